@@ -1,0 +1,1 @@
+"""What every layer shares: array types, errors, notices, and the data passed between stages."""

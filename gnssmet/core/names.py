@@ -1,0 +1,47 @@
+"""Station names: four upper-case characters, unless two stations would collide."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+# Header coordinates of one station can differ by tens of metres.
+SAME_PLACE_M = 500.0
+LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")
+
+
+class StationId(NamedTuple):
+    """A station as one file knows it."""
+
+    name: str
+    marker: str = ""
+    """The fullest name in the file."""
+    xyz_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """Zero where unknown."""
+
+
+def distinct_names(identities: Iterable[StationId]) -> dict[StationId, str]:
+    """One name for each real station, whatever the order of the files."""
+    groups: dict[str, list[list[StationId]]] = {}
+    # Those with a position come first, so that the others can join them.
+    for identity in sorted(set(identities), key=lambda i: (not any(i.xyz_m), i)):
+        stations = groups.setdefault(identity.name, [])
+        fitting = [s for s in stations if not any(_differ(identity, other) for other in s)]
+        fitting.sort(key=lambda station: station[0].marker != identity.marker)
+        if fitting:
+            fitting[0].append(identity)
+        else:
+            stations.append([identity])
+    names: dict[StationId, str] = {}
+    for short, stations in groups.items():
+        full = [max((i.marker or short for i in station), key=len) for station in stations]
+        for number, station in enumerate(stations):
+            told_apart = full[number] if full.count(full[number]) == 1 else f"{short}_{number + 1}"
+            names |= dict.fromkeys(station, short if len(stations) == 1 else told_apart)
+    return names
+
+
+def _differ(a: StationId, b: StationId) -> bool:
+    if LONG_NAME.fullmatch(a.marker) and LONG_NAME.fullmatch(b.marker) and a.marker != b.marker:
+        return True
+    return any(a.xyz_m) and any(b.xyz_m) and math.dist(a.xyz_m, b.xyz_m) > SAME_PLACE_M

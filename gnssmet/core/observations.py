@@ -1,0 +1,117 @@
+"""What a receiver recorded."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
+from gnssmet.core.names import StationId
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The antenna on a marker from some time on."""
+
+    start: np.datetime64
+    antenna: str
+    """Type and radome, as the 20 characters of RINEX and ANTEX."""
+    eccentricity_enu_m: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """One constellation's records: a row for each satellite at each epoch."""
+
+    time: TimeArray
+    """The receiver's time tags, on the GPS scale."""
+    prn: IntArray
+    values: Mapping[str, FloatArray]
+    """By RINEX 3 code: ranges (`C1C`) in metres, phases (`L1C`) in cycles; NaN where absent."""
+    lost_lock: Mapping[str, BoolArray]
+    """By phase code."""
+
+    def take(self, rows: np.ndarray) -> "Tracking":
+        """The records chosen by a mask or by indices."""
+        return Tracking(
+            self.time[rows],
+            self.prn[rows],
+            {code: values[rows] for code, values in self.values.items()},
+            {code: flags[rows] for code, flags in self.lost_lock.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Observations:
+    """One station's ranges and phases."""
+
+    station: str
+    marker: str
+    """The fullest name known; it tells apart stations whose four characters are equal."""
+    approximate_xyz_m: tuple[float, float, float]
+    setups: tuple[Setup, ...]
+    tracking: Mapping[str, Tracking]
+    """By constellation letter, in order of satellite and then time."""
+    glonass_channels: Mapping[int, int] = field(default_factory=dict)
+
+    @property
+    def identity(self) -> StationId:
+        """What tells this station from others."""
+        return StationId(self.station, self.marker, self.approximate_xyz_m)
+
+    @property
+    def span(self) -> tuple[np.datetime64, np.datetime64]:
+        """First and last time tag."""
+        times = [records.time for records in self.tracking.values()]
+        return min(time.min() for time in times), max(time.max() for time in times)
+
+    def between(self, start: np.datetime64, end: np.datetime64) -> "Observations":
+        """The records from `start` to `end`, both included. There may be none."""
+        inside = {
+            system: records.take((records.time >= start) & (records.time <= end))
+            for system, records in self.tracking.items()
+        }
+        return replace(self, tracking={s: r for s, r in inside.items() if len(r.time)})
+
+
+def join_observations(parts: Sequence[Observations]) -> Observations:
+    """Join one station's pieces. Where they repeat a record, the earliest piece wins."""
+    parts = sorted(parts, key=lambda part: part.span[0])
+    setups: list[Setup] = []
+    for setup in sorted((s for part in parts for s in part.setups), key=lambda s: s.start):
+        if not setups or replace(setup, start=setups[-1].start) != setups[-1]:
+            setups.append(setup)
+    systems = sorted({system for part in parts for system in part.tracking})
+    located = [part for part in parts if any(part.approximate_xyz_m)] or parts
+    return replace(
+        located[0],
+        setups=tuple(setups),
+        tracking={
+            system: _join_tracking([p.tracking[system] for p in parts if system in p.tracking])
+            for system in systems
+        },
+        glonass_channels={k: v for part in parts for k, v in part.glonass_channels.items()},
+    )
+
+
+def _join_tracking(parts: Sequence[Tracking]) -> Tracking:
+    def stack(columns: list[Mapping[str, np.ndarray]], fill: object) -> dict[str, np.ndarray]:
+        return {
+            code: np.concatenate(
+                [
+                    column[code] if code in column else np.full(len(part.time), fill)
+                    for part, column in zip(parts, columns, strict=True)
+                ]
+            )
+            for code in sorted({code for column in columns for code in column})
+        }
+
+    joined = Tracking(
+        np.concatenate([part.time for part in parts]),
+        np.concatenate([part.prn for part in parts]),
+        stack([part.values for part in parts], np.nan),
+        stack([part.lost_lock for part in parts], False),
+    )
+    order = np.lexsort((joined.time, joined.prn))
+    time, prn = joined.time[order], joined.prn[order]
+    return joined.take(order[np.r_[True, (time[1:] != time[:-1]) | (prn[1:] != prn[:-1])]])

@@ -1,0 +1,65 @@
+"""A troposphere solution, whether estimated here or read from another program."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+TIME = "datetime64[ns]"
+
+STATION_COLUMNS = {"station": "str", "lat_deg": "f8", "lon_deg": "f8", "height_m": "f8"}
+ZENITH_COLUMNS = {
+    "station": "str",
+    "time": TIME,
+    "ztd_m": "f8",
+    "ztd_sigma_m": "f8",
+    "gradient_north_m": "f8",
+    "gradient_east_m": "f8",
+    "gradient_sigma_m": "f8",
+}
+PATH_COLUMNS = {
+    "station": "category",
+    "time_gps": TIME,
+    "satellite": "category",
+    "azimuth_deg": "f8",
+    "elevation_deg": "f8",
+    "residual_m": "f8",
+}
+DOUBLE_DIFFERENCE_COLUMNS = {
+    "time_gps": TIME,
+    "station_a": "category",
+    "station_b": "category",
+    "satellite_1": "category",
+    "satellite_2": "category",
+    "residual_m": "f8",
+}
+
+
+def table(columns: Mapping[str, str], data: Any = None) -> pd.DataFrame:
+    """A table that starts with these columns and types; NaN fills those that `data` lacks."""
+    frame = pd.DataFrame(data).reset_index(drop=True)
+    for name, kind in columns.items():
+        if name not in frame:
+            frame[name] = np.nan
+        frame[name] = frame[name].astype(kind)
+    return frame[[*columns, *(name for name in frame if name not in columns)]]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Site parameters and residuals. What is not known is NaN, never zero."""
+
+    stations: pd.DataFrame
+    """One row a station: the antenna's position, with ellipsoidal height."""
+    zenith: pd.DataFrame
+    """Total delays and gradients, by station and time; linear in between."""
+    paths: pd.DataFrame = field(default_factory=lambda: table(PATH_COLUMNS))
+    """Lines of sight. `residual_m` is a one-way residual, used where no double difference is."""
+    double_differences: pd.DataFrame = field(
+        default_factory=lambda: table(DOUBLE_DIFFERENCE_COLUMNS)
+    )
+    """Residuals in the sense (a − b) for satellite 1 minus (a − b) for satellite 2."""
+    quality: Mapping[str, Any] = field(default_factory=dict)
+    """Figures for run.json."""
