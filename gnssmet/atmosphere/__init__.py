@@ -1,0 +1,1 @@
+"""Humidity, refractivity, zenith models, mapping functions and weather sources."""

@@ -1,0 +1,28 @@
+"""From wet delay to water."""
+
+import numpy as np
+
+from gnssmet.core.arrays import FloatArray, Floats
+
+WATER_DENSITY_KG_M3 = 1000.0
+VAPOUR_GAS_CONSTANT_J_KG_K = 461.5
+K2_PRIME_K_HPA = 22.1  # Bevis et al. 1994
+K3_K2_HPA = 3.739e5  # Bevis et al. 1994
+BEVIS_SCATTER_K = 4.7  # of the mean temperature about the line of Bevis et al. 1992
+
+
+def weighted_mean_temperature(surface_temperature_k: Floats) -> FloatArray:
+    """Mean temperature of the water-vapour column in K (Bevis et al. 1992).
+
+    Fitted to North American soundings; good to about 2 %.
+    """
+    return np.asarray(70.2 + 0.72 * np.asarray(surface_temperature_k))
+
+
+def water_per_delay(tm_k: Floats) -> FloatArray:
+    """Π, precipitable water over wet delay, about 0.15 (Luo et al. 2008, equation 14).
+
+    The paper prints 10⁶; with the constants per hPa it is 10⁸.
+    """
+    refractivity = K3_K2_HPA / np.asarray(tm_k) + K2_PRIME_K_HPA
+    return np.asarray(1e8 / (WATER_DENSITY_KG_M3 * VAPOUR_GAS_CONSTANT_J_KG_K * refractivity))

@@ -1,0 +1,1 @@
+"""Time, frames, geoid, orbits, tides and antennas."""

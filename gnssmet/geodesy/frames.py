@@ -1,0 +1,72 @@
+"""Earth-fixed, geodetic and local coordinates on GRS 80."""
+
+import numpy as np
+
+from gnssmet.core.arrays import FloatArray, Floats, norm
+from gnssmet.geodesy.constants import ECCENTRICITY_SQUARED, EQUATORIAL_RADIUS_M, MEAN_RADIUS_M
+
+
+def to_cartesian(lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> FloatArray:
+    """Earth-fixed X, Y, Z in metres along a new last axis; the height is ellipsoidal."""
+    import erfa
+
+    return np.asarray(erfa.gd2gc(erfa.GRS80, np.radians(lon_deg), np.radians(lat_deg), height_m))
+
+
+def to_geodetic(xyz_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Latitude and longitude in degrees, and ellipsoidal height in metres."""
+    import erfa
+
+    lon, lat, height_m = erfa.gc2gd(erfa.GRS80, xyz_m)
+    return np.degrees(lat), np.degrees(lon), height_m
+
+
+def local_axes(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
+    """Unit vectors east, north and up, as the rows of a matrix."""
+    lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
+    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return np.stack([east, np.cross(up, east), up], axis=-2)
+
+
+def look_angles(direction_enu: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Azimuth (clockwise from north, 0 to 360) and elevation in degrees."""
+    east, north, up = np.moveaxis(direction_enu, -1, 0)
+    azimuth_deg = np.degrees(np.arctan2(east, north)) % 360
+    return azimuth_deg, np.degrees(np.arctan2(up, np.hypot(east, north)))
+
+
+def rotate_about_pole(xyz: FloatArray, angle_rad: Floats) -> FloatArray:
+    """Vectors turned eastward about the Z axis."""
+    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.stack(np.broadcast_arrays(cos * x - sin * y, sin * x + cos * y, z), axis=-1)
+
+
+def distance_km(lat_a: Floats, lon_a: Floats, lat_b: Floats, lon_b: Floats) -> FloatArray:
+    """Great-circle distance between places given in degrees."""
+    chord = norm(local_axes(lat_a, lon_a)[..., 2, :] - local_axes(lat_b, lon_b)[..., 2, :])
+    return np.asarray(2e-3 * MEAN_RADIUS_M * np.arcsin(np.minimum(chord / 2, 1)))
+
+
+def distance_matrix_km(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
+    """Great-circle distances between all pairs of places."""
+    return distance_km(lat_deg[:, None], lon_deg[:, None], lat_deg, lon_deg)
+
+
+def geocentric_latitude_deg(lat_deg: Floats, height_m: Floats = 0.0) -> FloatArray:
+    """The angle at the Earth's centre."""
+    lat = np.radians(lat_deg)
+    radius_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
+    polar_m = (radius_m * (1 - ECCENTRICITY_SQUARED) + height_m) * np.sin(lat)
+    return np.asarray(np.degrees(np.arctan2(polar_m, (radius_m + height_m) * np.cos(lat))))
+
+
+def destination_deg(
+    lat_deg: float, lon_deg: float, azimuth_deg: FloatArray, distance_m: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Latitude and longitude some tens of kilometres at most along an azimuth."""
+    east, north, _ = local_axes(lat_deg, lon_deg)
+    azimuth = np.radians(azimuth_deg)[..., None]
+    step_m = distance_m[..., None] * (np.sin(azimuth) * east + np.cos(azimuth) * north)
+    return to_geodetic(to_cartesian(lat_deg, lon_deg, 0.0) + step_m)[:2]

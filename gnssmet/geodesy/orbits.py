@@ -1,0 +1,112 @@
+"""Tabulated satellite orbits and their interpolation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.geodesy.constants import EARTH_ROTATION_RAD_S
+from gnssmet.geodesy.frames import rotate_about_pole
+from gnssmet.geodesy.time import seconds_since
+
+POINTS = 10
+# A polynomial is off by decimetres one step past its last record; a minute is harmless.
+REACH_S = 60.0
+# Real orbits leave millimetres here, and day boundaries centimetres; a manoeuvre leaves metres.
+MANOEUVRE_M = 1.0
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """Earth-fixed positions on (time, satellite, axis); NaN where unknown."""
+
+    time: TimeArray
+    satellites: tuple[str, ...]
+    position_m: FloatArray
+    sigma_m: FloatArray
+    """The accuracy of each record's kind: final, predicted or broadcast."""
+    of_phase_centre: bool = False
+    """Broadcast orbits describe the antenna; precise ones the centre of mass."""
+
+
+@dataclass(frozen=True)
+class OrbitStates:
+    """Orbits on (time, satellite) at chosen times; NaN where they are not covered."""
+
+    position_m: FloatArray
+    velocity_m_s: FloatArray
+    """Inertial velocity, along the Earth-fixed axes of the same instant."""
+    sigma_m: FloatArray
+
+
+def merge_orbits(parts: Sequence[Orbits]) -> Orbits:
+    """One table from several. The most accurate record wins, then the file that starts last."""
+    parts = sorted(parts, key=lambda part: part.time[0])
+    time = np.unique(np.concatenate([part.time for part in parts]))
+    satellites = sorted({name for part in parts for name in part.satellites})
+    position_m = np.full((len(time), len(satellites), 3), np.nan)
+    sigma_m = np.full(position_m.shape[:2], np.inf)
+    for part in parts:
+        at = np.ix_(np.searchsorted(time, part.time), np.searchsorted(satellites, part.satellites))
+        better = np.isfinite(part.position_m[..., 0]) & (part.sigma_m <= sigma_m[at])
+        position_m[at] = np.where(better[..., None], part.position_m, position_m[at])
+        sigma_m[at] = np.where(better, part.sigma_m, sigma_m[at])
+    return Orbits(time, tuple(satellites), position_m, sigma_m, parts[0].of_phase_centre)
+
+
+def interpolate_orbits(orbits: Orbits, satellites: Sequence[str], time: TimeArray) -> OrbitStates:
+    """States by Lagrange polynomials in an inertial frame, never across a gap or manoeuvre."""
+    record_s, wanted_s = seconds_since(orbits.time, time[0]), seconds_since(time, time[0])
+    inertial_m = rotate_about_pole(orbits.position_m, EARTH_ROTATION_RAD_S * record_s[:, None])
+    states = np.full((2, len(time), len(satellites), 3), np.nan)
+    sigma_m = np.full((len(time), len(satellites)), np.nan)
+
+    # Satellites with the same records share their interpolation weights.
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    for target, name in enumerate(satellites):
+        if name in orbits.satellites:
+            source = orbits.satellites.index(name)
+            known = np.isfinite(inertial_m[:, source, 0])
+            alike.setdefault(known.tobytes(), []).append((target, source))
+    for pattern, pairs in alike.items():
+        targets, sources = np.array(pairs).T
+        for rows in _unbroken_runs(record_s, np.flatnonzero(np.frombuffer(pattern, bool))):
+            first_s, last_s = record_s[rows[[0, -1]]]
+            served = np.flatnonzero(
+                (wanted_s >= first_s - REACH_S) & (wanted_s <= last_s + REACH_S)
+            )
+            records_m = inertial_m[np.ix_(rows, sources)]
+            states[:, served[:, None], targets] = _lagrange(
+                record_s[rows], records_m, wanted_s[served]
+            )
+            after = np.minimum(np.searchsorted(record_s[rows], wanted_s[served]), len(rows) - 1)
+            sigma_m[served[:, None], targets] = orbits.sigma_m[np.ix_(rows[after], sources)]
+    position_m, velocity_m_s = rotate_about_pole(states, -EARTH_ROTATION_RAD_S * wanted_s[:, None])
+    return OrbitStates(position_m, velocity_m_s, sigma_m)
+
+
+def _unbroken_runs(record_s: FloatArray, rows: np.ndarray) -> list[np.ndarray]:
+    """Runs of records long enough for a polynomial. One missing 15 min record is bridged."""
+    runs = np.split(rows, np.flatnonzero(np.diff(record_s[rows]) > 1801) + 1)
+    return [run for run in runs if len(run) >= POINTS]
+
+
+def _lagrange(record_s: FloatArray, records_m: FloatArray, wanted_s: FloatArray) -> FloatArray:
+    """Positions and velocities on (2, time, satellite, axis)."""
+    start = np.clip(np.searchsorted(record_s, wanted_s) - POINTS // 2, 0, len(record_s) - POINTS)
+    states = np.empty((2, len(wanted_s), *records_m.shape[1:]))
+    degree = np.arange(POINTS)
+    for first in np.unique(start):
+        window, served = slice(first, first + POINTS), start == first
+        nodes_s = record_s[window]
+        middle_s, half_s = nodes_s.mean(), np.ptp(nodes_s) / 2
+        solver = np.linalg.inv(((nodes_s - middle_s) / half_s)[:, None] ** degree)
+        coefficients = np.tensordot(solver, records_m[window], 1)
+        x = ((wanted_s[served] - middle_s) / half_s)[:, None]
+        basis = np.stack([x**degree, degree * x ** np.maximum(degree - 1, 0) / half_s])
+        # The highest term, scaled to what one bad record would put there, exposes a broken arc.
+        rough_m = np.abs(coefficients[-1]).max(axis=-1) / np.abs(solver[-1]).max()
+        coefficients[:, rough_m > MANOEUVRE_M] = np.nan
+        states[:, served] = np.tensordot(basis, coefficients, 1)
+    return states
