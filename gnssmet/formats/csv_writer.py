@@ -1,0 +1,55 @@
+"""CSV output with fixed decimals; ten times as fast as pandas, which a day of slants needs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.formats.digits import BLANK, Characters, format_fixed
+
+ROWS_AT_ONCE = 50_000
+
+
+def decimals_for(column: str) -> int:
+    """Decimals that keep 0.001 mm of delay or water, and 0.1 m of position."""
+    if column.endswith(("lat_deg", "lon_deg")):
+        return 6
+    if column.endswith(("height_m", "altitude_m")):
+        return 3
+    return {"m": 6, "mm": 3, "deg": 4, "hpa": 2, "k": 2}.get(column.rsplit("_", 1)[-1], 4)
+
+
+def csv_blocks(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
+    """The table as UTF-8 CSV, piece by piece. Missing values are empty."""
+    if header:
+        yield ",".join(_quoted(str(name)) for name in table.columns).encode() + b"\n"
+    for first in range(0, len(table), ROWS_AT_ONCE):
+        part = table.iloc[first : first + ROWS_AT_ONCE]
+        comma = np.full((len(part), 1), ord(","), np.uint8)
+        matrix = np.hstack([piece for name in part for piece in (_cells(part[name]), comma)])
+        matrix[:, -1] = ord("\n")
+        yield matrix.tobytes().replace(b"\0", b"")
+
+
+def _cells(column: pd.Series) -> Characters:
+    """A column's text, padded with zero bytes."""
+    if column.dtype.kind == "f":
+        values = column.to_numpy(float)
+        if not (np.abs(values) > 1e12).any():
+            cells = format_fixed(values, decimals_for(str(column.name)))
+            return np.asarray(cells * (cells != BLANK))
+    codes, distinct = pd.factorize(column)
+    if isinstance(distinct, pd.DatetimeIndex):
+        texts = [time.isoformat() for time in distinct]
+    else:
+        texts = [_quoted(value) if isinstance(value, str) else str(value) for value in distinct]
+    encoded = np.array([*(text.encode() for text in texts), b""])
+    return np.asarray(encoded[codes].view(np.uint8).reshape(len(column), -1))
+
+
+def _quoted(text: str) -> str:
+    if text.startswith(("=", "+", "-", "@", "\t", "\r")):
+        text = "'" + text  # or a spreadsheet would run it as a formula
+    if any(character in text for character in ',"\n\r'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

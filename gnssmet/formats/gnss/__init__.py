@@ -1,0 +1,5 @@
+"""Observations, and the products needed to process them."""
+
+from gnssmet.formats.gnss import antex, blq, clk, erp, navigation, observations, sp3
+
+FORMATS = tuple(module.FORMAT for module in (observations, sp3, clk, navigation, antex, blq, erp))

@@ -1,0 +1,48 @@
+"""Ocean-loading coefficients in the BLQ format of the Onsala loading service."""
+
+import re
+
+import numpy as np
+
+from gnssmet.core.arrays import FloatArray
+from gnssmet.formats.format import Format
+from gnssmet.formats.source import Source
+from gnssmet.geodesy.tides import OceanLoading
+
+ROWS, CONSTITUENTS = 6, 11
+PLACE = re.compile(r"lon/lat: *(-?\d+\.\d+) +(-?\d+\.\d+)")
+
+
+def read_blq(source: Source) -> list[OceanLoading]:
+    """Every whole site. The IGS file has a damaged one; a station that needs it is warned."""
+    sites: list[OceanLoading] = []
+    rows: list[str] = []
+    name, lon_deg, lat_deg = "", np.nan, np.nan
+    for line in source.lines():
+        if line.lstrip().startswith("$$"):
+            if found := PLACE.search(line):
+                lon_deg, lat_deg = float(found[1]), float(found[2])
+        elif line.count(".") > 2:
+            rows.append(line)
+            if len(rows) == ROWS and (table := _coefficients(rows)) is not None:
+                sites.append(OceanLoading(name, table[:3], table[3:], lat_deg, lon_deg))
+        elif line.strip():
+            name, lon_deg, lat_deg, rows = line.split()[0].upper(), np.nan, np.nan, []
+    if not sites:
+        raise source.error("it holds no whole site")
+    return sites
+
+
+def _coefficients(rows: list[str]) -> FloatArray | None:
+    try:
+        table = np.array([row.split() for row in rows], dtype=float).reshape(ROWS, CONSTITUENTS)
+    except ValueError:
+        return None
+    return table if np.isfinite(table).all() and np.abs(table[:3]).max() < 0.5 else None
+
+
+def _is_blq(source: Source) -> bool:
+    return source.head.lstrip().startswith(b"$$") and b"ocean" in source.head.lower()
+
+
+FORMAT = Format("BLQ ocean loading", "ocean loading", _is_blq, read_blq)

@@ -1,0 +1,82 @@
+"""SP3 orbits, versions a to d."""
+
+import re
+
+import numpy as np
+
+from gnssmet.core.notices import warn
+from gnssmet.formats.digits import character_matrix, parse_fixed
+from gnssmet.formats.format import Coverage, Format, parsing
+from gnssmet.formats.rinex import parse_epoch
+from gnssmet.formats.source import Source
+from gnssmet.geodesy.clocks import Clocks
+from gnssmet.geodesy.orbits import Orbits
+from gnssmet.geodesy.time import to_gps_time
+
+# One coordinate's accuracy, as the IGS states it for its products.
+MEASURED_SIGMA_M, PREDICTED_SIGMA_M = 0.025, 0.05
+NO_CLOCK_US = 999_999.0
+CLOCK_PREDICTED, MANOEUVRE, ORBIT_PREDICTED = 75, 78, 79
+ORBIT_RADIUS_M = (1.5e7, 5e7)
+
+
+def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
+    """Positions and clocks. Records that are zero or flagged as a manoeuvre are NaN."""
+    lines = source.text_bytes().split(b"\n")
+    epochs: list[np.datetime64] = []
+    records, epoch_of = [], []
+    with parsing(source, "an epoch") as place:
+        for place.line, line in enumerate(lines, 1):
+            if line.startswith(b"P") and epochs:
+                records.append(line)
+                epoch_of.append(len(epochs) - 1)
+            elif line.startswith(b"*") and (len(line) >= 31 or place.line < len(lines) - 1):
+                epochs.append(parse_epoch(line[1:]))
+        place.line = None
+        if not records:
+            raise source.error("it holds no orbit records")
+        scale = next((line[9:12].decode() for line in lines if line.startswith(b"%c")), "ccc")
+        labels = to_gps_time(np.array(epochs), "GPS" if scale.strip() in ("ccc", "") else scale)
+
+    matrix = character_matrix(records, 80)
+    *xyz_km, (clock_us, _) = (parse_fixed(matrix[:, i : i + 14], 6) for i in range(4, 60, 14))
+    position_m = 1000 * np.column_stack([values for values, _ in xyz_km])
+    if damaged := int(np.isnan(position_m).any(axis=1).sum()):
+        warn("input", f"{source}: {damaged} unreadable orbit records are skipped.")
+    radius_m = np.linalg.norm(position_m, axis=1)
+    flies = (radius_m > ORBIT_RADIUS_M[0]) & (radius_m < ORBIT_RADIUS_M[1])
+    position_m[~flies | (matrix[:, MANOEUVRE] == ord("M"))] = np.nan
+
+    time, row = np.unique(labels, return_inverse=True)
+    codes, column = np.unique([_satellite(record[1:4]) for record in records], return_inverse=True)
+    at, satellites = (row[epoch_of], column), tuple(codes.tolist())
+
+    def tabulate(values: np.ndarray, fill: object) -> np.ndarray:
+        table = np.full((len(time), len(satellites), *values.shape[1:]), fill)
+        table[at] = values
+        return table
+
+    predicted = matrix[:, ORBIT_PREDICTED] == ord("P")
+    sigma_m = np.where(predicted, PREDICTED_SIGMA_M, MEASURED_SIGMA_M)
+    clock_s = np.where((np.abs(clock_us) < NO_CLOCK_US) & (clock_us != 0), 1e-6 * clock_us, np.nan)
+    # Orbits fitted to the broadcast message, or extrapolated, come with such clocks too.
+    estimated = lines[0][52:55] not in (b"BCT", b"EXT")
+    measured = ~predicted & (matrix[:, CLOCK_PREDICTED] != ord("P")) & estimated
+    return (
+        Orbits(time, satellites, tabulate(position_m, np.nan), tabulate(sigma_m, np.inf)),
+        Clocks(time, satellites, tabulate(clock_s, np.nan), tabulate(measured, False)),
+    )
+
+
+def _satellite(code: bytes) -> str:
+    text = code.decode("latin-1").ljust(3)
+    return (text[0].strip() or "G") + text[1:].replace(" ", "0")
+
+
+FORMAT = Format(
+    "SP3 orbits",
+    "orbits",
+    lambda s: bool(re.match(rb"#[a-d][PV]\d{4} ", s.head)),
+    read_sp3,
+    lambda read: Coverage(read[0].time),
+)

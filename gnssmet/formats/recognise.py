@@ -1,0 +1,21 @@
+"""Which format a file is in, by its content."""
+
+from gnssmet.formats import gnss, solutions, weather
+from gnssmet.formats.format import Format
+from gnssmet.formats.source import Source
+
+FORMATS: tuple[Format, ...] = (*gnss.FORMATS, *weather.FORMATS, *solutions.FORMATS)
+
+
+def recognise(source: Source) -> Format:
+    """The file's format. Raises InputError, saying what the file seems to be, if it has none."""
+    head = source.head
+    if not head.strip():
+        raise source.error("it is empty", remedy="Download or copy it again.")
+    for candidate in FORMATS:
+        if candidate.recognises(source):
+            return candidate
+    if head.lstrip()[:15].lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<head")):
+        raise source.error("it is a web page, not data", remedy="Download it again.")
+    remedy = "docs/inputs.md lists the formats that are read."
+    raise source.error("its format is not recognised", remedy=remedy)

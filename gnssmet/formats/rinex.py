@@ -1,0 +1,65 @@
+"""What all RINEX files share: the header's layout, epochs and the naming of stations."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from gnssmet.formats.source import Source
+from gnssmet.geodesy.time import from_calendar
+
+Header = dict[str, list[str]]
+"""The first 60 columns of each header line, by label."""
+
+VERSION_LABEL = "RINEX VERSION / TYPE"
+_FIRST_LINE = re.compile(rb"^ *(\d+(?:\.\d*)?) +(\S).{0,70}RINEX VERSION / TYPE", re.MULTILINE)
+_STANDARD_FILE_NAME = re.compile(
+    r"(\w{4})(\d{3}[0-9a-x](\d\d)?\.\d\d[a-z]|\d\d[a-z]{3}_[rsu]_.*)", re.I
+)
+
+
+def file_type(source: Source) -> str | None:
+    """The type letter of a RINEX file, such as O, N or M."""
+    found = _FIRST_LINE.search(source.head[:1000])
+    return found[2].decode("latin-1").upper() if found else None
+
+
+def parse_header(lines: Iterable[str]) -> tuple[Header, int]:
+    """The header and its number of lines. Raises ValueError if it does not end."""
+    header: Header = {}
+    for count, line in enumerate(lines, 1):
+        if line.strip() == "END OF HEADER" or line[60:].strip() == "END OF HEADER":
+            return header, count
+        header.setdefault(line[60:].strip(), []).append(line[:60].ljust(60))
+    raise ValueError("END OF HEADER is missing")
+
+
+def version(header: Header) -> float:
+    """The format's version."""
+    return float(header[VERSION_LABEL][0].split()[0])
+
+
+def parse_epoch(fields: str | bytes) -> np.datetime64:
+    """A time from year, month, day, hour, minute and second, separated by blanks."""
+    year, month, day, hour, minute, second = fields.split()
+    return from_calendar(int(year), int(month), int(day), int(hour), int(minute), float(second))
+
+
+def station_names(header: Header, source: Source) -> tuple[str, str]:
+    """The four-character name, and the fullest name known.
+
+    A marker is often called by its town, and then a standard file name holds the code.
+    """
+    marker = header.get("MARKER NAME", [""])[-1].strip().upper()
+    by_file = _STANDARD_FILE_NAME.fullmatch(source.name)
+    if re.fullmatch(r"\w{4}(\d\d[A-Z]{3})?", marker):
+        return marker[:4], marker
+    if by_file:
+        return by_file[1].upper(), marker or by_file[1].upper()
+    fullest = marker or source.name.split(".")[0].upper()
+    return re.sub(r"[^A-Z0-9]", "", fullest)[:4] or "SITE", fullest
+
+
+def header_line(content: str, label: str) -> str:
+    """One line of a header to be written."""
+    return f"{content:<60.60}{label}\n"
