@@ -1,0 +1,1 @@
+"""Screening, the observation model, the adjustment and its ambiguities."""

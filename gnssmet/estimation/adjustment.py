@@ -1,0 +1,135 @@
+"""The least-squares adjustment of some stations: solve, edit, reweight, and solve again."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnssmet.core.arrays import BoolArray, FloatArray, norm
+from gnssmet.estimation import parameters
+from gnssmet.estimation.editing import informative, jumps_m, split_arcs
+from gnssmet.estimation.frontal import Factorisation
+from gnssmet.estimation.normals import ClockLayout, Normals
+from gnssmet.estimation.paths import Paths
+from gnssmet.estimation.sky import Sky
+from gnssmet.estimation.weights import Noise, first_guess, learn
+
+MOST_ROUNDS = 6
+# The least slip moves the ionosphere-free phase by 107 mm; a cloud moves it by less, and slowly.
+LEAST_SLIP_M = 0.07
+SLIP_SIGMAS = 5.0
+GROSS_M, GROSS_SIGMAS = 0.15, 8.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What stays the same while the rows are edited. Times are seconds on one axis."""
+
+    sky: Sky
+    epoch_s: FloatArray
+    zenith_nodes_s: FloatArray
+    gradient_nodes_s: FloatArray | None
+    walk_m: FloatArray
+    """Of each station's zenith delay in an hour."""
+    known: Mapping[tuple[int, int], tuple[FloatArray, float]]
+    """Coordinate offsets and their sigma, by station and setup."""
+
+    def design(self, paths: Paths) -> parameters.Design:
+        """The unknowns of these rows."""
+        time_s, setups = self.epoch_s[paths.epoch], int(paths.setup.max()) + 1
+        present = set(np.unique(parameters.setup_slots(paths)).tolist())
+        known = {s * setups + k: v for (s, k), v in self.known.items() if k < setups}
+        groups = {
+            "coordinates": parameters.coordinates(
+                paths, {k: known[k] for k in present & set(known)}
+            ),
+            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, self.walk_m),
+        }
+        if self.gradient_nodes_s is not None:
+            stations = len(self.walk_m)
+            groups["gradients"] = parameters.gradients(
+                paths, time_s, self.gradient_nodes_s, stations
+            )
+        return parameters.assemble(groups | {"ambiguities": parameters.ambiguities(paths, time_s)})
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A solved adjustment."""
+
+    paths: Paths
+    noise: Noise
+    normals: Normals
+    factor: Factorisation
+    unknowns: FloatArray
+
+    def values(self, group: str) -> FloatArray:
+        """One group's estimates."""
+        return self.unknowns[self.normals.design.slices[group]]
+
+    def sigmas(self, group: str) -> FloatArray:
+        """One group's standard deviations."""
+        index = np.arange(len(self.unknowns))[self.normals.design.slices[group]]
+        return np.sqrt(self.factor.covariance(index, index))
+
+    def misfit_m(self) -> FloatArray:
+        """Residuals that still hold the clocks, which double differences cancel."""
+        return np.asarray(self.paths.misclosure_m - self.normals.design.matrix @ self.unknowns)
+
+    def residuals_m(self) -> tuple[FloatArray, FloatArray]:
+        """Of the phases, and of their satellites' clocks."""
+        misfit_m = self.misfit_m()
+        receiver_m, satellite_m = self.normals.clocks_m(misfit_m)
+        return misfit_m - receiver_m - satellite_m, satellite_m
+
+
+def adjust(paths: Paths, problem: Problem) -> Fit | None:
+    """The float solution, or None if the rows hold no information."""
+    sky = problem.sky
+    paths = paths.take(informative(paths, sky))
+    if len(paths):
+        paths = split_arcs(
+            paths, np.abs(jumps_m(paths, paths.misclosure_m)) > _unfitted_change_m(paths)
+        )
+        paths = paths.take(informative(paths, sky))
+    if not len(paths):
+        return None
+    fit = _solve(paths, problem, first_guess(paths, sky, problem.epoch_s[paths.epoch]))
+    for done in range(1, MOST_ROUNDS):
+        paths, residuals_m = fit.paths, fit.residuals_m()
+        noise = learn(paths, sky, problem.epoch_s[paths.epoch], fit.normals, fit.noise, residuals_m)
+        slips = _slips(fit, noise, sky)
+        # An unfound slip spoils the residuals around it, so outliers are judged only without one.
+        gross = np.abs(residuals_m[0]) > np.maximum(GROSS_M, GROSS_SIGMAS * noise.scatter_m)
+        gross &= ~np.isin(paths.epoch, paths.epoch[slips]) & (done > 1)
+        if done > 2 and not (slips.any() or gross.any()):
+            break
+        rows = np.flatnonzero(~gross)
+        paths = split_arcs(paths, slips).take(rows)
+        keep = informative(paths, sky)
+        if not keep.any():
+            return None
+        fit = _solve(paths.take(keep), problem, noise.take(rows[keep]))
+    return fit
+
+
+def _solve(paths: Paths, problem: Problem, noise: Noise) -> Fit:
+    layout = ClockLayout.of(paths, problem.sky, problem.epoch_s[paths.epoch])
+    normals = Normals(problem.design(paths), layout, noise.effective_m**-2, noise.clock_m**-2)
+    factor = normals.factorise()
+    return Fit(paths, noise, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))
+
+
+def _unfitted_change_m(paths: Paths) -> FloatArray:
+    """The most that a rough position and a guessed wet delay can change a row since the last."""
+    turn = norm(np.diff(paths.direction, axis=0, prepend=paths.direction[:1]))
+    return 0.2 + 3.0 * turn + 0.3 * np.abs(np.diff(paths.wet_factor, prepend=0))
+
+
+def _slips(fit: Fit, noise: Noise, sky: Sky) -> BoolArray:
+    paths = fit.paths
+    ray = paths.epoch * len(sky.satellites) + paths.satellite
+    alone = np.bincount(ray)[ray] == 1
+    variance = noise.scatter_m**2 + np.where(alone, np.minimum(noise.clock_m, 0.01) ** 2, 0)
+    limit_m = np.maximum(LEAST_SLIP_M, SLIP_SIGMAS * np.sqrt(variance + np.roll(variance, 1)))
+    return np.asarray(np.abs(jumps_m(paths, fit.misfit_m())) > limit_m)

@@ -1,0 +1,195 @@
+"""From observations to a solution: the stages of the estimation in order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m, wet_delay_m
+from gnssmet.atmosphere.weather import WeatherSource, site_columns
+from gnssmet.core.arrays import FloatArray, TimeArray, norm
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import leave_out, track, warn
+from gnssmet.core.observations import Observations
+from gnssmet.core.solution import Solution
+from gnssmet.core.threads import map_threaded
+from gnssmet.estimation.adjustment import Problem, adjust
+from gnssmet.estimation.model import Station, join_stations, model_station, prepare_station
+from gnssmet.estimation.paths import Paths
+from gnssmet.estimation.products import Products
+from gnssmet.estimation.results import StationResult, station_results
+from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.estimation.sky import Sky, build_sky
+from gnssmet.estimation.tables import Solved, solution_tables
+from gnssmet.geodesy.frames import local_axes
+from gnssmet.geodesy.time import label, regular_times, seconds_since
+
+SERIES_STEP_S = 900
+GRADIENT_STEP_S = 3600
+# Known coordinates further than this from the ranges' position are of another place.
+WRONG_COORDINATES_M = 10.0
+
+
+def estimate(
+    observations: Sequence[Observations],
+    products: Products,
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: EstimationSettings,
+) -> Solution:
+    """Coordinates, zenith delays, gradients and residuals of a network or of one station."""
+    # The matrices are small: BLAS threads only get in the way of ours.
+    with threadpool_limits(1, "blas"):
+        channels = {k: v for station in observations for k, v in station.glonass_channels.items()}
+        products = replace(products, glonass_channels=channels | dict(products.glonass_channels))
+        sky = _sky(observations, products, settings)
+        stations = _prepare(observations, sky, products, settings)
+        time = regular_times(
+            sky.time[0], sky.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
+        )
+        hydrostatic_m, wet_m = _a_priori_m(stations, time, weather)
+        epoch_s, time_s = seconds_since(sky.time, time[0]), seconds_since(time, time[0])
+
+        def model(index: int) -> Paths:
+            zenith_m = np.interp(epoch_s, time_s, hydrostatic_m[index]), wet_m[index]
+            return model_station(stations[index], sky, products, mapping, zenith_m)
+
+        modelled = list(
+            track("Modelling", map_threaded(model, range(len(stations))), len(stations))
+        )
+        results = _adjust(stations, modelled, sky, products, settings, time)
+    solved = [
+        Solved(stations[i], modelled[i], result, hydrostatic_m[i] + wet_m[i] + result.zenith_m)
+        for i, result in results.items()
+    ]
+    return solution_tables(solved, sky, products, time, settings)
+
+
+def _sky(
+    observations: Sequence[Observations], products: Products, settings: EstimationSettings
+) -> Sky:
+    spans = np.array([station.span for station in observations])
+    start, end, orbits = spans.min(), spans.max(), products.orbits.time
+    cover = f"the orbits cover {label(orbits[0])} to {label(orbits[-1])}"
+    remedy = "Add the SP3 or navigation files of the observed days."
+    if start >= orbits[-1] or end <= orbits[0]:
+        raise InputError(
+            f"The observations run from {label(start)} to {label(end)}, but {cover}", remedy
+        )
+    if start < orbits[0] - np.timedelta64(1, "m") or end > orbits[-1] + np.timedelta64(1, "m"):
+        warn(
+            "orbits",
+            f"Only {cover.replace('the orbits cover', 'the time from')} has orbits, and is solved.",
+        )
+    time = regular_times(max(start, orbits[0]), min(end, orbits[-1]), settings.interval_s)
+    tracked = {system for station in observations for system in station.tracking}
+    systems = "".join(
+        sorted(tracked & set(settings.systems) & {s[0] for s in products.orbits.satellites})
+    )
+    if not systems:
+        raise InputError("The orbits hold none of the constellations that were tracked", remedy)
+    sky = build_sky(products, systems, time)
+    if not np.isfinite(sky.position_m).any():
+        raise InputError(
+            f"No satellite has an unbroken orbit for {label(start)} to {label(end)}", remedy
+        )
+    if not sky.usable.any():
+        remedy = "Add a clock or navigation file; even rough clocks serve to time the receivers."
+        raise InputError(f"No satellite clocks cover {label(start)} to {label(end)}", remedy)
+    return sky
+
+
+def _prepare(
+    observations: Sequence[Observations], sky: Sky, products: Products, settings: EstimationSettings
+) -> list[Station]:
+    def prepare(records: Observations) -> Station | InputError:
+        try:
+            return prepare_station(records, sky, products, settings.cutoff_deg)
+        except InputError as error:
+            leave_out("stations", records.station, str(error))
+            return error
+
+    ordered = sorted(observations, key=lambda records: records.station)
+    outcomes = list(track("Screening", map_threaded(prepare, ordered), len(ordered)))
+    stations = [outcome for outcome in outcomes if isinstance(outcome, Station)]
+    if not stations:
+        cause = f"No station can be used. For {ordered[0].station}, {outcomes[0]}"
+        raise InputError(
+            cause, "Give dual-frequency observations of static antennas, with their orbits."
+        )
+    return stations
+
+
+def _a_priori_m(
+    stations: Sequence[Station], time: TimeArray, weather: WeatherSource
+) -> tuple[FloatArray, FloatArray]:
+    """Hydrostatic delays on (station, time), and one wet delay for each station."""
+    sites = [station.site for station in stations]
+    air, (lat_deg, _, altitude_m) = weather(sites, time), site_columns(sites)
+    wet_m = wet_delay_m(air.temperature_k, air.vapour_hpa).mean(axis=1)
+    return hydrostatic_delay_m(air.pressure_hpa, lat_deg, altitude_m), wet_m
+
+
+def _adjust(
+    stations: Sequence[Station],
+    modelled: list[Paths],
+    sky: Sky,
+    products: Products,
+    settings: EstimationSettings,
+    time: TimeArray,
+) -> dict[int, StationResult]:
+    def nodes_s(step_s: int) -> FloatArray:
+        return seconds_since(
+            regular_times(sky.time[0], sky.time[-1] + np.timedelta64(1), step_s), time[0]
+        )
+
+    problem = Problem(
+        sky=sky,
+        epoch_s=seconds_since(sky.time, time[0]),
+        zenith_nodes_s=nodes_s(60 * settings.zenith_interval_min),
+        gradient_nodes_s=nodes_s(GRADIENT_STEP_S) if settings.gradients else None,
+        walk_m=np.full(len(stations), 1e-3 * settings.zenith_walk_mm),
+        known=_known_offsets(stations, products, settings.coordinate_sigma_m),
+    )
+    (fit,) = track("Adjusting", map(adjust, [join_stations(modelled)], [problem]), 1)
+    if fit is None:
+        raise InputError(
+            "No two stations have epochs in common, "
+            "and there are no precise clocks to solve them singly",
+            "Give observations of the same hours, "
+            "or add final SP3 or clock files and their ANTEX file.",
+        )
+    results = station_results(fit, problem, seconds_since(time, time[0]))
+    for index, station in enumerate(stations):
+        if index not in results:
+            reason = (
+                "it has no unbroken phases at epochs shared with another station or a precise clock"
+            )
+            leave_out("stations", station.site.name, reason)
+    return results
+
+
+def _known_offsets(
+    stations: Sequence[Station], products: Products, sigma_m: float | None
+) -> dict[tuple[int, int], tuple[FloatArray, float]]:
+    if sigma_m is None:
+        return {}
+    known = {}
+    for index, station in enumerate(stations):
+        site = station.site
+        if site.name not in products.known_xyz_m:
+            continue
+        for number, setup in enumerate(station.setups):
+            mast_m = np.array(setup.eccentricity_enu_m) @ local_axes(site.lat_deg, site.lon_deg)
+            offset_m = products.known_xyz_m[site.name] + mast_m - station.position_m
+            if norm(offset_m) > WRONG_COORDINATES_M:
+                warn(
+                    "coordinates",
+                    f"The known position of {site.name} is {norm(offset_m):.0f} m off, "
+                    "and is not used.",
+                )
+            else:
+                known[index, number] = offset_m, sigma_m
+    return known

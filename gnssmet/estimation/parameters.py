@@ -1,0 +1,149 @@
+"""The groups of unknowns. Each says how it enters the observations, and what is known of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gnssmet.atmosphere.mapping import gradient_factor
+from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.estimation.paths import Paths
+
+FREE_COORDINATE_M = 10.0
+FREE_AMBIGUITY_M = 10.0
+FREE_ZENITH_M = 0.5
+# Gradients stay within a few millimetres, and change over some hours.
+GRADIENT_SIGMA_M = 1.5e-3
+GRADIENT_MEMORY_S = 12 * 3600.0
+
+
+@dataclass(frozen=True)
+class Group:
+    """Unknowns numbered from 0."""
+
+    columns: IntArray
+    """The unknowns in each observation, on (row, term)."""
+    partials: FloatArray
+    """The derivatives that go with them."""
+    prior: sparse.coo_array
+    """The inverse of the a priori covariance."""
+    expected: FloatArray
+    """The a priori values."""
+    until_s: FloatArray
+    """The last time at which each unknown matters."""
+
+
+def _independent(sigma: FloatArray) -> sparse.coo_array:
+    return sparse.coo_array(sparse.diags_array(sigma**-2.0))
+
+
+def setup_slots(paths: Paths) -> IntArray:
+    """Each row's set of coordinates: one for every station and antenna setup."""
+    return np.asarray(paths.station * (paths.setup.max() + 1) + paths.setup)
+
+
+def coordinates(paths: Paths, known: Mapping[int, tuple[FloatArray, float]]) -> Group:
+    """Corrections to X, Y and Z. `known` gives offsets and their sigma, by slot."""
+    slot = setup_slots(paths)
+    expected = np.zeros((slot.max() + 1, 3))
+    sigma_m = np.full(expected.shape, FREE_COORDINATE_M)
+    for index, (offset_m, known_sigma_m) in known.items():
+        expected[index], sigma_m[index] = offset_m, known_sigma_m
+    columns, forever = 3 * slot[:, None] + np.arange(3), np.full(expected.size, np.inf)
+    return Group(
+        columns, -paths.direction, _independent(sigma_m.ravel()), expected.ravel(), forever
+    )
+
+
+def ambiguities(paths: Paths, time_s: FloatArray) -> Group:
+    """One for each arc, in metres. The weak prior only separates them from the clocks."""
+    start = paths.arc_start
+    count = int(start.sum())
+    return Group(
+        (np.cumsum(start) - 1)[:, None],
+        np.ones((len(paths), 1)),
+        _independent(np.full(count, FREE_AMBIGUITY_M)),
+        np.zeros(count),
+        time_s[np.r_[start[1:], True]],
+    )
+
+
+def zenith_delays(
+    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, walk_m: FloatArray
+) -> Group:
+    """A piecewise-linear random walk for each station, of `walk_m` in an hour."""
+    step_m = walk_m * np.sqrt((nodes_s[1] - nodes_s[0]) / 3600)
+    columns, shares = _between_nodes(paths.station, time_s, nodes_s)
+    prior = _chains(len(nodes_s), 1.0, step_m, FREE_ZENITH_M)
+    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), len(walk_m))
+    return Group(
+        columns, shares * paths.wet_factor[:, None], prior, np.zeros(len(until_s)), until_s
+    )
+
+
+def gradients(paths: Paths, time_s: FloatArray, nodes_s: FloatArray, stations: int) -> Group:
+    """North and then east for each station: piecewise-linear Gauss–Markov processes."""
+    memory = np.exp(-(nodes_s[1] - nodes_s[0]) / GRADIENT_MEMORY_S)
+    north, shares = _between_nodes(2 * paths.station, time_s, nodes_s)
+    azimuth = np.radians(paths.azimuth_deg)[:, None]
+    shares = shares * gradient_factor(paths.elevation_deg)[:, None]
+    step_m = np.full(2 * stations, GRADIENT_SIGMA_M * np.sqrt(1 - memory**2))
+    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), 2 * stations)
+    return Group(
+        np.hstack([north, north + len(nodes_s)]),
+        np.hstack([shares * np.cos(azimuth), shares * np.sin(azimuth)]),
+        _chains(len(nodes_s), memory, step_m, GRADIENT_SIGMA_M),
+        np.zeros(len(until_s)),
+        until_s,
+    )
+
+
+def _between_nodes(
+    series: IntArray, time_s: FloatArray, nodes_s: FloatArray
+) -> tuple[IntArray, FloatArray]:
+    place = (time_s - nodes_s[0]) / (nodes_s[1] - nodes_s[0])
+    before = np.minimum(place.astype(np.int64), len(nodes_s) - 2)
+    columns = (series * len(nodes_s) + before)[:, None] + np.arange(2)
+    return columns, np.column_stack([1 - (place - before), place - before])
+
+
+def _chains(length: int, memory: float, step_m: FloatArray, start_m: float) -> sparse.coo_array:
+    """The inverse covariance of series in which a node is `memory` times the last, plus a step."""
+    sigma_m = np.repeat(step_m[:, None], length, axis=1)
+    sigma_m[:, 0] = start_m
+    follows = np.tile(np.arange(length) > 0, len(step_m))
+    steps = sparse.eye_array(sigma_m.size) - sparse.diags_array(memory * follows[1:], offsets=-1)
+    return sparse.coo_array(steps.T @ _independent(sigma_m.ravel()) @ steps)
+
+
+@dataclass(frozen=True)
+class Design:
+    """All groups side by side."""
+
+    matrix: sparse.csr_array
+    columns: IntArray
+    partials: FloatArray
+    prior: sparse.csr_array
+    expected: FloatArray
+    until_s: FloatArray
+    slices: Mapping[str, slice]
+
+
+def assemble(groups: Mapping[str, Group]) -> Design:
+    """Number the unknowns of all groups in one sequence."""
+    edges = np.cumsum([0, *(len(group.expected) for group in groups.values())])
+    columns = np.hstack([g.columns + edge for g, edge in zip(groups.values(), edges, strict=False)])
+    partials = np.hstack([group.partials for group in groups.values()])
+    row_starts = np.arange(0, columns.size + 1, columns.shape[1])
+    return Design(
+        sparse.csr_array(
+            (partials.ravel(), columns.ravel(), row_starts), (len(columns), edges[-1])
+        ),
+        columns,
+        partials,
+        sparse.csr_array(sparse.block_diag([group.prior for group in groups.values()])),
+        np.concatenate([group.expected for group in groups.values()]),
+        np.concatenate([group.until_s for group in groups.values()]),
+        {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(groups)},
+    )

@@ -1,0 +1,83 @@
+"""The table that the adjustment works on: one row for each station, satellite and epoch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Arrays of one length."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: IntArray | BoolArray) -> Self:
+        """The rows chosen by a mask or by indices."""
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return type(self)(*(getattr(self, f.name).take(index, axis=0) for f in fields(self)))
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self]) -> Self:
+        """The parts one after another."""
+        return cls(
+            *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls))
+        )
+
+
+@dataclass(frozen=True)
+class Measurements(Columns):
+    """A station's screened combinations, in order of satellite and then epoch."""
+
+    epoch: IntArray
+    satellite: IntArray
+    arc: IntArray
+    """Rows with one ambiguity share this number, which never decreases."""
+    pair: IntArray
+    """Index into `signals.PAIRS`."""
+    code_kind: IntArray
+    """Equal where the ranges are of the same tracking modes, and so carry the same biases."""
+    narrow_lane_m: FloatArray
+    """c / (f1 + f2): what one cycle on both frequencies adds to the phase."""
+    tag_offset_s: FloatArray
+    phase_m: FloatArray
+    range_m: FloatArray
+    geometry_free_m: FloatArray
+    wide_lane_cycles: FloatArray
+    """Averaged over the records for which this epoch stands."""
+
+
+@dataclass(frozen=True)
+class Paths(Columns):
+    """Observed less computed phases, in order of station, satellite and epoch."""
+
+    station: IntArray
+    setup: IntArray
+    """Counts a station's antenna changes; each setup gets its own coordinates."""
+    epoch: IntArray
+    satellite: IntArray
+    arc: IntArray
+    pair: IntArray
+    code_kind: IntArray
+    direction: FloatArray
+    """The Earth-fixed unit vector to the satellite."""
+    azimuth_deg: FloatArray
+    elevation_deg: FloatArray
+    wet_factor: FloatArray
+    misclosure_m: FloatArray
+    """Ionosphere-free, less `ambiguity_m`."""
+    ambiguity_m: FloatArray
+    """The approximate ambiguity, from the ranges."""
+    geometry_free_m: FloatArray
+    wide_lane_cycles: FloatArray
+
+    @property
+    def arc_start(self) -> BoolArray:
+        """Whether a row is the first of its arc."""
+        return np.asarray(
+            (np.diff(self.arc, prepend=-1) != 0) | (np.diff(self.station, prepend=-1) != 0)
+        )

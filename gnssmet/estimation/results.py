@@ -1,0 +1,80 @@
+"""Reading each station's results out of a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.estimation.adjustment import Fit, Problem
+from gnssmet.estimation.parameters import setup_slots
+from gnssmet.estimation.paths import Columns
+
+
+@dataclass(frozen=True)
+class Residuals(Columns):
+    """One station's rows of a fit."""
+
+    epoch: IntArray
+    satellite: IntArray
+    azimuth_deg: FloatArray
+    elevation_deg: FloatArray
+    phase_m: FloatArray
+    """With both clocks taken out."""
+    one_way_m: FloatArray
+    """With the product's satellite clock; NaN where that is not precise."""
+
+
+@dataclass(frozen=True)
+class StationResult:
+    """Corrections to a station's a priori values, at the times asked for."""
+
+    offset_m: FloatArray
+    zenith_m: FloatArray
+    zenith_sigma_m: FloatArray
+    gradient_m: FloatArray
+    """North and east; NaN if they were not estimated."""
+    gradient_sigma_m: FloatArray
+    residuals: Residuals
+    arcs: int
+
+
+def station_results(fit: Fit, problem: Problem, time_s: FloatArray) -> dict[int, StationResult]:
+    """The results of the stations that have rows in the fit, by their number."""
+    paths, count = fit.paths, len(problem.walk_m)
+
+    def series(values: FloatArray, nodes_s: FloatArray) -> FloatArray:
+        rows = [np.interp(time_s, nodes_s, row) for row in values.reshape(-1, len(nodes_s))]
+        return np.reshape(rows, (count, -1, len(time_s)))
+
+    zenith_m, zenith_sigma_m = (
+        series(f("zenith"), problem.zenith_nodes_s) for f in (fit.values, fit.sigmas)
+    )
+    gradient_m = gradient_sigma_m = np.full((count, 2, len(time_s)), np.nan)
+    if (nodes_s := problem.gradient_nodes_s) is not None:
+        gradient_m, gradient_sigma_m = (
+            series(f("gradients"), nodes_s) for f in (fit.values, fit.sigmas)
+        )
+
+    phase_m, clock_m = fit.residuals_m()
+    one_way_m = np.where(np.isfinite(fit.noise.clock_m), phase_m + clock_m, np.nan)
+    residuals = Residuals(
+        paths.epoch, paths.satellite, paths.azimuth_deg, paths.elevation_deg, phase_m, one_way_m
+    )
+    offsets_m, slots, starts = (
+        fit.values("coordinates").reshape(-1, 3),
+        setup_slots(paths),
+        paths.arc_start,
+    )
+    results = {}
+    for station in np.unique(paths.station).tolist():
+        rows = np.arange(*np.searchsorted(paths.station, [station, station + 1]))
+        results[station] = StationResult(
+            offset_m=offsets_m[np.bincount(slots[rows]).argmax()],
+            zenith_m=zenith_m[station, 0],
+            zenith_sigma_m=zenith_sigma_m[station, 0],
+            gradient_m=gradient_m[station],
+            gradient_sigma_m=np.sqrt(np.mean(gradient_sigma_m[station] ** 2, axis=0)),
+            residuals=residuals.take(rows),
+            arcs=int(starts[rows].sum()),
+        )
+    return results
