@@ -1,0 +1,1 @@
+"""Residual conversion, multipath, wet delay, IPW, slant water and rays."""

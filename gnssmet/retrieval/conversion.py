@@ -1,0 +1,153 @@
+"""Double-difference residuals to single paths (Alber et al. 2000; Luo et al. 2008, eq. 8–10).
+
+What all stations or all satellites share at an epoch is lost, so the results are pseudo
+residuals; and a spike on one path leaks into the others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.arrays import FloatArray, IntArray, find_sorted
+from gnssmet.core.errors import InputError
+from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS
+from gnssmet.retrieval.potentials import components, zero_mean_values
+
+PATH_KEYS = ["station", "time_gps", "satellite"]
+# A path on the horizon would have no weight, and a piece made of such paths no mean.
+LEAST_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True)
+class _Singles:
+    """Single differences, each between two rows of the table of paths."""
+
+    a: IntArray
+    b: IntArray
+    residual_m: FloatArray
+    piece: IntArray
+    """Those that share one zero-mean constraint."""
+
+
+def to_single_differences(double_differences: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
+    """Pseudo single differences, whose sin²E-weighted mean is zero on each baseline.
+
+    Takes the tables of `to_zero_differences`. Returns `time_gps`, `station_a`, `station_b`,
+    `satellite` and `residual_m`, in the sense a − b.
+    """
+    singles = _single_differences(double_differences, paths)
+    a, b = (paths.iloc[rows].reset_index(drop=True) for rows in (singles.a, singles.b))
+    columns = {"time_gps": a["time_gps"], "station_a": a["station"], "station_b": b["station"]}
+    return pd.DataFrame(columns | {"satellite": a["satellite"], "residual_m": singles.residual_m})
+
+
+def to_zero_differences(double_differences: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
+    """Pseudo residuals of single paths, under the two weighted zero-mean constraints.
+
+    `double_differences` has `time_gps`, `station_a`, `station_b`, `satellite_1`, `satellite_2`
+    and `residual_m`, in the sense (a − b) for satellite 1 minus (a − b) for satellite 2. The
+    pairs may form any chains and the baselines any graph. Each connected piece gets its own
+    constraint, and so does each constellation: pairs that mix two are not used.
+
+    `paths` has `station`, `time_gps`, `satellite` and `elevation_deg`. It is returned with the
+    column `residual_m`, which is NaN for a path that is in no double difference.
+    """
+    singles = _single_differences(double_differences, paths)
+    residual_m = np.full(len(paths), np.nan)
+    if len(singles.a):
+        weight = _weight(paths["elevation_deg"].fillna(0).to_numpy(float))
+        closed_m = _closing_loops(singles, len(paths))
+        values_m, _ = zero_mean_values(singles.a, singles.b, closed_m, weight)
+        residual_m[singles.a], residual_m[singles.b] = values_m[singles.a], values_m[singles.b]
+    return paths.assign(residual_m=residual_m)
+
+
+def _weight(elevation_deg: FloatArray) -> FloatArray:
+    return np.asarray(np.maximum(np.sin(np.radians(elevation_deg)) ** 2, LEAST_WEIGHT))
+
+
+def _single_differences(differences: pd.DataFrame, paths: pd.DataFrame) -> _Singles:
+    for frame, needed in (
+        (differences, DOUBLE_DIFFERENCE_COLUMNS),
+        (paths, [*PATH_KEYS, "elevation_deg"]),
+    ):
+        if missing := [name for name in needed if name not in frame]:
+            raise InputError(
+                f"A table lacks {', '.join(missing)}", f"It needs {', '.join(needed)}."
+            )
+    rows, usable = _path_rows(differences, paths)
+    a1, b1, a2, b2 = rows[:, usable]
+    residual_m = differences["residual_m"].to_numpy(float)[usable]
+    if not len(residual_m):
+        return _Singles(a1, b1, residual_m, a1)
+    # A baseline is the same in either direction; the first direction met is kept.
+    station = pd.factorize(paths["station"])[0]
+    line = np.minimum(station[a1], station[b1]) * len(paths) + np.maximum(station[a1], station[b1])
+    _, first, same = np.unique(line, return_index=True, return_inverse=True)
+    turned = station[a1] != station[a1][first][same]
+    a1, b1, a2, b2 = np.where(turned, [b1, a1, b2, a2], [a1, b1, a2, b2])
+
+    keys, node = np.unique(np.r_[a1, a2] * len(paths) + np.r_[b1, b2], return_inverse=True)
+    a, b = np.divmod(keys, len(paths))
+    elevation_deg = paths["elevation_deg"].to_numpy(float)
+    weight = _weight((elevation_deg[a] + elevation_deg[b]) / 2)
+    one, two = np.split(node, 2)
+    return _Singles(
+        a, b, *zero_mean_values(one, two, np.where(turned, -residual_m, residual_m), weight)
+    )
+
+
+def _path_rows(differences: pd.DataFrame, paths: pd.DataFrame) -> tuple[IntArray, np.ndarray]:
+    """The rows a1, b1, a2, b2 in `paths` of each double difference, and which can be used."""
+    codes, values = zip(*(pd.factorize(paths[name]) for name in PATH_KEYS), strict=True)
+
+    def code(column: str, axis: int) -> IntArray:
+        own, distinct = pd.factorize(differences[column])
+        known = pd.Index(np.asarray(values[axis])).get_indexer(pd.Index(np.asarray(distinct)))
+        return np.asarray(np.append(known, -1)[own])
+
+    def key(station: IntArray, epoch: IntArray, satellite: IntArray) -> IntArray:
+        packed = (epoch * len(values[0]) + station) * len(values[2]) + satellite
+        return np.where((station < 0) | (epoch < 0) | (satellite < 0), -2, packed)
+
+    own_key = np.where(paths["elevation_deg"].isna(), -1, np.maximum(key(*codes), -1))
+    order = np.argsort(own_key)
+    epoch, stations = code("time_gps", 1), [code("station_a", 0), code("station_b", 0)]
+    satellites = [code("satellite_1", 2), code("satellite_2", 2)]
+    found = np.array(
+        [find_sorted(own_key[order], key(r, epoch, s)) for s in satellites for r in stations]
+    )
+    system = np.array([*(str(name)[0] for name in values[2]), ""])
+    usable = (found >= 0).all(axis=0) & np.isfinite(differences["residual_m"].to_numpy(float))
+    usable &= system[satellites[0]] == system[satellites[1]]
+    usable &= (stations[0] != stations[1]) & (satellites[0] != satellites[1])
+    return np.append(order, -1)[found], usable
+
+
+def _closing_loops(singles: _Singles, paths: int) -> FloatArray:
+    """The single differences, shifted where redundant baselines would not close.
+
+    Around a loop the baselines' zero means contradict each other. The least shifts of whole
+    baselines that close it leave every double difference as it was.
+    """
+    rays = components(singles.a, singles.b, paths)
+    edges = np.bincount(rays[singles.a], minlength=rays.max() + 1)
+    looped = (edges >= np.bincount(rays))[rays[singles.a]]
+    if not looped.any():
+        return singles.residual_m
+    linked = components(
+        rays[singles.a], len(edges) + singles.piece, len(edges) + singles.piece.max() + 1
+    )
+    group, closed_m = linked[rays[singles.a]], singles.residual_m.copy()
+    order = np.argsort(group, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        if looped[rows].any():
+            _, ends = np.unique([singles.a[rows], singles.b[rows]], return_inverse=True)
+            a, b = np.eye(ends.max() + 1)[ends.reshape(2, -1)]
+            misclosure = np.eye(len(rows)) - (a - b) @ np.linalg.pinv(a - b, 1e-10)
+            shifts = (singles.piece[rows, None] == np.unique(singles.piece[rows])).astype(float)
+            shift_m = np.linalg.lstsq(misclosure @ shifts, misclosure @ closed_m[rows], 1e-10)[0]
+            shifted_m = closed_m[rows] - shifts @ shift_m
+            closed_m[rows] = shifted_m - misclosure @ shifted_m
+    return closed_m

@@ -1,0 +1,65 @@
+"""From a solution to water: the stages of the retrieval in order."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.core.solution import Solution
+from gnssmet.core.water import Water
+from gnssmet.geodesy.site import Site
+from gnssmet.retrieval.conversion import to_zero_differences
+from gnssmet.retrieval.settings import RetrievalSettings
+from gnssmet.retrieval.slants import slant_water
+from gnssmet.retrieval.zenith import zenith_water
+
+FEWEST_TO_COMPARE = 30
+
+
+def retrieve(
+    solution: Solution,
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: RetrievalSettings,
+    centre_of_mass_m: float,
+) -> tuple[Water, dict[str, Any]]:
+    """Zenith and slant water, and the quality figures of the conversion."""
+    places = solution.stations[["station", "lat_deg", "lon_deg", "height_m"]]
+    sites = {name: Site.at(name, *place) for name, *place in places.itertuples(index=False)}
+    if not settings.geoid:
+        sites = {name: replace(site, altitude_m=site.height_m) for name, site in sites.items()}
+    zenith = zenith_water(solution.zenith, sites, weather, settings)
+
+    paths, differences, quality = solution.paths, solution.double_differences, {}
+    if len(differences):
+        converted = to_zero_differences(differences, paths)
+        quality = _agreement(converted, paths["residual_m"])
+        # One-way residuals hold what the converted ones have lost, so a station gets one kind.
+        differenced = (
+            converted["residual_m"]
+            .notna()
+            .groupby(paths["station"], observed=True)
+            .transform("any")
+        )
+        paths = paths.assign(
+            residual_m=converted["residual_m"].where(differenced, paths["residual_m"])
+        )
+    slants = slant_water(paths, zenith, sites, mapping, centre_of_mass_m)
+    in_time = differences.sort_values("time_gps", kind="stable", ignore_index=True)
+    return Water(solution.stations, zenith, slants, in_time), quality
+
+
+def _agreement(converted: pd.DataFrame, one_way_m: pd.Series) -> dict[str, Any]:
+    """How the converted residuals compare with those that precise clocks give each station."""
+    both = pd.DataFrame({"converted": converted["residual_m"], "one_way": one_way_m}).dropna()
+    if len(both) < FEWEST_TO_COMPARE:
+        return {}
+    rms_mm = 1000 * np.sqrt(
+        (both.assign(difference=both["converted"] - both["one_way"]) ** 2).mean()
+    )
+    figures = {f"{name}_rms_mm": round(float(value), 2) for name, value in rms_mm.items()}
+    correlation = round(float(both["converted"].corr(both["one_way"])), 3)
+    return {"conversion": {"paths": len(both), "correlation": correlation, **figures}}

@@ -1,0 +1,102 @@
+"""Slant wet delays and slant water (Luo et al. 2008, equations 12 to 14)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.mapping import MappingFunction, gradient_factor
+from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.core.arrays import FloatArray
+from gnssmet.core.series import interpolate_series
+from gnssmet.core.solution import table
+from gnssmet.core.water import SLANT_COLUMNS
+from gnssmet.geodesy.frames import destination_deg
+from gnssmet.geodesy.site import Site
+
+# In the zenith: what a path differs by from delay and gradients, where no residual tells.
+UNSEEN_RESIDUAL_M = 0.003
+UNSEEN_GRADIENT_M = 0.0005
+SERIES = ["zwd_m", "zwd_sigma_m", "tm_k", "ipw_sigma_mm", "north_m", "east_m", "gradient_sigma_m"]
+
+
+def slant_water(
+    paths: pd.DataFrame,
+    zenith: pd.DataFrame,
+    sites: Mapping[str, Site],
+    mapping: MappingFunction,
+    centre_of_mass_m: float,
+) -> pd.DataFrame:
+    """The rows of slants.csv, for the paths at times that the station's series covers."""
+    wet = zenith.assign(
+        north_m=_wet_gradient_m(zenith, "north"),
+        east_m=_wet_gradient_m(zenith, "east"),
+        gradient_sigma_m=zenith["gradient_sigma_m"].fillna(UNSEEN_GRADIENT_M),
+    )
+    series = dict(list(wet.groupby("station")))
+    columns = {name: np.full(len(paths), np.nan) for name in SLANT_COLUMNS if name not in paths}
+    for name, rows in paths.groupby("station", observed=True).indices.items():
+        if name in series:
+            own = _station_slants(
+                paths.iloc[rows], series[name], sites[str(name)], mapping, centre_of_mass_m
+            )
+            for column, values in own.items():
+                columns[column][rows] = values
+    slants = table(SLANT_COLUMNS, paths.assign(**columns))[list(SLANT_COLUMNS)]
+    rank = [
+        slants[name].cat.set_categories(sorted(slants[name].cat.categories)).cat.codes
+        for name in ("satellite", "station")
+    ]
+    order = np.lexsort((*rank, slants["time_gps"]))
+    return slants.take(order[np.isfinite(columns["swd_m"])[order]]).reset_index(drop=True)
+
+
+def _wet_gradient_m(zenith: pd.DataFrame, axis: str) -> pd.Series:
+    """The hydrostatic part is taken out where a weather model gives it."""
+    return (
+        zenith[f"gradient_{axis}_m"] - zenith[f"hydrostatic_gradient_{axis}_m"].fillna(0)
+    ).fillna(0)
+
+
+def _station_slants(
+    paths: pd.DataFrame,
+    series: pd.DataFrame,
+    site: Site,
+    mapping: MappingFunction,
+    centre_of_mass_m: float,
+) -> dict[str, FloatArray]:
+    time, residual_m = paths["time_gps"].to_numpy(), paths["residual_m"].to_numpy()
+    azimuth_deg, elevation_deg = paths["azimuth_deg"].to_numpy(), paths["elevation_deg"].to_numpy()
+    epochs, epoch = np.unique(time, return_inverse=True)
+    at_epochs = interpolate_series(series["time"].to_numpy(), series[SERIES].to_numpy(), epochs)
+    zwd_m, zwd_sigma_m, tm_k, ipw_sigma_mm, north_m, east_m, gradient_sigma_m = at_epochs[epoch].T
+    hydrostatic_factor, wet_factor = mapping(site, time, elevation_deg)
+    tilt, azimuth = gradient_factor(elevation_deg), np.radians(azimuth_deg)
+    isotropic_m = zwd_m * wet_factor
+    gradient_m = tilt * (north_m * np.cos(azimuth) + east_m * np.sin(azimuth))
+    swd_m = isotropic_m + gradient_m + np.nan_to_num(residual_m)
+
+    # A residual cannot be told from its noise, so its whole scatter counts as error.
+    sin = np.sin(np.radians(elevation_deg))
+    known_m = (residual_m * sin)[np.isfinite(residual_m)]
+    scatter_m = np.sqrt((np.sum(known_m**2) + 10 * UNSEEN_RESIDUAL_M**2) / (len(known_m) + 10))
+    own_m = np.hypot(tilt * gradient_sigma_m, scatter_m / sin)
+    mm_per_m = 1000 * water_per_delay(tm_k)
+    reach_m = centre_of_mass_m / np.tan(np.radians(elevation_deg))
+    pierce_lat_deg, pierce_lon_deg = destination_deg(
+        site.lat_deg, site.lon_deg, azimuth_deg, reach_m
+    )
+    return {
+        "swd_m": swd_m,
+        "swd_sigma_m": np.hypot(zwd_sigma_m * wet_factor, own_m),
+        "slant_water_mm": mm_per_m * swd_m,
+        "slant_water_sigma_mm": np.hypot(ipw_sigma_mm * wet_factor, mm_per_m * own_m),
+        "isotropic_m": isotropic_m,
+        "gradient_m": gradient_m,
+        "multipath_m": np.zeros(len(paths)),
+        "ipw_mm": mm_per_m * swd_m / wet_factor,
+        "pierce_lat_deg": pierce_lat_deg,
+        "pierce_lon_deg": pierce_lon_deg,
+        "hydrostatic_factor": hydrostatic_factor,
+        "wet_factor": wet_factor,
+    }
