@@ -1,0 +1,6 @@
+"""`python -m gnssmet`."""
+
+from gnssmet.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Downloading observations and products from the open archives."""

@@ -1,0 +1,7 @@
+"""The `[fetch]` section."""
+
+from gnssmet.core.settings import Section
+
+
+class FetchSettings(Section):
+    """What `gnssmet fetch` downloads."""

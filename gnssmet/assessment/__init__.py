@@ -1,0 +1,1 @@
+"""Scores against references, model errors and regional calibration."""

@@ -1,0 +1,24 @@
+"""`gnssmet solve`."""
+
+from gnssmet.cli.options import NoPictures, Out, Paths, Preset, Set, overrides
+from gnssmet.cli.terminal import show_summary, working
+
+
+def command(
+    paths: Paths,
+    out: Out = None,
+    preset: Preset = None,
+    settings: Set = None,
+    no_pictures: NoPictures = False,
+) -> None:
+    """Turn observations or another program's delays into water.
+
+    Solving draws nothing, so --no-pictures changes nothing here.
+
+    Example: gnssmet solve my-network/ --set estimation.interval_s=30
+    """
+    from gnssmet.pipeline.jobs import solve
+
+    with working():
+        result = solve(paths, out, preset=preset, settings=overrides(settings))
+    show_summary(result)

@@ -1,0 +1,124 @@
+"""Progress, warnings, tables and summaries."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from gnssmet.core.notices import collect, follow_progress, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gnssmet.pipeline.run import Run
+
+MOST_WARNINGS = 25
+MOST_ROWS = 200
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show the enclosed code's progress, and afterwards its warnings, on standard error."""
+    with collect() as notices, _progress():
+        yield
+    show_warnings(notice.message for notice in notices)
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    if not sys.stderr.isatty():  # a log gets one line for each stage
+        begun: set[str] = set()
+
+        def log(label: str, _done: int, _total: int) -> None:
+            if label not in begun:
+                begun.add(label)
+                typer.echo(f"{label} ...", err=True)
+
+        with follow_progress(log):
+            yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    tasks: dict[str, TaskID] = {}
+    with Progress(console=Console(stderr=True), transient=True) as bars:
+
+        def draw(label: str, done: int, total: int) -> None:
+            if label not in tasks:
+                tasks[label] = bars.add_task(label)
+            bars.update(tasks[label], completed=done, total=total)
+
+        with follow_progress(draw):
+            yield
+
+
+def show_warnings(messages: Iterable[str]) -> None:
+    """Each on its own line of standard error."""
+    for message in messages:
+        typer.echo(typer.style("Warning: ", fg="yellow") + message, err=True)
+
+
+def show_table(table: "pd.DataFrame") -> None:
+    """Aligned for a terminal, and as CSV for anything else."""
+    from gnssmet.formats.csv_writer import csv_blocks
+
+    if not sys.stdout.isatty():
+        for block in csv_blocks(table):
+            typer.echo(block, nl=False)
+        return
+    import csv
+
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    header, *rows = csv.reader(
+        b"".join(csv_blocks(table.head(MOST_ROWS))).decode().splitlines(True)
+    )
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for name, kind in zip(header, table.dtypes, strict=True):
+        shown.add_column(
+            Text(name), justify="right" if kind.kind in "fi" else "left", overflow="fold"
+        )
+    for row in rows:
+        shown.add_row(*map(Text, row))
+    Console().print(shown)
+    if len(table) > MOST_ROWS:
+        typer.echo(
+            f"{len(table) - MOST_ROWS} more rows; send the output to a file for all of them."
+        )
+
+
+def show_summary(run: "Run") -> None:
+    """The warnings, what was made, and where to look."""
+    record, summary = run.record, run.record["summary"]
+    show_warnings(run.warnings[:MOST_WARNINGS])
+    if len(run.warnings) > MOST_WARNINGS:
+        show_warnings([f"{len(run.warnings) - MOST_WARNINGS} more are in run.json."])
+    start, end = (summary[name][:16].replace("T", " ") for name in ("start", "end"))
+    stations = summary["stations"]
+    lines = {
+        "Stations": f"{len(stations)}: {listed(stations)}",
+        "Time": f"{start} to {end}",
+        "Slants": f"{summary['slants']:,}",
+    }
+    if (rms_mm := record["quality"].get("residual_rms_mm")) is not None:
+        lines["Residuals"] = f"{rms_mm:.1f} mm RMS"
+    if "map" in record:
+        lines["Maps"] = (
+            f"{record['map']['frames']} frames from {len(record['map']['stations'])} stations"
+        )
+    if record["left_out"]:
+        lines["Left out"] = listed(record["left_out"])
+    look = [
+        name
+        for name in ("report.html", "ipw.gif", "zenith.csv", "slants.csv")
+        if name in record["files"]
+    ]
+    lines["Look at"] = "\n            ".join(str(run.folder / name) for name in look)
+    typer.secho(record["name"] + " (simulated)" * record["simulated"], bold=True)
+    for name, text in lines.items():
+        typer.echo(f"  {name:<10}{text}")

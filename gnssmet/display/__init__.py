@@ -1,0 +1,1 @@
+"""Maps, animation and report."""

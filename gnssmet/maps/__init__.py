@@ -1,0 +1,1 @@
+"""The single layer, interpolators, grids and cross-validation."""

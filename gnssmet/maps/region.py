@@ -1,0 +1,106 @@
+"""Which stations are mapped, their outline, and the grid over it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial.distance import squareform
+
+from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.errors import InputError
+from gnssmet.geodesy.frames import distance_matrix_km
+from gnssmet.maps.plane import Plane
+from gnssmet.maps.settings import MapSettings
+
+# A station this many times the usual spacing from the rest is a distant reference.
+DISTANT_SPACINGS, LEAST_DISTANT_KM = 3.5, 150.0
+USUAL_CELLS, MOST_CELLS = 400_000, 16_000_000
+STEPS_KM = (1, 2, 5, 10, 20, 50)
+
+
+class NoMapError(InputError):
+    """The stations enclose no area."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """The mapped area."""
+
+    plane: Plane
+    stations: pd.DataFrame
+    """The mapped stations by name, with `x_m`, `y_m` and `convergence_deg`."""
+    outline_m: FloatArray
+    """The corners of their convex hull, anticlockwise."""
+    x_m: FloatArray
+    y_m: FloatArray
+
+    @cached_property
+    def cells_m(self) -> FloatArray:
+        """The cells' centres on (y, x, 2)."""
+        return np.stack(np.meshgrid(self.x_m, self.y_m), axis=-1)
+
+    @cached_property
+    def inside(self) -> BoolArray:
+        """The cells within the outline."""
+        return within(self.outline_m, self.cells_m)
+
+
+def within(outline_m: FloatArray, xy_m: FloatArray) -> BoolArray:
+    """Whether points lie in a convex, anticlockwise outline."""
+    inside = np.ones(xy_m.shape[:-1], bool)
+    for start, end in zip(outline_m, np.roll(outline_m, -1, axis=0), strict=True):
+        inside &= (xy_m - start) @ np.array([start[1] - end[1], end[0] - start[0]]) >= 0
+    return inside
+
+
+def hull_m(xy_m: FloatArray) -> FloatArray | None:
+    """The convex outline of points, or None if they enclose no area."""
+    try:
+        return xy_m[ConvexHull(xy_m).vertices] if len(xy_m) > 2 else None
+    except QhullError:
+        return None
+
+
+def regional(lat_deg: FloatArray, lon_deg: FloatArray) -> BoolArray:
+    """The largest group of stations that no long step divides."""
+    tree = linkage(squareform(distance_matrix_km(lat_deg, lon_deg), checks=False), "single")
+    steps_km = tree[:, 2][tree[:, 2] > 1]
+    usual_km = np.median(steps_km) if len(steps_km) else 0
+    group = fcluster(tree, max(DISTANT_SPACINGS * usual_km, LEAST_DISTANT_KM), "distance")
+    return np.asarray(group == np.bincount(group).argmax())
+
+
+def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
+    """Raises NoMapError where the stations enclose no area."""
+    remedy = "A map needs three or more stations around an area; series and slants do not."
+    if len(stations) < 3:
+        raise NoMapError(
+            f"No map is made from {('one station', 'two stations')[len(stations) > 1]}", remedy
+        )
+    stations = stations[regional(stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy())]
+    lat_deg, lon_deg = stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy()
+    plane = Plane.for_network(settings.plane, lat_deg, lon_deg)
+    xy_m = plane.project(lat_deg, lon_deg)
+    outline_m = hull_m(xy_m) if np.isfinite(xy_m).all() else None
+    if outline_m is None:
+        raise NoMapError("No map is made, because the stations lie on a line or far apart", remedy)
+    low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
+    area_km2 = np.prod(high_m - low_m) / 1e6
+    step_km = settings.grid_km or next((s for s in STEPS_KM if area_km2 / s**2 <= USUAL_CELLS), 100)
+    first, last = np.floor(low_m / 1000 / step_km), np.ceil(high_m / 1000 / step_km)
+    if (cells := np.prod(last - first + 1)) > MOST_CELLS:
+        cause = f"map.grid_km = {step_km} gives {cells:,.0f} cells, and the limit is {MOST_CELLS:,}"
+        raise InputError(cause, "Choose a coarser grid.")
+    x_m, y_m = (1000.0 * step_km * np.arange(a, b + 1) for a, b in zip(first, last, strict=True))
+    placed = stations.set_index("station").assign(
+        x_m=xy_m[:, 0], y_m=xy_m[:, 1], convergence_deg=plane.convergence_deg(lat_deg, lon_deg)
+    )
+    region = Region(plane, placed, outline_m, x_m, y_m)
+    if not region.inside.any():
+        raise NoMapError(
+            "No map is made, because no cell lies between the stations", "Try a finer map.grid_km."
+        )
+    return region

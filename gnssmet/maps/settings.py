@@ -1,0 +1,22 @@
+"""The `[map]` section."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gnssmet.core.settings import Section
+
+
+class MapSettings(Section):
+    """The maps."""
+
+    method: Literal["linear"] = "linear"
+    """The interpolator."""
+    grid_km: float | None = Field(default=None, gt=0)
+    """Size of a cell. By default 1 km, or coarser where the region is very large."""
+    frame_min: int = Field(default=30, ge=1, le=1440)
+    """Length of a frame, which is the mean over that time; 3 gives a map for every epoch."""
+    centre_of_mass_m: float = Field(default=2000.0, gt=0, le=10_000)
+    """Height above the site at which a path's value is placed."""
+    plane: str = "local"
+    """`local` (transverse Mercator), `gauss-krueger` (the network's zone) or an EPSG code."""

@@ -1,0 +1,1 @@
+"""Settings, finding the inputs, the stages in order, and the run folder."""

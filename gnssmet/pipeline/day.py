@@ -1,0 +1,138 @@
+"""A day, the unit of work: solved with some hours of its neighbours, and kept under a key."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gnssmet import __version__
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import Notice, collect
+from gnssmet.core.solution import Solution
+from gnssmet.core.water import Water
+from gnssmet.formats.water_file import read_attribute, write_water
+from gnssmet.geodesy.time import DAY
+from gnssmet.pipeline import weather
+from gnssmet.pipeline.folder import replacing
+from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.settings import Settings
+from gnssmet.pipeline.solutions import obtain_solution
+from gnssmet.pipeline.timing import Stopwatch
+from gnssmet.retrieval.retrieve import retrieve
+
+# Long enough that the ambiguities and the random walk at midnight are as firm as at noon.
+OVERLAP = np.timedelta64(2, "h")
+REACH = weather.REACH | {
+    "orbits": np.timedelta64(2, "h"),
+    "navigation": np.timedelta64(2, "h"),
+    "polar motion": np.timedelta64(2, "D"),
+}
+SOLVED_KINDS = ("observations", "solution")
+SOLVING_SECTIONS = {"stations", "reading", "estimation", "weather", "retrieval"}
+
+Span = tuple[np.datetime64, np.datetime64]
+
+
+@dataclass(frozen=True)
+class Day:
+    """One day's work, with all that another process needs to do it."""
+
+    date: np.datetime64
+    kept: Span
+    """The part of the day that is wanted."""
+    solved: Span
+    inputs: Inputs
+    settings: Settings
+    cache: Path
+
+    @cached_property
+    def path(self) -> Path:
+        """Where the finished day lies. The name changes with anything that changes the result."""
+        files = [(file.source.name, file.sha256) for file in self.inputs.files]
+        names = [self.inputs.names.get(s) for file in self.inputs.files for s in file.stations]
+        settings = self.settings.model_dump(mode="json", include=SOLVING_SECTIONS)
+        about = [__version__, str(self.kept), str(self.solved), files, names, settings]
+        text = json.dumps([*about, self.settings.map.centre_of_mass_m])
+        return self.cache / f"{self.date}-{hashlib.sha256(text.encode()).hexdigest()[:16]}.nc"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a day went."""
+
+    notices: list[Notice]
+    quality: dict[str, Any]
+    stage_times_s: dict[str, float]
+    error: InputError | None = None
+
+
+def plan_days(inputs: Inputs, settings: Settings, cache: Path) -> Iterator[Day]:
+    """The days that have observations or delays within the wanted time."""
+    first = np.datetime64(settings.time.start or "1900", "ns")
+    last = np.datetime64(settings.time.end or "2200", "ns")
+    for date in sorted({day for file in inputs.of_kind(*SOLVED_KINDS) for day in file.days}):
+        midnight = date.astype("datetime64[ns]")
+        if midnight < last and midnight + DAY > first:
+            kept = max(midnight, first), min(midnight + DAY, last)
+            solved = kept[0] - OVERLAP, kept[1] + OVERLAP
+            yield Day(date, kept, solved, inputs.between(*solved, REACH), settings, cache)
+
+
+def finished(day: Day) -> Outcome | None:
+    """The outcome of an earlier run with the same inputs and settings."""
+    try:
+        stored = json.loads(read_attribute(day.path, "outcome")) if day.path.exists() else None
+    except InputError:
+        return None
+    return stored and Outcome(
+        [Notice(*notice) for notice in stored["notices"]], stored["quality"], {}
+    )
+
+
+def solve_day(day: Day) -> Outcome:
+    """Solve the day and store it at its path."""
+    watch, settings = Stopwatch(), day.settings
+    with collect() as notices:
+        try:
+            with watch.stage("solution"):
+                source = weather.choose_weather(day.inputs, settings.weather)
+                mapping = weather.choose_mapping(day.inputs, settings.weather)
+                solution = obtain_solution(day.inputs, day.solved, source, mapping, settings)
+            with watch.stage("retrieval"):
+                centre_m = settings.map.centre_of_mass_m
+                water, checks = retrieve(solution, source, mapping, settings.retrieval, centre_m)
+                water = _trimmed(water, day, solution)
+                weather.warn_of_guessed_pressure(water.zenith)
+        except InputError as error:
+            return Outcome(notices, {}, watch.times_s, error)
+    quality = {**solution.quality, **checks}
+    stored = json.dumps({"notices": [astuple(notice) for notice in notices], "quality": quality})
+    with (
+        watch.stage("write"),
+        replacing(day.path) as partial,
+        write_water(partial, {"outcome": stored}) as file,
+    ):
+        file.append(water)
+    return Outcome(notices, quality, watch.times_s)
+
+
+def _trimmed(water: Water, day: Day, solution: Solution) -> Water:
+    """The day's own part. Its series keep the closing midnight, so that they reach to the end."""
+    start, end = day.kept
+
+    def paths(table: pd.DataFrame) -> pd.DataFrame:
+        return table.iloc[slice(*np.searchsorted(table["time_gps"].to_numpy(), [start, end]))]
+
+    zenith = water.zenith[water.zenith["time"].between(start, end)]
+    if zenith.empty:
+        raise InputError(
+            f"No delays fall on {day.date}", "Check that the orbits cover the observations."
+        )
+    stations = solution.stations[solution.stations["station"].isin(zenith["station"])]
+    return Water(stations, zenith, paths(water.slants), paths(water.double_differences))

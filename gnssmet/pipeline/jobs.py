@@ -1,0 +1,151 @@
+"""The main job and its two halves."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from gnssmet import __version__
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import Notice, collect, warn
+from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure, nested, resolve
+from gnssmet.pipeline.folder import Update, read_record, update
+from gnssmet.pipeline.run import Run, open_run
+from gnssmet.pipeline.settings import MAP_SECTIONS, PRESET_NOTES, Settings
+from gnssmet.pipeline.solving import SOLVED_FILES, solve_stage
+from gnssmet.pipeline.survey import survey
+from gnssmet.pipeline.timing import Stopwatch
+
+
+def run(
+    paths: PathLike | Iterable[PathLike],
+    out: PathLike | None = None,
+    *,
+    preset: str | None = None,
+    settings: Overrides | None = None,
+    pictures: bool = True,
+) -> Run:
+    """Solve a network and map it: the main job.
+
+    `paths` are files, folders or a network.toml. `out` is the run folder, by default
+    `outputs/<name>`. `settings` overrides keys of network.toml, as in `{"map.grid_km": 2}`.
+    `pictures=False` skips the PNGs, the animation and the report.
+    Raises InputError where nothing can be solved; the folder then stays as it was.
+    """
+    network = configure(paths, preset, settings)
+    with update(Path(out or network.default_folder)) as change:
+        record = _solve(network, change)
+        _map(change, record, network.settings, pictures)
+        change.commit(record)
+    return open_run(change.folder)
+
+
+def solve(
+    paths: PathLike | Iterable[PathLike],
+    out: PathLike | None = None,
+    *,
+    preset: str | None = None,
+    settings: Overrides | None = None,
+) -> Run:
+    """Turn observations, or another program's solution, into zenith and slant water.
+
+    The arguments are those of `run`. Maps of an earlier run in the folder are removed.
+    """
+    network = configure(paths, preset, settings)
+    with update(Path(out or network.default_folder)) as change:
+        change.commit(_solve(network, change))
+    return open_run(change.folder)
+
+
+def map_run(
+    run: PathLike,
+    *,
+    preset: str | None = None,
+    settings: Overrides | None = None,
+    pictures: bool = True,
+) -> Run:
+    """Make the maps, animation and report of a solved run; again, if other settings are given.
+
+    The settings start from those that the run was solved with.
+    """
+    folder = Path(run)
+    read_record(folder)
+    with update(folder) as change:
+        record = read_record(folder)
+        solved = record["solved_with"]
+        if fixed := [key for key in nested(settings or {}) if key not in MAP_SECTIONS]:
+            resolve(solved, None, settings)  # a misspelt key gets its suggestion first
+            cause = f"The {fixed[0]} settings cannot change once a run is solved"
+            raise InputError(cause, "Give them to `gnssmet run` or `gnssmet solve`.")
+        changed = resolve(solved, preset, settings).model_dump(
+            mode="json", include=set(MAP_SECTIONS)
+        )
+        record["warnings"] = [w for w in record["warnings"] if w["stage"] == "solve"]
+        if preset and preset != solved["preset"]:
+            note = f"The run was solved without {preset}, so only its map settings apply."
+            _add_warnings(record, [Notice("preset", note)], "map")
+        _map(change, record, resolve(solved | changed, None, None), pictures)
+        change.commit(record, keep=SOLVED_FILES)
+    return open_run(folder)
+
+
+def _solve(network: Network, change: Update) -> dict[str, Any]:
+    settings, watch = network.settings, Stopwatch()
+    with collect() as notices, ExitStack() as stack:
+        if settings.preset:
+            warn("preset", PRESET_NOTES[settings.preset])
+        with watch.stage("read"):
+            inputs = stack.enter_context(survey(network.paths, settings.reading, change.cache))
+        solved = solve_stage(inputs, settings, change, watch, notices)
+    record = {
+        "version": __version__,
+        "name": network.name,
+        "simulated": any(file.simulated for file in inputs.files),
+        **solved,
+        "warnings": [],
+        "left_out": [],
+        "stage_times_s": watch.times_s,
+        "settings": settings.model_dump(mode="json"),
+        "solved_with": settings.model_dump(mode="json"),
+        "inputs": [
+            {"path": str(file.source), "format": file.format, "sha256": file.sha256}
+            for file in inputs.files
+        ],
+    }
+    _add_warnings(record, notices, "solve")
+    return record
+
+
+def _map(change: Update, record: dict[str, Any], settings: Settings, pictures: bool) -> None:
+    # Imported here, so that solving alone does not wait for the libraries of maps and pictures.
+    from gnssmet.pipeline.mapping import map_stage
+
+    watch = Stopwatch()
+    record.pop("map", None)
+    record |= {"name": settings.name, "settings": settings.model_dump(mode="json")}
+    record["stage_times_s"].pop("pictures", None)
+    with watch.stage("map"), collect() as notices:
+        region = map_stage(change, record, settings)
+    _add_warnings(record, notices, "map")
+    if pictures:
+        from gnssmet.pipeline.drawing import picture_stage
+
+        with watch.stage("pictures"), collect() as notices:
+            picture_stage(change, record, region, settings)
+        _add_warnings(record, notices, "map")
+    record["stage_times_s"] |= watch.times_s
+
+
+def _add_warnings(record: dict[str, Any], notices: Sequence[Notice], stage: str) -> None:
+    record["warnings"] += [
+        {
+            "stage": stage,
+            "topic": notice.topic,
+            "message": notice.message,
+            "left_out": notice.left_out,
+        }
+        for notice in notices
+    ]
+    record["left_out"] = list(
+        dict.fromkeys(w["left_out"] for w in record["warnings"] if w["left_out"])
+    )

@@ -1,0 +1,43 @@
+"""A solution estimated from the observation files."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.core.errors import InputError
+from gnssmet.core.observations import Observations, join_observations
+from gnssmet.core.solution import Solution
+from gnssmet.estimation.network import estimate
+from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.products import gather_products
+from gnssmet.pipeline.settings import Settings
+
+
+def estimated_solution(
+    inputs: Inputs,
+    span: tuple[np.datetime64, np.datetime64],
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: Settings,
+) -> Solution:
+    """The network solution of a span of time."""
+    slack = np.timedelta64(300, "ms")  # time tags can miss their epoch by milliseconds
+    pieces: dict[str, list[Observations]] = {}
+    for file in inputs.of_kind("observations"):
+        for records in file.load():
+            name = inputs.names[records.identity]
+            wanted = {s: r for s, r in records.tracking.items() if s in settings.estimation.systems}
+            piece = replace(records, station=name, tracking=wanted).between(
+                span[0] - slack, span[1] + slack
+            )
+            if piece.tracking and name not in settings.stations.exclude:
+                pieces.setdefault(name, []).append(piece)
+    if not pieces:
+        remedy = "Check stations.exclude, estimation.systems, time.start and time.end."
+        raise InputError("The settings leave no observations", remedy)
+    stations = [join_observations(pieces.pop(name)) for name in sorted(pieces)]
+    spans = np.array([station.span for station in stations])
+    products = gather_products(inputs, spans.min(), spans.max())
+    return estimate(stations, products, weather, mapping, settings.estimation)

@@ -1,0 +1,113 @@
+"""All settings, as network.toml holds them."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from gnssmet.archives.settings import FetchSettings
+from gnssmet.atmosphere.settings import WeatherSettings
+from gnssmet.core.settings import Names, Section
+from gnssmet.display.settings import PictureSettings
+from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.maps.settings import MapSettings
+from gnssmet.retrieval.settings import RetrievalSettings
+from gnssmet.simulation.settings import SimulationSettings
+
+FORMAT_VERSION = 1
+
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    "luo2008": {
+        "estimation": {
+            "interval_s": 180,
+            "systems": "G",
+            "cutoff_deg": 10.0,
+            "zenith_interval_min": 120,
+            "zenith_walk_mm": 1000.0,
+            "gradients": False,
+            "baselines": "star",
+        },
+        "weather": {"source": "standard", "mapping": "niell"},
+        "retrieval": {"wet_delay": "share", "geoid": False, "multipath": False},
+        "map": {
+            "method": "linear",
+            "grid_km": 1.0,
+            "frame_min": 30,
+            "centre_of_mass_m": 650.0,
+            "plane": "gauss-krueger",
+        },
+    }
+}
+PRESET_NOTES = {
+    "luo2008": "The preset luo2008 is for reproducing Luo et al. (2008). Its equation 7 gives the "
+    "wet delay only 2–4 % of the estimated correction, so the results show little more than the "
+    "standard atmosphere, not the day's weather."
+}
+
+
+def _spelt_time(value: object) -> object:
+    if isinstance(value, date):
+        return value
+    try:
+        return datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError("write a time as 2024-02-08 or 2024-02-08T06:00") from None
+
+
+def _without_zone(time: datetime) -> datetime:
+    if not 1980 <= time.year < 2200:
+        raise ValueError("the year must be between 1980 and 2199")
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+Time = Annotated[datetime, BeforeValidator(_spelt_time), AfterValidator(_without_zone)]
+
+
+class TimeSettings(Section):
+    """The span of time; by default all that the files hold."""
+
+    start: Time | None = None
+    """First time, such as 2024-02-08T06:00. A date alone means its midnight."""
+    end: Time | None = None
+    """Last time. A date alone means the midnight at which it begins."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.end <= self.start:
+            raise ValueError("end must be after start")
+        return self
+
+
+class StationSettings(Section):
+    """Which stations are used."""
+
+    exclude: Names = ()
+    """Stations to leave out."""
+
+
+class Settings(Section):
+    """A network and how to process it."""
+
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
+    """The version of this file's format."""
+    name: str | None = None
+    """For titles and the default output folder. By default the name of the first path."""
+    inputs: tuple[str, ...] = (".",)
+    """Files and folders, relative to this file."""
+    preset: Literal["luo2008"] | None = None
+    """A set of other defaults."""
+    time: TimeSettings = TimeSettings()
+    stations: StationSettings = StationSettings()
+    reading: ReadingSettings = ReadingSettings()
+    estimation: EstimationSettings = EstimationSettings()
+    weather: WeatherSettings = WeatherSettings()
+    retrieval: RetrievalSettings = RetrievalSettings()
+    map: MapSettings = MapSettings()
+    pictures: PictureSettings = PictureSettings()
+    simulation: SimulationSettings = SimulationSettings()
+    fetch: FetchSettings = FetchSettings()
+
+
+MAP_SECTIONS = ("name", "map", "pictures")
+"""What can change without solving again."""

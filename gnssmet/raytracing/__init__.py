@@ -1,0 +1,1 @@
+"""Profiles, their quality control, rays and gradients."""

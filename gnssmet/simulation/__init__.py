@@ -1,0 +1,1 @@
+"""A synthetic atmosphere, and the files that a network would record under it."""

@@ -1,0 +1,7 @@
+"""The `[simulation]` section."""
+
+from gnssmet.core.settings import Section
+
+
+class SimulationSettings(Section):
+    """A synthetic campaign, for `gnssmet simulate`."""
