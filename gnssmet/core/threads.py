@@ -1,14 +1,18 @@
 """Spreading numpy work over the cores, with results and notices in a fixed order."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gnssmet.core.notices import Notice, announce, collect
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+"""A `map` that may use other threads, processes or machines, and keeps the order."""
 
 # Python's lock leaves little to gain from more, and each thread holds its own arrays.
 MOST_THREADS = 4
@@ -22,7 +26,10 @@ def core_count() -> int:
 
 
 def map_threaded(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """Like `map`, on several threads."""
+    """Like `map`, on several threads unless this is already one of several."""
+    if len(items) < 2 or threading.current_thread() is not threading.main_thread():
+        yield from map(function, items)
+        return
 
     def call(item: T) -> tuple[R, list[Notice]]:
         with collect() as notices:

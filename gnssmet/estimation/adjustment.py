@@ -1,7 +1,7 @@
 """The least-squares adjustment of some stations: solve, edit, reweight, and solve again."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gnssmet.estimation.frontal import Factorisation
 from gnssmet.estimation.normals import ClockLayout, Normals
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.sky import Sky
-from gnssmet.estimation.weights import Noise, first_guess, learn
+from gnssmet.estimation.weights import Noise, first_guess, learn, zenith_steps_m
 
 MOST_ROUNDS = 6
 # The least slip moves the ionosphere-free phase by 107 mm; a cloud moves it by less, and slowly.
@@ -29,13 +29,24 @@ class Problem:
     epoch_s: FloatArray
     zenith_nodes_s: FloatArray
     gradient_nodes_s: FloatArray | None
-    walk_m: FloatArray
-    """Of each station's zenith delay in an hour."""
+    orbit_nodes_s: FloatArray | None
+    """Given where the orbits are too rough to be held fixed."""
+    quiet_step_m: float
+    """The sigma of the zenith delay's change from node to node, in quiet weather."""
+    antenna_sigma_m: FloatArray
+    """Of each station's phase-centre pattern."""
     known: Mapping[tuple[int, int], tuple[FloatArray, float]]
     """Coordinate offsets and their sigma, by station and setup."""
 
-    def design(self, paths: Paths) -> parameters.Design:
-        """The unknowns of these rows."""
+    def of(self, stations: list[int]) -> "Problem":
+        """The problem of some stations, numbered in this order."""
+        known = {
+            (stations.index(s), setup): v for (s, setup), v in self.known.items() if s in stations
+        }
+        return replace(self, antenna_sigma_m=self.antenna_sigma_m[stations], known=known)
+
+    def design(self, paths: Paths, step_m: FloatArray) -> parameters.Design:
+        """The unknowns of these rows; `step_m` is the zenith delays' freedom on (station, step)."""
         time_s, setups = self.epoch_s[paths.epoch], int(paths.setup.max()) + 1
         present = set(np.unique(parameters.setup_slots(paths)).tolist())
         known = {s * setups + k: v for (s, k), v in self.known.items() if k < setups}
@@ -43,13 +54,17 @@ class Problem:
             "coordinates": parameters.coordinates(
                 paths, {k: known[k] for k in present & set(known)}
             ),
-            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, self.walk_m),
+            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, step_m),
+            "antennas": parameters.antenna_errors(paths, self.antenna_sigma_m),
         }
         if self.gradient_nodes_s is not None:
-            stations = len(self.walk_m)
+            stations = len(step_m)
             groups["gradients"] = parameters.gradients(
                 paths, time_s, self.gradient_nodes_s, stations
             )
+        if self.orbit_nodes_s is not None:
+            sigma_m = self.sky.orbit_sigma_m[paths.epoch, paths.satellite]
+            groups["orbits"] = parameters.orbit_errors(paths, time_s, self.orbit_nodes_s, sigma_m)
         return parameters.assemble(groups | {"ambiguities": parameters.ambiguities(paths, time_s)})
 
 
@@ -94,7 +109,9 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
         paths = paths.take(informative(paths, sky))
     if not len(paths):
         return None
-    fit = _solve(paths, problem, first_guess(paths, sky, problem.epoch_s[paths.epoch]))
+    shape = len(problem.antenna_sigma_m), len(problem.zenith_nodes_s)
+    step_m = np.full((shape[0], shape[1] - 1), problem.quiet_step_m)
+    fit = _solve(paths, problem, first_guess(paths, sky, problem.epoch_s[paths.epoch]), step_m)
     for done in range(1, MOST_ROUNDS):
         paths, residuals_m = fit.paths, fit.residuals_m()
         noise = learn(paths, sky, problem.epoch_s[paths.epoch], fit.normals, fit.noise, residuals_m)
@@ -109,13 +126,16 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
         keep = informative(paths, sky)
         if not keep.any():
             return None
-        fit = _solve(paths.take(keep), problem, noise.take(rows[keep]))
+        step_m = zenith_steps_m(fit.values("zenith").reshape(shape), problem.quiet_step_m)
+        fit = _solve(paths.take(keep), problem, noise.take(rows[keep]), step_m)
     return fit
 
 
-def _solve(paths: Paths, problem: Problem, noise: Noise) -> Fit:
+def _solve(paths: Paths, problem: Problem, noise: Noise, step_m: FloatArray) -> Fit:
     layout = ClockLayout.of(paths, problem.sky, problem.epoch_s[paths.epoch])
-    normals = Normals(problem.design(paths), layout, noise.effective_m**-2, noise.clock_m**-2)
+    normals = Normals(
+        problem.design(paths, step_m), layout, noise.effective_m**-2, noise.clock_m**-2
+    )
     factor = normals.factorise()
     return Fit(paths, noise, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))
 
@@ -130,6 +150,8 @@ def _slips(fit: Fit, noise: Noise, sky: Sky) -> BoolArray:
     paths = fit.paths
     ray = paths.epoch * len(sky.satellites) + paths.satellite
     alone = np.bincount(ray)[ray] == 1
-    variance = noise.scatter_m**2 + np.where(alone, np.minimum(noise.clock_m, 0.01) ** 2, 0)
+    variance = noise.scatter_m**2 + np.where(
+        alone, sky.clock_sigma_m[paths.epoch, paths.satellite] ** 2, 0
+    )
     limit_m = np.maximum(LEAST_SLIP_M, SLIP_SIGMAS * np.sqrt(variance + np.roll(variance, 1)))
     return np.asarray(np.abs(jumps_m(paths, fit.misfit_m())) > limit_m)

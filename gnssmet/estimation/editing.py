@@ -16,11 +16,11 @@ def informative(paths: Paths, sky: Sky) -> BoolArray:
     arc = np.cumsum(paths.arc_start) - 1
     ray = paths.epoch * len(sky.satellites) + paths.satellite
     block = (paths.epoch * 8 + sky.system[paths.satellite]) * (paths.station.max(initial=0) + 1)
-    precise = sky.precise_clock[paths.epoch, paths.satellite]
+    tied = np.isfinite(sky.clock_sigma_m[paths.epoch, paths.satellite])
     keep = np.ones(len(paths), bool)
     while True:
         shared = [np.bincount(key, keep)[key] > 1 for key in (ray, block + paths.station, arc)]
-        still = keep & (shared[0] | precise) & shared[1] & shared[2]
+        still = keep & (shared[0] | tied) & shared[1] & shared[2]
         if (still == keep).all():
             return keep
         keep = still

@@ -1,6 +1,6 @@
 """The observation model: from one station's records to its observed less computed phases."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -127,6 +127,6 @@ def model_station(
     return paths.take(group_median(rows.epoch, misfit_m)[rows.epoch] < GROSS_RANGE_M)
 
 
-def join_stations(parts: list[Paths]) -> Paths:
+def join_stations(parts: Sequence[Paths]) -> Paths:
     """One table, with the stations numbered in order."""
     return Paths.stack([replace(part, station=part.station + i) for i, part in enumerate(parts)])

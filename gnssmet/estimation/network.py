@@ -1,6 +1,6 @@
 """From observations to a solution: the stages of the estimation in order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +14,13 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, track, warn
 from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
-from gnssmet.core.threads import map_threaded
-from gnssmet.estimation.adjustment import Problem, adjust
-from gnssmet.estimation.model import Station, join_stations, model_station, prepare_station
+from gnssmet.core.threads import Spread, map_threaded
+from gnssmet.estimation.adjustment import Problem
+from gnssmet.estimation.clusters import adjust_in_clusters
+from gnssmet.estimation.model import Station, model_station, prepare_station
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import Products
-from gnssmet.estimation.results import StationResult, station_results
+from gnssmet.estimation.results import StationResult
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.sky import Sky, build_sky
 from gnssmet.estimation.tables import Solved, solution_tables
@@ -28,6 +29,11 @@ from gnssmet.geodesy.time import label, regular_times, seconds_since
 
 SERIES_STEP_S = 900
 GRADIENT_STEP_S = 3600
+ORBIT_STEP_S = 3600
+# Errors of an antenna's ionosphere-free pattern, on its monument.
+CALIBRATED_M, UNCALIBRATED_M = 0.0015, 0.010
+# Errors of orbits that are rougher than this are estimated.
+FIXED_ORBIT_M = 0.03
 # Known coordinates further than this from the ranges' position are of another place.
 WRONG_COORDINATES_M = 10.0
 
@@ -38,14 +44,20 @@ def estimate(
     weather: WeatherSource,
     mapping: MappingFunction,
     settings: EstimationSettings,
+    spread: Spread = map_threaded,
 ) -> Solution:
-    """Coordinates, zenith delays, gradients and residuals of a network or of one station."""
+    """Coordinates, zenith delays, gradients and residuals of a network or of one station.
+
+    `spread` is the `map` that runs the adjustments of a large network's clusters.
+    """
     # The matrices are small: BLAS threads only get in the way of ours.
     with threadpool_limits(1, "blas"):
         channels = {k: v for station in observations for k, v in station.glonass_channels.items()}
         products = replace(products, glonass_channels=channels | dict(products.glonass_channels))
         sky = _sky(observations, products, settings)
         stations = _prepare(observations, sky, products, settings)
+        if len(stations) == 1 and np.isinf(sky.clock_sigma_m[sky.usable]).all():
+            sky = sky.trusting_rough_clocks()
         time = regular_times(
             sky.time[0], sky.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
         )
@@ -59,7 +71,10 @@ def estimate(
         modelled = list(
             track("Modelling", map_threaded(model, range(len(stations))), len(stations))
         )
-        results = _adjust(stations, modelled, sky, products, settings, time)
+        problem = _problem(stations, sky, products, settings, time[0])
+        positions_m = np.array([station.position_m for station in stations])
+        results = adjust_in_clusters(modelled, positions_m, problem, time_s, settings, spread)
+    _account_for_missing(stations, results)
     solved = [
         Solved(stations[i], modelled[i], result, hydrostatic_m[i] + wet_m[i] + result.zenith_m)
         for i, result in results.items()
@@ -132,43 +147,48 @@ def _a_priori_m(
     return hydrostatic_delay_m(air.pressure_hpa, lat_deg, altitude_m), wet_m
 
 
-def _adjust(
+def _problem(
     stations: Sequence[Station],
-    modelled: list[Paths],
     sky: Sky,
     products: Products,
     settings: EstimationSettings,
-    time: TimeArray,
-) -> dict[int, StationResult]:
+    origin: np.datetime64,
+) -> Problem:
     def nodes_s(step_s: int) -> FloatArray:
         return seconds_since(
-            regular_times(sky.time[0], sky.time[-1] + np.timedelta64(1), step_s), time[0]
+            regular_times(sky.time[0], sky.time[-1] + np.timedelta64(1), step_s), origin
         )
 
-    problem = Problem(
+    rough = np.nanmax(sky.orbit_sigma_m) > FIXED_ORBIT_M
+    return Problem(
         sky=sky,
-        epoch_s=seconds_since(sky.time, time[0]),
+        epoch_s=seconds_since(sky.time, origin),
         zenith_nodes_s=nodes_s(60 * settings.zenith_interval_min),
         gradient_nodes_s=nodes_s(GRADIENT_STEP_S) if settings.gradients else None,
-        walk_m=np.full(len(stations), 1e-3 * settings.zenith_walk_mm),
+        orbit_nodes_s=nodes_s(ORBIT_STEP_S) if rough else None,
+        quiet_step_m=1e-3 * settings.zenith_walk_mm * (settings.zenith_interval_min / 60) ** 0.5,
+        antenna_sigma_m=np.where([all(s.patterns) for s in stations], CALIBRATED_M, UNCALIBRATED_M),
         known=_known_offsets(stations, products, settings.coordinate_sigma_m),
     )
-    (fit,) = track("Adjusting", map(adjust, [join_stations(modelled)], [problem]), 1)
-    if fit is None:
+
+
+def _account_for_missing(stations: Sequence[Station], results: Mapping[int, StationResult]) -> None:
+    if not results and len(stations) > 1:
         raise InputError(
             "No two stations have epochs in common, "
             "and there are no precise clocks to solve them singly",
             "Give observations of the same hours, "
             "or add final SP3 or clock files and their ANTEX file.",
         )
-    results = station_results(fit, problem, seconds_since(time, time[0]))
+    if not results:
+        cause = f"{stations[0].site.name} has too few unbroken phases at the clocks' epochs"
+        raise InputError(
+            cause, "Give some hours of observations, or a clock file with more epochs."
+        )
     for index, station in enumerate(stations):
         if index not in results:
-            reason = (
-                "it has no unbroken phases at epochs shared with another station or a precise clock"
-            )
+            reason = "too few of its unbroken phases meet another station's or a precise clock"
             leave_out("stations", station.site.name, reason)
-    return results
 
 
 def _known_offsets(

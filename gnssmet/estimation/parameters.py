@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gnssmet.atmosphere.mapping import gradient_factor
-from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.core.arrays import FloatArray, Floats, IntArray
 from gnssmet.estimation.paths import Paths
 
 FREE_COORDINATE_M = 10.0
@@ -16,6 +16,9 @@ FREE_ZENITH_M = 0.5
 # Gradients stay within a few millimetres, and change over some hours.
 GRADIENT_SIGMA_M = 1.5e-3
 GRADIENT_MEMORY_S = 12 * 3600.0
+ORBIT_MEMORY_S = 6 * 3600.0
+PATTERN_NODES_DEG = np.linspace(0, 90, 10)
+PATTERN_MEMORY = 0.7
 
 
 @dataclass(frozen=True)
@@ -70,13 +73,12 @@ def ambiguities(paths: Paths, time_s: FloatArray) -> Group:
 
 
 def zenith_delays(
-    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, walk_m: FloatArray
+    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, step_m: FloatArray
 ) -> Group:
-    """A piecewise-linear random walk for each station, of `walk_m` in an hour."""
-    step_m = walk_m * np.sqrt((nodes_s[1] - nodes_s[0]) / 3600)
+    """A piecewise-linear random walk for each station, with sigmas on (station, step)."""
     columns, shares = _between_nodes(paths.station, time_s, nodes_s)
     prior = _chains(len(nodes_s), 1.0, step_m, FREE_ZENITH_M)
-    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), len(walk_m))
+    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), len(step_m))
     return Group(
         columns, shares * paths.wet_factor[:, None], prior, np.zeros(len(until_s)), until_s
     )
@@ -99,6 +101,35 @@ def gradients(paths: Paths, time_s: FloatArray, nodes_s: FloatArray, stations: i
     )
 
 
+def antenna_errors(paths: Paths, sigma_m: FloatArray) -> Group:
+    """What each station's antenna and surroundings add by elevation, beyond any calibration.
+
+    Part of such a pattern looks like troposphere, and in a small network without clocks it is
+    magnified tenfold into the common level. As an unknown it shows in the sigmas instead.
+    """
+    columns, shares = _between_nodes(paths.station, paths.elevation_deg, PATTERN_NODES_DEG)
+    step_m = sigma_m * np.sqrt(1 - PATTERN_MEMORY**2)
+    prior = _chains(len(PATTERN_NODES_DEG), PATTERN_MEMORY, step_m, sigma_m)
+    return Group(columns, shares, prior, np.zeros(prior.shape[0]), np.full(prior.shape[0], np.inf))
+
+
+def orbit_errors(
+    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, sigma_m: FloatArray
+) -> Group:
+    """X, Y and Z of each satellite, in units of each row's `sigma_m`; for rough orbits."""
+    memory = np.exp(-(nodes_s[1] - nodes_s[0]) / ORBIT_MEMORY_S)
+    first, shares = _between_nodes(3 * paths.satellite, time_s, nodes_s)
+    series = 3 * (int(paths.satellite.max()) + 1)
+    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), series)
+    return Group(
+        np.hstack([first + axis * len(nodes_s) for axis in range(3)]),
+        np.hstack([shares * (sigma_m * along)[:, None] for along in paths.direction.T]),
+        _chains(len(nodes_s), memory, np.full(series, np.sqrt(1 - memory**2)), 1.0),
+        np.zeros(len(until_s)),
+        until_s,
+    )
+
+
 def _between_nodes(
     series: IntArray, time_s: FloatArray, nodes_s: FloatArray
 ) -> tuple[IntArray, FloatArray]:
@@ -108,10 +139,10 @@ def _between_nodes(
     return columns, np.column_stack([1 - (place - before), place - before])
 
 
-def _chains(length: int, memory: float, step_m: FloatArray, start_m: float) -> sparse.coo_array:
+def _chains(length: int, memory: float, step_m: FloatArray, start_m: Floats) -> sparse.coo_array:
     """The inverse covariance of series in which a node is `memory` times the last, plus a step."""
-    sigma_m = np.repeat(step_m[:, None], length, axis=1)
-    sigma_m[:, 0] = start_m
+    sigma_m = np.empty((len(step_m), length))
+    sigma_m[:, 0], sigma_m[:, 1:] = start_m, step_m.reshape(len(step_m), -1)
     follows = np.tile(np.arange(length) > 0, len(step_m))
     steps = sparse.eye_array(sigma_m.size) - sparse.diags_array(memory * follows[1:], offsets=-1)
     return sparse.coo_array(steps.T @ _independent(sigma_m.ravel()) @ steps)

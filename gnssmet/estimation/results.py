@@ -6,8 +6,11 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.estimation.adjustment import Fit, Problem
+from gnssmet.estimation.ambiguities import Fixes
 from gnssmet.estimation.parameters import setup_slots
 from gnssmet.estimation.paths import Columns
+from gnssmet.estimation.signals import PAIRS
+from gnssmet.estimation.sky import PRECISE_CLOCK_M
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,16 @@ class StationResult:
     gradient_sigma_m: FloatArray
     residuals: Residuals
     arcs: int
+    fixed: IntArray
+    """Of the double differences on the baseline that joins this station, by pair of frequencies."""
+    fixable: IntArray
 
 
-def station_results(fit: Fit, problem: Problem, time_s: FloatArray) -> dict[int, StationResult]:
+def station_results(
+    fit: Fit, fixes: Fixes | None, problem: Problem, time_s: FloatArray
+) -> dict[int, StationResult]:
     """The results of the stations that have rows in the fit, by their number."""
-    paths, count = fit.paths, len(problem.walk_m)
+    paths, count = fit.paths, len(problem.antenna_sigma_m)
 
     def series(values: FloatArray, nodes_s: FloatArray) -> FloatArray:
         rows = [np.interp(time_s, nodes_s, row) for row in values.reshape(-1, len(nodes_s))]
@@ -56,7 +64,8 @@ def station_results(fit: Fit, problem: Problem, time_s: FloatArray) -> dict[int,
         )
 
     phase_m, clock_m = fit.residuals_m()
-    one_way_m = np.where(np.isfinite(fit.noise.clock_m), phase_m + clock_m, np.nan)
+    precise = problem.sky.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_M
+    one_way_m = np.where(precise, phase_m + clock_m, np.nan)
     residuals = Residuals(
         paths.epoch, paths.satellite, paths.azimuth_deg, paths.elevation_deg, phase_m, one_way_m
     )
@@ -65,6 +74,10 @@ def station_results(fit: Fit, problem: Problem, time_s: FloatArray) -> dict[int,
         setup_slots(paths),
         paths.arc_start,
     )
+    fixed, fixable = np.zeros((2, count, len(PAIRS)), np.int64)
+    if fixes:
+        for counts, found in ((fixed, fixes.fixed), (fixable, fixes.fixable)):
+            np.add.at(counts, (paths.station[starts][found.arcs[:, 1]], found.pair), 1)
     results = {}
     for station in np.unique(paths.station).tolist():
         rows = np.arange(*np.searchsorted(paths.station, [station, station + 1]))
@@ -76,5 +89,7 @@ def station_results(fit: Fit, problem: Problem, time_s: FloatArray) -> dict[int,
             gradient_sigma_m=np.sqrt(np.mean(gradient_sigma_m[station] ** 2, axis=0)),
             residuals=residuals.take(rows),
             arcs=int(starts[rows].sum()),
+            fixed=fixed[station],
+            fixable=fixable[station],
         )
     return results

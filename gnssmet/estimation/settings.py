@@ -30,10 +30,10 @@ class EstimationSettings(Section):
     """Constellations: G, R, E, C. Each is used where orbits and two frequencies exist."""
     cutoff_deg: float = Field(default=7.0, ge=3, le=45)
     """Lowest elevation."""
-    zenith_interval_min: int = Field(default=15, ge=5, le=360)
+    zenith_interval_min: int = Field(default=30, ge=5, le=360)
     """Spacing of the nodes of the piecewise-linear zenith delay."""
-    zenith_walk_mm: float = Field(default=5.0, gt=0)
-    """How far the zenith delay wanders in an hour, as a random walk."""
+    zenith_walk_mm: float = Field(default=3.0, gt=0)
+    """How far the zenith delay wanders in a quiet hour. It gets more room where it needs it."""
     gradients: bool = True
     """Estimate north and east gradients, with hourly nodes."""
     baselines: Literal["short", "star"] = "short"
@@ -44,5 +44,5 @@ class EstimationSettings(Section):
     """Fix double-difference ambiguities to integers where a test allows it."""
     coordinate_sigma_m: float | None = Field(default=None, gt=0)
     """Hold stations this tightly to known coordinates. By default all are estimated freely."""
-    cluster_size: int = Field(default=24, ge=4)
+    cluster_size: int = Field(default=20, ge=6)
     """The most stations in one adjustment. Larger networks are split into overlapping clusters."""

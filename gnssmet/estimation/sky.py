@@ -1,7 +1,7 @@
 """The satellites at the adjustment's epochs, computed once for all stations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from gnssmet.geodesy.orbits import interpolate_orbits
 from gnssmet.geodesy.sun_moon import sun_and_moon_m
 from gnssmet.geodesy.time import seconds_since
 
+PRECISE_CLOCK_M = 0.008
+# What a broadcast or predicted clock does within an hour, and what it and the orbit do slowly.
+ROUGH_CLOCK_M, ROUGH_ORBIT_M = 0.1, 1.0
 NADIR_STEP_DEG = 0.1
 NADIR_DEG = np.arange(0, 20, NADIR_STEP_DEG)
 # GPS Blocks II and IIA spin in the shadow and need this long to recover (Kouba 2009).
@@ -39,7 +42,8 @@ class Sky:
     body_axes: FloatArray
     clock_m: FloatArray
     """With the periodic relativistic term."""
-    precise_clock: BoolArray
+    clock_sigma_m: FloatArray
+    """Infinite where the clock is not trusted."""
     usable: BoolArray
     orbit_sigma_m: FloatArray
     variation_m: FloatArray
@@ -49,6 +53,14 @@ class Sky:
     def system(self) -> IntArray:
         """Each satellite's constellation, numbered from 0."""
         return np.unique([name[0] for name in self.satellites], return_inverse=True)[1]
+
+    def trusting_rough_clocks(self) -> "Sky":
+        """For a lone station without precise clocks, which has nothing else to go by."""
+        return replace(
+            self,
+            clock_sigma_m=np.full(self.usable.shape, ROUGH_CLOCK_M),
+            orbit_sigma_m=np.maximum(self.orbit_sigma_m, ROUGH_ORBIT_M),
+        )
 
     def sight_m(
         self, epoch: IntArray, satellite: IntArray, receiver_m: FloatArray, late_s: FloatArray
@@ -105,7 +117,7 @@ def build_sky(products: Products, systems: str, time: TimeArray) -> Sky:
         velocity_m_s=states.velocity_m_s,
         body_axes=axes,
         clock_m=clock_m,
-        precise_clock=precise & calibrated,
+        clock_sigma_m=np.where(precise & calibrated, PRECISE_CLOCK_M, np.inf),
         usable=np.isfinite(clock_m) & ~astray,
         orbit_sigma_m=states.sigma_m,
         variation_m=variation_m,

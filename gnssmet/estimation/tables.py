@@ -18,6 +18,7 @@ from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import Products
 from gnssmet.estimation.results import Residuals, StationResult
 from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.estimation.signals import PAIRS
 from gnssmet.estimation.sky import Sky
 from gnssmet.geodesy.frames import distance_matrix_km, to_geodetic
 from gnssmet.geodesy.time import seconds_since
@@ -177,12 +178,19 @@ def _quality(solved: Sequence[Solved], residuals: Residuals, sky: Sky) -> dict[s
     def rms_mm(rows: Residuals) -> float:
         # A lone station's residual is the whole of what the precise clock leaves.
         values_m = rows.one_way_m if len(solved) == 1 else rows.phase_m
+        values_m = np.where(np.isnan(values_m), rows.phase_m, values_m)
         return round(1000 * float(np.sqrt(np.mean(values_m**2))), 2)
 
+    fixed, fixable = np.sum([(item.result.fixed, item.result.fixable) for item in solved], axis=0)
     return {
         "systems": "".join(sorted({sky.satellites[s][0] for s in np.unique(residuals.satellite)})),
         "observations": len(residuals),
         "residual_rms_mm": rms_mm(residuals),
+        "ambiguities": {
+            letter: {"fixed": int(fixed[of_system].sum()), "fixable": int(fixable[of_system].sum())}
+            for letter in "GEC"
+            if fixable[of_system := np.array([pair[0][0] == letter for pair in PAIRS])].any()
+        },
         "stations": {
             item.station.site.name: {
                 "observations": len(item.result.residuals),

@@ -16,7 +16,6 @@ from gnssmet.estimation.sky import Sky
 
 PHASE_SIGMA_M = 0.003
 LEAST_PHASE_SIGMA_M = 0.0005
-CLOCK_SIGMA_M = 0.008
 # Errors closer in time than this are taken as one, until the residuals say more.
 PERSISTENCE_S = 300.0
 BATCH_S = 1800.0
@@ -45,8 +44,8 @@ class Noise:
 def first_guess(paths: Paths, sky: Sky, time_s: FloatArray) -> Noise:
     """The noise of a good receiver."""
     scatter_m = PHASE_SIGMA_M / np.sin(np.radians(paths.elevation_deg))
-    precise = sky.precise_clock[paths.epoch, paths.satellite]
-    clock_m = np.where(precise, CLOCK_SIGMA_M * _oversampling(time_s[precise]), np.inf)
+    clock_m = sky.clock_sigma_m[paths.epoch, paths.satellite]
+    clock_m *= _oversampling(time_s[np.isfinite(clock_m)])
     return Noise(scatter_m, scatter_m * _oversampling(time_s), clock_m)
 
 
@@ -94,6 +93,16 @@ def learn(
         _, found_m, clock_damping = _components(system[rows], batch[rows], clock_m[rows], share)
         prior_m[tied] = (np.maximum(found_m, prior_m[rows]) * clock_damping)[same]
     return Noise(scatter_m / sin, effective_m / sin * damping, prior_m)
+
+
+def zenith_steps_m(zenith_m: FloatArray, quiet_m: float) -> FloatArray:
+    """The random walk's sigmas on (station, step): larger where the estimates change quickly.
+
+    A fixed walk must either blur fronts or let noise into quiet hours.
+    """
+    squares = np.pad(np.diff(zenith_m) ** 2, [(0, 0), (1, 1)], "edge")
+    local = (squares[:, :-2] + 2 * squares[:, 1:-1] + squares[:, 2:]) / 4
+    return np.sqrt(np.maximum(quiet_m**2, (quiet_m**2 + local) / 2))
 
 
 def _components(

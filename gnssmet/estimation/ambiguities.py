@@ -1,0 +1,161 @@
+"""Fixing double-difference ambiguities to integers: wide lane, then narrow lane.
+
+The surest are fixed first, which sharpens the rest for the next round (Blewitt 1989). GLONASS
+stays float, because each of its satellites has its own wavelength.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
+from gnssmet.estimation.adjustment import Fit, Problem
+from gnssmet.estimation.baselines import shortest_tree
+from gnssmet.estimation.candidates import Candidates, baseline_candidates
+from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS
+from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
+
+MOST_ROUNDS = 5
+SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
+HELD_TO_M = 1e-4
+# The best pair of integers must be this many times as likely as the next, and must itself fit.
+LEAST_ODDS = 1e4
+WORST_SQUARES = 16.0
+WORST_NARROW_LANE_CYCLES = 0.25
+# What the model leaves in any float ambiguity, whatever its formal sigma.
+FLOAT_FLOOR_M = 0.005
+SATELLITE_DISTANCE_KM = 22_000.0
+
+
+@dataclass(frozen=True)
+class Fixes:
+    """The double differences that were fixed."""
+
+    fixed: Candidates
+    wide_lane: FloatArray
+    first_frequency: FloatArray
+    fixable: Candidates
+    """A full set of independent ones among all that were tried."""
+
+
+def fix_ambiguities(
+    fit: Fit, problem: Problem, distance_km: FloatArray
+) -> tuple[Fit, Fixes | None]:
+    """The fit with every ambiguity fixed that passes the test."""
+    candidates = _candidates(fit, problem, distance_km)
+    if candidates is None:
+        return fit, None
+    paths, normals = fit.paths, fit.normals
+    unknown = normals.design.slices["ambiguities"].start + candidates.arcs
+    approximate_m = paths.ambiguity_m[paths.arc_start][candidates.arcs] @ SIGNS
+    orbit_m = np.nanmedian(problem.sky.orbit_sigma_m) * candidates.length_km / SATELLITE_DISTANCE_KM
+    right_side = normals.right_side(paths.misclosure_m)
+    fixed, integers = np.zeros(len(unknown), bool), np.zeros((2, len(unknown)))
+    for _ in range(MOST_ROUNDS):
+        covariance = fit.factor.covariance(unknown[:, :, None], unknown[:, None, :])
+        sigma_m = np.sqrt(np.maximum(covariance @ SIGNS @ SIGNS, 0) + FLOAT_FLOOR_M**2 + orbit_m**2)
+        best, margin = _best_integers(
+            candidates, approximate_m + fit.unknowns[unknown] @ SIGNS, sigma_m
+        )
+        rank = np.where(margin > 2 * np.log(LEAST_ODDS), 1 / (1 + margin), np.inf)
+        new = _independent(candidates.singles, np.where(fixed, 0, rank)) & ~fixed
+        if not new.any():
+            break
+        fixed |= new
+        integers[:, new] = best[:, new]
+        target_m = (_ionosphere_free_m(candidates.pair, *integers) - approximate_m)[fixed]
+        rows = sparse.csr_array(
+            (
+                np.tile(SIGNS, len(target_m)),
+                unknown[fixed].ravel(),
+                4 * np.arange(len(target_m) + 1),
+            ),
+            (len(target_m), len(right_side)),
+        )
+        factor = normals.factorise(sparse.csr_array(rows.T @ rows) / HELD_TO_M**2)
+        fit = replace(
+            fit, factor=factor, unknowns=factor.solve(right_side + rows.T @ target_m / HELD_TO_M**2)
+        )
+    tried = _independent(candidates.singles, np.zeros(len(fixed)))
+    wide_lane, first = integers[:, fixed]
+    return fit, Fixes(candidates.take(fixed), wide_lane, first, candidates.take(tried))
+
+
+def _candidates(fit: Fit, problem: Problem, distance_km: FloatArray) -> Candidates | None:
+    """For each constellation, those on the shortest baselines that span its stations."""
+    paths, parts = fit.paths, []
+    time_s, system = (
+        problem.epoch_s[paths.epoch],
+        np.array([pair[0][0] for pair in PAIRS])[paths.pair],
+    )
+    for letter in "GEC":
+        rows = np.flatnonzero(system == letter)
+        stations, first = np.unique(paths.station[rows], return_index=True)
+        if len(stations) < 2:
+            continue
+        own = np.split(rows, first[1:])
+        apart_km = distance_km[np.ix_(stations, stations)]
+        # A station with little data must not be the link between two with much.
+        count = np.array([len(part) for part in own])
+        cost = (apart_km + 1) / np.minimum.outer(count, count).astype(float) ** 4
+        for a, b in shortest_tree(cost):
+            parts.append(baseline_candidates(paths, time_s, own[a], own[b], apart_km[a, b]))
+    found = [part for part in parts if part is not None]
+    return Candidates.stack(found) if found else None
+
+
+def _frequencies_hz(pair: IntArray) -> FloatArray:
+    return np.array([[FREQUENCY_HZ[band] for band in bands] for bands in PAIRS])[pair].T
+
+
+def _ionosphere_free_m(pair: IntArray, wide_lane: FloatArray, first: FloatArray) -> FloatArray:
+    f1, f2 = _frequencies_hz(pair)
+    return np.asarray(SPEED_OF_LIGHT_M_S / (f1 + f2) * (first + f2 / (f1 - f2) * wide_lane))
+
+
+def _best_integers(
+    candidates: Candidates, float_m: FloatArray, sigma_m: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Wide lane and first frequency on (2, n), and the next best's excess in squared sigmas.
+
+    The excess is zero where even the best integers do not fit.
+    """
+    f1, f2 = _frequencies_hz(candidates.pair)
+    narrow_m, per_wide_lane = SPEED_OF_LIGHT_M_S / (f1 + f2), f2 / (f1 - f2)
+    first_m, second_m = SPEED_OF_LIGHT_M_S / f1, SPEED_OF_LIGHT_M_S / f2
+    # With little ionosphere, as on a short baseline, the phases alone give the wide lane.
+    ratio = (first_m - second_m) / narrow_m
+    scale_m = second_m - (first_m - second_m) * per_wide_lane
+    from_phases = (candidates.geometry_free_m - ratio * float_m) / scale_m
+    phases_sigma = np.hypot(candidates.ionosphere_sigma_m, ratio * sigma_m) / scale_m
+    estimates = np.array([candidates.wide_lane, from_phases])
+    sigmas = np.array([candidates.wide_lane_sigma, phases_sigma])
+
+    nearest = np.rint(np.average(estimates, axis=0, weights=sigmas**-2))
+    wide_lane = nearest + np.repeat(np.arange(-2, 3), 2)[:, None]
+    narrow_lane = float_m / narrow_m - per_wide_lane * wide_lane
+    first = np.floor(narrow_lane) + np.tile([0, 1], 5)[:, None]
+    squares = np.sum(((estimates[:, None] - wide_lane) / sigmas[:, None]) ** 2, axis=0)
+    squares += ((narrow_lane - first) * narrow_m / sigma_m) ** 2
+    best, second = ((rank, np.arange(len(float_m))) for rank in np.argsort(squares, axis=0)[:2])
+    fits = (squares[best] < WORST_SQUARES) & (
+        np.abs(narrow_lane - first)[best] < WORST_NARROW_LANE_CYCLES
+    )
+    return np.array([wide_lane[best], first[best]]), np.where(
+        fits, squares[second] - squares[best], 0
+    )
+
+
+def _independent(singles: IntArray, rank: FloatArray) -> BoolArray:
+    """A set of which none follows from the others; low ranks first, and none that is infinite."""
+    usable = np.flatnonzero(np.isfinite(rank))
+    order = usable[np.argsort(rank[usable], kind="stable")]
+    ends = np.unique(singles, return_inverse=True)[1].reshape(-1, 2)
+    graph = sparse.csr_array(
+        (np.arange(len(order)) + 1.0, tuple(ends[order].T)), (ends.max() + 1,) * 2
+    )
+    chosen = np.zeros(len(singles), bool)
+    chosen[order[minimum_spanning_tree(graph).data.astype(np.int64) - 1]] = True
+    return chosen
