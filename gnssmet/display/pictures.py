@@ -1,58 +1,68 @@
-"""The map of each frame as a picture, and the animation."""
+"""The map of each frame as a PNG, the newest as latest.png, and all of them as an animation."""
 
+import hashlib
+import shutil
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 
-import cmocean
 import numpy as np
 import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
+from gnssmet import __version__
 from gnssmet.core.notices import track
-from gnssmet.display.coasts import LAND, outlines_m
+from gnssmet.display.animation import write_gif, write_mp4
+from gnssmet.display.painter import Painter
+from gnssmet.display.scales import Scale
 from gnssmet.display.settings import PictureSettings
-from gnssmet.geodesy.time import label
+from gnssmet.display.sheet import Caption, span_label
 from gnssmet.maps.region import Region
+
+KEY = "gnssmet key"
+"""A PNG's text entry that holds a hash of all that it was drawn from."""
 
 
 def draw_frames(
-    maps: xr.Dataset, region: Region, title: str, folder: Path, settings: PictureSettings
+    maps: xr.Dataset,
+    region: Region,
+    scale: Scale,
+    caption: Caption,
+    settings: PictureSettings,
+    folder: Path,
+    earlier: Path,
 ) -> None:
-    """Write maps/*.png and ipw.gif."""
-    pad_m = 0.1 * max(np.ptp(region.x_m), np.ptp(region.y_m))
-    corners_m = np.array(
-        [region.outline_m.min(axis=0) - pad_m, region.outline_m.max(axis=0) + pad_m]
-    )
-    figure = Figure((8, 7), dpi=110)
-    canvas, axes = FigureCanvasAgg(figure), figure.add_subplot(aspect="equal", facecolor="#e4edf3")
-    land = [xy for level, xy in outlines_m("gshhs", region.plane, corners_m) if level == LAND]
-    axes.add_collection(PolyCollection(land, facecolors="#f6f4ef", zorder=0))
-    borders = [xy for _, xy in outlines_m("countries", region.plane, corners_m)]
-    axes.add_collection(LineCollection(land + borders, colors="0.35", linewidths=0.6, zorder=3))
-    limits = float(maps["ipw"].min()), float(maps["ipw"].max())
-    extent = region.x_m[0], region.x_m[-1], region.y_m[0], region.y_m[-1]
-    image = axes.imshow(maps["ipw"][0], cmocean.cm.rain, origin="lower", extent=extent, clim=limits)
-    figure.colorbar(image, label="Precipitable water (mm)")
-    for name, station in region.stations.iterrows():
-        axes.annotate(str(name), (station["x_m"], station["y_m"]))
-    axes.set(xlim=corners_m[:, 0], ylim=corners_m[:, 1])
+    """Write maps/*.png, latest.png and the animation. Unchanged frames are taken from `earlier`."""
+    painter = cache(lambda: Painter(region, scale, caption))
+    places = region.stations[["x_m", "y_m"]].round().to_csv()
+    fixed = repr((__version__, scale, caption, region.plane.crs.to_wkt(), places)).encode()
+    bounds = maps["time_bounds"].to_numpy()
     (folder / "maps").mkdir(exist_ok=True)
-    pictures = []
-    for index in track("Drawing", range(maps.sizes["time"]), maps.sizes["time"]):
-        start = maps["time_bounds"].to_numpy()[index, 0]
-        image.set_data(maps["ipw"][index])
-        axes.set_title(f"{title}, {label(start)}")
-        canvas.draw()
-        pictures.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-        pictures[-1].save(
-            folder / "maps" / f"ipw_{label(start).replace(':', '').replace(' ', 'T')}.png"
-        )
-    pictures[0].save(
-        folder / "ipw.gif",
-        save_all=True,
-        append_images=pictures[1:],
-        loop=0,
-        duration=1000 / settings.frames_per_second,
-    )
+    with ExitStack() as stack:
+        writers = {"ipw.gif": write_gif} | ({"ipw.mp4": write_mp4} if settings.mp4 else {})
+        animations = [
+            stack.enter_context(write(folder / name, settings.frames_per_second))
+            for name, write in writers.items()
+        ]
+        for index, (start, end) in enumerate(track("Drawing", bounds, len(bounds))):
+            ipw_mm, time = maps["ipw"].variable[index].to_numpy(), span_label(start, end)
+            name = f"maps/ipw_{np.datetime_as_string(start, 'm').replace(':', '')}.png"
+            key = hashlib.sha256(fixed + time.encode() + ipw_mm.tobytes()).hexdigest()
+            if picture := _drawn_before(earlier / name, key):
+                shutil.copyfile(earlier / name, folder / name)
+            else:
+                picture, texts = painter().paint(ipw_mm, time), PngInfo()
+                texts.add_text(KEY, key)
+                picture.save(folder / name, pnginfo=texts, compress_level=3)
+            for add in animations:
+                add(picture)
+    shutil.copyfile(folder / name, folder / "latest.png")
+
+
+def _drawn_before(path: Path, key: str) -> Image.Image | None:
+    # Pillow reports some kinds of damage as a SyntaxError.
+    with suppress(OSError, SyntaxError, ValueError), Image.open(path) as picture:
+        if picture.info.get(KEY) == key and picture.mode == "P":
+            return picture.copy()
+    return None

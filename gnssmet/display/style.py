@@ -1,0 +1,15 @@
+"""The colours and the stacking that all pictures share."""
+
+from matplotlib.patheffects import AbstractPathEffect, withStroke
+
+PAPER, INK, FAINT_INK = "#ffffff", "#1c2430", "#5c6878"
+SEA, LAND = "#dce6ee", "#f4f3f0"
+ALERT = "#b8401c"
+
+GROUND, FIELD, ISOLINES, LINES, STATIONS = range(5)
+"""The `zorder` of each layer of a map."""
+
+
+def halo(width_pt: float = 2.0) -> list[AbstractPathEffect]:
+    """Keeps text readable on any colour."""
+    return [withStroke(linewidth=width_pt, foreground=PAPER, alpha=0.85)]
