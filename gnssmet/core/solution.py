@@ -54,7 +54,11 @@ class Solution:
     stations: pd.DataFrame
     """One row a station: the antenna's position, with ellipsoidal height."""
     zenith: pd.DataFrame
-    """Total delays and gradients, by station and time; linear in between."""
+    """Total delays and Chen-Herring gradients, by station and time; linear in between.
+
+    An imported one may add `zwd_m` (`ztd_m` may then be NaN), `tm_k` and `ipw_mm`; `zhd_m` where
+    it came from a weather model or a barometer; `pressure_hpa` and `temperature_k` where measured.
+    """
     paths: pd.DataFrame = field(default_factory=lambda: table(PATH_COLUMNS))
     """Lines of sight. `residual_m` is a one-way residual, used where no double difference is."""
     double_differences: pd.DataFrame = field(

@@ -1,5 +1,5 @@
-"""Other programs' troposphere solutions."""
+"""Other programs' troposphere solutions, residuals and coordinates."""
 
-from gnssmet.formats.format import Format
+from gnssmet.formats.solutions import bernese_crd, bernese_trp
 
-FORMATS: tuple[Format, ...] = ()
+FORMATS = (bernese_trp.FORMAT, bernese_crd.FORMAT)

@@ -1,0 +1,132 @@
+"""What the readers of other programs' solutions return."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.names import StationId
+from gnssmet.core.solution import (
+    DOUBLE_DIFFERENCE_COLUMNS,
+    PATH_COLUMNS,
+    TIME,
+    ZENITH_COLUMNS,
+    table,
+)
+from gnssmet.formats.format import Coverage, Format
+from gnssmet.formats.source import Source
+from gnssmet.geodesy.frames import to_cartesian
+
+Vector = tuple[float, float, float]
+GRADIENT_COLUMNS = {"station": "str", "start": TIME, "end": TIME} | dict.fromkeys(
+    ("gradient_north_m", "gradient_east_m"), "f8"
+)
+STATION_KEYS = ("station", "station_a", "station_b")
+YEAR = np.timedelta64(31_557_600, "s")
+_STANDARD_NAME = re.compile(r"(\w{4})(\d\d[A-Z]{3})?( +\d{5}[MS]\d{3})?")
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A station's position as one file gives it."""
+
+    name: str
+    """In full and in upper case, such as `ZIMM 14001M004` or `ZIMM00CHE`."""
+    xyz_m: Vector
+    epoch: np.datetime64 | None = None
+    velocity_m_yr: Vector = (0.0, 0.0, 0.0)
+    antenna_up_m: float = 0.0
+    estimated: bool = True
+    """False for an a priori value, which may be stale."""
+
+    @classmethod
+    def at(cls, name: str, lat_deg: float, lon_deg: float, height_m: float) -> "Marker":
+        """The marker at an ellipsoidal height. Raises ValueError where there is no such place."""
+        if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360 and abs(height_m) < 1e5):
+            raise ValueError(f"no such position: {lat_deg}, {lon_deg}, {height_m}")
+        return cls(name, vector(to_cartesian(lat_deg, lon_deg, height_m)))
+
+    @property
+    def on_earth(self) -> bool:
+        """False for zeros and other marks of an unknown position."""
+        return (
+            max(map(abs, self.xyz_m)) < 7e6 and 6.35e6 < float(np.linalg.norm(self.xyz_m)) < 6.39e6
+        )
+
+    def xyz_at(self, time: np.datetime64) -> np.ndarray:
+        """The position, moved along its velocity."""
+        years = 0.0 if self.epoch is None else (time - self.epoch) / YEAR
+        return np.asarray(np.array(self.xyz_m) + years * np.array(self.velocity_m_yr))
+
+
+@dataclass(frozen=True)
+class Imported:
+    """One file's part of a solution, in our units and signs. Stations have their full names."""
+
+    zenith: pd.DataFrame = field(default_factory=lambda: table(ZENITH_COLUMNS))
+    markers: tuple[Marker, ...] = ()
+    paths: pd.DataFrame = field(default_factory=lambda: table(PATH_COLUMNS))
+    """With `total_m`, the slant total delay, where a file holds that in place of a residual."""
+    double_differences: pd.DataFrame = field(
+        default_factory=lambda: table(DOUBLE_DIFFERENCE_COLUMNS)
+    )
+    gradients: pd.DataFrame = field(default_factory=lambda: table(GRADIENT_COLUMNS))
+    """Constant over spans of time, for the delays of another file."""
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables by the name of their field."""
+        return {name: rows for name, rows in vars(self).items() if isinstance(rows, pd.DataFrame)}
+
+    @property
+    def identities(self) -> tuple[StationId, ...]:
+        """The stations that have rows. Two of one file never share a name."""
+        columns = (
+            rows[key] for rows in self.tables.values() for key in STATION_KEYS if key in rows
+        )
+        names = sorted({name for column in columns for name in column.unique()})
+        uses = Counter(map(short_name, names))
+        xyz_m = {marker.name: marker.xyz_m for marker in self.markers if marker.on_earth}
+        return tuple(
+            StationId(
+                short_name(name) if uses[short_name(name)] == 1 else name,
+                name,
+                xyz_m.get(name, (0.0, 0.0, 0.0)),
+            )
+            for name in names
+        )
+
+
+def vector(values: Iterable[float | str]) -> Vector:
+    """Three numbers. Raises ValueError for more or fewer."""
+    x, y, z = map(float, values)
+    return x, y, z
+
+
+def short_name(name: str) -> str:
+    """The four characters of a standard name. Any other stays whole, lest two become one."""
+    found = _STANDARD_NAME.fullmatch(name)
+    return found[1] if found else name
+
+
+def solution_format(
+    name: str, recognises: Callable[[Source], bool], read: Callable[[Source], Imported]
+) -> Format:
+    """A format of the kind `solution`."""
+    return Format(name, "solution", recognises, read, _coverage)
+
+
+def coordinates_format(
+    name: str, recognises: Callable[[Source], bool], read: Callable[[Source], list[Marker]]
+) -> Format:
+    """A format of the kind `coordinates`. Its content holds at any time."""
+    return Format(name, "coordinates", recognises, read)
+
+
+def _coverage(part: Imported) -> Coverage:
+    keys = ("time", "time_gps", "start", "end")
+    times = [rows[key].to_numpy() for rows in part.tables.values() for key in keys if key in rows]
+    return Coverage(np.unique(np.concatenate(times)), part.identities)

@@ -1,0 +1,147 @@
+"""Many files' delays and residuals, as one solution."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import Notice, announce, collect, listed, warn
+from gnssmet.core.series import LONGEST_STEP
+from gnssmet.core.solution import (
+    DOUBLE_DIFFERENCE_COLUMNS,
+    PATH_COLUMNS,
+    ZENITH_COLUMNS,
+    Solution,
+    table,
+)
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.formats.solutions.imported import STATION_KEYS, Imported, Marker
+from gnssmet.geodesy.site import Site
+from gnssmet.pipeline.importing.positions import locate
+from gnssmet.pipeline.importing.sampling import evenly_sampled
+from gnssmet.pipeline.importing.screening import plausible_delays, steady_delays
+from gnssmet.pipeline.inputs import InputFile, Inputs
+
+Span = tuple[np.datetime64, np.datetime64]
+
+
+def merge_solutions(
+    inputs: Inputs, span: Span, settings: ReadingSettings, exclude: Collection[str] = ()
+) -> Solution:
+    """The solution that other programs' files hold for a span, both ends included.
+
+    Paths and double differences are as the files give them; `with_lines_of_sight` completes them.
+    Raises InputError where no station has usable delays.
+    """
+    files = inputs.between(*span, {}).of_kind("solution")
+    parts = [_renamed(file, inputs) for file in files]
+    tables = {
+        name: _inside(_stacked([part.tables[name] for part in parts], empty), span, exclude)
+        for name, empty in Imported().tables.items()
+    }
+    delays = tables["zenith"]
+    delays = delays[delays.filter(["ztd_m", "zwd_m"]).notna().any(axis=1)]
+    if delays.empty:
+        remedy = "Residuals need the zenith delays of their solution. Check stations.exclude too."
+        raise InputError("No zenith delays were found for the wanted time", remedy)
+    _warn_of_mixing(files, parts)
+    own: dict[str, list[Marker]] = {}
+    for marker in (marker for part in parts for marker in part.markers if marker.on_earth):
+        own.setdefault(marker.name, []).append(marker)
+    columns = (rows[key] for rows in tables.values() for key in STATION_KEYS if key in rows)
+    names = {name for column in columns for name in column.unique()}
+
+    with collect() as notices:
+        stations = locate(names, own, inputs, span[0] + (span[1] - span[0]) / 2, settings)
+        series = list(_series(delays, tables["gradients"], stations))
+    if not series:
+        raise _no_station(notices)
+    for notice in notices:
+        announce(notice)
+    unplaced = names - set(stations["station"])
+    return Solution(
+        stations,
+        table(ZENITH_COLUMNS, pd.concat(series).dropna(axis=1, how="all")),
+        table(PATH_COLUMNS, _inside(tables["paths"], span, unplaced)),
+        table(DOUBLE_DIFFERENCE_COLUMNS, _inside(tables["double_differences"], span, unplaced)),
+        {"imported": {"formats": sorted({file.format for file in files}), "files": len(files)}},
+    )
+
+
+def _renamed(file: InputFile, inputs: Inputs) -> Imported:
+    """A file's content, with the stations called as in the results."""
+    part: Imported = file.load()
+    names = {identity.marker: inputs.names[identity] for identity in file.stations}
+    tables = {
+        name: rows.assign(**{key: rows[key].map(names) for key in STATION_KEYS if key in rows})
+        for name, rows in part.tables.items()
+        if len(rows)
+    }
+    markers = [replace(m, name=names[m.name]) for m in part.markers if m.name in names]
+    return replace(part, markers=tuple(markers), **tables)
+
+
+def _stacked(tables: list[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([rows for rows in tables if len(rows)] or [empty], ignore_index=True)
+
+
+def _inside(rows: pd.DataFrame, span: Span, exclude: Collection[str]) -> pd.DataFrame:
+    wanted = ~rows.filter(STATION_KEYS).isin(list(exclude)).any(axis=1)
+    for key in rows.columns.intersection(["time", "time_gps"]):
+        wanted &= rows[key].between(*span)
+    return rows[wanted]
+
+
+def _series(
+    delays: pd.DataFrame, gradients: pd.DataFrame, stations: pd.DataFrame
+) -> Iterator[pd.DataFrame]:
+    """Each station's one series. Where windows overlap, the smallest sigma wins."""
+    by_station, sparse = dict(list(delays.groupby("station", observed=True))), []
+    for name, *place in stations.itertuples(index=False):
+        if name not in by_station:
+            continue
+        rows = plausible_delays(by_station[name], Site.at(name, *place))
+        if len(rows):
+            rows = rows.sort_values(["time", "ztd_sigma_m"]).drop_duplicates("time")
+            rows = evenly_sampled(steady_delays(rows, name))
+            if len(rows) > 1 and (np.diff(rows["time"].to_numpy()) > LONGEST_STEP).all():
+                sparse.append(name)
+            yield _with_gradients(rows, gradients[gradients["station"] == name])
+    if sparse:
+        warn(
+            "delays",
+            f"The delays of {listed(sparse)} are more than {LONGEST_STEP} apart, "
+            "so they count only at their own epochs.",
+        )
+
+
+def _with_gradients(rows: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
+    if pieces.empty:
+        return rows
+    pieces, time = pieces.sort_values("start"), rows["time"].to_numpy()
+    piece = pieces.iloc[np.maximum(np.searchsorted(pieces["start"], time, side="right") - 1, 0)]
+    covered = (piece["start"].to_numpy() <= time) & (time <= piece["end"].to_numpy())
+    axes = ("gradient_north_m", "gradient_east_m")
+    return rows.assign(**{axis: np.where(covered, piece[axis], rows[axis]) for axis in axes})
+
+
+def _warn_of_mixing(files: list[InputFile], parts: list[Imported]) -> None:
+    formats: dict[str, set[str]] = {}
+    for file, part in zip(files, parts, strict=True):
+        for name in part.zenith["station"].unique():
+            formats.setdefault(name, set()).add(file.format)
+    if mixed := sorted(name for name, found in formats.items() if len(found) > 1):
+        kinds = sorted(set().union(*(formats[name] for name in mixed)))
+        warn(
+            "delays",
+            f"The delays of {listed(mixed)} come from several kinds of file ({listed(kinds)}) and "
+            "are merged. If these are different solutions, give only one.",
+        )
+
+
+def _no_station(notices: list[Notice]) -> InputError:
+    lost = [notice.message for notice in notices if notice.left_out]
+    more = [f"({len(lost) - 1} more stations are left out.)"] if len(lost) > 1 else []
+    return InputError("No station has usable delays", " ".join([*lost[:1], *more]))
