@@ -1,0 +1,108 @@
+"""Land, air, satellites and receivers together, and the truth about them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.geodesy.antennas import Antenna
+from gnssmet.geodesy.frames import to_cartesian
+from gnssmet.geodesy.time import DAY, SECOND, duration, regular_times
+from gnssmet.simulation.air import Air
+from gnssmet.simulation.equipment import RECEIVER_MODELS, receiver_antenna, satellite_antenna
+from gnssmet.simulation.land import Land
+from gnssmet.simulation.receiver import Receiver
+from gnssmet.simulation.satellites import Satellites
+from gnssmet.simulation.settings import SimulationSettings
+from gnssmet.simulation.troposphere import vertical_water_mm
+
+MOST_FIELD_NODES = 160
+"""Along a side of the true IPW field, which takes every second or a later node of the terrain."""
+
+
+class World:
+    """One campaign."""
+
+    def __init__(self, settings: SimulationSettings):
+        self.settings = settings
+        self.land = Land(settings)
+        self.air = Air(settings, self.land.plane)
+        self.satellites = Satellites(settings)
+        self.start = np.datetime64(settings.start, "ns")
+        self.end = self.start + round(3600 * settings.hours) * SECOND
+
+    @cached_property
+    def receivers(self) -> list[Receiver]:
+        """One for each site."""
+        return [
+            Receiver(number, site, self.air, self.satellites, self.settings)
+            for number, site in enumerate(self.land.sites)
+        ]
+
+    @cached_property
+    def terrain(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Latitudes, longitudes, and heights above sea level on both."""
+        lat_deg, lon_deg = self.land.grid_deg()
+        strips = np.array_split(lat_deg[:, None], len(lat_deg) // 16 + 1)
+        heights = [self.land.altitude_m(*np.broadcast_arrays(lat, lon_deg)) for lat in strips]
+        return lat_deg, lon_deg, np.vstack(heights)
+
+    @property
+    def field_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The nodes of the terrain at which the true IPW is stored."""
+        lat_deg, lon_deg, altitude_m = self.terrain
+        every = slice(None, None, max(2, -(-max(altitude_m.shape) // MOST_FIELD_NODES)))
+        return lat_deg[every], lon_deg[every], altitude_m[every, every]
+
+    def days(self) -> Iterator[np.datetime64]:
+        """The midnight at the start of each day that has epochs."""
+        for midnight in regular_times(self.start, self.end, 86_400):
+            if len(self.times(midnight, self.settings.interval_s)):
+                yield midnight
+
+    def times(self, midnight: np.datetime64, step_s: float, closed: bool = False) -> TimeArray:
+        """A day's multiples of a step within the campaign, and if `closed` at its very end too."""
+        time = regular_times(midnight, midnight + DAY, step_s)
+        last = self.end if closed and self.end <= time[-1] else min(self.end, time[-1]) - duration(1e-9)
+        return np.asarray(time[(time >= self.start) & (time <= last)])
+
+    def antennas(self) -> list[Antenna]:
+        """Of the satellites and receivers."""
+        return [
+            *map(satellite_antenna, self.satellites.names),
+            *map(receiver_antenna, RECEIVER_MODELS),
+        ]
+
+    def station_table(self) -> pd.DataFrame:
+        """The antennas' reference points. Stations are given by number, as in all these tables."""
+        sites = pd.DataFrame(self.land.sites).drop(columns="name")
+        x_m, y_m, z_m = to_cartesian(*sites[["lat_deg", "lon_deg", "height_m"]].to_numpy().T).T
+        return sites.assign(x_m=x_m, y_m=y_m, z_m=z_m).reset_index(names="station")
+
+    def zenith_table(self, time: TimeArray) -> pd.DataFrame:
+        """The true zenith delays, water and surface weather."""
+        parts = []
+        for number, receiver in enumerate(self.receivers):
+            delays = receiver.troposphere.zenith(time)
+            pressure_hpa, temperature_k, _ = receiver.troposphere.surface(time)
+            columns = {
+                "station": number,
+                "time": time,
+                "ztd_m": delays.hydrostatic_m + delays.wet_m,
+                "zhd_m": delays.hydrostatic_m,
+                "zwd_m": delays.wet_m,
+                "ipw_mm": delays.water_mm,
+                "pressure_hpa": pressure_hpa,
+                "temperature_k": temperature_k,
+            }
+            parts.append(pd.DataFrame(columns))
+        return pd.concat(parts).sort_values("time", kind="stable")
+
+    def field_mm(self, time: TimeArray) -> FloatArray:
+        """The true IPW on (time, latitude, longitude) of `field_grid`."""
+        lat_deg, lon_deg, altitude_m = self.field_grid
+        place_km = self.air.plane.project_km(lat_deg[:, None], lon_deg)
+        frames = [vertical_water_mm(self.air, *place_km, altitude_m, now) for now in time[:, None]]
+        return np.reshape(frames, (len(time), *altitude_m.shape))
