@@ -12,7 +12,7 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.formats.format import SIMULATED, Format
-from gnssmet.formats.netcdf import LOCK, create_netcdf, open_netcdf
+from gnssmet.formats.netcdf import create_netcdf, open_netcdf
 
 if TYPE_CHECKING:
     import pandas as pd

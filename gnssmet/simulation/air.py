@@ -11,7 +11,6 @@ from gnssmet.atmosphere.humidity import saturation_pressure_hpa
 from gnssmet.atmosphere.standard import LAPSE_RATE_K_M, pressure_aloft_hpa
 from gnssmet.atmosphere.water import VAPOUR_GAS_CONSTANT_J_KG_K
 from gnssmet.core.arrays import FloatArray, TimeArray
-from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.time import seconds_since
 from gnssmet.simulation.chance import Tile, generator
 from gnssmet.simulation.land import Tangent

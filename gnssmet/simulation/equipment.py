@@ -68,7 +68,9 @@ class Reflectors:
     def around(cls, random: np.random.Generator) -> "Reflectors":
         """Between 0.1 and 1.5 m away."""
         direction = unit(random.normal([0, 0, -1], 0.6, (REFLECTORS, 3)))
-        image_m = direction * np.geomspace(0.25, 2.5, REFLECTORS)[:, None] * random.uniform(0.8, 1.2)
+        image_m = (
+            direction * np.geomspace(0.25, 2.5, REFLECTORS)[:, None] * random.uniform(0.8, 1.2)
+        )
         return cls(image_m, random.uniform(1.5e-4, 3.5e-4, REFLECTORS))
 
     def errors_m(

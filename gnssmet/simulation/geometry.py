@@ -24,7 +24,7 @@ class Sights:
 
     towards_enu: FloatArray
     range_m: FloatArray
-    """From the sending phase centre to the antenna's reference point, less the satellite's clock."""
+    """From the sending phase centre to the antenna's reference point, less the sender's clock."""
     wind_up_cycles: FloatArray
     """Within half a cycle."""
 

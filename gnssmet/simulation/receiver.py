@@ -1,6 +1,6 @@
 """What one station records, and the truth behind it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,12 @@ class Receiver:
     """A station. It remembers its locks, so spans of time must be recorded in order."""
 
     def __init__(
-        self, number: int, site: Site, air: Air, satellites: Satellites, settings: SimulationSettings
+        self,
+        number: int,
+        site: Site,
+        air: Air,
+        satellites: Satellites,
+        settings: SimulationSettings,
     ):
         self.site, self.troposphere = site, Troposphere(air, site)
         self._number, self._satellites, self._settings = number, satellites, settings
@@ -56,7 +61,10 @@ class Receiver:
         self._mount_m = round(random.uniform(0.03, 0.3), 4)
         self._header_error_m = random.normal(0, HEADER_ERROR_M, 3)
         self._sensor_bias = random.normal(0, SENSOR_BIAS)
-        self._clock = random.uniform(-1, 1) * 4e-4, random.choice([-1, 1]) * random.uniform(2, 4) * 1e-7
+        self._clock = (
+            random.uniform(-1, 1) * 4e-4,
+            random.choice([-1, 1]) * random.uniform(2, 4) * 1e-7,
+        )
         system = [list(CONSTELLATIONS).index(name[0]) for name in satellites.names]
         # On (frequency, satellite). GLONASS ranges are delayed by their channel too.
         self._phase_bias_cycles = (random.random((4, 2))[system] + satellites.phase_bias_cycles).T
@@ -78,7 +86,10 @@ class Receiver:
         wet_m = delays.wet_m + spike_m
 
         frequency_hz = self._satellites.frequency_hz[satellite].T
-        wavelength_m, hours = SPEED_OF_LIGHT_M_S / frequency_hz, self._satellites.seconds(time) / 3600
+        wavelength_m, hours = (
+            SPEED_OF_LIGHT_M_S / frequency_hz,
+            self._satellites.seconds(time) / 3600,
+        )
         ionosphere_m = ionospheric_delay_m(self.site, hours, sights.towards_enu, frequency_hz)
         path_m = sights.range_m + delays.hydrostatic_m + wet_m
         path_m = path_m + self._antenna_m(sights.towards_enu, azimuth_deg, elevation_deg)
@@ -119,7 +130,9 @@ class Receiver:
         errors = self._random("sensors", time[0]).normal(
             self._sensor_bias, SENSOR_NOISE, (len(time), 3)
         )
-        read = np.array([pressure_hpa, temperature_k, humidity_pct]) + self._settings.noise * errors.T
+        read = (
+            np.array([pressure_hpa, temperature_k, humidity_pct]) + self._settings.noise * errors.T
+        )
         site, values = self.site, (read[0], read[1], read[2].clip(0, 100))
         return SurfaceRecord(site.name, time, *values, site.lat_deg, site.lon_deg, site.height_m)
 
@@ -192,6 +205,9 @@ class Receiver:
 
 def _arcs(rays: pd.DataFrame, locks: Locks) -> pd.DataFrame:
     arcs = rays[["station", "time_gps", "satellite"]].assign(
-        cycles_1=locks.cycles[0], cycles_2=locks.cycles[1], slip=locks.slipped, flagged=locks.flagged
+        cycles_1=locks.cycles[0],
+        cycles_2=locks.cycles[1],
+        slip=locks.slipped,
+        flagged=locks.flagged,
     )
     return arcs[locks.begins]

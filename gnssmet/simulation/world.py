@@ -65,7 +65,11 @@ class World:
     def times(self, midnight: np.datetime64, step_s: float, closed: bool = False) -> TimeArray:
         """A day's multiples of a step within the campaign, and if `closed` at its very end too."""
         time = regular_times(midnight, midnight + DAY, step_s)
-        last = self.end if closed and self.end <= time[-1] else min(self.end, time[-1]) - duration(1e-9)
+        last = (
+            self.end
+            if closed and self.end <= time[-1]
+            else min(self.end, time[-1]) - duration(1e-9)
+        )
         return np.asarray(time[(time >= self.start) & (time <= last)])
 
     def antennas(self) -> list[Antenna]:

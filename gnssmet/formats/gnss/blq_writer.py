@@ -15,7 +15,12 @@ def blq_bytes(sites: Iterable[OceanLoading], comment: str) -> bytes:
         "$$ END HEADER",
     ]
     for site in sites:
-        lines += [f"  {site.name}", f"$$ {site.name}, lon/lat:{site.lon_deg:10.4f}{site.lat_deg:10.4f}"]
-        lines += [" " + "".join(f" {a:.5f}".replace(" 0.", " .") for a in row) for row in site.amplitude_m]
+        lines += [
+            f"  {site.name}",
+            f"$$ {site.name}, lon/lat:{site.lon_deg:10.4f}{site.lat_deg:10.4f}",
+        ]
+        lines += [
+            " " + "".join(f" {a:.5f}".replace(" 0.", " .") for a in row) for row in site.amplitude_m
+        ]
         lines += [" " + "".join(f"{phase:7.1f}" for phase in row) for row in site.phase_deg]
     return "\n".join([*lines, "$$ END TABLE\n"]).encode()
