@@ -15,6 +15,7 @@ _HOMES = {
     "open_run": "pipeline.run",
     "run": "pipeline.jobs",
     "solve": "pipeline.jobs",
+    "init": "pipeline.template",
     "map_run": "pipeline.jobs",
     "to_single_differences": "retrieval.conversion",
     "to_zero_differences": "retrieval.conversion",

@@ -22,6 +22,10 @@ Set = Annotated[
         "--set", metavar="KEY=VALUE", help="Override a setting of network.toml; can be repeated."
     ),
 ]
+Workers = Annotated[int, typer.Option(metavar="N", help="Solve days or clusters in N processes.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Send them to a Dask scheduler instead.")
+]
 NoPictures = Annotated[bool, typer.Option("--no-pictures", help="Skip PNGs, animation and report.")]
 
 

@@ -107,6 +107,8 @@ def show_summary(run: "Run") -> None:
     }
     if (rms_mm := record["quality"].get("residual_rms_mm")) is not None:
         lines["Residuals"] = f"{rms_mm:.1f} mm RMS"
+        if ambiguities := record["quality"].get("ambiguities"):
+            lines["Residuals"] += f", {ambiguities['fixed_share']:.0%} of ambiguities fixed"
     if "map" in record:
         lines["Maps"] = (
             f"{record['map']['frames']} frames from {len(record['map']['stations'])} stations"

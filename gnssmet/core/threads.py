@@ -4,6 +4,8 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from gnssmet.core.notices import Notice, announce, collect
@@ -43,3 +45,22 @@ def map_threaded(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
             yield result
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+_spread: ContextVar[Spread | None] = ContextVar("spread", default=None)
+
+
+@contextmanager
+def spreading(spread: Spread | None) -> Iterator[None]:
+    """Send the enclosed code's large tasks to workers."""
+    token = _spread.set(spread)
+    try:
+        yield
+    finally:
+        _spread.reset(token)
+
+
+def map_large(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Like `map`, for tasks that pickle and are worth sending to any workers that there are."""
+    spread = _spread.get() if len(items) > 1 else None
+    return (spread or map_threaded)(function, items)

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from gnssmet.core.arrays import FloatArray, IntArray, norm
 from gnssmet.core.notices import track
-from gnssmet.core.threads import Spread
+from gnssmet.core.threads import map_large
 from gnssmet.estimation.adjustment import Problem, adjust
 from gnssmet.estimation.ambiguities import fix_ambiguities
 from gnssmet.estimation.model import join_stations
@@ -89,7 +89,6 @@ def adjust_in_clusters(
     problem: Problem,
     time_s: FloatArray,
     settings: EstimationSettings,
-    spread: Spread,
 ) -> dict[int, StationResult]:
     """Each station's results from its own cluster, by the station's number."""
     groups = split(positions_m, settings.cluster_size)
@@ -108,7 +107,7 @@ def adjust_in_clusters(
         {roster[place]: result for place, result in results.items()}
         for roster, results in zip(
             rosters,
-            track("Adjusting", spread(adjust_cluster, clusters), len(clusters)),
+            track("Adjusting", map_large(adjust_cluster, clusters), len(clusters)),
             strict=True,
         )
     ]

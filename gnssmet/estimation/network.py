@@ -14,7 +14,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, track, warn
 from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
-from gnssmet.core.threads import Spread, map_threaded
+from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
 from gnssmet.estimation.clusters import adjust_in_clusters
 from gnssmet.estimation.model import Station, model_station, prepare_station
@@ -44,12 +44,8 @@ def estimate(
     weather: WeatherSource,
     mapping: MappingFunction,
     settings: EstimationSettings,
-    spread: Spread = map_threaded,
 ) -> Solution:
-    """Coordinates, zenith delays, gradients and residuals of a network or of one station.
-
-    `spread` is the `map` that runs the adjustments of a large network's clusters.
-    """
+    """Coordinates, zenith delays, gradients and residuals of a network or of one station."""
     # The matrices are small: BLAS threads only get in the way of ours.
     with threadpool_limits(1, "blas"):
         channels = {k: v for station in observations for k, v in station.glonass_channels.items()}
@@ -73,7 +69,7 @@ def estimate(
         )
         problem = _problem(stations, sky, products, settings, time[0])
         positions_m = np.array([station.position_m for station in stations])
-        results = adjust_in_clusters(modelled, positions_m, problem, time_s, settings, spread)
+        results = adjust_in_clusters(modelled, positions_m, problem, time_s, settings)
     _account_for_missing(stations, results)
     solved = [
         Solved(stations[i], modelled[i], result, hydrostatic_m[i] + wet_m[i] + result.zenith_m)

@@ -48,12 +48,13 @@ def clocks_at(
     return offset_s, precise
 
 
-def _preference(part: Clocks) -> tuple[bool, float, int]:
-    """Measured before predicted, dense before sparse, and a day's own file before its eve's."""
+def _preference(part: Clocks) -> tuple[bool, bool, float, int]:
+    """Final before ultra-rapid, dense before sparse, and a day's own file before its eve's."""
     step_s = (
         np.median(np.diff(seconds_since(part.time, part.time[0]))) if len(part.time) > 1 else 1e9
     )
-    return not part.measured.any(), float(step_s), -int(part.time[0].astype(np.int64))
+    predicts = bool((np.isfinite(part.offset_s) & ~part.measured).any())
+    return not part.measured.any(), predicts, float(step_s), -int(part.time[0].astype(np.int64))
 
 
 def _sample(

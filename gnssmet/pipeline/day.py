@@ -81,7 +81,9 @@ def plan_days(inputs: Inputs, settings: Settings, cache: Path) -> Iterator[Day]:
         if midnight < last and midnight + DAY > first:
             kept = max(midnight, first), min(midnight + DAY, last)
             solved = kept[0] - OVERLAP, kept[1] + OVERLAP
-            yield Day(date, kept, solved, inputs.between(*solved, REACH), settings, cache)
+            yield Day(
+                date, kept, solved, inputs.between(*solved, REACH), settings, cache.absolute()
+            )
 
 
 def finished(day: Day) -> Outcome | None:
@@ -111,6 +113,11 @@ def solve_day(day: Day) -> Outcome:
                 weather.warn_of_guessed_pressure(water.zenith)
         except InputError as error:
             return Outcome(notices, {}, watch.times_s, error)
+        except np.linalg.LinAlgError:
+            remedy = "Look for a station with damaged data, and name it in stations.exclude."
+            return Outcome(
+                notices, {}, watch.times_s, InputError("The adjustment is singular", remedy)
+            )
     quality = {**solution.quality, **checks}
     stored = json.dumps({"notices": [astuple(notice) for notice in notices], "quality": quality})
     with (

@@ -15,6 +15,7 @@ from gnssmet.pipeline.settings import MAP_SECTIONS, PRESET_NOTES, Settings
 from gnssmet.pipeline.solving import SOLVED_FILES, solve_stage
 from gnssmet.pipeline.survey import survey
 from gnssmet.pipeline.timing import Stopwatch
+from gnssmet.pipeline.workers import Workers
 
 
 def run(
@@ -24,17 +25,20 @@ def run(
     preset: str | None = None,
     settings: Overrides | None = None,
     pictures: bool = True,
+    workers: int = 1,
+    scheduler: str | None = None,
 ) -> Run:
     """Solve a network and map it: the main job.
 
     `paths` are files, folders or a network.toml. `out` is the run folder, by default
     `outputs/<name>`. `settings` overrides keys of network.toml, as in `{"map.grid_km": 2}`.
-    `pictures=False` skips the PNGs, the animation and the report.
+    `pictures=False` skips the PNGs, the animation and the report. `workers` is a number of local
+    processes, and `scheduler` the address of a Dask scheduler, for many days or stations.
     Raises InputError where nothing can be solved; the folder then stays as it was.
     """
     network = configure(paths, preset, settings)
     with update(Path(out or network.default_folder)) as change:
-        record = _solve(network, change)
+        record = _solve(network, change, Workers(workers, scheduler))
         _map(change, record, network.settings, pictures)
         change.commit(record)
     return open_run(change.folder)
@@ -46,6 +50,8 @@ def solve(
     *,
     preset: str | None = None,
     settings: Overrides | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
 ) -> Run:
     """Turn observations, or another program's solution, into zenith and slant water.
 
@@ -53,7 +59,7 @@ def solve(
     """
     network = configure(paths, preset, settings)
     with update(Path(out or network.default_folder)) as change:
-        change.commit(_solve(network, change))
+        change.commit(_solve(network, change, Workers(workers, scheduler)))
     return open_run(change.folder)
 
 
@@ -89,14 +95,14 @@ def map_run(
     return open_run(folder)
 
 
-def _solve(network: Network, change: Update) -> dict[str, Any]:
+def _solve(network: Network, change: Update, workers: Workers) -> dict[str, Any]:
     settings, watch = network.settings, Stopwatch()
     with collect() as notices, ExitStack() as stack:
         if settings.preset:
             warn("preset", PRESET_NOTES[settings.preset])
         with watch.stage("read"):
             inputs = stack.enter_context(survey(network.paths, settings.reading, change.cache))
-        solved = solve_stage(inputs, settings, change, watch, notices)
+        solved = solve_stage(inputs, settings, change, workers, watch, notices)
     record = {
         "version": __version__,
         "name": network.name,

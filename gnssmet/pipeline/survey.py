@@ -18,7 +18,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.names import StationId, distinct_names
 from gnssmet.core.notices import Notice, announce, collect, track
 from gnssmet.core.threads import map_threaded
-from gnssmet.formats.format import SIMULATED
+from gnssmet.formats.format import SIMULATED, parsing
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source, sources_in
@@ -119,7 +119,7 @@ class _Reader:
             announce(Notice(*notice))
         first, last = np.array(entry["span"] or [0, 0], "datetime64[ns]")
         return InputFile(
-            source=source,
+            source=replace(source, path=source.path.absolute()),  # workers start elsewhere
             sha256=sha256,
             format=file_format.name,
             kind=file_format.kind,
@@ -134,7 +134,7 @@ class _Reader:
 
     def _read(self, source: Source, key: str) -> Entry:
         file_format = recognise(source)
-        with collect() as notices:
+        with collect() as notices, parsing(source, "its content"):
             content = file_format.read(source)
         if self._parsed_bytes < MOST_PARSED_BYTES:
             with suppress(OSError), replacing(self._scratch / key) as partial:

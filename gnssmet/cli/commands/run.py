@@ -1,6 +1,6 @@
 """`gnssmet run`."""
 
-from gnssmet.cli.options import NoPictures, Out, Paths, Preset, Set, overrides
+from gnssmet.cli.options import NoPictures, Out, Paths, Preset, Scheduler, Set, Workers, overrides
 from gnssmet.cli.terminal import show_summary, working
 
 
@@ -10,6 +10,8 @@ def command(
     preset: Preset = None,
     settings: Set = None,
     no_pictures: NoPictures = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Solve a network and map it: the main job.
 
@@ -19,6 +21,12 @@ def command(
 
     with working():
         result = run(
-            paths, out, preset=preset, settings=overrides(settings), pictures=not no_pictures
+            paths,
+            out,
+            preset=preset,
+            settings=overrides(settings),
+            workers=workers,
+            scheduler=scheduler,
+            pictures=not no_pictures,
         )
     show_summary(result)

@@ -1,6 +1,6 @@
 """`gnssmet solve`."""
 
-from gnssmet.cli.options import NoPictures, Out, Paths, Preset, Set, overrides
+from gnssmet.cli.options import NoPictures, Out, Paths, Preset, Scheduler, Set, Workers, overrides
 from gnssmet.cli.terminal import show_summary, working
 
 
@@ -10,6 +10,8 @@ def command(
     preset: Preset = None,
     settings: Set = None,
     no_pictures: NoPictures = False,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
 ) -> None:
     """Turn observations or another program's delays into water.
 
@@ -20,5 +22,12 @@ def command(
     from gnssmet.pipeline.jobs import solve
 
     with working():
-        result = solve(paths, out, preset=preset, settings=overrides(settings))
+        result = solve(
+            paths,
+            out,
+            preset=preset,
+            settings=overrides(settings),
+            workers=workers,
+            scheduler=scheduler,
+        )
     show_summary(result)

@@ -14,7 +14,8 @@ from gnssmet.geodesy.orbits import Orbits
 from gnssmet.geodesy.time import to_gps_time
 
 # One coordinate's accuracy, as the IGS states it for its products.
-MEASURED_SIGMA_M, PREDICTED_SIGMA_M = 0.025, 0.05
+FINAL_SIGMA_M, ULTRA_RAPID_SIGMA_M, PREDICTED_SIGMA_M = 0.025, 0.03, 0.05
+BROADCAST_SIGMA_M = 1.0
 NO_CLOCK_US = 999_999.0
 CLOCK_PREDICTED, MANOEUVRE, ORBIT_PREDICTED = 75, 78, 79
 ORBIT_RADIUS_M = (1.5e7, 5e7)
@@ -57,7 +58,9 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
         return table
 
     predicted = matrix[:, ORBIT_PREDICTED] == ord("P")
-    sigma_m = np.where(predicted, PREDICTED_SIGMA_M, MEASURED_SIGMA_M)
+    measured_m = ULTRA_RAPID_SIGMA_M if predicted.any() else FINAL_SIGMA_M
+    measured_m = BROADCAST_SIGMA_M if lines[0][52:55] == b"BCT" else measured_m
+    sigma_m = np.where(predicted, PREDICTED_SIGMA_M, measured_m)
     clock_s = np.where((np.abs(clock_us) < NO_CLOCK_US) & (clock_us != 0), 1e-6 * clock_us, np.nan)
     # Orbits fitted to the broadcast message, or extrapolated, come with such clocks too.
     estimated = lines[0][52:55] not in (b"BCT", b"EXT")

@@ -1,0 +1,115 @@
+"""Where days and clusters are solved: here, in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from gnssmet import __version__
+from gnssmet.core.errors import InputError
+from gnssmet.core.threads import Spread
+
+CONNECT_S = 10
+RESUME = "Run the same command again: finished days are kept."
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How to spread the work. The results do not depend on it."""
+
+    count: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count < 1:
+            raise InputError(f"There cannot be {self.count} workers", "Give 1 or more.")
+        if self.count > 1 and self.scheduler:
+            raise InputError("Both workers and a scheduler are given", "Choose one of them.")
+
+    @contextmanager
+    def start(self) -> Iterator[Spread | None]:
+        """A `map` over the workers, or None to work in this process."""
+        if self.scheduler:
+            with _dask(self.scheduler) as spread:
+                yield spread
+        elif self.count > 1:
+            with _processes(self.count) as spread:
+                yield spread
+        else:
+            yield None
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Spread]:
+    # A forked child would inherit the folder's lock and open netCDF files.
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield pool.map
+    except BrokenExecutor:
+        raise InputError("A worker ended abruptly, perhaps for lack of memory", RESUME) from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    """Leave no worker behind when the run is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[Spread]:
+    try:
+        from distributed import Client, KilledWorker
+        from distributed.exceptions import WorkerStartTimeoutError
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask", "Install the extra: pip install 'gnssmet[cluster]'."
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        remedy = "Start one with `dask scheduler`, and give its address as tcp://HOST:8786."
+        raise InputError(f"No Dask scheduler answers at {address} ({error})", remedy) from None
+
+    def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        # Submitted, not scattered: the scheduler can then repeat the task of a lost worker.
+        futures = [client.submit(_Task(function, item, __version__), pure=False) for item in items]
+        while futures:
+            yield futures.pop(0).result()
+
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * CONNECT_S)
+            yield spread
+        except WorkerStartTimeoutError:
+            raise InputError(
+                f"The scheduler at {address} has no worker", "Start some with `dask worker`."
+            ) from None
+        except (KilledWorker, CancelledError) as error:
+            raise InputError(f"The Dask cluster lost the work ({error})", RESUME) from None
+
+
+@dataclass(frozen=True)
+class _Task:
+    """A call that Dask does not look into."""
+
+    function: Callable[[Any], Any]
+    item: Any
+    version: str
+
+    def __call__(self) -> Any:
+        if self.version != __version__:
+            raise InputError(
+                f"A worker has gnssmet {__version__}", f"Install {self.version} on all."
+            )
+        return self.function(self.item)
