@@ -1,10 +1,10 @@
 """Which format a file is in, by its content."""
 
-from gnssmet.formats import gnss, solutions, weather
+from gnssmet.formats import gnss, solutions, truth, weather
 from gnssmet.formats.format import Format
 from gnssmet.formats.source import Source
 
-FORMATS: tuple[Format, ...] = (*gnss.FORMATS, *weather.FORMATS, *solutions.FORMATS)
+FORMATS: tuple[Format, ...] = (truth.FORMAT, *gnss.FORMATS, *weather.FORMATS, *solutions.FORMATS)
 
 
 def recognise(source: Source) -> Format:

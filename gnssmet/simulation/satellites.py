@@ -106,7 +106,9 @@ class Satellites:
         anomaly, e = self._eccentric_anomaly(satellite, seconds), self._eccentricity[satellite]
         x = self._axis_m[satellite] * (np.cos(anomaly) - e)
         y = self._axis_m[satellite] * np.sqrt(1 - e**2) * np.sin(anomaly)
-        return np.asarray(x[..., None] * self._major[satellite] + y[..., None] * self._minor[satellite])
+        return np.asarray(
+            x[..., None] * self._major[satellite] + y[..., None] * self._minor[satellite]
+        )
 
     def earth_fixed_m(self, time: TimeArray) -> FloatArray:
         """Centres of mass on (time, satellite, axis)."""
