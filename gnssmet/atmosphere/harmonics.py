@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray, Floats, IntArray
-from gnssmet.geodesy.time import Times, modified_julian_date
+from gnssmet.geodesy.time import Times, day_of_year, modified_julian_date
 
 
 @cache
@@ -44,3 +44,9 @@ def harmonic_sums(name: str, lat_deg: Floats, lon_deg: Floats) -> dict[str, Floa
 def season_rad(time: Times) -> FloatArray:
     """The annual phase of GPT, GMF and VMF1: zero on 28 January."""
     return 2 * np.pi * (modified_julian_date(time) - 44_266) / 365.25
+
+
+def seasonal_terms(time: Times) -> FloatArray:
+    """What the mean, annual and semi-annual coefficients of VMF3 and GPT3 are multiplied by."""
+    x = 2 * np.pi * day_of_year(time) / 365.25
+    return np.stack([np.ones_like(x), np.cos(x), np.sin(x), np.cos(2 * x), np.sin(2 * x)], axis=-1)

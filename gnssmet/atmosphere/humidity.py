@@ -21,3 +21,10 @@ def vapour_pressure_hpa(
     """Partial pressure of water vapour in moist air, with the enhancement factor."""
     enhancement = 1.00062 + 3.14e-6 * pressure_hpa + 5.6e-7 * (temperature_k - ZERO_CELSIUS_K) ** 2
     return humidity_pct / 100 * saturation_pressure_hpa(temperature_k) * enhancement
+
+
+def virtual_temperature_k(
+    temperature_k: Floats, vapour_hpa: Floats, pressure_hpa: Floats
+) -> FloatArray:
+    """The temperature at which dry air would be as light as this moist air."""
+    return np.asarray(temperature_k / (1 - 0.378 * vapour_hpa / pressure_hpa))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gnssmet.atmosphere.harmonics import harmonic_sums, season_rad
+from gnssmet.atmosphere.harmonics import harmonic_sums, season_rad, seasonal_terms
 from gnssmet.atmosphere.unb3m import LATITUDES_DEG, seasonal_value
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.geodesy.site import Site
@@ -77,13 +77,44 @@ def vmf1_factors(
     )
 
 
+def vmf3_factors(
+    a_hydrostatic: Floats,
+    a_wet: Floats,
+    lat_deg: float,
+    lon_deg: float,
+    time: Times,
+    elevation_deg: Floats,
+    height_m: float = 0.0,
+) -> tuple[FloatArray, FloatArray]:
+    """VMF3 (Landskron and Böhm 2018). Gridded coefficients need the height; a site's do not."""
+    field, terms = harmonic_sums("vmf3_coefficients.csv", lat_deg, lon_deg), seasonal_terms(time)
+    bh, ch, bw, cw = (
+        terms @ np.array([field[f"{name}_{term}"] for term in ("A0", "A1", "B1", "A2", "B2")])
+        for name in ("bh", "ch", "bw", "cw")
+    )
+    sin = np.sin(np.radians(elevation_deg))
+    return (
+        continued_fraction(sin, a_hydrostatic, bh, ch) + height_correction(sin, height_m),
+        continued_fraction(sin, a_wet, bw, cw),
+    )
+
+
+def gmf_coefficients(
+    lat_deg: Floats, lon_deg: Floats, time: Times
+) -> tuple[FloatArray, FloatArray]:
+    """The climate of VMF1's hydrostatic and wet coefficients a."""
+    field = harmonic_sums("gmf_coefficients.csv", lat_deg, lon_deg)
+    season = np.cos(season_rad(time))
+    return (
+        1e-5 * (field["h_mean"] + field["h_amp"] * season),
+        1e-5 * (field["w_mean"] + field["w_amp"] * season),
+    )
+
+
 def gmf(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
     """The Global Mapping Function (Böhm, Niell, Tregoning and Schuh 2006)."""
-    field = harmonic_sums("gmf_coefficients.csv", site.lat_deg, site.lon_deg)
-    season = np.cos(season_rad(time))
-    a_hydrostatic = 1e-5 * (field["h_mean"] + field["h_amp"] * season)
-    a_wet = 1e-5 * (field["w_mean"] + field["w_amp"] * season)
-    return vmf1_factors(a_hydrostatic, a_wet, site.lat_deg, time, elevation_deg, site.altitude_m)
+    a = gmf_coefficients(site.lat_deg, site.lon_deg, time)
+    return vmf1_factors(*a, site.lat_deg, time, elevation_deg, site.altitude_m)
 
 
 def gradient_factor(elevation_deg: Floats, c: float = 0.0032) -> FloatArray:

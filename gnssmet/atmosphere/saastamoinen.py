@@ -33,3 +33,8 @@ def dry_and_wet_delay_m(
         scale * (pressure_hpa - 0.155471 * vapour_hpa),
         scale * (1255 / temperature_k + 0.205471) * vapour_hpa,
     )
+
+
+def pressure_of_delay_hpa(zhd_m: Floats, lat_deg: Floats, altitude_m: Floats) -> FloatArray:
+    """The pressure that causes a zenith hydrostatic delay."""
+    return zhd_m / hydrostatic_delay_m(1.0, lat_deg, altitude_m)

@@ -8,7 +8,7 @@ from gnssmet.core.settings import Section
 class WeatherSettings(Section):
     """Pressure, temperature and mapping functions."""
 
-    source: Literal["best", "gpt", "standard"] = "best"
+    source: Literal["best", "gpt", "gpt3", "standard"] = "best"
     """`best` takes the best source among the inputs; the others ignore all weather files."""
-    mapping: Literal["best", "gmf", "niell"] = "best"
+    mapping: Literal["best", "vmf3", "vmf1", "gpt3", "gmf", "niell"] = "best"
     """The mapping function."""

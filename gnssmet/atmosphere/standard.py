@@ -14,6 +14,12 @@ def berg_pressure_hpa(sea_level_hpa: Floats, altitude_m: Floats) -> FloatArray:
     return np.asarray(sea_level_hpa * (1 - 2.26e-5 * np.asarray(altitude_m)) ** 5.225)
 
 
+def berg_layer_k(altitude_m: Floats) -> FloatArray:
+    """The temperature of air in which pressure falls with height as Berg has it."""
+    scale_height_m = (1 / 2.26e-5 - np.asarray(altitude_m)) / 5.225
+    return np.asarray(scale_height_m * STANDARD_GRAVITY_M_S2 / DRY_GAS_CONSTANT_J_KG_K)
+
+
 def standard_atmosphere(altitude_m: Floats) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Pressure in hPa, temperature in K and vapour pressure in hPa."""
     t = 291.15 - LAPSE_RATE_K_M * np.asarray(altitude_m)

@@ -1,16 +1,16 @@
 """The weather at stations, and the sources that need no file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from gnssmet.atmosphere.gpt import gpt
-from gnssmet.atmosphere.standard import standard_atmosphere
+from gnssmet.atmosphere.standard import berg_layer_k, standard_atmosphere
 from gnssmet.atmosphere.unb3m import unb3m
 from gnssmet.atmosphere.water import BEVIS_SCATTER_K, weighted_mean_temperature
-from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.time import day_of_year
 
@@ -27,6 +27,15 @@ class Weather:
     tm_sigma_k: FloatArray
     source: np.ndarray
     """Where each pressure comes from, as `met_source` shows it."""
+    layer_k: Floats = np.nan
+    """The virtual temperature with which the source lets pressure fall with height."""
+    hydrostatic_gradient_north_m: Floats = np.nan
+    hydrostatic_gradient_east_m: Floats = np.nan
+
+    def take(self, index: Any) -> "Weather":
+        """Every field at a numpy index into (site, time)."""
+        shape = self.pressure_hpa.shape
+        return Weather(**{k: np.broadcast_to(v, shape)[index] for k, v in vars(self).items()})
 
 
 class WeatherSource(Protocol):
@@ -47,7 +56,8 @@ def climatology(sites: Sequence[Site], time: TimeArray) -> Weather:
     lat_deg, lon_deg, altitude_m = site_columns(sites)
     pressure_hpa, temperature_k = gpt(lat_deg, lon_deg, altitude_m, time)
     vapour_hpa = unb3m(lat_deg, altitude_m, day_of_year(time)).vapour_hpa
-    return unmeasured("gpt", lat_deg, pressure_hpa, temperature_k, vapour_hpa)
+    air = unmeasured("gpt", lat_deg, pressure_hpa, temperature_k, vapour_hpa)
+    return replace(air, layer_k=berg_layer_k(altitude_m))
 
 
 def standard(sites: Sequence[Site], time: TimeArray) -> Weather:
@@ -55,6 +65,11 @@ def standard(sites: Sequence[Site], time: TimeArray) -> Weather:
     lat_deg, _, altitude_m = site_columns(sites)
     air = standard_atmosphere(np.repeat(altitude_m, len(time), axis=1))
     return unmeasured("standard", lat_deg, *air, blindness=1.5)
+
+
+def storminess(lat_deg: FloatArray) -> FloatArray:
+    """How much the weather varies from day to day: 0 at the equator, 0.8 in the storm tracks."""
+    return np.asarray(np.sin(np.radians(np.minimum(np.abs(lat_deg), 65))) ** 2)
 
 
 def unmeasured(
@@ -67,15 +82,16 @@ def unmeasured(
 ) -> Weather:
     """A climatology's weather. Its error is the day's weather itself, which grows poleward."""
     shape = pressure_hpa.shape
-    storminess = np.broadcast_to(np.sin(np.radians(np.minimum(np.abs(lat_deg), 65))) ** 2, shape)
+    poleward = np.broadcast_to(storminess(lat_deg), shape)
     return Weather(
         pressure_hpa=pressure_hpa,
-        pressure_sigma_hpa=blindness * (2.5 + 12 * storminess),
+        pressure_sigma_hpa=blindness * (2.5 + 12 * poleward),
         temperature_k=temperature_k,
         vapour_hpa=vapour_hpa,
         tm_k=weighted_mean_temperature(temperature_k),
-        tm_sigma_k=blindness * np.hypot(BEVIS_SCATTER_K, 1.5 + 3 * storminess),
+        tm_sigma_k=blindness * np.hypot(BEVIS_SCATTER_K, 1.5 + 3 * poleward),
         source=np.full(shape, name, dtype=object),
+        layer_k=temperature_k,
     )
 
 

@@ -1,0 +1,201 @@
+"""Better knowledge laid over a background, so that no change of source draws a front.
+
+What a source gives above the background is interpolated in space and time. Where the source has
+a value, the result is that value; away from it, and through a gap, the result fades into the
+background while its sigma grows.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gnssmet.atmosphere.fading import FRESH, MEMORY, carry, correlation, separation_km, spread
+from gnssmet.atmosphere.standard import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
+from gnssmet.atmosphere.water import BEVIS_SCATTER_K, weighted_mean_temperature
+from gnssmet.atmosphere.weather import Weather, WeatherSource, site_columns
+from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.time import regular_times, seconds_since
+
+AT_SITE_KM = 10.0
+# A site takes its own sensor's value until that has lost this much freshness: for two hours.
+OWN_LOSS = 0.004
+LOCAL_KM, SYNOPTIC_KM, LOCAL_NOISE = 300.0, 900.0, 0.2
+# These depart from the background by a factor, which carries over to other heights.
+RATIOS = ("pressure_hpa", "vapour_hpa")
+GRADIENTS = ("hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m")
+# A background whose Tm is better than the first keeps it; past the second a thermometer wins.
+TM_YIELDS_K = (3.0, 4.5)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What a source gives at one place, in order of time."""
+
+    site: Site
+    time: TimeArray
+    values: Mapping[str, FloatArray]
+    """By the field of `Weather`; NaN where there is none."""
+    pressure_sigma_hpa: float
+    tm_sigma_k: float = BEVIS_SCATTER_K
+
+
+Screen = Callable[[list[Readings], Weather, TimeArray], list[Readings]]
+"""Takes departures from the background, and that background at the sensors; removes bad ones."""
+
+
+def overlay(
+    name: str,
+    readings: Sequence[Readings],
+    background: WeatherSource,
+    sites: Sequence[Site],
+    time: TimeArray,
+    screen: Screen | None = None,
+) -> Weather:
+    """The weather at every site and time, from a source of this name over a background."""
+    near = (_between(r, time.min() - MEMORY, time.max() + MEMORY) for r in readings)
+    if not (sensors := [sensor for sensor in near if len(sensor.time)]):
+        return background(sites, time)
+    places = list(dict.fromkeys([*sites, *(sensor.site for sensor in sensors)]))
+    number = {place: i for i, place in enumerate(places)}
+    of_sites = np.array([number[site] for site in sites])
+    of_sensors = np.array([number[sensor.site] for sensor in sensors])
+    span = min(sensor.time[0] for sensor in sensors), max(sensor.time[-1] for sensor in sensors)
+    epochs = np.union1d(time, regular_times(*span, 3600))
+    base, wanted = background(places, epochs), np.searchsorted(epochs, time)
+
+    sensors = [
+        _departures(s, base.take(i), epochs) for s, i in zip(sensors, of_sensors, strict=True)
+    ]
+    below = base.take(np.ix_(of_sensors, wanted))
+    apart_km = separation_km(places)[np.ix_(np.r_[of_sites, of_sensors], of_sensors)]
+    network = _Network(screen(sensors, below, time) if screen else sensors, apart_km, time)
+    return _corrected(name, base.take(np.ix_(of_sites, wanted)), below, network, sites)
+
+
+def pressure_scales(sensors: Sequence[Readings], below: Weather) -> tuple[float, FloatArray]:
+    """How far a background's error in pressure reaches, and each sensor's as a share of it.
+
+    A climatology misses whole highs and lows, a weather model only their detail.
+    """
+    sigma_hpa = np.median(below.pressure_sigma_hpa)
+    noise = np.array([sensor.pressure_sigma_hpa for sensor in sensors]) / sigma_hpa
+    return float(np.interp(sigma_hpa, (1.5, 2.5), (LOCAL_KM, SYNOPTIC_KM))), np.minimum(noise, 0.5)
+
+
+def _between(sensor: Readings, start: np.datetime64, end: np.datetime64) -> Readings:
+    part = slice(*np.searchsorted(sensor.time, [start, end]))
+    values = {name: series[part] for name, series in sensor.values.items()}
+    return replace(sensor, time=sensor.time[part], values=values)
+
+
+def _departures(sensor: Readings, base: Weather, epochs: TimeArray) -> Readings:
+    at_s, epoch_s = seconds_since(sensor.time, epochs[0]), seconds_since(epochs, epochs[0])
+    off = {}
+    for name, value in sensor.values.items():
+        usual = np.interp(at_s, epoch_s, np.nan_to_num(getattr(base, name)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            off[name] = np.log(value / usual) if name in RATIOS else value - usual
+    return replace(sensor, values=off)
+
+
+@dataclass(frozen=True)
+class _Network:
+    sensors: Sequence[Readings]
+    apart_km: FloatArray
+    """The rows are the sites and then the sensors, and the columns the sensors."""
+    time: TimeArray
+
+    def carried(self, name: str) -> FloatArray:
+        """A quantity's anomalies and their freshness, each on (sensor, time)."""
+        result = np.zeros((2, len(self.sensors), len(self.time)))
+        for i, sensor in enumerate(self.sensors):
+            if name in sensor.values:
+                result[:, i] = carry(sensor.time, sensor.values[name], self.time)
+        return result
+
+    def local(self, name: str) -> tuple[FloatArray, FloatArray]:
+        """The anomalies of temperature or the like at the sites, and the share explained."""
+        anomaly, fresh = self.carried(name)
+        return self.at_sites(anomaly, fresh, LOCAL_KM, np.full(len(fresh), LOCAL_NOISE))[:2]
+
+    def at_sites(
+        self, anomaly: FloatArray, fresh: FloatArray, length_km: float, noise: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Anomalies, the share explained, and the weight of each site's own sensor."""
+        to_sites, between = np.split(self.apart_km, [-len(fresh)])
+        used, epoch = np.flatnonzero(fresh.any(axis=1)), np.arange(len(self.time))
+        own, own_fresh = np.zeros((2, len(to_sites), len(epoch)))
+        for site in np.flatnonzero((to_sites[:, used] <= AT_SITE_KM).any(axis=1)):
+            near = used[to_sites[site, used] <= AT_SITE_KM]
+            own[site] = near[np.argmax(fresh[near] - 1e-4 * to_sites[site, near, None], axis=0)]
+            own_fresh[site] = fresh[own[site].astype(int), epoch]
+        own_anomaly = anomaly[..., own.astype(int), epoch]
+        if (own_fresh >= FRESH * fresh.max(axis=0)).all():  # no neighbour knows better
+            estimate, explained = own_fresh * own_anomaly, own_fresh**2
+        else:
+            estimate, explained = spread(
+                anomaly[..., used, :],
+                fresh[used],
+                correlation(to_sites[:, used], length_km),
+                correlation(between[np.ix_(used, used)], length_km) + np.diag(noise[used] ** 2),
+            )
+        weight = np.clip(1 - (1 - own_fresh) / OWN_LOSS, 0, 1)
+        estimate += weight * (own_anomaly - estimate)
+        return estimate, explained + weight * (own_fresh**2 - explained), weight
+
+    def sigma(self, name: str, background: FloatArray, explained: FloatArray) -> FloatArray:
+        """Between the background's sigma and that of the nearest sensor."""
+        nearest = np.argmin(self.apart_km[: -len(self.sensors)], axis=1)
+        own = np.array([getattr(sensor, name) for sensor in self.sensors])[nearest, None]
+        return np.asarray(np.sqrt(background**2 + explained * (own**2 - background**2)))
+
+
+def _corrected(
+    name: str, base: Weather, below: Weather, network: _Network, sites: Sequence[Site]
+) -> Weather:
+    given = {quantity for sensor in network.sensors for quantity in sensor.values}
+    found = {quantity: network.local(quantity) for quantity in given - {"pressure_hpa"}}
+    changes = {}
+    for quantity, (anomaly, explained) in found.items():
+        usual = getattr(base, quantity)
+        known = np.where(explained > 0, np.nan_to_num(usual), usual)  # gradients start unknown
+        changes[quantity] = known * np.exp(anomaly) if quantity in RATIOS else known + anomaly
+    air = _with_pressure(name, replace(base, **changes), below, network, sites)
+    if "tm_k" in found:
+        explained = found["tm_k"][1]
+        return replace(air, tm_sigma_k=network.sigma("tm_sigma_k", base.tm_sigma_k, explained))
+    return _with_surface_tm(air, found["temperature_k"][1]) if "temperature_k" in found else air
+
+
+def _with_pressure(
+    name: str, air: Weather, below: Weather, network: _Network, sites: Sequence[Site]
+) -> Weather:
+    # In air warmer than the background's, pressure falls more slowly with height.
+    warming_k = np.prod(network.carried("layer_k"), axis=0)
+    per_m = np.nan_to_num(1 / below.layer_k - 1 / (below.layer_k + warming_k))
+    per_m *= STANDARD_GRAVITY_M_S2 / DRY_GAS_CONSTANT_J_KG_K
+    anomaly, fresh = network.carried("pressure_hpa")
+    at_sea_level = anomaly - per_m * site_columns([sensor.site for sensor in network.sensors])[2]
+    (ratio, per_m), explained, own = network.at_sites(
+        np.array([at_sea_level, per_m]), fresh, *pressure_scales(network.sensors, below)
+    )
+    source = np.where(explained > 0.02, air.source + f" + distant {name}", air.source)
+    source = np.where(explained > 0.75, f"nearby {name}", source)
+    return replace(
+        air,
+        pressure_hpa=air.pressure_hpa * np.exp(ratio + per_m * site_columns(sites)[2]),
+        pressure_sigma_hpa=network.sigma("pressure_sigma_hpa", air.pressure_sigma_hpa, explained),
+        source=np.where(own > 0.5, name, source),
+    )
+
+
+def _with_surface_tm(air: Weather, explained: FloatArray) -> Weather:
+    """Take Tm from the thermometers where the background knows it less well than they do."""
+    weight = explained * np.interp(air.tm_sigma_k, TM_YIELDS_K, (0, 1))
+    return replace(
+        air,
+        tm_k=air.tm_k + weight * (weighted_mean_temperature(air.temperature_k) - air.tm_k),
+        tm_sigma_k=air.tm_sigma_k + weight * (BEVIS_SCATTER_K - air.tm_sigma_k),
+    )
