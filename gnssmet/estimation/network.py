@@ -16,6 +16,7 @@ from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
 from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
+from gnssmet.estimation.alone import solve_alone
 from gnssmet.estimation.clusters import adjust_in_clusters
 from gnssmet.estimation.model import Station, model_station, prepare_station
 from gnssmet.estimation.paths import Paths
@@ -70,9 +71,16 @@ def estimate(
         problem = _problem(stations, sky, products, settings, time[0])
         positions_m = np.array([station.position_m for station in stations])
         results = adjust_in_clusters(modelled, positions_m, problem, time_s, settings)
+        alone = solve_alone(modelled, positions_m, problem, time_s) if len(results) > 1 else {}
     _account_for_missing(stations, results)
     solved = [
-        Solved(stations[i], modelled[i], result, hydrostatic_m[i] + wet_m[i] + result.zenith_m)
+        Solved(
+            stations[i],
+            modelled[i],
+            result,
+            hydrostatic_m[i] + wet_m[i] + result.zenith_m,
+            alone.get(i),
+        )
         for i, result in results.items()
     ]
     return solution_tables(solved, sky, products, time, settings)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.core.arrays import FloatArray, IntArray, group_median
 from gnssmet.estimation.adjustment import Fit, Problem
 from gnssmet.estimation.ambiguities import Fixes
 from gnssmet.estimation.parameters import setup_slots
@@ -65,6 +65,11 @@ def station_results(
 
     phase_m, clock_m = fit.residuals_m()
     precise = problem.sky.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_M
+    if precise.any():
+        # Some products carry broadcast clocks, and some antenna files outdated satellites.
+        satellite = paths.satellite[precise]
+        usual_m = group_median(satellite, np.abs(clock_m[precise]))[satellite]
+        precise[precise] = 1.4826 * usual_m <= 2 * PRECISE_CLOCK_M
     one_way_m = np.where(precise, phase_m + clock_m, np.nan)
     residuals = Residuals(
         paths.epoch, paths.satellite, paths.azimuth_deg, paths.elevation_deg, phase_m, one_way_m

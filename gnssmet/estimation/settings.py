@@ -21,12 +21,16 @@ def _system_letters(value: object) -> str:
     return "".join(letter for letter in SYSTEM_NAMES if letter in letters)
 
 
+Systems = Annotated[str, BeforeValidator(_system_letters)]
+"""Constellations by letter or name, as one text or a list."""
+
+
 class EstimationSettings(Section):
     """The network solution."""
 
     interval_s: int = Field(default=180, ge=1, le=900)
     """Spacing of the epochs that are adjusted, and so of the slants."""
-    systems: Annotated[str, BeforeValidator(_system_letters)] = "GREC"
+    systems: Systems = "GREC"
     """Constellations: G, R, E, C. Each is used where orbits and two frequencies exist."""
     cutoff_deg: float = Field(default=7.0, ge=3, le=45)
     """Lowest elevation."""

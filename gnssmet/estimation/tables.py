@@ -36,6 +36,8 @@ class Solved:
     paths: Paths
     result: StationResult
     ztd_m: FloatArray
+    alone: Residuals | None
+    """Of the station's own solution, where one was made as a check."""
 
 
 def solution_tables(
@@ -110,34 +112,26 @@ def _zenith(item: Solved, sky: Sky, time: TimeArray) -> pd.DataFrame:
 
 def _paths(solved: Sequence[Solved], sky: Sky, names: Sequence[str]) -> dict[str, Any]:
     """Every line of sight that was tracked, also those without a residual."""
-    columns = []
-    for number, item in enumerate(solved):
-        paths, fitted, epochs = item.paths, item.result.residuals, len(sky.time)
+
+    def one_way_m(paths: Paths, fitted: Residuals | None) -> FloatArray:
+        if fitted is None:
+            return np.full(len(paths), np.nan)
         row = find_sorted(
-            fitted.satellite * epochs + fitted.epoch, paths.satellite * epochs + paths.epoch
+            *(rows.satellite * len(sky.time) + rows.epoch for rows in (fitted, paths))
         )
-        one_way_m = np.where(row >= 0, fitted.one_way_m[row], np.nan)
-        station = np.full(len(paths), number)
-        columns.append(
-            (
-                station,
-                paths.epoch,
-                paths.satellite,
-                paths.azimuth_deg,
-                paths.elevation_deg,
-                one_way_m,
-            )
-        )
-    station, epoch, satellite, azimuth_deg, elevation_deg, one_way_m = map(
-        np.concatenate, zip(*columns, strict=True)
-    )
+        return np.where(row >= 0, fitted.one_way_m[row], np.nan)
+
+    def column(name: str) -> np.ndarray:
+        return np.concatenate([getattr(item.paths, name) for item in solved])
+
     return {
-        "station": _named(station, names),
-        "time_gps": sky.time[epoch],
-        "satellite": _named(satellite, sky.satellites),
-        "azimuth_deg": azimuth_deg,
-        "elevation_deg": elevation_deg,
-        "residual_m": one_way_m,
+        "station": _named(np.repeat(np.arange(len(names)), [len(s.paths) for s in solved]), names),
+        "time_gps": sky.time[column("epoch")],
+        "satellite": _named(column("satellite"), sky.satellites),
+        "azimuth_deg": column("azimuth_deg"),
+        "elevation_deg": column("elevation_deg"),
+        "residual_m": np.concatenate([one_way_m(s.paths, s.result.residuals) for s in solved]),
+        "single_station_m": np.concatenate([one_way_m(s.paths, s.alone) for s in solved]),
     }
 
 

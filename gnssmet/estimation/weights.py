@@ -90,7 +90,9 @@ def learn(
         )
         rows = tied[one]
         share = np.clip(1 - clock_variance[rows] / noise.clock_m[rows] ** 2, 1e-3, 1)
-        _, found_m, clock_damping = _components(system[rows], batch[rows], clock_m[rows], share)
+        _, found_m, clock_damping = _components(
+            paths.satellite[rows], batch[rows], clock_m[rows], share
+        )
         prior_m[tied] = (np.maximum(found_m, prior_m[rows]) * clock_damping)[same]
     return Noise(scatter_m / sin, effective_m / sin * damping, prior_m)
 

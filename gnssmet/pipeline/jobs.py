@@ -12,6 +12,7 @@ from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure, 
 from gnssmet.pipeline.folder import Update, read_record, update
 from gnssmet.pipeline.run import Run, open_run
 from gnssmet.pipeline.settings import MAP_SECTIONS, PRESET_NOTES, Settings
+from gnssmet.pipeline.solutions import of_one_origin
 from gnssmet.pipeline.solving import SOLVED_FILES, solve_stage
 from gnssmet.pipeline.survey import survey
 from gnssmet.pipeline.timing import Stopwatch
@@ -102,6 +103,7 @@ def _solve(network: Network, change: Update, workers: Workers) -> dict[str, Any]
             warn("preset", PRESET_NOTES[settings.preset])
         with watch.stage("read"):
             inputs = stack.enter_context(survey(network.paths, settings.reading, change.cache))
+        inputs = of_one_origin(inputs, settings.reading)
         solved = solve_stage(inputs, settings, change, workers, watch, notices)
     record = {
         "version": __version__,

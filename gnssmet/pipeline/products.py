@@ -10,6 +10,7 @@ from gnssmet.geodesy.clocks import Clocks
 from gnssmet.geodesy.orbits import Orbits, merge_orbits
 from gnssmet.geodesy.tides import PolarMotion
 from gnssmet.geodesy.time import label
+from gnssmet.pipeline.importing.positions import known_xyz_m
 from gnssmet.pipeline.inputs import Inputs
 
 # Precise orbits that cover less of the time than this yield to broadcast ones that cover more.
@@ -56,6 +57,7 @@ def gather_products(inputs: Inputs, start: np.datetime64, end: np.datetime64) ->
         ocean_loading=[site for file in inputs.load("ocean loading") for site in file],
         polar_motion=PolarMotion(*np.unique(np.hstack(poles), axis=1)) if poles else None,
         glonass_channels=channels,
+        known_xyz_m=known_xyz_m(inputs, start),
     )
 
 

@@ -1,13 +1,12 @@
 """All settings, as network.toml holds them."""
 
-from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from gnssmet.archives.settings import FetchSettings
 from gnssmet.atmosphere.settings import WeatherSettings
-from gnssmet.core.settings import Names, Section
+from gnssmet.core.settings import Names, Section, Time
 from gnssmet.display.settings import PictureSettings
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.formats.settings import ReadingSettings
@@ -44,24 +43,6 @@ PRESET_NOTES = {
     "wet delay only 2–4 % of the estimated correction, so the results show little more than the "
     "standard atmosphere, not the day's weather."
 }
-
-
-def _spelt_time(value: object) -> object:
-    if isinstance(value, date):
-        return value
-    try:
-        return datetime.fromisoformat(str(value).strip())
-    except ValueError:
-        raise ValueError("write a time as 2024-02-08 or 2024-02-08T06:00") from None
-
-
-def _without_zone(time: datetime) -> datetime:
-    if not 1980 <= time.year < 2200:
-        raise ValueError("the year must be between 1980 and 2199")
-    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
-
-
-Time = Annotated[datetime, BeforeValidator(_spelt_time), AfterValidator(_without_zone)]
 
 
 class TimeSettings(Section):

@@ -38,7 +38,13 @@ def stack_residuals(
         cell, which, count = np.unique(_cells(rows), return_inverse=True, return_counts=True)
         lat_deg, lon_deg = places.loc[name, ["lat_deg", "lon_deg"]]
         yield Stack(
-            name, date, lat_deg, lon_deg, cell, count, np.bincount(which, rows["residual_m"])
+            name,
+            date,
+            lat_deg,
+            lon_deg,
+            cell,
+            count,
+            np.bincount(which, rows["residual_m"]).astype(float),
         )
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gnssmet.atmosphere.mapping import MappingFunction
@@ -36,7 +35,8 @@ def retrieve(
     paths, differences, quality = solution.paths, solution.double_differences, {}
     if len(differences):
         converted = to_zero_differences(differences, paths)
-        quality = _agreement(converted, paths["residual_m"])
+        if "single_station_m" in paths:
+            quality = _agreement(converted["residual_m"], paths["single_station_m"])
         # One-way residuals hold what the converted ones have lost, so a station gets one kind.
         differenced = (
             converted["residual_m"]
@@ -52,14 +52,14 @@ def retrieve(
     return Water(solution.stations, zenith, slants, in_time), quality
 
 
-def _agreement(converted: pd.DataFrame, one_way_m: pd.Series) -> dict[str, Any]:
-    """How the converted residuals compare with those that precise clocks give each station."""
-    both = pd.DataFrame({"converted": converted["residual_m"], "one_way": one_way_m}).dropna()
+def _agreement(converted_m: pd.Series, single_station_m: pd.Series) -> dict[str, Any]:
+    """How the converted residuals compare with those of stations that were also solved alone."""
+    both = pd.DataFrame({"converted": converted_m, "single_station": single_station_m}).dropna()
     if len(both) < FEWEST_TO_COMPARE:
         return {}
-    rms_mm = 1000 * np.sqrt(
-        (both.assign(difference=both["converted"] - both["one_way"]) ** 2).mean()
-    )
-    figures = {f"{name}_rms_mm": round(float(value), 2) for name, value in rms_mm.items()}
-    correlation = round(float(both["converted"].corr(both["one_way"])), 3)
+    both["difference"] = both["converted"] - both["single_station"]
+    figures = {
+        f"{name}_rms_mm": round(1000 * float((both[name] ** 2).mean() ** 0.5), 2) for name in both
+    }
+    correlation = round(float(both["converted"].corr(both["single_station"])), 3)
     return {"conversion": {"paths": len(both), "correlation": correlation, **figures}}
