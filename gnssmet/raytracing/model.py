@@ -1,0 +1,139 @@
+"""Columns of air from one epoch of a weather model on pressure levels."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K, saturation_pressure_hpa
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray, dot
+from gnssmet.formats.profiles.grid import Grid
+from gnssmet.formats.profiles.model import FEWEST_LEVELS, HUMIDITIES, ModelFile
+from gnssmet.geodesy.frames import local_axes, to_cartesian
+from gnssmet.raytracing.air import DRIEST_AIR, MOLAR_MASS_RATIO
+from gnssmet.raytracing.profiles import Air, Profiles, complete, kept_levels, pick
+from gnssmet.raytracing.zenith import Columns, cut, total
+
+DEEPEST_M = 1500.0
+"""How far below a model's lowest level a column may start."""
+GRADIENT_TOP_HPA = 100.0
+"""Much of the hydrostatic gradient arises at the tropopause, so the levels must pass it."""
+ALL_ICE_K = ZERO_CELSIUS_K - 23
+GRADIENTS = tuple(
+    f"{part}_gradient_{way}_m" for part in ("hydrostatic", "wet") for way in ("north", "east")
+)
+
+
+def rows_around(grid: Grid, row: FloatArray) -> slice:
+    """The rows that places and their neighbours need."""
+    return slice(max(int(row.min()) - 1, 0), min(int(row.max()) + 3, grid.shape[0]))
+
+
+def corners(
+    grid: Grid, row: FloatArray, column: FloatArray
+) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+    """The nodes around places, with their bilinear weights. A place on a node needs no other."""
+    for rows, row_weight in _ends(row):
+        for columns, column_weight in _ends(column):
+            yield rows, columns % grid.shape[1], row_weight * column_weight
+
+
+def _ends(position: FloatArray) -> list[tuple[IntArray, FloatArray]]:
+    share = position % 1
+    lower = (np.floor(position).astype(np.int64), 1 - share)
+    return [lower, (np.ceil(position).astype(np.int64), share)] if share.any() else [lower]
+
+
+class Field:
+    """One epoch, on some rows of the grid."""
+
+    def __init__(self, file: ModelFile, epoch: int, rows: slice):
+        self._file, self._first_row = file, rows.start
+        self._humidity = next(name for name in HUMIDITIES if name in file.fields)
+        names = "geopotential_m", "temperature_k", self._humidity
+        self._values = [np.moveaxis(file.load(name, epoch, rows), 0, -1) for name in names]
+
+    def profiles(
+        self, row: FloatArray, column: FloatArray, altitude_m: FloatArray
+    ) -> tuple[Profiles, BoolArray]:
+        """The columns above places, and which are real; the others stand in for missing data."""
+        geopotential_m, temperature_k, humidity = (
+            sum(
+                weight[:, None] * values[rows - self._first_row, columns]
+                for rows, columns, weight in corners(self._file.grid, row, column)
+            )
+            for values in self._values
+        )
+        pressure_hpa = np.broadcast_to(self._file.levels_hpa, np.shape(temperature_k))
+        vapour_hpa = self._vapour_hpa(np.asarray(humidity), pressure_hpa, np.asarray(temperature_k))
+        levels = np.array([geopotential_m, pressure_hpa, temperature_k, vapour_hpa])
+        known = np.isfinite(levels).all(axis=0)
+        # Levels under the ground may be missing, but a hole higher up would go unnoticed.
+        real = (known.sum(axis=1) >= FEWEST_LEVELS) & (known[:, 1:] >= known[:, :-1]).all(axis=1)
+        real &= ~(np.diff(levels[0]) <= 0).any(axis=1)
+        if not known.all():
+            level = kept_levels(known)
+            levels = np.array([pick(values, level) for values in levels])
+        real &= (altitude_m > levels[0, :, 0] - DEEPEST_M) & (altitude_m < levels[0, :, -1])
+        levels[:, ~real] = np.array([0.0, 1000.0, 280.0, 1.0])[:, None, None]
+        lat_deg = self._file.grid.place(row, column)[0]
+        whole = complete(lat_deg, levels[0], Air(*levels[1:]))
+        return whole.above(np.where(real, altitude_m, 0)), real
+
+    def gradients(self, row: FloatArray, column: FloatArray, altitude_m: FloatArray) -> Columns:
+        """Delay gradients from the refractivity field (Ghoddousi-Fard 2009, 5.8 to 5.15).
+
+        The integral of height times the gradient of refractivity is the gradient of the integral
+        of height times refractivity. It is taken between columns one grid step to either side,
+        which all start at the place's own height; at the grid's edge it is one-sided.
+        """
+        grid = self._file.grid
+        if self._file.levels_hpa.min() > GRADIENT_TOP_HPA:
+            return dict.fromkeys(GRADIENTS, np.full(len(row), np.nan))
+        east, north, _ = np.moveaxis(local_axes(*grid.place(row, column)), -2, 0)
+        differences = []
+        for down, across in (1, 0), (0, 1):
+            sides = [_stepped(grid, row + s * down, column + s * across) for s in (1, -1)]
+            ahead, behind = (self._moments_m2(*side, altitude_m) for side in sides)
+            step_m = np.subtract(*(to_cartesian(*grid.place(*side), 0.0) for side in sides))
+            differences.append((ahead - behind, dot(step_m, north), dot(step_m, east)))
+        (change_1, north_1, east_1), (change_2, north_2, east_2) = differences
+        area_m2 = north_1 * east_2 - north_2 * east_1
+        area_m2 = np.where(np.abs(area_m2) > 1, area_m2, np.nan)  # a pole, or a single row
+        north_m = (change_1 * east_2 - change_2 * east_1) / area_m2
+        east_m = (change_2 * north_1 - change_1 * north_2) / area_m2
+        return dict(zip(GRADIENTS, (north_m[0], east_m[0], north_m[1], east_m[1]), strict=True))
+
+    def _moments_m2(
+        self, row: FloatArray, column: FloatArray, altitude_m: FloatArray
+    ) -> FloatArray:
+        profiles, real = self.profiles(row, column, altitude_m)
+        slices = cut(profiles)
+        moments_m2 = [total(slices.rise_m * part) for part in (slices.hydrostatic_m, slices.wet_m)]
+        return np.where(real, moments_m2, np.nan)
+
+    def _vapour_hpa(
+        self, humidity: FloatArray, pressure_hpa: FloatArray, temperature_k: FloatArray
+    ) -> FloatArray:
+        if self._humidity == "specific_humidity":
+            vapour_hpa = (
+                pressure_hpa * humidity / (MOLAR_MASS_RATIO + (1 - MOLAR_MASS_RATIO) * humidity)
+            )
+        else:
+            saturation = _mixed_saturation_hpa if self._file.ice else saturation_pressure_hpa
+            vapour_hpa = np.minimum(humidity / 100 * saturation(temperature_k), pressure_hpa / 10)
+        return np.maximum(vapour_hpa, DRIEST_AIR * pressure_hpa)
+
+
+def _stepped(grid: Grid, row: FloatArray, column: FloatArray) -> tuple[FloatArray, FloatArray]:
+    rows, columns = grid.shape
+    return np.clip(row, 0, rows - 1), column % columns if grid.wraps else np.clip(
+        column, 0, columns - 1
+    )
+
+
+def _mixed_saturation_hpa(temperature_k: Floats) -> FloatArray:
+    """Over water above 0 °C, over ice (Buck 1981) below −23 °C, and blended as ECMWF does."""
+    celsius = temperature_k - ZERO_CELSIUS_K
+    ice_hpa = 6.1115 * np.exp(22.452 * celsius / (272.55 + celsius))
+    liquid = np.clip((temperature_k - ALL_ICE_K) / (ZERO_CELSIUS_K - ALL_ICE_K), 0, 1) ** 2
+    return np.asarray(liquid * saturation_pressure_hpa(temperature_k) + (1 - liquid) * ice_hpa)
