@@ -1,10 +1,16 @@
 """Which format a file is in, by its content."""
 
-from gnssmet.formats import gnss, solutions, truth, weather
+from gnssmet.formats import gnss, profiles, solutions, truth, weather
 from gnssmet.formats.format import Format
 from gnssmet.formats.source import Source
 
-FORMATS: tuple[Format, ...] = (truth.FORMAT, *gnss.FORMATS, *weather.FORMATS, *solutions.FORMATS)
+FORMATS: tuple[Format, ...] = (
+    truth.FORMAT,
+    *gnss.FORMATS,
+    *weather.FORMATS,
+    *profiles.FORMATS,
+    *solutions.FORMATS,
+)
 
 
 def recognise(source: Source) -> Format:
