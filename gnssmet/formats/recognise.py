@@ -1,6 +1,6 @@
 """Which format a file is in, by its content."""
 
-from gnssmet.formats import gnss, profiles, solutions, truth, weather
+from gnssmet.formats import gnss, profiles, solutions, tables, truth, weather
 from gnssmet.formats.format import Format
 from gnssmet.formats.source import Source
 
@@ -10,6 +10,7 @@ FORMATS: tuple[Format, ...] = (
     *weather.FORMATS,
     *profiles.FORMATS,
     *solutions.FORMATS,
+    *tables.FORMATS,
 )
 
 
@@ -23,5 +24,7 @@ def recognise(source: Source) -> Format:
             return candidate
     if head.lstrip()[:15].lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<head")):
         raise source.error("it is a web page, not data", remedy="Download it again.")
+    if incomplete := tables.incomplete_table(source):
+        raise incomplete
     remedy = "docs/inputs.md lists the formats that are read."
     raise source.error("its format is not recognised", remedy=remedy)

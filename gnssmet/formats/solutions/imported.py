@@ -26,6 +26,7 @@ GRADIENT_COLUMNS = {"station": "str", "start": TIME, "end": TIME} | dict.fromkey
 )
 STATION_KEYS = ("station", "station_a", "station_b")
 YEAR = np.timedelta64(31_557_600, "s")
+HUNDREDS = {"": "G", "1": "R", "2": "E", "3": "S", "4": "C", "5": "J"}
 _STANDARD_NAME = re.compile(r"(\w{4})(\d\d[A-Z]{3})?( +\d{5}[MS]\d{3})?")
 
 
@@ -110,6 +111,13 @@ def short_name(name: str) -> str:
     """The four characters of a standard name. Any other stays whole, lest two become one."""
     found = _STANDARD_NAME.fullmatch(name)
     return found[1] if found else name
+
+
+def satellite_name(text: str) -> str:
+    """`G05` from `g5`, `PRN 5` or a number as Bernese counts them. Raises ValueError."""
+    if found := re.fullmatch(r"(?:PRN ?)?([GRECJIS1-5]?) ?(\d\d|(?<!\d)\d)", text.strip().upper()):
+        return f"{HUNDREDS.get(found[1], found[1])}{int(found[2]):02}"
+    raise ValueError(f"{text!r} is no satellite")
 
 
 def solution_format(

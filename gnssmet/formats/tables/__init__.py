@@ -1,0 +1,22 @@
+"""Tables that people type or save. `columns` declares one, and `reading` reads any of them."""
+
+from gnssmet.core.errors import InputError
+from gnssmet.formats.source import Source
+from gnssmet.formats.tables import points, residuals, stations, weather, zenith
+from gnssmet.formats.tables.reading import lacking_columns, layout_of
+
+FORMATS = (zenith.FORMAT, *residuals.FORMATS, weather.FORMAT, stations.FORMAT, points.FORMAT)
+
+
+def incomplete_table(source: Source) -> InputError | None:
+    """What a file lacks, if it has most of the headings of some table."""
+    tables = zenith.TABLE, residuals.DOUBLE_DIFFERENCES, weather.TABLE, stations.TABLE
+    near = [
+        (layout, table)
+        for table in tables
+        if (layout := layout_of(source, table)) and 0 < 2 * len(layout.lacking) < len(table.needs)
+    ]
+    if not near:
+        return None
+    layout, table = max(near, key=lambda pair: len(pair[0].matches))
+    return lacking_columns(source, table, layout)

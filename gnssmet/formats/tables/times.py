@@ -1,0 +1,192 @@
+"""Dates and times as people write them."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.arrays import TimeArray
+from gnssmet.formats.settings import parse_zone
+from gnssmet.geodesy.time import DAY, MJD_EPOCH, duration, from_calendar
+
+PARTS = {
+    "stamp": "time datetime timestamp epoch dateandtime validtime obstime timeofday",
+    "date": "date datum",
+    "mjd": "mjd",
+    "year": "year yyyy yr",
+    "month": "month mon mo",
+    "day": "day dd",
+    "doy": "doy dayofyear",
+    "hour": "hour hh hr",
+    "minute": "minute min mn",
+    "second": "second sec ss",
+}
+SCALES = {"": "", "local": "local", "lt": "local", "gps": "gps", "gpst": "gps"} | dict.fromkeys(
+    ("utc", "ut", "gmt", "z"), "utc"
+)
+TIME_HEADINGS = {
+    key: (part, rank, scale)
+    for part, aliases in PARTS.items()
+    for rank, alias in enumerate(aliases.split())
+    for word, scale in SCALES.items()
+    for key in (alias + word, word + alias)
+} | {"utc": ("stamp", 9, "utc"), "gpst": ("stamp", 9, "gps")}
+"""The part of a time, its rank and the scale that each key stands for."""
+
+ORDERS = ("dmy", "mdy", "ymd")
+MONTHS = "january february march april may june july august september october november december"
+# Spreadsheets count days from here. Their counts reach 50,000 in 2036; the MJD did in 1995.
+SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
+UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
+NO_TIME = np.datetime64("NaT", "ns")
+
+_CLOCK = (
+    r"(?P<hour>\d\d?(?=$|\D)|\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?P<zone>z|(?:utc?|gmt)?(?:[+-]\d\d?(?::?\d\d)?)?)"
+)
+_THREE = re.compile(
+    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?([-/., ]{1,2})"
+    r"(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d{1,4})\.?"
+)
+_DATE = rf"(?P<date>\d{{4}}-\d{{3}}|\d+(?:[.,]\d+)?|{_THREE.pattern})"
+_STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,? ){_CLOCK}| ?(?P<only_zone>z|utc))?")
+
+
+class AmbiguousDateError(ValueError):
+    """Dates that can be read in more than one order. Its argument is one of them."""
+
+
+def has_date(parts: Collection[str]) -> bool:
+    """Whether these parts of a time can tell the day."""
+    by_number = "year" in parts and ("doy" in parts or {"month", "day"} <= set(parts))
+    return by_number or any(part in parts for part in ("stamp", "date", "mjd"))
+
+
+def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
+    """One text for each row, from the columns that hold its time."""
+
+    def joined(pattern: str, *names: str) -> list[str]:
+        columns = ([cell.strip() for cell in parts[name]] for name in names)
+        return [pattern.format(*cells) for cells in zip(*columns, strict=True)]
+
+    stamps = parts.get("stamp", ())
+    if any(len(cell) > 7 and ":" not in cell[:4] and _spelt(cell) for cell in stamps[:20]):
+        return stamps
+    if "year" in parts and "month" in parts and "day" in parts:
+        dates: Sequence[str] = joined("{}-{}-{}", "year", "month", "day")
+    elif "year" in parts and "doy" in parts:
+        dates = joined("{}-{:0>3}", "year", "doy")
+    elif "date" in parts or "mjd" in parts:
+        dates = parts.get("date") or parts["mjd"]
+    else:
+        return stamps
+    if not stamps and "hour" in parts:
+        names = [name for name in ("hour", "minute", "second") if name in parts]
+        stamps = joined(":".join(["{}", "{:0>2}", "{:0>2}"][: len(names)]), *names)
+    if not stamps:
+        return dates
+    # A spreadsheet writes a date's midnight out even where the clock has its own column.
+    days = (re.sub(r"[ T]00?:00(:00)?$", "", date.strip()) for date in dates)
+    return [f"{day} {clock.strip() or '?'}" for day, clock in zip(days, stamps, strict=True)]
+
+
+def parse_times(texts: Sequence[str], order: str | None, zone: datetime.tzinfo) -> TimeArray:
+    """UTC times; NaT for a text that is none, or that daylight saving skips or repeats.
+
+    `zone` applies where a text states none. Raises AmbiguousDateError if `order` is needed.
+    """
+    spelt = [_spelt(text) for text in texts]
+    days = _days({found["date"] for found in spelt if found}, order)
+    time, zoned = np.full(len(texts), NO_TIME), np.zeros(len(texts), bool)
+    for row, found in enumerate(spelt):
+        if found and found["date"] in days:
+            with suppress(ValueError):
+                stated = parse_zone(found["zone"] or "").utcoffset(None) or datetime.timedelta()
+                clock_s = _clock_s(found) - stated.total_seconds()
+                time[row] = days[found["date"]] + np.timedelta64(round(clock_s * 1e9), "ns")
+                zoned[row] = bool(found["zone"] or found["only_zone"]) or _is_unix(found["date"])
+    local = pd.DatetimeIndex(time).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    return np.where(zoned, time, local.tz_convert(None).to_numpy())
+
+
+def _spelt(text: str) -> re.Match[str] | None:
+    text = " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
+    if sinex := re.fullmatch(r"(\d\d|\d{4}):(\d{3}):(\d{5})", text):
+        year = sinex[1] if len(sinex[1]) == 4 else str(from_calendar(int(sinex[1]), 1, 1))[:4]
+        hour, second = divmod(int(sinex[3]), 3600)
+        text = f"{year}-{sinex[2]} {hour}:{second // 60:02}:{second % 60:02}"
+    if re.fullmatch(r"(19|20)\d{6}(\d\d){1,3}", text):
+        text = f"{text[:8]} {text[8:]}"
+    return _STAMP.fullmatch(text)
+
+
+def _clock_s(found: re.Match[str]) -> float:
+    hour, minute = int(found["hour"] or 0), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 61 or hour > (12 if found["half"] else 23 + (minute + second == 0)):
+        raise ValueError("no such time of day")
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    return 3600 * hour + 60 * minute + second
+
+
+def _days(dates: set[str], order: str | None) -> dict[str, np.datetime64]:
+    """Each date that exists, all in the one order in which the most of them do."""
+    readings: list[dict[str, np.datetime64]] = []
+    for candidate in [order] if order else ORDERS:
+        readings.append({})
+        for date in dates:
+            with suppress(ValueError, OverflowError):
+                readings[-1][date] = _day(date, candidate, stated=bool(order))
+    best, *others = sorted(readings, key=len, reverse=True)
+    for other in others:
+        if len(other) == len(best) and other != best:
+            raise AmbiguousDateError(min(date for date in best if other.get(date) != best[date]))
+    return best
+
+
+def _day(date: str, order: str, stated: bool) -> np.datetime64:
+    if re.fullmatch(r"\d{4}-\d{3}", date):
+        day = from_calendar(int(date[:4]), 1, 1) + (int(date[5:]) - 1) * DAY
+        if str(day)[:4] != date[:4]:
+            raise ValueError("no such day of the year")
+        return day
+    if re.fullmatch(r"(19|20)\d{6}", date):
+        return from_calendar(int(date[:4]), int(date[4:6]), int(date[6:]))
+    if not (three := _THREE.fullmatch(date)):
+        return _counted(date)
+    fields = three.group(1, 3, 4)
+    if len(fields[0]) == 4 and fields[0].isdigit():
+        order = "ymd"
+    elif fields[0].isalpha():
+        order = "mdy"
+    elif (not stated and (fields[1].isalpha() or three[2].startswith("."))) or (
+        fields[1].isalpha() and order == "mdy"
+    ):
+        order = "dmy"
+    year, month, day_of_month = (fields[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day_of_month) > 2:
+        raise ValueError("no such date")
+    named = [n for n, name in enumerate(MONTHS.split(), 1) if name.startswith(month)]
+    return from_calendar(int(year), named[0] if named else int(month), int(day_of_month))
+
+
+def _is_unix(date: str) -> bool:
+    return bool(re.fullmatch(r"([3-9]\d{8}|[1-3]\d{9})([.,]\d+)?", date))
+
+
+def _counted(date: str) -> np.datetime64:
+    """A spreadsheet's serial number, a (modified) Julian date or Unix time, to the second."""
+    count = float(date.replace(",", "."))
+    if _is_unix(date):
+        return np.datetime64(UNIX_EPOCH + duration(round(count)))
+    count -= 2_400_000.5 if count > 2_450_000.5 else 0
+    if not 29_221 <= count < 100_000:  # from 1980
+        raise ValueError("no count of days")
+    origin = SPREADSHEET_EPOCH if count < 50_000 else MJD_EPOCH
+    return np.datetime64(origin + duration(round(count * 86_400)))
