@@ -34,6 +34,8 @@ class StationResult:
     offset_m: FloatArray
     zenith_m: FloatArray
     zenith_sigma_m: FloatArray
+    shared_sigma_m: FloatArray
+    """The part of that sigma which the stations of the fit have in common."""
     gradient_m: FloatArray
     """North and east; NaN if they were not estimated."""
     gradient_sigma_m: FloatArray
@@ -63,6 +65,8 @@ def station_results(
             series(f("gradients"), nodes_s) for f in (fit.values, fit.sigmas)
         )
 
+    shared_m = np.interp(time_s, problem.zenith_nodes_s, _shared_sigma_m(fit, count))
+
     phase_m, clock_m = fit.residuals_m()
     precise = problem.sky.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_M
     if precise.any():
@@ -90,6 +94,7 @@ def station_results(
             offset_m=offsets_m[np.bincount(slots[rows]).argmax()],
             zenith_m=zenith_m[station, 0],
             zenith_sigma_m=zenith_sigma_m[station, 0],
+            shared_sigma_m=np.minimum(shared_m, zenith_sigma_m[station, 0]),
             gradient_m=gradient_m[station],
             gradient_sigma_m=np.sqrt(np.mean(gradient_sigma_m[station] ** 2, axis=0)),
             residuals=residuals.take(rows),
@@ -98,3 +103,13 @@ def station_results(
             fixable=fixable[station],
         )
     return results
+
+
+def _shared_sigma_m(fit: Fit, count: int) -> FloatArray:
+    """At each node, from the median covariance between stations."""
+    stations = np.unique(fit.paths.station)
+    nodes = np.arange(len(fit.unknowns))[fit.normals.design.slices["zenith"]].reshape(count, -1)
+    if len(stations) < 2:
+        return np.zeros(nodes.shape[1])
+    covariance = fit.factor.covariance(nodes[stations], nodes[np.roll(stations, 1)])
+    return np.asarray(np.sqrt(np.maximum(np.median(covariance, axis=0), 0)))

@@ -103,6 +103,7 @@ def _zenith(item: Solved, sky: Sky, time: TimeArray) -> pd.DataFrame:
         "time": time,
         "ztd_m": item.ztd_m,
         "ztd_sigma_m": np.hypot(result.zenith_sigma_m, unseen_m),
+        "ztd_shared_sigma_m": result.shared_sigma_m,
         "gradient_north_m": result.gradient_m[0],
         "gradient_east_m": result.gradient_m[1],
         "gradient_sigma_m": result.gradient_sigma_m,

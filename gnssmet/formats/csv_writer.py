@@ -14,6 +14,8 @@ def decimals_for(column: str) -> int:
     """Decimals that keep 0.001 mm of delay or water, and 0.1 m of position."""
     if column.endswith(("lat_deg", "lon_deg")):
         return 6
+    if column in ("a_hydrostatic", "a_wet"):  # of a mapping function
+        return 9
     if column.endswith(("height_m", "altitude_m")):
         return 3
     return {"m": 6, "mm": 3, "deg": 4, "hpa": 2, "k": 2}.get(column.rsplit("_", 1)[-1], 4)

@@ -120,7 +120,7 @@ def sources_in(path: Path) -> list[Source]:
 
 
 def _plain_lines(data: bytes) -> bytes:
-    data = data.removeprefix(b"\xef\xbb\xbf")
+    data = data.removeprefix(b"\xef\xbb\xbf").removesuffix(b"\x1a")  # marks of Windows and DOS
     return re.sub(rb"\r+\n?", b"\n", data) if b"\r" in data else data
 
 

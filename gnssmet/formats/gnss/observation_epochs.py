@@ -48,7 +48,7 @@ def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], lis
                 segment, index = _read_header(lines, index, source)
                 segments.append(segment)
                 continue
-            if line.strip(b" \x1a") and not lost and not _is_comment(line):
+            if line.strip() and not lost and not _is_comment(line):
                 damaged.append(index + 1)
                 lost = True
             index += 1

@@ -1,0 +1,40 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from gnssmet.core.arrays import group_median
+from gnssmet.core.names import StationId, distinct_names
+from gnssmet.core.series import interpolate_series
+
+
+def minutes(*values):
+    return np.datetime64("2021-01-01", "ns") + np.array(values, "timedelta64[m]")
+
+
+def test_a_series_is_read_between_samples_but_not_in_gaps_or_beyond():
+    found = interpolate_series(
+        minutes(0, 10, 20, 50, 60), np.array([0, 1, 2, 5, 6.0]), minutes(-1, 5, 20, 30, 50, 61)
+    )
+    assert_allclose(found, [np.nan, 0.5, 2, np.nan, 5, np.nan])
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.floats(-9, 9)), min_size=1))
+def test_group_medians_equal_numpy(pairs):
+    group, values = (np.array(column) for column in zip(*pairs, strict=True))
+    found = group_median(group, values)
+    assert_allclose([found[g] for g in group], [np.median(values[group == g]) for g in group])
+
+
+def test_only_stations_that_collide_get_longer_names():
+    here, nearby, far = (4e6, 0.0, 5e6), (4e6, 20.0, 5e6), (0.0, 4e6, 5e6)
+    expected = {
+        StationId("ZIMM", "ZIMM", here): "ZIMM",
+        StationId("ZIMM", "ZIMM00CHE", nearby): "ZIMM",
+        StationId("ZIMM", "ZIMMERWALD"): "ZIMM",
+        StationId("BORJ", "BORJ00DEU", here): "BORJ00DEU",
+        StationId("BORJ", "BORJ01DEU", here): "BORJ01DEU",
+        StationId("BASE", "BASE", far): "BASE_1",
+        StationId("BASE", "BASE", here): "BASE_2",
+    }
+    assert distinct_names(expected) == distinct_names(reversed(expected)) == expected

@@ -1,0 +1,111 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from gnssmet.core.observations import Tracking
+from gnssmet.estimation.baselines import double_difference_rows
+from gnssmet.estimation.clusters import split
+from gnssmet.estimation.screening import MILLISECOND_M, arc_starts, without_clock_jumps
+from gnssmet.estimation.signals import PAIRS, choose_signals
+
+WAVELENGTH_M = 299_792_458 / np.array([[1575.42e6], [1227.60e6]])
+TIME = np.datetime64("2021-01-01", "ns") + np.arange(200) * np.timedelta64(30, "s")
+
+
+def tracking(seed=0, ionosphere_m=3.0, codes=("L1C", "L2W", "C1C", "C2W")):
+    rng, t = np.random.default_rng(seed), np.arange(200)
+    range_m = 2.2e7 + 9000 * t
+    delay_m = ionosphere_m * (1 + np.sin(t / 40)) * (WAVELENGTH_M / WAVELENGTH_M[0]) ** 2
+    phases = (range_m - delay_m + rng.normal(0, 0.002, (2, 200))) / WAVELENGTH_M
+    values = dict(
+        zip(codes, [*phases, *(range_m + delay_m + rng.normal(0, 0.3, (2, 200)))], strict=True)
+    )
+    return Tracking(
+        TIME, np.full(200, 7), values, {code: np.zeros(200, bool) for code in codes[:2]}
+    )
+
+
+def starts(records):
+    (signal,) = choose_signals("G", records, {})
+    return np.searchsorted(TIME, signal.time[arc_starts(signal)]).tolist()
+
+
+@pytest.mark.parametrize("cycles", [(1, 0), (0, 1), (1, 1), (77, 60), (-1000, 3)])
+def test_a_slip_is_found_at_its_epoch(cycles):
+    records = tracking()
+    records.values["L1C"][120:] += cycles[0]
+    records.values["L2W"][120:] += cycles[1]
+    assert starts(records) == [0, 120]
+
+
+def test_a_lively_ionosphere_a_cloud_and_one_bad_range_are_no_slips():
+    records = tracking(ionosphere_m=30)
+    records.values["C1C"][50] += 40
+    for code, wavelength_m in zip(("L1C", "L2W"), WAVELENGTH_M[:, 0], strict=True):
+        records.values[code][100:130] += 0.05 / wavelength_m
+    assert starts(records) == [0]
+
+
+def test_a_flag_on_a_dropped_record_still_counts():
+    records = tracking()
+    records.lost_lock["L1C"][60], records.values["C2W"][60:62] = True, np.nan
+    assert starts(records) == [0, 62]
+
+
+@pytest.mark.parametrize("part", ["range_m", "phase_m"])
+def test_a_clock_jump_in_ranges_or_phases_alone_breaks_no_arc(part):
+    signals = [choose_signals("G", tracking(seed), {})[0] for seed in range(4)]
+    jump_m = MILLISECOND_M * (np.arange(200) // 70)
+    repaired = without_clock_jumps(
+        [replace(s, **{part: getattr(s, part) + jump_m}) for s in signals]
+    )
+    assert_allclose(
+        repaired[0].range_m - repaired[0].phase_m,
+        signals[0].range_m - signals[0].phase_m,
+        atol=1e-6,
+    )
+
+
+def test_a_second_choice_of_signal_serves_where_the_first_is_missing():
+    (galileo,) = choose_signals("E", tracking(codes=("L1X", "L7X", "C1X", "C7X")), {})
+    assert PAIRS[galileo.pair] == ("E01", "E07")
+    records = tracking()
+    records.values["C2L"] = records.values["C2W"].copy()
+    assert choose_signals("G", records, {})[0].codes == ("C1C", "C2W")
+    records.values["C2W"][100:] = np.nan
+    assert choose_signals("G", records, {})[0].codes == ("C1C", "C2L")
+
+
+def test_glonass_needs_its_channel():
+    records = tracking(codes=("L1C", "L2P", "C1C", "C2P"))
+    assert choose_signals("R", records, {}) == []
+    assert choose_signals("R", records, {7: -4})[0].frequency_hz == (1599.75e6, 1244.25e6)
+
+
+def test_baselines_close_over_a_station_that_is_absent():
+    rows = [
+        (s, block, prn)
+        for block in (0, 1)
+        for s in range(3)
+        for prn in (0, 1)
+        if (s, block) != (1, 1)
+    ]
+    station, block, satellite = np.array(rows).T
+    a, b, *_ = double_difference_rows(
+        station, block, satellite, np.abs(np.subtract.outer(range(3), range(3))) * 1.0
+    )
+    assert list(zip(block[a], station[a], station[b], strict=True)) == [
+        (0, 0, 1),
+        (0, 1, 2),
+        (1, 0, 2),
+    ]
+
+
+def test_clusters_hold_every_station_once_and_overlap():
+    clusters = split(np.random.default_rng(0).uniform(0, 5e5, (103, 3)) * [1, 1, 0], 20)
+    assert sorted(np.concatenate([members for members, _ in clusters])) == list(range(103))
+    for members, guests in clusters:
+        assert len(guests) >= 2
+        assert len(members) + len(guests) == len({*members, *guests}) <= 20

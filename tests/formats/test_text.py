@@ -1,0 +1,60 @@
+import bz2
+import csv
+import gzip
+import io
+import zipfile
+
+import ncompress
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gnssmet import InputError
+from gnssmet.formats import source as sources
+from gnssmet.formats.csv_writer import csv_blocks
+from gnssmet.formats.digits import character_matrix, format_fixed, parse_fixed
+
+
+@given(st.lists(st.integers(-(10**12) + 1, 10**13 - 1), min_size=1))
+def test_fixed_numbers_are_written_and_read_as_python_does(thousandths):
+    values = np.array(thousandths) / 1000
+    text = format_fixed(values, 3, 14)
+    assert [row.tobytes().decode() for row in text] == [f"{value:14.3f}" for value in values]
+    assert parse_fixed(text, 3)[0].tolist() == values.tolist()
+
+
+def test_what_is_not_a_whole_number_in_its_columns_is_not_read():
+    values, bad = parse_fixed(
+        character_matrix([b"  -.500", b"", b" 12.3", b"1 2.000", b"1-2.000", b"*******"], 7), 3
+    )
+    np.testing.assert_array_equal(values, [-0.5] + [np.nan] * 5)
+    assert bad.tolist() == [False, False, True, True, True, True]
+
+
+def test_csv_keeps_names_as_text_and_leaves_missing_values_empty():
+    names = ["=1+1", 'a,"b"', "Zürich 1", "0759"]
+    time = pd.to_datetime(["2021-01-01T00:00:30"] * 4)
+    table = pd.DataFrame({"station": names, "time": time, "swd_m": [-1e-9, -0.25, np.nan, 12.0]})
+    rows = list(csv.reader(io.StringIO(b"".join(csv_blocks(table)).decode())))
+    assert [row[0] for row in rows] == ["station", "'=1+1", *names[1:]]
+    assert [row[2] for row in rows[1:]] == ["0.000000", "-0.250000", "", "12.000000"]
+    assert rows[1][1] == "2021-01-01T00:00:30"
+
+
+def zipped(data):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("member", data)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "pack", [bytes, gzip.compress, bz2.compress, lambda data: ncompress.compress(data), zipped]
+)
+def test_a_file_past_the_size_limit_is_refused(tmp_path, monkeypatch, pack):
+    monkeypatch.setattr(sources, "MAX_BYTES", 200_000)
+    (tmp_path / "big").write_bytes(pack(b"0" * 3_000_000))
+    with pytest.raises(InputError, match="the limit for one file"):
+        sources.sources_in(tmp_path / "big")[0].read()
