@@ -30,7 +30,7 @@ def draw_base(axes: Axes, view: View) -> None:
     )
     for lines, width_pt, opacity in (
         (graticule.lines, 0.3, 0.22),
-        (geography.shores, 0.45, 0.6),
+        (geography.shores, 0.5, 0.7),
         (geography.borders, 0.75, 0.5),
     ):
         axes.add_collection(

@@ -25,7 +25,6 @@ def draw_isolines(
     axes: Axes,
     axes_m: tuple[FloatArray, FloatArray],
     values: FloatArray,
-    levels: FloatArray,
     scale: Scale,
     taken_pt: FloatArray,
 ) -> list[Artist]:
@@ -35,7 +34,7 @@ def draw_isolines(
     pieces, colours = [], []
     texts: list[Text] = []
     labelled: list[tuple[float, FloatArray]] = []
-    for level, line_pt in _trace(axes, axes_m, values, levels):
+    for level, line_pt in _trace(axes, axes_m, values, scale.isolines):
         colour = style.PAPER if scale.is_dark(level) else style.INK
         text, along_pt = f"{level:g}".replace("-", "−"), _distance_along(line_pt)
         parts, half_pt = [line_pt], 0.32 * FONT_PT * len(text) + 2

@@ -30,6 +30,8 @@ def place_labels(
     """The centre of each point's label, clear of all markers and labels; NaN where none fits."""
     taken = boxes_around(points, marker_size)
     gaps = marker_size / 2 + 0.1
+    # In a dense network, names all over would hide the field.
+    spacing = np.interp(len(points), (100, 400), (0, 3)) * sizes[:, 1].max()
     centres = np.full(points.shape, np.nan)
     neighbours = [np.sum((np.abs(points - p) < 2 * sizes).all(axis=1)) for p in points]
     # The crowded choose first, since the others have room on every side.
@@ -41,5 +43,5 @@ def place_labels(
         free = np.flatnonzero(enclosed(boxes, frame) & ~overlapping(boxes, taken))
         if len(free):
             centres[index] = options[free[0]]
-            taken = np.vstack([taken, boxes[free[0]]])
+            taken = np.vstack([taken, boxes_around(centres[index], sizes[index] + 2 * spacing)])
     return centres

@@ -33,7 +33,7 @@ class Painter:
         """The picture of a field on (y, x), with a colour table that is the same for all."""
         np.copyto(self._pixels, self._ground)
         self._paint_field(ipw_mm)
-        for artist in self._panel.draw_isolines(ipw_mm, self._scale, self._scale.isolines):
+        for artist in self._panel.draw_isolines(ipw_mm, self._scale):
             self._panel.axes.draw_artist(artist)
             artist.remove()
         self._sheet.time.set_text(time)

@@ -24,9 +24,9 @@ def view_of(region: Region) -> View:
 class Rim:
     """Carries a field a few cells past the outline, so that the outline cuts it without steps."""
 
-    def __init__(self, region: Region):
+    def __init__(self, region: Region, stride: int = 1):
         distance, nearest = distance_transform_edt(~region.inside, return_indices=True)
-        self._cells = (distance > 0) & (distance <= RIM_CELLS)
+        self._cells = (distance > 0) & (distance <= RIM_CELLS * stride)
         self._nearest = tuple(nearest[:, self._cells])
 
     def added_to(self, values: FloatArray) -> FloatArray:
@@ -68,7 +68,7 @@ class MapPanel:
         )
         image.set_clip_path(Polygon(self.region.outline_m, transform=self.axes.transData))
 
-    def draw_isolines(self, values: FloatArray, scale: Scale, levels: FloatArray) -> list[Artist]:
+    def draw_isolines(self, values: FloatArray, scale: Scale) -> list[Artist]:
         """Lines and their values, over a field in the colours of `scale`."""
         axes_m = self.region.x_m, self.region.y_m
-        return draw_isolines(self.axes, axes_m, values, levels, scale, self._taken_pt)
+        return draw_isolines(self.axes, axes_m, values, scale, self._taken_pt)

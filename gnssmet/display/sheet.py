@@ -55,7 +55,7 @@ class Sheet:
 
     figure: Figure
     panels: list[Axes]
-    title: Text
+    subject: Text
     time: Text
 
     @classmethod
@@ -87,11 +87,11 @@ class Sheet:
         right, first, second = whole - 0.2, size[1] - 0.33, size[1] - 0.58
         labels = " · ".join(caption.labels)
         write(right, first, labels, 8.5, ha="right", color=style.ALERT, weight="bold")
-        write(LEFT, second, subject, 9.5, color=style.FAINT_INK)
+        below = write(LEFT, second, subject, 9.5, color=style.FAINT_INK)
         write(LEFT, 0.11, "\n".join(note), 7, color=style.FAINT_INK, va="bottom")
         heading = write(LEFT, first, caption.name, 13, weight="bold")
         _shorten(heading, (right - LEFT - 0.075 * len(labels)) * DPI)
-        return cls(figure, panels, heading, write(right, second, "", 10.5, ha="right"))
+        return cls(figure, panels, below, write(right, second, "", 10.5, ha="right"))
 
     def add_colour_bar(
         self,

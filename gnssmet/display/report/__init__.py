@@ -1,0 +1,1 @@
+"""report.html: one file that opens offline. Its template, script and style are in assets/."""

@@ -1,0 +1,71 @@
+// A station's IPW with its sigma band, and the time that the map shows.
+
+const utc = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 16).replace("T", " ");
+const cssColour = (name) => getComputedStyle(document.body).getPropertyValue(name);
+
+/** The hour, with the date under the first tick of each day. */
+function timeTicks(_plot, ticks, _axis, _space, step) {
+  return ticks.map((tick, index) => {
+    const [date, hour] = utc(tick).split(" ");
+    if (step >= 86400) return date;
+    return index && utc(ticks[index - 1]).startsWith(date) ? hour : `${hour}\n${date}`;
+  });
+}
+
+class SeriesView {
+  constructor([start, end], onTime) {
+    const box = document.getElementById("series");
+    const size = () => ({ width: box.clientWidth, height: box.clientHeight });
+    const rule = { stroke: cssColour("--rule"), width: 1 };
+    const axis = { stroke: cssColour("--faint"), grid: rule, ticks: { ...rule, size: 4 }, font: "11px system-ui, sans-serif" };
+    const edge = { width: 0, points: { show: false } };
+    this.start = start;
+    this.reading = document.getElementById("reading");
+    this.plot = new uPlot(
+      {
+        ...size(),
+        padding: [8, 30, 0, 0],
+        tzDate: (seconds) => uPlot.tzDate(new Date(1000 * seconds), "Etc/UTC"),
+        legend: { show: false },
+        cursor: { y: false, drag: { x: false }, points: { show: false } },
+        scales: { x: { range: start < end ? [start, end] : [start - 1800, end + 1800] } },
+        axes: [
+          { ...axis, size: 38, space: (_plot, _axis, low, high) => (high - low > 4 * 86400 ? 80 : 58), values: timeTicks },
+          { ...axis, size: 36 },
+        ],
+        series: [{}, edge, edge, { stroke: cssColour("--accent"), width: 2 }],
+        bands: [{ series: [1, 2], fill: `${cssColour("--accent")}2b` }],
+        hooks: { setCursor: [() => this.showReading()], draw: [() => this.placeMarker()] },
+      },
+      [[], [], [], []],
+      box,
+    );
+    this.marker = this.plot.over.appendChild(element("i"));
+    this.plot.over.onclick = (event) => onTime(this.plot.posToVal(event.offsetX, "x"));
+    new ResizeObserver(() => this.plot.setSize(size())).observe(box);
+  }
+
+  showStation(station) {
+    const { time, ipw, sigma } = (this.station = station);
+    const edge = (side) => ipw.map((mm, i) => (mm === null ? null : mm + side * sigma[i]));
+    this.plot.setData([time.map((seconds) => this.start + seconds), edge(1), edge(-1), ipw]);
+    this.showReading();
+  }
+
+  showTime(time) {
+    this.time = time;
+    this.placeMarker();
+  }
+
+  placeMarker() {
+    this.marker.hidden = this.time === undefined;
+    this.marker.style.left = `${this.plot.valToPos(this.time, "x")}px`;
+  }
+
+  showReading() {
+    const index = this.plot?.cursor.idx;
+    const ipw = this.station?.ipw[index];
+    const sigma = this.station?.sigma[index]?.toFixed(1) ?? "?";
+    this.reading.value = ipw == null ? "" : `${utc(this.plot.data[0][index])}: ${ipw.toFixed(1)} ± ${sigma}`;
+  }
+}

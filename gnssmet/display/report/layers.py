@@ -1,0 +1,148 @@
+"""The map's layers for the page, thinned until they fit in a mail."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.display.panel import Rim, view_of
+from gnssmet.display.report.packing import describe, pack
+from gnssmet.display.scales import Scale
+from gnssmet.display.sheet import span_label
+from gnssmet.geodesy.frames import local_axes
+from gnssmet.geodesy.time import seconds_since
+from gnssmet.maps.region import Region
+
+MOST_FRAMES, MOST_CELLS, MOST_CELLS_IN_ALL = 168, 160_000, 4_000_000
+UNITS_MM = {"ipw": 0.01, "sigma": 0.01, "change": 0.01, "difference": 0.002}
+HOUR = np.timedelta64(60, "m")
+UNIX_EPOCH = np.datetime64(0, "s")
+
+
+@dataclass(frozen=True)
+class Layers:
+    """What the script gets, and what the reader is told about the thinning."""
+
+    data: dict[str, Any]
+    notes: list[str]
+
+
+def map_layers(maps: xr.Dataset, region: Region, scale: Scale) -> Layers:
+    """IPW in the colours of `scale`, its sigma, its change, and M3 − M2."""
+    bounds = maps["time_bounds"].to_numpy()
+    every = math.ceil(len(bounds) / MOST_FRAMES)
+    shown = np.arange(len(bounds))[::-every][::-1]
+    most_cells = min(MOST_CELLS, MOST_CELLS_IN_ALL / len(shown))
+    stride = math.ceil(math.sqrt(region.inside.size / most_cells))
+    length = bounds[0, 1] - bounds[0, 0]
+    lag = length * max(round(HOUR / length), 1)
+    frames, extremes = [], []
+    for index, fields in zip(shown, _fields(maps, region, shown, stride, lag), strict=True):
+        start, end = bounds[index]
+        frames.append(
+            {
+                "label": span_label(start, end),
+                "time": float(seconds_since(start + (end - start) / 2, UNIX_EPOCH)),
+                **{name: pack(fields[name], unit) for name, unit in UNITS_MM.items()},
+            }
+        )
+        extremes.append(_extremes(fields))
+    data = {
+        "frames": frames,
+        "layers": _layers(scale, np.array(extremes), lag),
+        "units": UNITS_MM,
+        "grid": _grid(region, stride),
+    }
+    notes = [f"one frame in {every}"] * (every > 1)
+    if stride > 1:
+        notes.append(f"a point of the grid every {stride * np.diff(region.x_m)[0] / 1000:g} km")
+    return Layers(data, notes)
+
+
+def _kept(count: int, stride: int) -> IntArray:
+    """Evenly spaced cells that reach the far edge; one beyond it repeats the last."""
+    return np.minimum(np.arange(0, count - 1 + stride, stride), count - 1)
+
+
+def _fields(
+    maps: xr.Dataset, region: Region, shown: IntArray, stride: int, lag: np.timedelta64
+) -> Iterator[dict[str, FloatArray]]:
+    rim, starts = Rim(region, stride), maps["time_bounds"].to_numpy()[:, 0]
+    cells = np.ix_(_kept(len(region.y_m), stride), _kept(len(region.x_m), stride))
+
+    def read(name: str, index: int) -> FloatArray:
+        return rim.added_to(maps[name].variable[index].to_numpy())[cells]
+
+    for index in shown:
+        ipw_mm, earlier = read("ipw", index), np.flatnonzero(starts == starts[index] - lag)
+        yield {
+            "ipw": ipw_mm,
+            "sigma": read("ipw_sigma", index),
+            "change": ipw_mm - (read("ipw", earlier[0]) if len(earlier) else np.nan),
+            "difference": ipw_mm - read("ipw_m2", index),
+        }
+
+
+def _extremes(fields: dict[str, FloatArray]) -> list[float]:
+    """Least and greatest sigma, and how far change, difference and its share commonly reach."""
+    sigma_mm = fields["sigma"][np.isfinite(fields["sigma"])]
+    relative_pct = 100 * fields["difference"] / np.where(fields["ipw"] > 0, fields["ipw"], np.nan)
+    sizes = [
+        np.abs(v[np.isfinite(v)]) for v in (fields["change"], fields["difference"], relative_pct)
+    ]
+    reaches = [float(np.percentile(size, 99.5)) if len(size) else 0.0 for size in sizes]
+    return [sigma_mm.min(initial=np.inf), sigma_mm.max(initial=0), *reaches]
+
+
+def _layers(scale: Scale, extremes: FloatArray, lag: np.timedelta64) -> dict[str, Any]:
+    highest_mm = extremes[:, 1].max()
+    lowest_mm = min(extremes[:, 0].min(), highest_mm)
+    change_mm, difference_mm, relative_pct = np.percentile(extremes[:, 2:], 95, axis=0)
+    since = "hour" if lag == HOUR else f"{lag / np.timedelta64(1, 'm'):g} min"
+    paths = "the paths (M3) add to the map from zenith values alone (M2)"
+    rows = {
+        "ipw": ("IPW", "mm", "Integrated precipitable water", scale),
+        "sigma": (
+            "Sigma",
+            "mm",
+            "Standard deviation of IPW, with what the network cannot resolve",
+            Scale.covering(lowest_mm, highest_mm, "size"),
+        ),
+        "change": (
+            "Change",
+            "mm",
+            f"Change of IPW over the last {since}",
+            Scale.about_zero(change_mm),
+        ),
+        "difference": ("M3 − M2", "mm", f"What {paths}", Scale.about_zero(difference_mm)),
+        "relative": (
+            "M3 − M2 (%)",
+            "%",
+            "Size of what the paths add, |M3 − M2| / M3",
+            Scale.covering(0, relative_pct, "size"),
+        ),
+    }
+    return {
+        key: {"name": name, "unit": unit, "about": about, "scale": describe(own)}
+        | {"saturates": key not in ("ipw", "sigma")}
+        for key, (name, unit, about, own) in rows.items()
+    }
+
+
+def _grid(region: Region, stride: int) -> dict[str, Any]:
+    """Where the cells lie across the view, and a coarse grid of verticals to give degrees."""
+    view = view_of(region)
+    coarse_m = np.stack(np.meshgrid(*np.linspace(view.low_m, view.high_m, 13).T), axis=-1)
+    verticals = np.nan_to_num(local_axes(*view.plane.unproject(coarse_m))[..., 2, :])
+    return {
+        "columns": len(_kept(len(region.x_m), stride)),
+        "rows": len(_kept(len(region.y_m), stride)),
+        "first": view.share(np.array([region.x_m[0], region.y_m[0]])).tolist(),
+        "step": (stride * np.diff(region.x_m)[0] / view.size_m).tolist(),
+        "outline": view.share(region.outline_m).round(5).tolist(),
+        "verticals": verticals.reshape(-1, 3).T.round(6).tolist(),
+    }
