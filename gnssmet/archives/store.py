@@ -1,0 +1,89 @@
+"""The folder of downloads. Each wanted file has a folder of its own, so the tree is the cache."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from gnssmet.archives.acceptance import check
+from gnssmet.archives.client import Client, UnavailableError, public
+from gnssmet.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """One file, and where it may be found."""
+
+    kind: str
+    """As its format names it."""
+    place: str
+    """Its folder within the store."""
+    addresses: tuple[str, ...]
+    span: tuple[datetime, datetime] | None = None
+    """It must have epochs within these times."""
+    grade: str = ""
+    station: str = ""
+    renew_before: datetime | None = None
+    """A copy that was downloaded before this time is out of date."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """What became of a wanted file."""
+
+    wanted: Wanted
+    status: Literal["fetched", "kept", "missing"]
+    path: Path | None = None
+    troubles: tuple[str, ...] = ()
+    """What went wrong on the way, other than that an archive has no such file."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """Only checked files enter it, and each whole or not at all."""
+
+    folder: Path
+    client: Client
+
+    def held(self, place: str) -> Path | None:
+        """The file in a place."""
+        return next((p for p in sorted((self.folder / place).glob("[!.]*")) if p.is_file()), None)
+
+    def obtain(self, wanted: Wanted) -> Result:
+        """The file at hand, or else the first good download."""
+        old, limit = self.held(wanted.place), wanted.renew_before
+        if old and not (limit and old.stat().st_mtime < limit.timestamp()):
+            return Result(wanted, "kept", old)
+        troubles: list[str] = []
+        for address in wanted.addresses:
+            try:
+                if path := self._download(address, wanted):
+                    if old and old != path:
+                        old.unlink(missing_ok=True)
+                    return Result(wanted, "fetched", path, tuple(troubles))
+            except UnavailableError as trouble:
+                troubles.append(str(trouble))
+        return Result(wanted, "kept" if old else "missing", old, tuple(troubles))
+
+    def discard(self, places: Iterable[str]) -> None:
+        """Remove files that a better one has replaced."""
+        for place in places:
+            shutil.rmtree(self.folder / place, ignore_errors=True)
+
+    def _download(self, address: str, wanted: Wanted) -> Path | None:
+        name = public(address).rpartition("/")[2].lstrip(".") or "download"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # Hidden, so that a run in the meantime, or after a kill, does not read it.
+        with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as scratch:
+            partial = Path(scratch) / name
+            if not self.client.download(address, partial):
+                return None
+            try:
+                check(partial, wanted.kind, wanted.span)
+            except InputError as error:
+                raise UnavailableError(f"{public(address)} is refused: {error.cause}") from None
+            (self.folder / wanted.place).mkdir(parents=True, exist_ok=True)
+            return partial.replace(self.folder / wanted.place / name)

@@ -1,0 +1,66 @@
+from datetime import datetime
+
+import pytest
+
+from gnssmet.archives.addresses import fill, frame_at
+from gnssmet.archives.settings import FetchSettings
+from gnssmet.core.errors import InputError
+from gnssmet.pipeline.configure import resolve
+
+DEFAULTS = FetchSettings()
+
+
+@pytest.mark.parametrize(
+    ("key", "time", "station", "name"),
+    [  # names of files in the archives
+        (
+            "daily_observations",
+            "2020-01-02",
+            "BRUX00BEL",
+            "BRUX00BEL_R_20200020000_01D_30S_MO.crx.gz",
+        ),
+        ("daily_observations", "2021-01-27", "AB02", "rinex/2021/027/ab02/ab020270.21o.gz"),
+        (
+            "hourly_observations",
+            "2026-10-26T10",
+            "KRAW00POL",
+            "299/10/KRAW00POL_R_20262991000_01H_30S_MO.crx.gz",
+        ),
+        ("hourly_observations", "2021-01-27T23", "AB02", "ab02027x.21d.gz"),
+        ("final_orbits", "2020-01-01", "", "2020/COD20863.EPH.Z"),
+        ("final_orbits", "2021-01-01", "", "2138/igs21385.sp3.Z"),
+        ("final_orbits", "2022-11-27", "", "2238/IGS0OPSFIN_20223310000_01D_15M_ORB.SP3.gz"),
+        ("vmf_grids", "2021-01-01T06", "", "VMF3_OP/2021/VMF3_20210101.H06"),
+    ],
+)
+def test_default_templates_spell_the_archives_names(key, time, station, name):
+    addresses = fill(getattr(DEFAULTS, key), datetime.fromisoformat(time), station)
+    assert any(address.endswith("/" + name) for address in addresses)
+
+
+def test_a_short_name_passes_over_templates_for_long_ones():
+    templates = ["{station}.crx", "{SITE}/{site}.d{,.gz}"]
+    assert fill(templates, datetime(2024, 1, 1), "P123") == ("P123/p123.d", "P123/p123.d.gz")
+
+
+def test_the_antenna_file_changes_with_gps_week_2238():
+    assert [frame_at(datetime(2022, 11, day)) for day in (26, 27)] == ["igs14", "igs20"]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("stations", "BRUX,../x", "not a station name"),
+        ("antennas", "archive/igs20.atx", "starts with https://"),
+        ("antennas", "URL/{year}.atx", "one of station, site"),
+        ("antennas", "URL/{yyyy.atx", "braces hold"),
+        ("final_orbits", ["URL/a.sp3"] * 4, "clocks must belong to their orbits"),
+    ],
+)
+def test_bad_settings_are_refused(archive, key, value, message):
+    def ours(text):
+        return text.replace("URL", archive.url)
+
+    value = ours(value) if isinstance(value, str) else list(map(ours, value))
+    with pytest.raises(InputError, match=message):
+        resolve({}, None, {f"fetch.{key}": value})
