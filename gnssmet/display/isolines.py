@@ -19,6 +19,8 @@ MOST_LABELS = 16
 SHORTEST_PT, SHORTEST_LABELLED_PT = 22.0, 55.0
 LABEL_SPACING_PT, SAME_VALUE_SPACING_PT = 24.0, 110.0
 CELL_PT = 1.2
+# Lines stay white as long as they show, so that they cannot be taken for borders.
+WHITE_TEXT_BELOW, WHITE_LINES_BELOW = 0.5, 0.72
 
 
 def draw_isolines(
@@ -35,7 +37,8 @@ def draw_isolines(
     texts: list[Text] = []
     labelled: list[tuple[float, FloatArray]] = []
     for level, line_pt in _trace(axes, axes_m, values, scale.isolines):
-        colour = style.PAPER if scale.is_dark(level) else style.INK
+        lightness = scale.lightness(level)
+        colour = style.PAPER if lightness < WHITE_TEXT_BELOW else style.INK
         text, along_pt = f"{level:g}".replace("-", "−"), _distance_along(line_pt)
         parts, half_pt = [line_pt], 0.32 * FONT_PT * len(text) + 2
         if len(texts) < MOST_LABELS and along_pt[-1] > SHORTEST_LABELLED_PT:
@@ -56,7 +59,7 @@ def draw_isolines(
                 x_m, y_m = to_metres.transform(labelled[-1][1] * pixels_per_pt)
                 texts.append(axes.text(x_m, y_m, text, rotation=angle_deg, color=colour))
         pieces += [to_metres.transform(part * pixels_per_pt) for part in parts]
-        colours += [colour] * len(parts)
+        colours += [style.PAPER if lightness < WHITE_LINES_BELOW else style.FAINT_INK] * len(parts)
     for label in texts:
         label.set(size=FONT_PT, ha="center", va="center_baseline", rotation_mode="anchor")
         label.set_zorder(style.ISOLINES)

@@ -77,9 +77,9 @@ class Scale:
         position = (values - self.low) * (len(self.bands) / (self.high - self.low))
         return np.asarray(np.clip(position, 0, len(self.bands) - 1).astype(np.uint8))
 
-    def is_dark(self, value: float) -> bool:
-        """Whether white shows better than black on the colour of a value."""
-        return bool(self.bands[self.band_of(np.array(value))] @ [0.3, 0.59, 0.11] < 0.48)
+    def lightness(self, value: float) -> float:
+        """Of a value's colour, from 0 for black to 1 for white."""
+        return float(self.bands[self.band_of(np.array(value))] @ [0.3, 0.59, 0.11])
 
     def _multiples(self, step: float) -> FloatArray:
         first, last = np.ceil(self.low / step - 1e-9), np.floor(self.high / step + 1e-9)

@@ -17,7 +17,7 @@ from gnssmet.display.palette import Palette
 from gnssmet.display.sheet import Caption, Sheet
 from gnssmet.display.sky import CELLS, Skies
 
-NOTE = "Means in cells of 3°, by azimuth and elevation. One scale for all stations."
+NOTE = "Means in cells of 3°, by azimuth and elevation. One scale for all stations; white: no path."
 
 
 def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
@@ -27,6 +27,7 @@ def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
     scale = skies.scale()
     sheet = Sheet.blank(replace(caption, note=NOTE), "", 1.0, skies.titles)
     sheet.time.set_text(time)
+    sheet.subject.set(color=style.INK, weight="bold", size=11)
     images = [_draw_dome(axes) for axes in sheet.panels]
     sheet.add_colour_bar(sheet.panels[-1], scale, "Slant delay (mm)", extend="both")
     canvas: Any = sheet.figure.canvas
@@ -49,7 +50,6 @@ def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
 
 def _draw_dome(axes: Axes) -> AxesImage:
     """Rings and compass points, which like the returned image are left to be drawn later."""
-    axes.add_patch(Circle((0, 0), 1, color=style.SEA))
     blank = np.zeros((CELLS, CELLS, 4), np.uint8)
     image = axes.imshow(blank, extent=(-1, 1, -1, 1), interpolation="nearest")
     turn = np.linspace(0, 2 * np.pi, 181)

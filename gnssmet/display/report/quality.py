@@ -13,6 +13,9 @@ SOURCES = {
     "gpt": "climatology (GPT)",
     "gpt3": "climatology (GPT3)",
     "unb3m": "climatology (UNB3m)",
+    "vmf1": "VMF1 (weather model)",
+    "vmf3": "VMF3 (weather model)",
+    "model": "weather model",
     "standard": "standard atmosphere",
 }
 
@@ -27,7 +30,7 @@ class Tile(NamedTuple):
 
 
 def tiles(record: Mapping[str, Any], series: Series) -> list[Tile]:
-    """Coverage, residuals, ambiguities, cross-validation and weather sources."""
+    """Coverage, residuals, ambiguities, multipath, cross-validation and weather sources."""
     quality = record["quality"]
     coverage_pct = 100 * np.mean(list(series.covered.values()))
     found = [
@@ -37,6 +40,9 @@ def tiles(record: Mapping[str, Any], series: Series) -> list[Tile]:
         found.append(Tile("Residuals", f"{rms_mm:.1f}", "mm", "RMS of the ionosphere-free phase"))
     if (share := (quality.get("ambiguities") or {}).get("fixed_share")) is not None:
         found.append(Tile("Ambiguities", f"{100 * share:.0f}", "%", "fixed to integers"))
+    if multipath := quality.get("multipath"):
+        about = f"RMS after its removal; {multipath['rms_before_mm']:.1f} mm before"
+        found.append(Tile("Multipath", f"{multipath['rms_after_mm']:.1f}", "mm", about))
     if scores := record.get("map", {}).get("cross_validation"):
         about = (
             f"RMS at a station left out of the map; bias {scores['bias_mm']:+.2f} mm. "

@@ -48,9 +48,9 @@ function paintField(canvas, grid, values, scale, lineWidth) {
         const slope = Math.sqrt((value - before) ** 2 + (value - above[column]) ** 2) / scale.step;
         const distance = Math.abs(steps - Math.round(steps)) / slope;
         // Lines fade where they crowd, as on mountains.
-        const opacity = 0.45 * Math.max(1 - 6 * slope * lineWidth, 0);
+        const opacity = 0.6 * Math.max(1 - 6 * slope * lineWidth, 0);
         const line = distance < lineWidth ? opacity * (1 - distance / lineWidth) : 0;
-        const ink = rgb[1] < 140 ? 255 : 20;
+        const ink = rgb[1] < 205 ? 255 : 90;
         const at = 4 * (row * width + column);
         for (let part = 0; part < 3; part++) pixels[at + part] = rgb[part] + line * (ink - rgb[part]);
         pixels[at + 3] = 255;

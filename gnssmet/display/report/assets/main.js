@@ -10,6 +10,7 @@ function showStation(name) {
   const station = data.stations.find((candidate) => candidate.name === name);
   chooser.value = name;
   document.getElementById("place").textContent = station.place;
+  for (const facts of document.querySelectorAll(".facts")) facts.hidden = facts.dataset.station !== name;
   for (const view of [map, series, sky]) view?.showStation(station);
 }
 
@@ -23,4 +24,4 @@ chooser.onchange = () => showStation(chooser.value);
 for (const button of document.querySelectorAll("#quality tbody button")) {
   button.onclick = () => choose(button.value);
 }
-showStation(map?.sites[0].value ?? chooser.value);
+showStation(map?.centralSite().value ?? chooser.value);

@@ -1,6 +1,7 @@
 // The map with its layers, its time and the value under the pointer.
 
 const MOST_CANVAS_PX = 1300;
+const FINGER_PX = 14;
 
 class MapView {
   constructor(data, { onTime, onStation }) {
@@ -19,7 +20,7 @@ class MapView {
     this.map.onpointermove = this.map.onpointerdown = (event) => this.point(event);
     this.map.onpointerleave = (event) => event.pointerType === "touch" || this.point(null);
     this.map.onclick = (event) => {
-      const site = event.target.closest(".site") ?? siteNear(this.sites, ...this.pixelOf(event));
+      const site = event.target.closest(".site") ?? siteNear(this.sites, ...this.pixelOf(event), FINGER_PX);
       if (site) onStation(site.value);
     };
     document.addEventListener("keydown", (event) => this.press(event));
@@ -37,6 +38,10 @@ class MapView {
 
   showStation({ name }) {
     for (const site of this.sites) site.classList.toggle("chosen", site.value === name);
+  }
+
+  centralSite() {
+    return siteNear(this.sites, this.map.clientWidth / 2, this.map.clientHeight / 2, Infinity);
   }
 
   /** Stop at the frame nearest to a time in seconds. */

@@ -1,7 +1,6 @@
 // The stations on the map. Which names fit depends on the screen, so they are placed here.
 
 const SIDES = [[1, -0.7], [1, 0], [1, 0.7], [-1, -0.7], [-1, 0], [-1, 0.7], [0, -1], [0, 1]];
-const REACH_PX = 14;
 
 const meet = (a, b) => Math.abs(a.x - b.x) < a.halfX + b.halfX && Math.abs(a.y - b.y) < a.halfY + b.halfY;
 
@@ -33,9 +32,9 @@ function placeNames(map, sites) {
   });
 }
 
-/** The station within a finger's reach of a point in pixels, if any. */
-function siteNear(sites, x, y) {
+/** The station nearest to a point, if any is within reach. All in pixels. */
+function siteNear(sites, x, y, reach) {
   const distances = sites.map((site) => Math.hypot(site.offsetLeft - x, site.offsetTop - y));
   const least = Math.min(...distances);
-  return least <= REACH_PX ? sites[distances.indexOf(least)] : undefined;
+  return least <= reach ? sites[distances.indexOf(least)] : undefined;
 }

@@ -31,9 +31,6 @@ class SkyView {
   drawCells(pen, values) {
     const size = (2 * DOME_RADIUS_PX) / this.cells;
     const edge = (cell) => Math.round(cell * size - DOME_RADIUS_PX);
-    pen.fillStyle = cssColour("--sea");
-    pen.arc(0, 0, DOME_RADIUS_PX, 0, 2 * Math.PI);
-    pen.fill();
     values.forEach((value, index) => {
       if (Number.isNaN(value)) return;
       pen.fillStyle = `rgb(${colourOf(this.scale, value)})`;
