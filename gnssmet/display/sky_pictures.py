@@ -8,7 +8,6 @@ from urllib.parse import quote
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
-from matplotlib.patches import Circle
 from PIL import Image
 
 from gnssmet.core.notices import track

@@ -25,7 +25,9 @@ LEAST_ODDS = 1e4
 WORST_SQUARES = 16.0
 WORST_NARROW_LANE_CYCLES = 0.25
 # What the model leaves in any float ambiguity, whatever its formal sigma.
-FLOAT_FLOOR_M = 0.005
+FLOAT_FLOOR_M = 0.004
+# A cloud, in the zenith; it can stay in a low path for a whole pass. Close stations share it.
+CLOUD_M, CLOUD_KM = 0.004, 5.0
 SATELLITE_DISTANCE_KM = 22_000.0
 
 
@@ -50,12 +52,12 @@ def fix_ambiguities(
     paths, normals = fit.paths, fit.normals
     unknown = normals.design.slices["ambiguities"].start + candidates.arcs
     approximate_m = paths.ambiguity_m[paths.arc_start][candidates.arcs] @ SIGNS
-    orbit_m = np.nanmedian(problem.sky.orbit_sigma_m) * candidates.length_km / SATELLITE_DISTANCE_KM
+    unmodelled_m2 = _unmodelled_m2(fit, problem, candidates)
     right_side = normals.right_side(paths.misclosure_m)
     fixed, integers = np.zeros(len(unknown), bool), np.zeros((2, len(unknown)))
     for _ in range(MOST_ROUNDS):
         covariance = fit.factor.covariance(unknown[:, :, None], unknown[:, None, :])
-        sigma_m = np.sqrt(np.maximum(covariance @ SIGNS @ SIGNS, 0) + FLOAT_FLOOR_M**2 + orbit_m**2)
+        sigma_m = np.sqrt(np.maximum(covariance @ SIGNS @ SIGNS, 0) + unmodelled_m2)
         best, margin = _best_integers(
             candidates, approximate_m + fit.unknowns[unknown] @ SIGNS, sigma_m
         )
@@ -104,6 +106,15 @@ def _candidates(fit: Fit, problem: Problem, distance_km: FloatArray) -> Candidat
             parts.append(baseline_candidates(paths, time_s, own[a], own[b], apart_km[a, b]))
     found = [part for part in parts if part is not None]
     return Candidates.stack(found) if found else None
+
+
+def _unmodelled_m2(fit: Fit, problem: Problem, candidates: Candidates) -> FloatArray:
+    """The variance of each float ambiguity that its formal sigma does not show."""
+    highest_deg = np.maximum.reduceat(fit.paths.elevation_deg, np.flatnonzero(fit.paths.arc_start))
+    lowest = np.sin(np.radians(highest_deg[candidates.arcs].min(axis=1)))
+    cloud_m = CLOUD_M / lowest * np.minimum(candidates.length_km / CLOUD_KM, 1)
+    orbit_m = np.nanmedian(problem.sky.orbit_sigma_m) * candidates.length_km / SATELLITE_DISTANCE_KM
+    return np.asarray(FLOAT_FLOOR_M**2 + cloud_m**2 + orbit_m**2)
 
 
 def _frequencies_hz(pair: IntArray) -> FloatArray:

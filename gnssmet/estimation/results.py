@@ -23,6 +23,8 @@ class Residuals(Columns):
     elevation_deg: FloatArray
     phase_m: FloatArray
     """With both clocks taken out."""
+    unexplained_m: FloatArray
+    """The same, but for a path that alone sees its satellite and so shares no clock with others."""
     one_way_m: FloatArray
     """With the product's satellite clock; NaN where that is not precise."""
 
@@ -75,8 +77,16 @@ def station_results(
         usual_m = group_median(satellite, np.abs(clock_m[precise]))[satellite]
         precise[precise] = 1.4826 * usual_m <= 2 * PRECISE_CLOCK_M
     one_way_m = np.where(precise, phase_m + clock_m, np.nan)
+    slot = fit.normals.layout.satellite
+    unexplained_m = np.where(precise & (np.bincount(slot)[slot] == 1), one_way_m, phase_m)
     residuals = Residuals(
-        paths.epoch, paths.satellite, paths.azimuth_deg, paths.elevation_deg, phase_m, one_way_m
+        paths.epoch,
+        paths.satellite,
+        paths.azimuth_deg,
+        paths.elevation_deg,
+        phase_m,
+        unexplained_m,
+        one_way_m,
     )
     offsets_m, slots, starts = (
         fit.values("coordinates").reshape(-1, 3),

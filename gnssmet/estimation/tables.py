@@ -24,8 +24,9 @@ from gnssmet.geodesy.frames import distance_matrix_km, to_geodetic
 from gnssmet.geodesy.time import seconds_since
 
 # What orbits, mapping functions and antennas leave in any zenith delay, unseen by the residuals.
-MODEL_SIGMA_M = 0.0015
+MODEL_SIGMA_M = 0.002
 UNCALIBRATED_SIGMA_M = 0.008
+ROUGHNESS_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -102,13 +103,27 @@ def _zenith(item: Solved, sky: Sky, time: TimeArray) -> pd.DataFrame:
         "station": station.site.name,
         "time": time,
         "ztd_m": item.ztd_m,
-        "ztd_sigma_m": np.hypot(result.zenith_sigma_m, unseen_m),
+        "ztd_sigma_m": np.sqrt(
+            result.zenith_sigma_m**2 + unseen_m**2 + _roughness_m2(result.residuals, sky, time)
+        ),
         "ztd_shared_sigma_m": result.shared_sigma_m,
         "gradient_north_m": result.gradient_m[0],
         "gradient_east_m": result.gradient_m[1],
         "gradient_sigma_m": result.gradient_sigma_m,
     }
     return pd.DataFrame(columns)[observed]
+
+
+def _roughness_m2(residuals: Residuals, sky: Sky, time: TimeArray) -> FloatArray:
+    """How far the column straight up may be from the estimate, which is a mean over the sky.
+
+    As far as the paths around that time are, scaled to the zenith. Their residuals show about
+    half of that variance; the receiver's clock and the site parameters take up the rest.
+    """
+    square_m2 = (residuals.unexplained_m * np.sin(np.radians(residuals.elevation_deg))) ** 2
+    sums = [np.bincount(residuals.epoch, weights, len(sky.time)) for weights in (square_m2, None)]
+    nearness = 1 / (1 + (seconds_since(time[:, None], sky.time) / ROUGHNESS_S) ** 4)
+    return np.asarray(2 * (nearness @ sums[0]) / (nearness @ sums[1]))
 
 
 def _paths(solved: Sequence[Solved], sky: Sky, names: Sequence[str]) -> dict[str, Any]:
@@ -171,10 +186,7 @@ def _warn_of_gaps_in_the_model(
 
 def _quality(solved: Sequence[Solved], residuals: Residuals, sky: Sky) -> dict[str, Any]:
     def rms_mm(rows: Residuals) -> float:
-        # A lone station's residual is the whole of what the precise clock leaves.
-        values_m = rows.one_way_m if len(solved) == 1 else rows.phase_m
-        values_m = np.where(np.isnan(values_m), rows.phase_m, values_m)
-        return round(1000 * float(np.sqrt(np.mean(values_m**2))), 2)
+        return round(1000 * float(np.sqrt(np.mean(rows.unexplained_m**2))), 2)
 
     fixed, fixable = np.sum([(item.result.fixed, item.result.fixable) for item in solved], axis=0)
     return {
