@@ -3,16 +3,16 @@
 import difflib
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from gnssmet.core.errors import InputError
 from gnssmet.formats.netcdf import check_version
+from gnssmet.formats.tables.toml import read_toml
 from gnssmet.pipeline.settings import FORMAT_VERSION, PRESETS, Settings
 
 PathLike = str | os.PathLike[str]
@@ -61,17 +61,13 @@ def configure(
             f"Both {files[0]} and {files[1]} hold settings", "Name the one to use as a path."
         )
     file = files[0] if files else None
-    text = _read(file) if file else ""
-    settings = resolve(_parse(text, file), preset, overrides, file, text)
+    stored, text = read_toml(file) if file else ({}, "")
+    settings = resolve(stored, preset, overrides, file, text)
     data = [path for path in given if path not in named]
     if file:
         # Where the user names the data, the file's default of its own folder does not apply.
         stated = "inputs" in settings.model_fields_set or not data
-        data += [
-            Path(os.path.normpath(file.parent / Path(p).expanduser()))
-            for p in settings.inputs
-            if stated
-        ]
+        data += [_input_path(file, text) for text in settings.inputs if stated]
     name = settings.name or _default_name(file, given)
     return Network(
         name, tuple(dict.fromkeys(data)), settings.model_copy(update={"name": name}), file
@@ -86,9 +82,10 @@ def resolve(
     text: str = "",
 ) -> Settings:
     """Validated settings. A preset named in a file yields to that file's own keys."""
+    stored = _respelt(stored, Settings, file)
     if isinstance(version := stored.get("format_version"), int):
         check_version(version, FORMAT_VERSION, file)
-    changes = nested(overrides or {})
+    changes = _respelt(nested(overrides or {}), Settings)
     preset = preset or changes.get("preset")
     layers = [_preset(stored.get("preset")), stored, _preset(preset), changes]
     merged: dict[str, Any] = {}
@@ -132,6 +129,39 @@ def setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterato
             yield prefix + name
 
 
+def _input_path(file: Path, text: str) -> Path:
+    """A path of `inputs`. One written on Windows serves elsewhere too."""
+    path = Path(os.path.expanduser(text.replace("\\", "/")))  # noqa: PTH111 - never raises
+    return Path(os.path.normpath(file.parent / path))
+
+
+def _respelt(
+    tables: Mapping[str, Any], model: type[BaseModel], file: Path | None = None
+) -> dict[str, Any]:
+    """Keys and choices as the settings spell them, whatever their case; one text as a list."""
+    result: dict[str, Any] = {}
+    for written, value in tables.items():
+        key = re.sub(r"[ -]", "_", written.strip().lower())
+        if (field := model.model_fields.get(key)) is None:
+            key = written
+        elif isinstance(field.default, BaseModel) and isinstance(value, Mapping):
+            value = _respelt(value, type(field.default), file)
+        elif isinstance(value, str) and model is Settings and key == "inputs":
+            value = [value]
+        elif isinstance(value, str) and value.strip().lower() in _choices(field.annotation):
+            value = value.strip().lower()
+        if key in result:
+            raise InputError(f"{key} is given twice, in different spellings", "Keep one.", file)
+        result[key] = value
+    return result
+
+
+def _choices(annotation: object) -> list[object]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for part in get_args(annotation) for choice in _choices(part)]
+
+
 def _preset(name: object) -> dict[str, Any]:
     if name is None:
         return {}
@@ -165,27 +195,10 @@ def _line_of(place: list[str], text: str) -> int | None:
     """The line of the last key of `place` that is found, each searched after the one before."""
     lines, found = text.split("\n"), None
     for key in place:
-        pattern = re.compile(rf"\s*\[*\s*([\w.]*\.)?{re.escape(key)}\s*[]=.]")
+        pattern = re.compile(rf"\s*\[*\s*([\w.]*\.)?{re.escape(key)}\s*[]=.]", re.IGNORECASE)
         matches = (i for i, line in enumerate(lines) if i >= (found or 0) and pattern.match(line))
         found = next(matches, found)
     return None if found is None else found + 1
-
-
-def _read(file: Path) -> str:
-    try:
-        return file.read_text("utf-8-sig")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"it cannot be read ({error})", "Save it as UTF-8.", file) from None
-
-
-def _parse(text: str, file: Path | None) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        remedy = 'Write key = value, with text in "quotes" and / in paths.'
-        cause = f"it is not valid TOML ({str(error).split(' (at')[0]})"
-        raise InputError(cause, remedy, file, int(line[1]) if line else None) from None
 
 
 def _default_name(file: Path | None, given: list[Path]) -> str:

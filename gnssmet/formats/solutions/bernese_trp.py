@@ -8,7 +8,7 @@ import pandas as pd
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import ZENITH_COLUMNS, table
 from gnssmet.formats.rinex import parse_epoch
-from gnssmet.formats.solutions.imported import Imported, solution_format
+from gnssmet.formats.solutions.imported import Imported, solution_format, with_gradient_sigma
 from gnssmet.formats.solutions.records import parse_records, whole_lines
 from gnssmet.formats.source import Source
 
@@ -54,7 +54,7 @@ def read_trp(source: Source) -> Imported:
     if rows.empty:
         raise source.error(f"all its delays are marked {NONSENSE}", remedy="Check the solution.")
     rows[GRADIENTS] = rows[GRADIENTS].where(rows[GRADIENTS].abs() != NONSENSE)
-    rows["gradient_sigma_m"] = np.hypot(rows["north_sigma_m"], rows["east_sigma_m"]) / np.sqrt(2)
+    rows = with_gradient_sigma(rows)
     return Imported(table(ZENITH_COLUMNS, _as_nodes(rows)[[*ZENITH_COLUMNS, "zhd_m"]]))
 
 

@@ -42,6 +42,8 @@ class Marker:
     antenna_up_m: float = 0.0
     estimated: bool = True
     """False for an a priori value, which may be stale."""
+    since: np.datetime64 | None = None
+    """When it began to hold, where a file has one position before a jump and another after."""
 
     @classmethod
     def at(cls, name: str, lat_deg: float, lon_deg: float, height_m: float) -> "Marker":
@@ -107,6 +109,14 @@ def vector(values: Iterable[float | str]) -> Vector:
     return x, y, z
 
 
+def with_gradient_sigma(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with one sigma for both gradients in place of `north_sigma_m` and `east_sigma_m`."""
+    axes = ["north_sigma_m", "east_sigma_m"]
+    north_m, east_m = rows.reindex(columns=axes).to_numpy(float).T
+    sigma_m = np.hypot(north_m, east_m) / np.sqrt(2)
+    return rows.drop(columns=axes, errors="ignore").assign(gradient_sigma_m=sigma_m)
+
+
 def short_name(name: str) -> str:
     """The four characters of a standard name. Any other stays whole, lest two become one."""
     found = _STANDARD_NAME.fullmatch(name)
@@ -115,7 +125,9 @@ def short_name(name: str) -> str:
 
 def satellite_name(text: str) -> str:
     """`G05` from `g5`, `PRN 5` or a number as Bernese counts them. Raises ValueError."""
-    if found := re.fullmatch(r"(?:PRN ?)?([GRECJIS1-5]?) ?(\d\d|(?<!\d)\d)", text.strip().upper()):
+    if found := re.fullmatch(
+        r"(?:PRN ?)?([GRECJIS1-5]?) ?0?(\d\d|(?<!\d)\d)", text.strip().upper()
+    ):
         return f"{HUNDREDS.get(found[1], found[1])}{int(found[2]):02}"
     raise ValueError(f"{text!r} is no satellite")
 

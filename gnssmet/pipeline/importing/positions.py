@@ -96,9 +96,14 @@ def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:
 
 
 def _best(markers: Sequence[Marker], time: np.datetime64) -> Marker:
-    def rank(marker: Marker) -> tuple[bool, float]:
-        age = np.inf if marker.epoch is None else abs(float((time - marker.epoch) / YEAR))
-        return not marker.estimated, age
+    """An estimated one, nearest in epoch, from after the last jump."""
+
+    def years_since(moment: np.datetime64 | None) -> float:
+        return np.inf if moment is None else float((time - moment) / YEAR)
+
+    def rank(marker: Marker) -> tuple[bool, bool, float, float]:
+        held = years_since(marker.since)
+        return not marker.estimated, held < 0, abs(years_since(marker.epoch)), abs(held)
 
     return min(markers, key=rank)
 

@@ -1,0 +1,96 @@
+"""PRIDE PPP-AR: zenith delays (ztd), gradients (htg) and residuals (res), all in GPS time."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
+from gnssmet.formats.rinex import parse_epoch
+from gnssmet.formats.solutions.imported import (
+    GRADIENT_COLUMNS,
+    Imported,
+    satellite_name,
+    solution_format,
+)
+from gnssmet.formats.solutions.records import parse_records, whole_lines
+from gnssmet.formats.source import Source
+
+USED_FLAGS = ("0", "1")
+"""An ordinary observation, and the first of a new ambiguity."""
+Record = tuple[object, ...]
+
+
+def read_ztd(source: Source) -> Imported:
+    """Total delays. Whether the dry part came from a weather model, the file does not say."""
+
+    def parse(fields: list[str]) -> Record:
+        dry_m, wet_m, correction_m = map(float, fields[6:])
+        return parse_epoch(" ".join(fields[:6])), dry_m + wet_m + correction_m
+
+    return Imported(_read(source, parse, ZENITH_COLUMNS, "delays"))
+
+
+def read_htg(source: Source) -> Imported:
+    """Gradients, each constant over a span."""
+
+    def parse(fields: list[str]) -> Record:
+        north_m, north_correction_m, east_m, east_correction_m = map(float, fields[12:])
+        start, end = (parse_epoch(" ".join(fields[n : n + 6])) for n in (0, 6))
+        return start, end, north_m + north_correction_m, east_m + east_correction_m
+
+    return Imported(gradients=_read(source, parse, GRADIENT_COLUMNS, "gradients"))
+
+
+def read_res(source: Source) -> Imported:
+    """One-way phase residuals."""
+    time: np.datetime64 | None = None
+
+    def parse(fields: list[str]) -> Record | None:
+        nonlocal time
+        if not re.fullmatch(r"[A-Z]\d\d|CST", fields[0]):
+            time = None  # or the rows after a damaged epoch would get the time before it
+            time = parse_epoch(" ".join(fields[1:7]))
+        elif fields[0] != "CST" and time is not None and fields[5] in USED_FLAGS:
+            angles = float(fields[7]) % 360, float(fields[6])
+            return time, satellite_name(fields[0]), *angles, float(fields[1])
+        return None
+
+    return Imported(paths=_read(source, parse, PATH_COLUMNS, "residuals"))
+
+
+def _read(
+    source: Source,
+    parse: Callable[[list[str]], Record | None],
+    columns: Mapping[str, str],
+    what: str,
+) -> pd.DataFrame:
+    """The table whose first columns are the station and then what `parse` returns."""
+    station, in_header = "", True
+
+    def parse_line(line: str) -> Record | None:
+        nonlocal station, in_header
+        label = line[60:].strip()
+        if label == "STATION":
+            station, in_header = line[:60].split()[0].upper(), True
+        elif label == "END OF HEADER":
+            in_header = False
+        elif not (in_header or label == "COMMENT" or line.startswith("*")):
+            record = parse(line.split())
+            return record and (station, *record)
+        return None
+
+    records = parse_records(source, whole_lines(source), parse_line, what)
+    return table(columns, pd.DataFrame(records, columns=list(columns)[: len(records[0])]))
+
+
+def _holds(source: Source, word: bytes) -> bool:
+    return bool(re.search(rb"(?m)^\S.{59}STATION *$", source.head[:500])) and word in source.head
+
+
+FORMATS = (
+    solution_format("PRIDE ztd", lambda s: _holds(s, b"ZWDcor"), read_ztd),
+    solution_format("PRIDE htg", lambda s: _holds(s, b"HTGCcor"), read_htg),
+    solution_format("PRIDE res", lambda s: _holds(s, b"RES TIME BEG/LEN"), read_res),
+)
