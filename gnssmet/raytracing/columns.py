@@ -10,7 +10,7 @@ from gnssmet.geodesy.time import Times
 from gnssmet.raytracing.mapping import imf_factors, vmf1_coefficients
 from gnssmet.raytracing.model import Field, rows_around
 from gnssmet.raytracing.profiles import ADDED_LEVELS_M, LEVELS_AT_ONCE, Profiles
-from gnssmet.raytracing.rays import Tracer
+from gnssmet.raytracing.rays import Rays, Tracer
 from gnssmet.raytracing.zenith import Columns, cut, zenith_columns
 
 
@@ -24,6 +24,11 @@ class Request:
     apparent: bool = False
     """Whether that elevation is the ray's at the ground, not the satellite's."""
 
+    def ray(self, tracer: Tracer) -> Rays:
+        """The slant ray of each profile; that of the zenith if none is asked for."""
+        follow = tracer.from_apparent if self.apparent else tracer.from_vacuum
+        return follow(self.elevation_deg or 90.0)
+
 
 def trace_profiles(profiles: Profiles, time: Times, request: Request) -> Columns:
     """The zenith values, and those requested."""
@@ -35,8 +40,7 @@ def trace_profiles(profiles: Profiles, time: Times, request: Request) -> Columns
     if request.vmf1:
         columns |= vmf1_coefficients(tracer, columns, profiles.lat_deg[:, 0], time)
     if request.elevation_deg is not None:
-        follow = tracer.from_apparent if request.apparent else tracer.from_vacuum
-        ray = follow(request.elevation_deg)
+        ray = request.ray(tracer)
         columns |= {
             "apparent_elevation_deg": ray.apparent_elevation_deg,
             "vacuum_elevation_deg": ray.vacuum_elevation_deg,

@@ -76,6 +76,7 @@ def imf_factors(profiles: Profiles, tracer: Tracer, elevation_deg: Floats) -> Co
     lat_deg, altitude_m = profiles.lat_deg[:, 0], profiles.altitude_m[:, 0]
     z200_m, low = profiles.geopotential_of_m(200.0), tracer.unbent_wet_factor(IMF_ELEVATION_DEG)
     return {
+        "z200_m": z200_m,
         "imf_hydrostatic_factor": imf_hydrostatic(z200_m, lat_deg, altitude_m, elevation_deg),
         "imf_wet_factor": imf_wet(low, altitude_m, elevation_deg),
     }

@@ -19,7 +19,9 @@ GRADIENT_TOP_HPA = 100.0
 """Much of the hydrostatic gradient arises at the tropopause, so the levels must pass it."""
 ALL_ICE_K = ZERO_CELSIUS_K - 23
 GRADIENTS = tuple(
-    f"{part}_gradient_{way}_m" for part in ("hydrostatic", "wet") for way in ("north", "east")
+    name.format(way)
+    for name in ("hydrostatic_gradient_{}_m", "wet_gradient_{}_m", "z200_slope_{}_m_km")
+    for way in ("north", "east")
 )
 
 
@@ -93,23 +95,23 @@ class Field:
         differences = []
         for down, across in (1, 0), (0, 1):
             sides = [_stepped(grid, row + s * down, column + s * across) for s in (1, -1)]
-            ahead, behind = (self._moments_m2(*side, altitude_m) for side in sides)
+            ahead, behind = (self._to_differentiate(*side, altitude_m) for side in sides)
             step_m = np.subtract(*(to_cartesian(*grid.place(*side), 0.0) for side in sides))
             differences.append((ahead - behind, dot(step_m, north), dot(step_m, east)))
         (change_1, north_1, east_1), (change_2, north_2, east_2) = differences
         area_m2 = north_1 * east_2 - north_2 * east_1
         area_m2 = np.where(np.abs(area_m2) > 1, area_m2, np.nan)  # a pole, or a single row
-        north_m = (change_1 * east_2 - change_2 * east_1) / area_m2
-        east_m = (change_2 * north_1 - change_1 * north_2) / area_m2
-        return dict(zip(GRADIENTS, (north_m[0], east_m[0], north_m[1], east_m[1]), strict=True))
+        north = (change_1 * east_2 - change_2 * east_1) / area_m2
+        east = (change_2 * north_1 - change_1 * north_2) / area_m2
+        return dict(zip(GRADIENTS, np.stack([north, east], axis=1).reshape(6, -1), strict=True))
 
-    def _moments_m2(
+    def _to_differentiate(
         self, row: FloatArray, column: FloatArray, altitude_m: FloatArray
     ) -> FloatArray:
         profiles, real = self.profiles(row, column, altitude_m)
         slices = cut(profiles)
         moments_m2 = [total(slices.rise_m * part) for part in (slices.hydrostatic_m, slices.wet_m)]
-        return np.where(real, moments_m2, np.nan)
+        return np.where(real, [*moments_m2, 1000 * profiles.geopotential_of_m(200.0)], np.nan)
 
     def _vapour_hpa(
         self, humidity: FloatArray, pressure_hpa: FloatArray, temperature_k: FloatArray

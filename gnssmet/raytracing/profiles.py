@@ -101,7 +101,7 @@ class Profiles:
             (pick(self.air.pressure_hpa, level), pick(self.altitude_m, level))
             for level in (lower, lower + 1)
         )
-        share = np.log(floor_hpa / pressure_hpa) / np.log(floor_hpa / ceiling_hpa)
+        share = np.log(floor_hpa / pressure_hpa) / np.maximum(np.log(floor_hpa / ceiling_hpa), 1e-9)
         return geopotential_height_m(floor_m + share * (ceiling_m - floor_m), self.lat_deg)[:, 0]
 
 

@@ -1,6 +1,6 @@
 """Radiosonde ascents as their files report them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +47,7 @@ class Soundings:
     """Those with pressure and temperature, by `launch` (a row above) and then as flown."""
 
     @classmethod
-    def of(cls, launches: Any, levels: Mapping[str, Any]) -> "Soundings":
+    def of(cls, launches: Any, levels: Any) -> "Soundings":
         """From columns. Levels that lack pressure or temperature are dropped."""
         rows = table(LEVEL_COLUMNS, levels)
         for name, (low, high) in RANGES.items():

@@ -1,0 +1,108 @@
+"""Sondes, radiometers, weather models and other solutions, brought to a run's antennas.
+
+Each function returns the pairs of `pair_up`, with the reference's `ipw_mm` and `ztd_m` at the
+antenna's height; NaN for what it cannot know.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.assessment.pairing import pair_up
+from gnssmet.atmosphere.mapping import niell
+from gnssmet.atmosphere.standard import pressure_aloft_hpa
+from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.core.arrays import FloatArray
+from gnssmet.formats.profiles.model import ModelFile
+from gnssmet.geodesy.site import Site
+from gnssmet.raytracing.quality import Checked
+from gnssmet.raytracing.sites import model_at_sites
+from gnssmet.raytracing.zenith import cut, zenith_columns
+
+VAPOUR_SCALE_HEIGHT_M = 2000.0
+SAME_SITE_KM = 1.0
+COSMIC_BACKGROUND_K = 2.7
+LOWEST_RADIOMETER_DEG = 15.0
+"""Lower down, a radiometer's wide beam takes in the warm ground."""
+
+
+def pair_sondes(
+    launches: pd.DataFrame, checked: Checked, zenith: pd.DataFrame, reach_km: float
+) -> pd.DataFrame:
+    """At the time of release. Each column is cut off at the antenna, or continued down to it."""
+    altitude_m = np.full(len(launches), np.nan)
+    for batch in checked.batches:
+        altitude_m[batch.rows] = batch.profiles.altitude_m[:, 0]
+    references = launches[["lat_deg", "lon_deg"]].assign(
+        name=launches["station"],
+        time=launches["release_time"].fillna(launches["time"]),
+        altitude_m=altitude_m,
+    )
+    pairs = pair_up(references.dropna(), zenith, reach_km).assign(ipw_mm=np.nan, ztd_m=np.nan)
+    for batch in checked.batches:
+        if (paired := np.isin(batch.rows, pairs.index)).any():
+            rows = batch.rows[paired]
+            antenna_m = altitude_m[rows] + pairs.loc[rows, "rise_m"].to_numpy()
+            traced = zenith_columns(cut(batch.profiles.take(paired).above(antenna_m)))
+            pairs.loc[rows, "ipw_mm"] = traced["ipw_mm"]
+            pairs.loc[rows, "ztd_m"] = traced["zhd_m"] + traced["zwd_m"]
+    return pairs
+
+
+def pair_model(files: Sequence[ModelFile], zenith: pd.DataFrame) -> pd.DataFrame:
+    """At the model's own epochs, traced from each antenna."""
+    places = zenith.groupby("station")[["lat_deg", "lon_deg", "height_m", "altitude_m"]].first()
+    sites = [Site(*place) for place in places.itertuples()]
+    time, values = model_at_sites(files, sites, *zenith["time"].to_numpy()[[0, -1]])
+    references = places.reset_index(names="name").merge(pd.DataFrame({"time": time}), how="cross")
+    references["ipw_mm"] = (1000 * water_per_delay(values["tm_k"]) * values["zwd_m"]).ravel()
+    references["ztd_m"] = (values["zhd_m"] + values["zwd_m"]).ravel()
+    return pair_up(references.dropna(), zenith, SAME_SITE_KM)
+
+
+def pair_delays(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float) -> pd.DataFrame:
+    """References with any of `ipw_mm`, `ztd_m` and `zwd_m`, which are used in that order.
+
+    Delays become water with the run's own ZHD and Tm. The wet part falls exponentially with height.
+    """
+    pairs = pair_up(references, zenith, reach_km)
+    ipw_mm, ztd_m, zwd_m = pairs.reindex(columns=["ipw_mm", "ztd_m", "zwd_m"]).to_numpy(float).T
+    rise_m, zhd_m, temperature_k, tm_k = (
+        pairs[["rise_m", "gnss_zhd_m", "gnss_temperature_k", "gnss_tm_k"]].to_numpy(float).T
+    )
+    thinning = np.exp(-rise_m / VAPOUR_SCALE_HEIGHT_M)
+    # ZHD is proportional to pressure.
+    from_total_m = ztd_m - zhd_m * pressure_aloft_hpa(1.0, temperature_k, -rise_m)
+    from_delay_mm = 1000 * water_per_delay(tm_k) * np.where(np.isnan(ztd_m), zwd_m, from_total_m)
+    pairs = pairs.assign(
+        ipw_mm=thinning * np.where(np.isnan(ipw_mm), from_delay_mm, ipw_mm),
+        ztd_m=zhd_m + thinning * from_total_m,
+    )
+    return pairs.dropna(subset="ipw_mm")
+
+
+def pair_solution(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float) -> pd.DataFrame:
+    """Where two solutions share sites, only those are compared."""
+    shared = pair_delays(references, zenith, min(SAME_SITE_KM, reach_km))
+    return shared if len(shared) else pair_delays(references, zenith, reach_km)
+
+
+def opacity(brightness_k: FloatArray, radiating_k: FloatArray) -> FloatArray:
+    """From the sky's brightness temperature (Ghoddousi-Fard 2009, 4.23); NaN for an opaque sky."""
+    clear_k = np.where(brightness_k < radiating_k, radiating_k - brightness_k, np.nan)
+    return np.asarray(np.log((radiating_k - COSMIC_BACKGROUND_K) / clear_k))
+
+
+def radiometer_zwd_m(readings: pd.DataFrame) -> FloatArray:
+    """Zenith wet delays from one placed radiometer's table (4.24); NaN for low readings."""
+    first, second = (
+        opacity(readings[f"tb{n}_k"].to_numpy(), readings[f"tmr{n}_k"].to_numpy()) for n in (1, 2)
+    )
+    retrieved_m = readings["c0_m"] + readings["c1_m"] * first + readings["c2_m"] * second
+    # Tipping radiometers count elevation on through the zenith.
+    elevation_deg = 90 - np.abs(90 - readings["elevation_deg"].to_numpy())
+    elevation_deg[elevation_deg < LOWEST_RADIOMETER_DEG] = np.nan
+    site = Site.at("", *readings[["lat_deg", "lon_deg", "height_m"]].iloc[0])
+    factor = niell(site, readings["time"].to_numpy(), elevation_deg)[1]
+    return np.asarray(readings["swd_m"].fillna(retrieved_m) / factor)

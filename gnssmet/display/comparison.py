@@ -1,0 +1,63 @@
+"""A run's IPW against its references."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from gnssmet.display import style
+from gnssmet.display.sheet import Caption, Sheet
+
+MOST_NAMED = 10
+MARKERS = "os^DvP<X>*"
+
+
+def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
+    """One against the other, and their difference through time."""
+    difference_mm = pairs["gnss_ipw_mm"] - pairs["reference_ipw_mm"]
+    kinds = " and ".join(sorted(pairs["reference"].unique()))
+    titles = "GNSS against the reference", "GNSS less the reference"
+    sheet = Sheet.blank(caption, f"Precipitable water against {kinds}", 1.1, titles)
+    figures = [f"{len(pairs):,} pairs", f"bias {difference_mm.mean():+.2f} mm"]
+    figures += [f"scatter {difference_mm.std():.2f} mm"] * (len(pairs) > 1)
+    sheet.time.set_text(", ".join(figures).replace("-", "−"))
+    against, through_time = sheet.panels
+
+    alone = pairs["name"] == pairs["station"]
+    groups = pairs["station"].where(alone, pairs["station"] + " – " + pairs["name"])
+    if groups.nunique() > MOST_NAMED:
+        groups = pairs["reference"]
+    size = float(np.clip(2500 / len(pairs), 2, 26))
+    for index, (name, own) in enumerate(pairs.groupby(groups)):
+        look = {"s": size, "marker": MARKERS[index], "color": colormaps["tab10"](index), "lw": 0}
+        against.scatter(
+            own["reference_ipw_mm"], own["gnss_ipw_mm"], label=name.replace("$", r"\$"), **look
+        )  # type: ignore[arg-type]
+        through_time.scatter(own["time"], difference_mm[own.index], **look)  # type: ignore[arg-type]
+
+    both_mm = pairs[["gnss_ipw_mm", "reference_ipw_mm"]].to_numpy()
+    limits_mm = np.floor(both_mm.min() - 0.5), np.ceil(both_mm.max() + 0.5)
+    against.plot(limits_mm, limits_mm, color=style.FAINT_INK, lw=0.7, zorder=0)
+    against.set(xlim=limits_mm, ylim=limits_mm)
+    against.legend(fontsize=7.5, frameon=False, loc="upper left", markerscale=(26 / size) ** 0.5)
+    reach_mm = max(1.15 * difference_mm.abs().max(), 0.1)
+    spare = (pairs["time"].max() - pairs["time"].min()) / 25 + pd.Timedelta(minutes=30)
+    through_time.axhline(0, color=style.FAINT_INK, lw=0.7, zorder=0)
+    through_time.set(
+        xlim=(pairs["time"].min() - spare, pairs["time"].max() + spare), ylim=(-reach_mm, reach_mm)
+    )
+    through_time.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+    through_time.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    _label(against, "Reference, mm", "GNSS, mm")
+    _label(through_time, "UTC", "mm")
+    return sheet.figure
+
+
+def _label(axes: Axes, x: str, y: str) -> None:
+    axes.set_xlabel(x, size=8.5, color=style.INK, labelpad=2)
+    axes.set_ylabel(y, size=8.5, color=style.INK, labelpad=2)
+    axes.xaxis.get_offset_text().set_size(8)
+    axes.tick_params(labelsize=8, colors=style.FAINT_INK, length=2.5, width=0.6)
+    axes.spines[:].set(color=style.FAINT_INK, linewidth=0.6)

@@ -1,0 +1,214 @@
+"""`gnssmet trace`: delays and water from soundings or a weather model."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import announce, collect, listed, warn
+from gnssmet.core.solution import TIME
+from gnssmet.formats.profiles.soundings import Soundings, join_soundings
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.formats.source import Source
+from gnssmet.formats.tables.points import COLUMNS, read_points
+from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure
+from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.survey import survey
+from gnssmet.pipeline.traced_maps import map_model
+from gnssmet.raytracing.asymmetry import asymmetries
+from gnssmet.raytracing.columns import Request
+from gnssmet.raytracing.model import GRADIENT_TOP_HPA
+from gnssmet.raytracing.pairs import trace_pairs
+from gnssmet.raytracing.points import Model, models_of, trace_points
+from gnssmet.raytracing.quality import ASSUMED_LAT_DEG, check_soundings
+from gnssmet.raytracing.rays import LOWEST_ELEVATION_DEG
+from gnssmet.raytracing.sondes import (
+    FIRST_COLUMNS,
+    count_rejections,
+    place_soundings,
+    spell_rejections,
+    trace_checked,
+)
+
+Span = tuple[np.datetime64, np.datetime64]
+PLACING = (
+    "Add IGRA's igra2-station-list.txt to the paths, give the table lat_deg and lon_deg, or set "
+    "reading.positions."
+)
+
+
+def trace(
+    paths: PathLike | Iterable[PathLike],
+    points: PathLike | pd.DataFrame | None = None,
+    *,
+    elevation_deg: float | None = None,
+    apparent: bool = False,
+    azimuth_deg: float | None = None,
+    vmf1: bool = False,
+    pairs: bool = False,
+    out: PathLike | None = None,
+    altitude_m: float | None = None,
+    pictures: bool = True,
+    settings: Overrides | None = None,
+) -> pd.DataFrame:
+    """Trace rays through soundings or a weather model; docs/ray-tracing.md explains the columns.
+
+    Soundings give a row for each that passes quality control, and `attrs["rejected"]` counts the
+    others by reason. With `pairs`, rays run from each sonde toward the others of its time.
+
+    A weather model gives a row for each of `points`: a file or table of `lat_deg`, `lon_deg`,
+    ellipsoidal `height_m` and `time`. A table without `time` stands for all the model's epochs.
+    Without points the whole grid is mapped into the folder `out`, on the model's terrain or at
+    `altitude_m`. Each row then holds an epoch's means, and `attrs["files"]` says where to look.
+
+    `elevation_deg` adds a slant ray, by its vacuum elevation or else its `apparent` one, and
+    `azimuth_deg` what the model's gradients add to that. `vmf1` adds VMF1's coefficients.
+    """
+    request = Request(vmf1, elevation_deg, apparent)
+    _check_ray(request, azimuth_deg, pairs)
+    network = configure(paths, None, settings)
+    for_grid = out is not None or altitude_m is not None
+    wanted = "soundings or weather model"
+    with surveyed(network, ("soundings", "weather model"), wanted) as inputs:
+        if pairs or (inputs.of_kind("soundings") and points is None and not for_grid):
+            _refuse_unused(
+                "soundings", points=points, azimuth=azimuth_deg, out=out, altitude=altitude_m
+            )
+            return _trace_sondes(inputs, network, request, pairs)
+        files = inputs.load("weather model")
+    models = _traceable(models_of(files))
+    if points is None:
+        _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
+        folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
+        return map_model(models, files, _span(network), folder, altitude_m, pictures)
+    _refuse_unused("points", out=out, altitude=altitude_m)
+    traced = trace_points(models, _points(points, models, network), request)
+    if azimuth_deg is not None:
+        traced = traced.assign(
+            **asymmetries({n: traced[n].to_numpy() for n in traced}, azimuth_deg)
+        )
+    return traced[
+        [*FIRST_COLUMNS, *traced.columns.drop([*FIRST_COLUMNS, "altitude_m"]), "altitude_m"]
+    ]
+
+
+@contextmanager
+def surveyed(network: Network, kinds: Sequence[str], wanted: str) -> Iterator[Inputs]:
+    """The files under some paths. Raises InputError, with their faults, if none is of use."""
+    with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
+        if not inputs.of_kind(*kinds):
+            faults = [n.message.removeprefix("Left out ") for n in notices if n.left_out]
+            found = listed(sorted({file.format for file in inputs.files}))
+            remedy = " ".join(faults[:3]) or f"The paths hold {found or 'no files'}."
+            raise InputError(f"No usable {wanted} was found", remedy)
+        yield inputs
+    for notice in notices:
+        announce(notice)
+
+
+def load_soundings(inputs: Inputs, span: Span, reading: ReadingSettings) -> Soundings:
+    """The ascents of a span, placed by the settings and station lists if they lack a position."""
+    soundings = join_soundings(inputs.load("soundings"))
+    soundings = soundings.take(np.flatnonzero(soundings.launches["time"].between(*span)))
+    stated = {
+        name: (lat_deg, lon_deg, height_m - float(undulation_m(lat_deg, lon_deg)))
+        for name, (lat_deg, lon_deg, height_m) in reading.positions.items()
+    }
+    table = pd.DataFrame(stated, ["lat_deg", "lon_deg", "altitude_m"], dtype=float).T
+    return place_soundings(soundings, [table, *inputs.load("sonde stations")])
+
+
+def _trace_sondes(inputs: Inputs, network: Network, request: Request, pairs: bool) -> pd.DataFrame:
+    if not inputs.of_kind("soundings"):
+        raise InputError("Pairs are formed of soundings, and there are none", "Leave out --pairs.")
+    soundings = load_soundings(inputs, _span(network), network.settings.reading)
+    launches = soundings.launches
+    if launches.empty:
+        raise InputError("No sounding is from the wanted time", "Check time.start and time.end.")
+    checked = check_soundings(soundings)
+    rejected = count_rejections(launches, checked)
+    if not checked.batches:
+        raise InputError(
+            f"No sounding passes quality control: {spell_rejections(rejected)}",
+            "docs/ray-tracing.md lists the tests.",
+        )
+    if len(unplaced := launches["station"][launches["lat_deg"].isna()].unique()):
+        warn(
+            "sondes",
+            f"No position for {listed(unplaced)}. Gravity is taken at {ASSUMED_LAT_DEG:g}°, which "
+            f"can shift ZHD by 6 mm and IPW by 0.3 %. {PLACING}",
+        )
+    table = (trace_pairs if pairs else trace_checked)(launches, checked, request)
+    table = table.reset_index(drop=True)
+    table.attrs["rejected"] = rejected
+    return table
+
+
+def _span(network: Network) -> Span:
+    wanted = network.settings.time
+    return np.datetime64(wanted.start or "1900", "ns"), np.datetime64(wanted.end or "2201", "ns")
+
+
+def _traceable(models: list[Model]) -> list[Model]:
+    if not models:
+        remedy = "Points and maps need geopotential, temperature and humidity on pressure levels."
+        raise InputError("No weather model on pressure levels was found", remedy)
+    files = {str(file.source): file for model in models for file, _ in model.epochs}
+    if low := [name for name, file in files.items() if file.levels_hpa.min() > GRADIENT_TOP_HPA]:
+        warn(
+            "weather",
+            f"The levels of {listed(low, 3)} end below {GRADIENT_TOP_HPA:g} hPa. Gradients are "
+            "left empty, and slant delays rest on the standard atmosphere above them.",
+        )
+    return models
+
+
+def _points(given: PathLike | pd.DataFrame, models: list[Model], network: Network) -> pd.DataFrame:
+    file = None if isinstance(given, pd.DataFrame) else Path(given)
+    points = (
+        read_points(Source(file, hints=network.settings.reading)) if file else pd.DataFrame(given)
+    )
+    if "station" not in points:
+        points = points.assign(station=np.arange(1, len(points) + 1).astype(str))
+    if "time" not in points:
+        epochs = pd.DataFrame({"time": np.unique(np.concatenate([m.time for m in models]))})
+        points = points.merge(epochs[epochs["time"].between(*_span(network))], how="cross")
+    remedy = "Give each a latitude and longitude in degrees, a height in metres and a time."
+    try:
+        time = pd.to_datetime(points["time"], utc=True, format="ISO8601").dt.tz_localize(None)
+        numbers = points[COLUMNS[:3]].astype(float)
+        points = numbers.assign(station=points["station"], time=time.astype(TIME))
+    except (KeyError, ValueError, TypeError) as error:
+        cause = f"The points cannot be read ({str(error).split('. ')[0]})"
+        raise InputError(cause, remedy) from None
+    good = points["lat_deg"].between(-90, 90) & points["lon_deg"].between(-360, 360)
+    good &= points["height_m"].between(-600, 20_000) & points["time"].notna()
+    if points.empty:
+        raise InputError("There are no points at the wanted time", "Check time.start and time.end.")
+    if not good.all():
+        raise InputError(
+            f"Point {listed(points['station'][~good].unique())} is no place and time", remedy, file
+        )
+    geoid_m = undulation_m(points["lat_deg"].to_numpy(), points["lon_deg"].to_numpy())
+    return points.assign(altitude_m=points["height_m"] - geoid_m).reset_index(drop=True)
+
+
+def _check_ray(request: Request, azimuth_deg: float | None, pairs: bool) -> None:
+    if request.elevation_deg is None:
+        if request.apparent or pairs or azimuth_deg is not None:
+            raise InputError("--apparent, --azimuth and --pairs need a ray", "Add --elevation.")
+    elif not LOWEST_ELEVATION_DEG <= request.elevation_deg <= 90:
+        remedy = f"Give {LOWEST_ELEVATION_DEG:g} to 90 degrees."
+        raise InputError(f"An elevation of {request.elevation_deg:g}° cannot be traced", remedy)
+    if azimuth_deg is not None and not -360 <= azimuth_deg <= 360:
+        raise InputError(f"{azimuth_deg:g} is no azimuth", "Give degrees east of north.")
+
+
+def _refuse_unused(subject: str, **options: object) -> None:
+    if given := [f"--{name}" for name, value in options.items() if value is not None]:
+        remedy = "`gnssmet trace --help` says what goes together."
+        raise InputError(f"{' and '.join(given)} cannot be used in tracing {subject}", remedy)
