@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gnssmet.atmosphere.weather import site_columns
-from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.core.arrays import FloatArray, IntArray, TimeArray
 from gnssmet.geodesy.frames import distance_matrix_km
 from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.time import seconds_since
@@ -17,6 +17,14 @@ FRESH = 0.9999
 LINK_KM = 300.0
 # Over 1 km of height an anomaly changes about as much as over 100 km of distance.
 KM_PER_M_OF_HEIGHT = 0.1
+
+
+def bearing(time: TimeArray, wanted: TimeArray, spare: int = 0) -> IntArray:
+    """Which epochs `carry` draws on: those among the wanted times, and the next on either side."""
+    start, end = wanted.min(), wanted.max()
+    first, last = np.searchsorted(time, start, "right") - 1, np.searchsorted(time, end)
+    index = np.arange(max(int(first) - spare, 0), min(int(last) + spare + 1, len(time)))
+    return np.asarray(index[(time[index] > start - MEMORY) & (time[index] < end + MEMORY)])
 
 
 def carry(time: TimeArray, values: FloatArray, wanted: TimeArray) -> tuple[FloatArray, FloatArray]:

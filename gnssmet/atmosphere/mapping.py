@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gnssmet.atmosphere.harmonics import harmonic_sums, season_rad, seasonal_terms
-from gnssmet.atmosphere.unb3m import LATITUDES_DEG, seasonal_value
+from gnssmet.atmosphere.unb3m import LATITUDES_DEG, seasonal_value, winter
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.time import Times, day_of_year
@@ -33,6 +33,8 @@ NIELL_WET = (
     (1.4275268e-3, 1.5138625e-3, 1.4572752e-3, 1.5007428e-3, 1.7599082e-3),
     (4.3472961e-2, 4.6729510e-2, 4.3908931e-2, 4.4626982e-2, 5.4736038e-2),
 )
+VMF1_B_HYDROSTATIC = 0.0029
+VMF1_WET = (0.00146, 0.04391)
 
 
 def continued_fraction(sin_elevation: Floats, a: Floats, b: Floats, c: Floats) -> FloatArray:
@@ -47,14 +49,30 @@ def height_correction(sin_elevation: Floats, height_m: Floats) -> FloatArray:
     return (1 / sin_elevation - curved) * height_m / 1000
 
 
-def niell(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
-    """Niell's (1996) functions of latitude and season."""
-    sin, day = np.sin(np.radians(elevation_deg)), day_of_year(time)
-    hydrostatic = (seasonal_value(table, site.lat_deg, day) for table in NIELL_HYDROSTATIC)
-    wet = (np.interp(abs(site.lat_deg), LATITUDES_DEG, row) for row in NIELL_WET)
+def niell_factors(
+    lat_deg: Floats, altitude_m: Floats, day: Floats, elevation_deg: Floats
+) -> tuple[FloatArray, FloatArray]:
+    """Niell's (1996) functions of latitude, height and day of the year."""
+    sin, season = np.sin(np.radians(elevation_deg)), winter(lat_deg, day)
+    hydrostatic = (seasonal_value(table, lat_deg, season) for table in NIELL_HYDROSTATIC)
+    wet = (np.interp(np.abs(lat_deg), LATITUDES_DEG, row) for row in NIELL_WET)
     return (
-        continued_fraction(sin, *hydrostatic) + height_correction(sin, site.altitude_m),
+        continued_fraction(sin, *hydrostatic) + height_correction(sin, altitude_m),
         continued_fraction(sin, *wet),
+    )
+
+
+def niell(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
+    """Niell's functions at a site."""
+    return niell_factors(site.lat_deg, site.altitude_m, day_of_year(time), elevation_deg)
+
+
+def vmf1_c_hydrostatic(lat_deg: Floats, time: Times) -> FloatArray:
+    """The hydrostatic coefficient c of VMF1 and GMF."""
+    season = np.cos(season_rad(time))
+    north, south = 0.001 + 0.005 * (1 + season) / 2, 0.002 + 0.007 * (1 - season) / 2
+    return np.asarray(
+        0.062 + np.where(np.asarray(lat_deg) >= 0, north, south) * (1 - np.cos(np.radians(lat_deg)))
     )
 
 
@@ -67,13 +85,12 @@ def vmf1_factors(
     height_m: float = 0.0,
 ) -> tuple[FloatArray, FloatArray]:
     """VMF1 (Böhm, Werl and Schuh 2006). Gridded coefficients need the height; a site's do not."""
-    phase, c11, c10 = (0.0, 0.005, 0.001) if lat_deg >= 0 else (np.pi, 0.007, 0.002)
-    seasonal = (np.cos(season_rad(time) + phase) + 1) * c11 / 2 + c10
-    c = 0.062 + seasonal * (1 - np.cos(np.radians(lat_deg)))
+    c = vmf1_c_hydrostatic(lat_deg, time)
     sin = np.sin(np.radians(elevation_deg))
     return (
-        continued_fraction(sin, a_hydrostatic, 0.0029, c) + height_correction(sin, height_m),
-        continued_fraction(sin, a_wet, 0.00146, 0.04391),
+        continued_fraction(sin, a_hydrostatic, VMF1_B_HYDROSTATIC, c)
+        + height_correction(sin, height_m),
+        continued_fraction(sin, a_wet, *VMF1_WET),
     )
 
 
@@ -115,6 +132,12 @@ def gmf(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, Flo
     """The Global Mapping Function (Böhm, Niell, Tregoning and Schuh 2006)."""
     a = gmf_coefficients(site.lat_deg, site.lon_deg, time)
     return vmf1_factors(*a, site.lat_deg, time, elevation_deg, site.altitude_m)
+
+
+def black_eisner_factor(elevation_deg: Floats) -> FloatArray:
+    """One factor for both delays (Black and Eisner 1984), as RTCA DO-229 extends it below 4°."""
+    low = 1 + 0.015 * np.maximum(4 - np.asarray(elevation_deg), 0) ** 2
+    return np.asarray(1.001 * low / np.sqrt(0.002001 + np.sin(np.radians(elevation_deg)) ** 2))
 
 
 def gradient_factor(elevation_deg: Floats, c: float = 0.0032) -> FloatArray:

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnssmet.atmosphere.fading import FRESH, MEMORY, carry, correlation, separation_km, spread
+from gnssmet.atmosphere.fading import FRESH, bearing, carry, correlation, separation_km, spread
+from gnssmet.atmosphere.mean_temperature import BEVIS
 from gnssmet.atmosphere.standard import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
-from gnssmet.atmosphere.water import BEVIS_SCATTER_K, weighted_mean_temperature
 from gnssmet.atmosphere.weather import Weather, WeatherSource, site_columns
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.geodesy.site import Site
@@ -38,7 +38,7 @@ class Readings:
     values: Mapping[str, FloatArray]
     """By the field of `Weather`; NaN where there is none."""
     pressure_sigma_hpa: float
-    tm_sigma_k: float = BEVIS_SCATTER_K
+    tm_sigma_k: float = BEVIS.scatter_k
 
 
 Screen = Callable[[list[Readings], Weather, TimeArray], list[Readings]]
@@ -54,7 +54,7 @@ def overlay(
     screen: Screen | None = None,
 ) -> Weather:
     """The weather at every site and time, from a source of this name over a background."""
-    near = (_between(r, time.min() - MEMORY, time.max() + MEMORY) for r in readings)
+    near = (_needed(sensor, time) for sensor in readings)
     if not (sensors := [sensor for sensor in near if len(sensor.time)]):
         return background(sites, time)
     places = list(dict.fromkeys([*sites, *(sensor.site for sensor in sensors)]))
@@ -84,10 +84,15 @@ def pressure_scales(sensors: Sequence[Readings], below: Weather) -> tuple[float,
     return float(np.interp(sigma_hpa, (1.5, 2.5), (LOCAL_KM, SYNOPTIC_KM))), np.minimum(noise, 0.5)
 
 
-def _between(sensor: Readings, start: np.datetime64, end: np.datetime64) -> Readings:
-    part = slice(*np.searchsorted(sensor.time, [start, end]))
-    values = {name: series[part] for name, series in sensor.values.items()}
-    return replace(sensor, time=sensor.time[part], values=values)
+def _needed(sensor: Readings, time: TimeArray) -> Readings:
+    """The readings that bear on these times, of the quantities that there are."""
+    values = {name: v for name, v in sensor.values.items() if np.isfinite(v).any()}
+    rows = np.zeros(len(sensor.time), bool)
+    for series in values.values():
+        known = np.flatnonzero(np.isfinite(series))
+        # One more on either side, since it takes both neighbours to tell a spike.
+        rows[known[bearing(sensor.time[known], time, spare=1)]] = True
+    return replace(sensor, time=sensor.time[rows], values={k: v[rows] for k, v in values.items()})
 
 
 def _departures(sensor: Readings, base: Weather, epochs: TimeArray) -> Readings:
@@ -188,14 +193,16 @@ def _with_pressure(
         pressure_hpa=air.pressure_hpa * np.exp(ratio + per_m * site_columns(sites)[2]),
         pressure_sigma_hpa=network.sigma("pressure_sigma_hpa", air.pressure_sigma_hpa, explained),
         source=np.where(own > 0.5, name, source),
+        guessed=air.guessed * (1 - explained),
     )
 
 
 def _with_surface_tm(air: Weather, explained: FloatArray) -> Weather:
     """Take Tm from the thermometers where the background knows it less well than they do."""
-    weight = explained * np.interp(air.tm_sigma_k, TM_YIELDS_K, (0, 1))
+    line = air.tm_line or BEVIS
+    weight = explained * (1 if air.tm_line else np.interp(air.tm_sigma_k, TM_YIELDS_K, (0, 1)))
     return replace(
         air,
-        tm_k=air.tm_k + weight * (weighted_mean_temperature(air.temperature_k) - air.tm_k),
-        tm_sigma_k=air.tm_sigma_k + weight * (BEVIS_SCATTER_K - air.tm_sigma_k),
+        tm_k=air.tm_k + weight * (line(air.temperature_k) - air.tm_k),
+        tm_sigma_k=air.tm_sigma_k + weight * (line.scatter_k - air.tm_sigma_k),
     )

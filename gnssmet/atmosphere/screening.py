@@ -7,7 +7,7 @@ import numpy as np
 from gnssmet.atmosphere.fading import carry, correlation, separation_km
 from gnssmet.atmosphere.overlay import LOCAL_KM, Readings, pressure_scales
 from gnssmet.atmosphere.weather import Weather
-from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, TimeArray
 from gnssmet.core.notices import leave_out, warn
 
 MOST_WARMING_K = 45.0
@@ -31,6 +31,15 @@ def screen_sensors(sensors: list[Readings], below: Weather, time: TimeArray) -> 
     return sensors
 
 
+def impossible(off_hpa: FloatArray, sigma_hpa: Floats) -> BoolArray:
+    """Where pressures are further from a background than any weather takes them."""
+    return np.asarray(np.abs(off_hpa) > 5 * sigma_hpa + LEAST_FAULT_HPA)
+
+
+def _pressures(sensor: Readings) -> FloatArray:
+    return sensor.values.get("pressure_hpa", np.full(len(sensor.time), np.nan))
+
+
 def _without(sensor: Readings, name: str, bad: BoolArray) -> Readings:
     if name not in sensor.values:
         return sensor
@@ -39,8 +48,8 @@ def _without(sensor: Readings, name: str, bad: BoolArray) -> Readings:
 
 
 def _possible(sensor: Readings, usual_hpa: float, sigma_hpa: float) -> Readings:
-    off_hpa = usual_hpa * np.expm1(sensor.values["pressure_hpa"])
-    bad = np.abs(off_hpa) > 5 * sigma_hpa + LEAST_FAULT_HPA
+    off_hpa = usual_hpa * np.expm1(_pressures(sensor))
+    bad = impossible(off_hpa, sigma_hpa)
     if bad.sum() > np.isfinite(off_hpa).sum() / 2:
         reason = f"it reads {np.nanmedian(off_hpa):+.0f} hPa from what is expected at its height"
         leave_out("weather", f"The barometer of {sensor.site.name}", f"{reason}. {REMEDY}")
@@ -71,7 +80,7 @@ def _spikes(sensor: Readings, off_hpa: FloatArray) -> BoolArray:
 def _contradicted(sensors: list[Readings], below: Weather, time: TimeArray) -> dict[int, float]:
     """The barometers that all others contradict, worst first, with their offsets in hPa."""
     probes = np.unique(np.linspace(0, len(time) - 1, PROBES).astype(int))
-    carried = [carry(s.time, s.values["pressure_hpa"], time[probes]) for s in sensors]
+    carried = [carry(s.time, _pressures(s), time[probes]) for s in sensors]
     ratio, fresh = np.moveaxis(np.array(carried), 0, -1)
     at = below.take((slice(None), probes))
     sigma_hpa, present = at.pressure_sigma_hpa.T, fresh > 0.99

@@ -1,6 +1,6 @@
-"""UNB3m, a climatology by latitude and season (Leandro, Santos and Langley 2006)."""
+"""UNB3 and UNB3m, climatologies by latitude and season (Leandro, Santos and Langley 2006)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ Bands = tuple[float, float, float, float, float]
 PRESSURE_HPA = (1013.25, 1017.25, 1015.75, 1011.75, 1013.00), (0.0, -3.75, -2.25, -1.75, -0.50)
 TEMPERATURE_K = (299.65, 294.15, 283.15, 272.15, 263.65), (0.0, 7.0, 11.0, 15.0, 14.5)
 HUMIDITY_PCT = (75.0, 80.0, 76.0, 77.5, 82.5), (0.0, 0.0, -1.0, -2.5, 2.5)
+VAPOUR_HPA = (26.31, 21.79, 11.66, 6.78, 4.11), (0.0, 8.85, 7.24, 5.36, 3.39)  # of UNB3
 LAPSE_K_KM = (6.30, 6.05, 5.58, 5.39, 4.53), (0.0, 0.25, 0.32, 0.81, 0.62)
 VAPOUR_DECREASE = (2.77, 3.15, 2.57, 1.81, 1.55), (0.0, 0.33, 0.46, 0.74, 0.30)
 
@@ -37,32 +38,78 @@ class Column:
     zwd_m: FloatArray
 
 
-def seasonal_value(table: tuple[Bands, Bands], lat_deg: Floats, day_of_year: Floats) -> FloatArray:
-    """Mean less amplitude times the season, linear in latitude; the form of Niell (1996)."""
-    day = day_of_year + np.where(np.asarray(lat_deg) < 0, 182.625, 0)
+@dataclass(frozen=True)
+class SeaLevel:
+    """The five values from which a UNB model builds its column."""
+
+    pressure_hpa: FloatArray
+    temperature_k: FloatArray
+    humidity_pct: FloatArray
+    lapse_k_km: FloatArray
+    vapour_decrease: FloatArray
+
+
+def winter(lat_deg: Floats, day_of_year: Floats) -> FloatArray:
+    """The season: 1 in midwinter, which in the north is 28 January, and −1 in midsummer."""
+    northern = np.cos(2 * np.pi * (day_of_year - 28) / 365.25)
+    return np.where(np.asarray(lat_deg) < 0, -northern, northern)
+
+
+def seasonal_value(table: tuple[Bands, Bands], lat_deg: Floats, season: Floats) -> FloatArray:
+    """Mean less amplitude times `winter`, linear in latitude; the form of Niell (1996)."""
     mean, amplitude = (np.interp(np.abs(lat_deg), LATITUDES_DEG, row) for row in table)
-    return np.asarray(mean - amplitude * np.cos(2 * np.pi * (day - 28) / 365.25))
+    return np.asarray(mean - amplitude * season)
+
+
+def sea_level(lat_deg: Floats, season: Floats) -> SeaLevel:
+    """UNB3m's table at a latitude and `winter`."""
+    tables = PRESSURE_HPA, TEMPERATURE_K, HUMIDITY_PCT, LAPSE_K_KM, VAPOUR_DECREASE
+    return SeaLevel(*(seasonal_value(table, lat_deg, season) for table in tables))
+
+
+def column(sea: SeaLevel, lat_deg: Floats, altitude_m: Floats) -> Column:
+    """The air and zenith delays at a height (Leandro et al. 2009, equations 2 to 5)."""
+    lapse, decrease = sea.lapse_k_km / 1000, sea.vapour_decrease
+    temperature_k = sea.temperature_k - lapse * altitude_m
+    exponent = STANDARD_GRAVITY_M_S2 / (DRY_GAS_CONSTANT_J_KG_K * lapse)
+    thinning = (temperature_k / sea.temperature_k) ** exponent
+    sea_level_hpa = vapour_pressure_hpa(sea.humidity_pct, sea.temperature_k, sea.pressure_hpa)
+    air = sea.pressure_hpa * thinning, temperature_k, sea_level_hpa * thinning ** (decrease + 1)
+    return column_above(*air, sea, lat_deg, altitude_m)
+
+
+def column_above(
+    pressure_hpa: FloatArray,
+    temperature_k: FloatArray,
+    vapour_hpa: FloatArray,
+    rates: SeaLevel,
+    lat_deg: Floats,
+    altitude_m: Floats,
+) -> Column:
+    """The column that starts with this air, and cools and dries at the rates of a model."""
+    geocentric_deg = geocentric_latitude_deg(lat_deg)
+    gravity = 9.784 * gravity_factor(geocentric_deg, altitude_m)
+    height_m_k = DRY_GAS_CONSTANT_J_KG_K / (gravity * (rates.vapour_decrease + 1))
+    tm_k = temperature_k * (1 - rates.lapse_k_km / 1000 * height_m_k)
+    return Column(
+        pressure_hpa=pressure_hpa,
+        temperature_k=temperature_k,
+        vapour_hpa=vapour_hpa,
+        tm_k=tm_k,
+        zhd_m=hydrostatic_delay_m(pressure_hpa, geocentric_deg, altitude_m),
+        zwd_m=1e-6 * (K2_PRIME_K_HPA + K3_K2_HPA / tm_k) * height_m_k * vapour_hpa,
+    )
 
 
 def unb3m(lat_deg: Floats, altitude_m: Floats, day_of_year: Floats) -> Column:
     """The model's air and zenith delays at a height above sea level."""
-    p0, t0, humidity, lapse_k_km, decrease = (
-        seasonal_value(table, lat_deg, day_of_year)
-        for table in (PRESSURE_HPA, TEMPERATURE_K, HUMIDITY_PCT, LAPSE_K_KM, VAPOUR_DECREASE)
-    )
-    lapse = lapse_k_km / 1000
-    temperature_k = t0 - lapse * altitude_m
-    thinning = (temperature_k / t0) ** (STANDARD_GRAVITY_M_S2 / (DRY_GAS_CONSTANT_J_KG_K * lapse))
-    vapour_hpa = vapour_pressure_hpa(humidity, t0, p0) * thinning ** (decrease + 1)
-    geocentric_deg = geocentric_latitude_deg(lat_deg)
-    gravity = 9.784 * gravity_factor(geocentric_deg, altitude_m)
-    height_m_k = DRY_GAS_CONSTANT_J_KG_K / (gravity * (decrease + 1))
-    tm_k = temperature_k * (1 - lapse * height_m_k)
-    return Column(
-        pressure_hpa=p0 * thinning,
-        temperature_k=temperature_k,
-        vapour_hpa=vapour_hpa,
-        tm_k=tm_k,
-        zhd_m=hydrostatic_delay_m(p0 * thinning, geocentric_deg, altitude_m),
-        zwd_m=1e-6 * (K2_PRIME_K_HPA + K3_K2_HPA / tm_k) * height_m_k * vapour_hpa,
-    )
+    return column(sea_level(lat_deg, winter(lat_deg, day_of_year)), lat_deg, altitude_m)
+
+
+def unb3(lat_deg: Floats, altitude_m: Floats, day_of_year: Floats) -> Column:
+    """UNB3m's forerunner, which tabulates vapour pressure in place of relative humidity."""
+    season = winter(lat_deg, day_of_year)
+    sea = sea_level(lat_deg, season)
+    per_pct_hpa = vapour_pressure_hpa(1.0, sea.temperature_k, sea.pressure_hpa)
+    humidity_pct = seasonal_value(VAPOUR_HPA, lat_deg, season) / per_pct_hpa
+    return column(replace(sea, humidity_pct=humidity_pct), lat_deg, altitude_m)

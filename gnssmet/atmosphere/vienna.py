@@ -14,6 +14,7 @@ from gnssmet.atmosphere.mapping import (
     vmf1_factors,
     vmf3_factors,
 )
+from gnssmet.atmosphere.mean_temperature import BEVIS
 from gnssmet.atmosphere.overlay import Readings, overlay
 from gnssmet.atmosphere.saastamoinen import pressure_of_delay_hpa
 from gnssmet.atmosphere.standard import LAPSE_RATE_K_M, pressure_aloft_hpa
@@ -109,7 +110,7 @@ class GridWeather:
             "pressure_hpa": np.sum(level_hpa * weight, axis=-1),
             "temperature_k": temperature_k,
             "layer_k": layer_k,
-            "tm_k": usual.tm_k + 0.72 * warming_k,
+            "tm_k": usual.tm_k + BEVIS.slope * warming_k,
         }
         reduction_km = np.sum(np.abs(rise_m) * weight, axis=(1, 2)) / 1000
         coarseness_hpa = 0.15 * lattice.lat_step_deg
@@ -148,8 +149,8 @@ class ViennaMapping:
         self, site: Site, time: Times, elevation_deg: Floats
     ) -> tuple[FloatArray, FloatArray]:
         """Hydrostatic and wet factors."""
-        known = self.coefficients(site)
-        if known is None or not np.size(time):
+        known = self.coefficients(site) if np.size(time) else None
+        if known is None:
             return self.background(site, time, elevation_deg)
         epochs, epoch = np.unique(time, return_inverse=True)
         a_hydrostatic, fresh = np.array(carry(known.time, known.a_hydrostatic, epochs))[:, epoch]

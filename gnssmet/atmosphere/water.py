@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gnssmet.atmosphere.mean_temperature import BEVIS
 from gnssmet.core.arrays import FloatArray, Floats
 
 WATER_DENSITY_KG_M3 = 1000.0
 VAPOUR_GAS_CONSTANT_J_KG_K = 461.5
 K2_PRIME_K_HPA = 22.1  # Bevis et al. 1994
 K3_K2_HPA = 3.739e5  # Bevis et al. 1994
-BEVIS_SCATTER_K = 4.7  # of the mean temperature about the line of Bevis et al. 1992
 
 
 def weighted_mean_temperature(surface_temperature_k: Floats) -> FloatArray:
@@ -16,7 +16,7 @@ def weighted_mean_temperature(surface_temperature_k: Floats) -> FloatArray:
 
     Fitted to North American soundings; good to about 2 %.
     """
-    return np.asarray(70.2 + 0.72 * np.asarray(surface_temperature_k))
+    return BEVIS(surface_temperature_k)
 
 
 def water_per_delay(tm_k: Floats) -> FloatArray:

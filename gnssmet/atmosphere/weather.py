@@ -1,15 +1,17 @@
 """The weather at stations, and the sources that need no file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
+from gnssmet.atmosphere.delay_models import MODELS, Air
 from gnssmet.atmosphere.gpt import gpt
+from gnssmet.atmosphere.mean_temperature import BEVIS, MeanTemperature
 from gnssmet.atmosphere.standard import berg_layer_k, standard_atmosphere
-from gnssmet.atmosphere.unb3m import unb3m
-from gnssmet.atmosphere.water import BEVIS_SCATTER_K, weighted_mean_temperature
+from gnssmet.atmosphere.unb3m import Column, unb3, unb3m
+from gnssmet.atmosphere.water import weighted_mean_temperature
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.time import day_of_year
@@ -31,11 +33,28 @@ class Weather:
     """The virtual temperature with which the source lets pressure fall with height."""
     hydrostatic_gradient_north_m: Floats = np.nan
     hydrostatic_gradient_east_m: Floats = np.nan
+    guessed: Floats = 1.0
+    """The share of a climatology's variance in pressure that no better source has explained."""
+    model: str = "saastamoinen"
+    """The delay model that turns these values into delays."""
+    tm_line: MeanTemperature | None = None
+    """The user's choice of how Tm follows from the temperature."""
 
     def take(self, index: Any) -> "Weather":
         """Every field at a numpy index into (site, time)."""
         shape = self.pressure_hpa.shape
-        return Weather(**{k: np.broadcast_to(v, shape)[index] for k, v in vars(self).items()})
+        fields = {
+            name: values for name, values in vars(self).items() if name not in ("model", "tm_line")
+        }
+        return replace(self, **{k: np.broadcast_to(v, shape)[index] for k, v in fields.items()})
+
+    def delays_m(self, sites: Sequence[Site], time: TimeArray) -> tuple[FloatArray, FloatArray]:
+        """The zenith hydrostatic delays, and the wet ones that surface values suggest."""
+        lat_deg, lon_deg, altitude_m = site_columns(sites)
+        surface = self.pressure_hpa, self.temperature_k, self.vapour_hpa
+        air = Air(lat_deg, lon_deg, altitude_m, day_of_year(time), *surface)
+        delays = MODELS[self.model].zenith(air)
+        return delays.zhd_m, delays.zwd_m
 
 
 class WeatherSource(Protocol):
@@ -72,6 +91,11 @@ def storminess(lat_deg: FloatArray) -> FloatArray:
     return np.asarray(np.sin(np.radians(np.minimum(np.abs(lat_deg), 65))) ** 2)
 
 
+def climate_sigma_hpa(lat_deg: FloatArray) -> FloatArray:
+    """The usual error of a climatology's pressure."""
+    return 2.5 + 12 * storminess(lat_deg)
+
+
 def unmeasured(
     name: str,
     lat_deg: FloatArray,
@@ -85,14 +109,57 @@ def unmeasured(
     poleward = np.broadcast_to(storminess(lat_deg), shape)
     return Weather(
         pressure_hpa=pressure_hpa,
-        pressure_sigma_hpa=blindness * (2.5 + 12 * poleward),
+        pressure_sigma_hpa=blindness * np.broadcast_to(climate_sigma_hpa(lat_deg), shape),
         temperature_k=temperature_k,
         vapour_hpa=vapour_hpa,
         tm_k=weighted_mean_temperature(temperature_k),
-        tm_sigma_k=blindness * np.hypot(BEVIS_SCATTER_K, 1.5 + 3 * poleward),
+        tm_sigma_k=blindness * np.hypot(BEVIS.scatter_k, 1.5 + 3 * poleward),
         source=np.full(shape, name, dtype=object),
         layer_k=temperature_k,
     )
 
 
-CLIMATOLOGIES: dict[str, WeatherSource] = {"gpt": climatology, "standard": standard}
+@dataclass(frozen=True)
+class ColumnClimate:
+    """A weather source: a model of the UNB family."""
+
+    name: str
+    column: Callable[[Floats, Floats, Floats, Floats], Column]
+    """Of latitude, longitude, altitude and day of the year."""
+    blindness: float = 1.2
+
+    def __call__(self, sites: Sequence[Site], time: TimeArray) -> Weather:
+        """The weather at every site and time."""
+        lat_deg, lon_deg, altitude_m = site_columns(sites)
+        air = self.column(lat_deg, lon_deg, altitude_m, day_of_year(time))
+        surface = air.pressure_hpa, air.temperature_k, air.vapour_hpa
+        return replace(unmeasured(self.name, lat_deg, *surface, self.blindness), tm_k=air.tm_k)
+
+
+CLIMATOLOGIES: dict[str, WeatherSource] = {
+    "gpt": climatology,
+    "standard": standard,
+    "unb3": ColumnClimate("unb3", lambda lat, _, altitude, day: unb3(lat, altitude, day)),
+    "unb3m": ColumnClimate("unb3m", lambda lat, _, altitude, day: unb3m(lat, altitude, day)),
+}
+GUESSED = (*CLIMATOLOGIES, "gpt3", "calibrated")
+"""How `met_source` begins where the pressure is mostly a climatology's."""
+
+
+@dataclass(frozen=True)
+class WithModels:
+    """A weather source with the delay model and the mean temperature that the user chose."""
+
+    source: WeatherSource
+    model: str
+    tm_line: MeanTemperature | None
+
+    def __call__(self, sites: Sequence[Site], time: TimeArray) -> Weather:
+        """The weather at every site and time."""
+        air = replace(self.source(sites, time), model=self.model, tm_line=self.tm_line)
+        if self.tm_line is None:
+            return air
+        # What the sigma holds beyond the scatter of Bevis's line comes from a guessed temperature.
+        guess_k2 = np.maximum(air.tm_sigma_k**2 - BEVIS.scatter_k**2, 0)
+        sigma_k = np.sqrt(self.tm_line.scatter_k**2 + guess_k2)
+        return replace(air, tm_k=self.tm_line(air.temperature_k), tm_sigma_k=sigma_k)

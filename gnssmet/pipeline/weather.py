@@ -1,5 +1,7 @@
 """Choosing the weather source and mapping function for the files at hand."""
 
+import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,44 +11,65 @@ from gnssmet.atmosphere.barometers import Barometers
 from gnssmet.atmosphere.fading import MEMORY
 from gnssmet.atmosphere.gpt3 import Gpt3
 from gnssmet.atmosphere.mapping import MAPPING_FUNCTIONS, MappingFunction, gmf
+from gnssmet.atmosphere.mean_temperature import MEAN_TEMPERATURES, MeanTemperature
 from gnssmet.atmosphere.settings import WeatherSettings
 from gnssmet.atmosphere.vienna import GridSeries, GridWeather, ViennaGrid, ViennaMapping
 from gnssmet.atmosphere.vienna_sites import SiteRows, SiteWeather, join_rows, site_coefficients
 from gnssmet.atmosphere.water import water_per_delay
-from gnssmet.atmosphere.weather import CLIMATOLOGIES, WeatherSource, climatology
+from gnssmet.atmosphere.weather import (
+    CLIMATOLOGIES,
+    GUESSED,
+    ColumnClimate,
+    WeatherSource,
+    WithModels,
+    climatology,
+)
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
-from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.inputs import InputFile, Inputs
+from gnssmet.pipeline.weather_model import traced_model
 
-REACH = dict.fromkeys(("surface weather", "VMF grid", "VMF sites"), MEMORY)
+REACH = dict.fromkeys(("surface weather", "VMF grid", "VMF sites", "weather model"), MEMORY)
 """The kinds of weather file, and how far beyond its epochs each is of use."""
-GUESSED = (*CLIMATOLOGIES, "gpt3")
-"""How `met_source` begins where the pressure is mostly a climatology's."""
 OROGRAPHY_NAMES = {1.0: "orography_ell_1x1", 2.0: "orography_ell", 5.0: "orography_ell_5x5"}
 
 
 def choose_weather(inputs: Inputs, settings: WeatherSettings) -> WeatherSource:
     """Every source at hand, each laid over the poorer ones; or the one that the settings name."""
-    if settings.source == "gpt3":
-        return _gpt3(inputs, "source")
-    if settings.source != "best":
-        return CLIMATOLOGIES[settings.source]
-    source = climate = _gpt3(inputs, "source") if inputs.of_kind("GPT3") else climatology
-    orographies = {len(height_m): height_m for height_m in inputs.load("VMF orography")}
-    for series in _grid_series(inputs):
-        first = series.grids[0]
-        if first.lattice.size in orographies:
-            source = GridWeather(series, orographies[first.lattice.size], climate, source)
-        else:
-            warn(
-                "weather",
-                f"The {first.version.upper()} grids give mapping functions but no pressure, since "
-                "the heights of their delays are unknown. Add TU Wien's "
-                f"{OROGRAPHY_NAMES[first.lattice.lat_step_deg]}.",
+    source = _climate(inputs, settings.source)
+    if settings.source == "best":
+        source = _over_climate(inputs, source)
+    tm = settings.tm
+    line = MEAN_TEMPERATURES.get(tm) if isinstance(tm, str) else MeanTemperature(*tm)
+    return WithModels(source, settings.model, line)
+
+
+def without_far_weather(inputs: Inputs, start: np.datetime64, end: np.datetime64) -> Inputs:
+    """Drop weather files that lie behind others of their series, as seen from a span of time.
+
+    They would not change the span's weather, but each new one would have it solved again.
+    """
+    series: dict[object, list[InputFile]] = {}
+    for file in inputs.of_kind(*REACH):
+        if file.span and (file.stations or file.kind != "surface weather"):
+            key = (
+                file.format,
+                file.stations,
+                file.source.path.parent,
+                re.sub(r"\d", "", file.source.name),
             )
-    for rows in _site_rows(inputs):
-        source = SiteWeather(rows, source)
-    return Barometers([r for file in inputs.load("surface weather") for r in file], source)
+            series.setdefault(key, []).append(file)
+    far = set()
+    for files in series.values():
+        first, last = np.array([file.span for file in files]).T
+        opening = first[first <= start].max(initial=first.min())
+        closing = last[last >= end].min(initial=last.max())
+        far |= {
+            file.sha256
+            for file, hidden in zip(files, (last < opening) | (first > closing), strict=True)
+            if hidden
+        }
+    return replace(inputs, files=tuple(file for file in inputs.files if file.sha256 not in far))
 
 
 def choose_mapping(inputs: Inputs, settings: WeatherSettings) -> MappingFunction:
@@ -63,6 +86,8 @@ def choose_mapping(inputs: Inputs, settings: WeatherSettings) -> MappingFunction
     for rows in _site_rows(inputs):
         if wanted in ("best", rows.version):
             mapping = ViennaMapping(partial(site_coefficients, rows), mapping)
+    if wanted == "best" and (files := inputs.of_kind("weather model")):
+        mapping = partial(traced_model(tuple(files)).factors, mapping)
     if wanted != "best" and mapping is gmf:
         cause = f"weather.mapping is {wanted}, but no {wanted.upper()} file covers this time"
         raise InputError(cause, "Add the grids or site files, or choose `best`.")
@@ -85,6 +110,39 @@ def warn_of_guessed_pressure(zenith: pd.DataFrame) -> None:
         f"shifts IPW by about {max(cost_mm, 1):.0f} mm at all of them alike; the sigma includes "
         "that. Add RINEX met files, a weather table or VMF grids.",
     )
+
+
+def _climate(inputs: Inputs, name: str) -> WeatherSource:
+    if name == "calibrated" or (name == "best" and inputs.of_kind("calibrated grid")):
+        grids = inputs.load("calibrated grid")
+        if len(grids) != 1:
+            cause = f"The inputs hold {len(grids)} calibrated grids"
+            raise InputError(cause, "Give one file that `gnssmet calibrate` wrote.")
+        return ColumnClimate("calibrated", grids[0].column, blindness=1.0)
+    if name == "gpt3" or (name == "best" and inputs.of_kind("GPT3")):
+        return _gpt3(inputs, "source")
+    return CLIMATOLOGIES.get(name, climatology)
+
+
+def _over_climate(inputs: Inputs, climate: WeatherSource) -> WeatherSource:
+    source = climate
+    orographies = {len(height_m): height_m for height_m in inputs.load("VMF orography")}
+    for series in _grid_series(inputs):
+        first = series.grids[0]
+        if first.lattice.size in orographies:
+            source = GridWeather(series, orographies[first.lattice.size], climate, source)
+        else:
+            warn(
+                "weather",
+                f"The {first.version.upper()} grids give mapping functions but no pressure, since "
+                "the heights of their delays are unknown. Add TU Wien's "
+                f"{OROGRAPHY_NAMES[first.lattice.lat_step_deg]}.",
+            )
+    for rows in _site_rows(inputs):
+        source = SiteWeather(rows, source)
+    if files := inputs.of_kind("weather model"):
+        source = partial(traced_model(tuple(files)).weather, source)
+    return Barometers([r for file in inputs.load("surface weather") for r in file], source)
 
 
 def _gpt3(inputs: Inputs, key: str) -> Gpt3:

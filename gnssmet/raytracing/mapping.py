@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from gnssmet.atmosphere.harmonics import season_rad
-from gnssmet.atmosphere.mapping import continued_fraction, height_correction
+from gnssmet.atmosphere.mapping import (
+    VMF1_B_HYDROSTATIC,
+    VMF1_WET,
+    continued_fraction,
+    height_correction,
+    vmf1_c_hydrostatic,
+)
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.geodesy.time import Times
 from gnssmet.raytracing.profiles import Profiles
@@ -13,14 +18,6 @@ from gnssmet.raytracing.zenith import Columns
 VMF1_ELEVATION_DEG = 3.3
 IMF_ELEVATION_DEG = 3.3
 """The dissertation says 3°, but only a straight line at 3.3° makes the function fit traced rays."""
-VMF1_B_HYDROSTATIC, VMF1_WET = 0.0029, (0.00146, 0.04391)
-
-
-def vmf1_c_hydrostatic(lat_deg: Floats, time: Times) -> FloatArray:
-    """VMF1's third hydrostatic coefficient."""
-    north, season = np.asarray(lat_deg) >= 0, np.cos(season_rad(time))
-    seasonal = np.where(north, (1 + season) * 0.0025 + 0.001, (1 - season) * 0.0035 + 0.002)
-    return np.asarray(0.062 + seasonal * (1 - np.cos(np.radians(lat_deg))))
 
 
 def first_coefficient(factor: Floats, elevation_deg: Floats, b: Floats, c: Floats) -> FloatArray:

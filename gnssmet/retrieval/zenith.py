@@ -5,16 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from gnssmet.atmosphere.overlay import GRADIENTS
 from gnssmet.atmosphere.saastamoinen import dry_and_wet_delay_m, hydrostatic_delay_m
 from gnssmet.atmosphere.water import water_per_delay
-from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.atmosphere.weather import Weather, WeatherSource, climate_sigma_hpa
 from gnssmet.core.solution import table
 from gnssmet.core.water import ZENITH_WATER_COLUMNS
 from gnssmet.geodesy.site import Site
+from gnssmet.retrieval.given import IMPORTED_SIGMA_HPA, given_columns, with_given_weather
 from gnssmet.retrieval.settings import RetrievalSettings
 
 # Taken for a delay whose program states no sigma.
 UNSTATED_ZTD_SIGMA_M = 0.004
+PLACE = ["lat_deg", "lon_deg", "height_m", "altitude_m"]
+WEATHER = ("pressure_hpa", "pressure_sigma_hpa", "temperature_k", "tm_k", "tm_sigma_k", *GRADIENTS)
 
 
 def zenith_water(
@@ -23,46 +27,70 @@ def zenith_water(
     weather: WeatherSource,
     settings: RetrievalSettings,
 ) -> pd.DataFrame:
-    """The rows of zenith.csv for a solution's zenith table."""
-    row, names = pd.factorize(delays["station"])
-    time, column = np.unique(delays["time"].to_numpy(), return_inverse=True)
+    """The rows of zenith.csv for a solution's zenith table, with what that table gives."""
+    given = given_columns(delays.reset_index(drop=True))
+    row, names = pd.factorize(given["station"])
+    time, column = np.unique(given["time"].to_numpy(), return_inverse=True)
     present = [sites[name] for name in names]
-    air, at = weather(present, time), (row, column)
-    lat_deg, lon_deg, height_m, altitude_m = np.array(
-        [(s.lat_deg, s.lon_deg, s.height_m, s.altitude_m) for s in present]
-    )[row].T
+    everywhere = with_given_weather(weather, given, sites)(present, time)
+    air = everywhere.take((row, column))
 
-    ztd_m = delays["ztd_m"].to_numpy()
-    ztd_sigma_m = delays["ztd_sigma_m"].fillna(UNSTATED_ZTD_SIGMA_M).to_numpy()
-    zhd_m = hydrostatic_delay_m(air.pressure_hpa[at], lat_deg, altitude_m)
-    zhd_sigma_m = hydrostatic_delay_m(air.pressure_sigma_hpa[at], lat_deg, altitude_m)
+    rows = given.assign(**{name: getattr(air, name) for name in WEATHER}, met_source=air.source)
+    rows[PLACE] = np.array([[getattr(site, name) for name in PLACE] for site in present])[row]
+    rows["zhd_m"] = everywhere.delays_m(present, time)[0][row, column]
+    rows["zhd_sigma_m"] = _delay_m(rows, rows["pressure_sigma_hpa"])
     if settings.wet_delay == "share":
-        dry_m, wet_m = dry_and_wet_delay_m(
-            air.pressure_hpa[at], air.temperature_k[at], air.vapour_hpa[at], lat_deg, altitude_m
-        )
-        # The sigma owns up to the water that equation 7 gives to the dry part.
-        shared_m = ztd_m * dry_m / (dry_m + wet_m)
-        zhd_m, zhd_sigma_m = shared_m, np.hypot(zhd_sigma_m, shared_m - zhd_m)
-    zwd_m, mm_per_m = ztd_m - zhd_m, 1000 * water_per_delay(air.tm_k[at])
-    # Π is very nearly proportional to Tm.
-    shared_mm = mm_per_m * np.hypot(zhd_sigma_m, zwd_m * air.tm_sigma_k[at] / air.tm_k[at])
-
-    columns = {
-        "lat_deg": lat_deg,
-        "lon_deg": lon_deg,
-        "height_m": height_m,
-        "altitude_m": altitude_m,
-        "ztd_sigma_m": ztd_sigma_m,
-        "zhd_m": zhd_m,
-        "zwd_m": zwd_m,
-        "zwd_sigma_m": np.hypot(ztd_sigma_m, zhd_sigma_m),
-        "pressure_hpa": air.pressure_hpa[at],
-        "temperature_k": air.temperature_k[at],
-        "tm_k": air.tm_k[at],
-        "ipw_mm": mm_per_m * zwd_m,
-        "ipw_sigma_mm": np.hypot(mm_per_m * ztd_sigma_m, shared_mm),
-        "ipw_shared_sigma_mm": shared_mm,
-        "met_source": air.source[at],
-    }
-    rows = table(ZENITH_WATER_COLUMNS, delays.assign(**columns))[list(ZENITH_WATER_COLUMNS)]
+        rows = _by_equation_7(rows, air)
+    rows = _with_water(_with_wet_delay(rows, given), given)
+    rows = table(ZENITH_WATER_COLUMNS, rows)[list(ZENITH_WATER_COLUMNS)]
     return rows.sort_values(["time", "station"], ignore_index=True)
+
+
+def _delay_m(rows: pd.DataFrame, pressure_hpa: pd.Series) -> pd.Series:
+    return hydrostatic_delay_m(pressure_hpa, rows["lat_deg"], rows["altitude_m"])
+
+
+def _by_equation_7(rows: pd.DataFrame, air: Weather) -> pd.DataFrame:
+    dry_m, wet_m = dry_and_wet_delay_m(
+        air.pressure_hpa, air.temperature_k, air.vapour_hpa, rows["lat_deg"], rows["altitude_m"]
+    )
+    shared_m = (rows["ztd_m"] * dry_m / (dry_m + wet_m)).fillna(rows["zhd_m"])
+    # The sigma owns up to the water that equation 7 gives to the dry part.
+    sigma_m = np.hypot(rows["zhd_sigma_m"], shared_m - rows["zhd_m"])
+    return rows.assign(zhd_m=shared_m, zhd_sigma_m=sigma_m)
+
+
+def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """ZTD − ZHD, unless the wet delay or the water is given; then the other delays follow it."""
+    unmeasured = given["pressure_hpa"].isna()
+    of_water_m = given["ipw_mm"] / (1000 * water_per_delay(rows["tm_k"]))
+    stated_m = given["zwd_m"].fillna(of_water_m.where(unmeasured | given["ztd_m"].isna()))
+    stated, zwd_m = stated_m.notna(), stated_m.fillna(rows["ztd_m"] - rows["zhd_m"])
+    # A stated wet delay holds the error of the pressure that its program took.
+    its_hpa = np.where(given["guessed"], climate_sigma_hpa(rows["lat_deg"]), IMPORTED_SIGMA_HPA)
+    its_source = given["met_source"].replace("", "imported zwd")
+    return rows.assign(
+        ztd_m=rows["ztd_m"].fillna(rows["zhd_m"] + zwd_m),
+        ztd_sigma_m=rows["ztd_sigma_m"].fillna(given["zwd_sigma_m"]).fillna(UNSTATED_ZTD_SIGMA_M),
+        zhd_m=(rows["ztd_m"] - zwd_m).fillna(rows["zhd_m"]),
+        zhd_sigma_m=rows["zhd_sigma_m"].mask(stated & unmeasured, _delay_m(rows, its_hpa)),
+        zwd_m=zwd_m,
+        met_source=rows["met_source"].mask(
+            stated & (unmeasured | given["met_source"].ne("")), its_source
+        ),
+    )
+
+
+def _with_water(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    mm_per_m = 1000 * water_per_delay(rows["tm_k"])
+    # Π is very nearly proportional to Tm.
+    of_tm_m = rows["zwd_m"] * rows["tm_sigma_k"] / rows["tm_k"]
+    shared_mm = mm_per_m * np.hypot(rows["zhd_sigma_m"], of_tm_m)
+    zwd_sigma_m = np.hypot(rows["ztd_sigma_m"], rows["zhd_sigma_m"])
+    ipw_sigma_mm = np.hypot(mm_per_m * rows["ztd_sigma_m"], shared_mm)
+    return rows.assign(
+        zwd_sigma_m=np.fmax(zwd_sigma_m, given["zwd_sigma_m"]),
+        ipw_mm=given["ipw_mm"].fillna(mm_per_m * rows["zwd_m"]),
+        ipw_sigma_mm=np.fmax(ipw_sigma_mm, given["ipw_sigma_mm"]),
+        ipw_shared_sigma_mm=shared_mm,
+    )

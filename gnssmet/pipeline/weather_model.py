@@ -1,0 +1,84 @@
+"""A numerical weather model among the inputs, as a weather source and a mapping function."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from threading import Lock
+
+import numpy as np
+
+from gnssmet.atmosphere.fading import bearing
+from gnssmet.atmosphere.humidity import virtual_temperature_k
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.overlay import GRADIENTS, Readings, overlay
+from gnssmet.atmosphere.vienna import MODEL_SIGMA_HPA, Coefficients, ViennaMapping
+from gnssmet.atmosphere.vienna_sites import MODEL_TM_SIGMA_K
+from gnssmet.atmosphere.weather import Weather, WeatherSource
+from gnssmet.core.arrays import FloatArray, Floats, TimeArray
+from gnssmet.core.notices import Notice, announce, collect, listed, warn
+from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.time import Times
+from gnssmet.pipeline.inputs import InputFile
+
+SURFACE = ("pressure_hpa", "temperature_k", "vapour_hpa")
+Traced = tuple[TimeArray, dict[str, FloatArray]]
+
+
+class TracedModel:
+    """The model's columns at the stations. Tracing is slow, so a day's columns are kept."""
+
+    def __init__(self, files: Sequence[InputFile]):
+        self._files = [file.load() for file in files]
+        times = [file.time for file in self._files if file.coverage().time is not None]
+        self._epochs = np.unique(np.concatenate([np.array([], "datetime64[ns]"), *times]))
+        self._traced: dict[Site, Traced] = {}
+        self._notices: list[Notice] = []
+        self._lock = Lock()
+
+    def weather(self, background: WeatherSource, sites: Sequence[Site], time: TimeArray) -> Weather:
+        """The model's weather over a background."""
+        readings, outside = [], []
+        for site, (epochs, found) in zip(sites, self._at(sites, time), strict=True):
+            values = {name: found[name] for name in (*SURFACE, "tm_k", *GRADIENTS)}
+            pressure_hpa, temperature_k, vapour_hpa = (found[name] for name in SURFACE)
+            values["layer_k"] = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
+            readings.append(Readings(site, epochs, values, MODEL_SIGMA_HPA, MODEL_TM_SIGMA_K))
+            outside += [site.name] * bool(len(epochs) and np.isnan([*values.values()]).all())
+        if outside:
+            warn("weather", f"The weather model does not cover {listed(sorted(set(outside)))}.")
+        return overlay("weather model", readings, background, sites, time)
+
+    def factors(
+        self, background: MappingFunction, site: Site, time: Times, elevation_deg: Floats
+    ) -> tuple[FloatArray, FloatArray]:
+        """VMF1 with coefficients traced through the model, over a background."""
+
+        def coefficients(site: Site) -> Coefficients:
+            ((epochs, found),) = self._at([site], np.atleast_1d(time))
+            return Coefficients("vmf1", epochs, found["a_hydrostatic"], found["a_wet"])
+
+        return ViennaMapping(coefficients, background)(site, time, elevation_deg)
+
+    def _at(self, sites: Sequence[Site], time: TimeArray) -> list[Traced]:
+        from gnssmet.raytracing.sites import SUPPLIED, model_at_sites
+
+        wanted = self._epochs[bearing(self._epochs, time)]
+        if not len(wanted):
+            return [(wanted, dict.fromkeys(SUPPLIED, np.empty(0)))] * len(sites)
+        with self._lock:
+            done = self._traced
+            if due := [s for s in sites if s not in done or not np.isin(wanted, done[s][0]).all()]:
+                with collect() as notices:
+                    epochs, values = model_at_sites(self._files, due, wanted[0], wanted[-1])
+                self._notices += notices
+                done |= {
+                    s: (epochs, {k: v[i] for k, v in values.items()}) for i, s in enumerate(due)
+                }
+            for notice in self._notices:
+                announce(notice)
+            return [done[site] for site in sites]
+
+
+@lru_cache(maxsize=1)
+def traced_model(files: tuple[InputFile, ...]) -> TracedModel:
+    """The one object that a day's weather source and mapping function share."""
+    return TracedModel(files)
