@@ -24,6 +24,7 @@ OPTIONAL = (
     "tm_k",
     "ipw_mm",
     "zwd_sigma_m",
+    "ztd_shared_sigma_m",
     "ipw_sigma_mm",
 )
 # Another program's hydrostatic delay is most often that of a VMF grid.

@@ -92,5 +92,5 @@ def _with_water(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
         zwd_sigma_m=np.fmax(zwd_sigma_m, given["zwd_sigma_m"]),
         ipw_mm=given["ipw_mm"].fillna(mm_per_m * rows["zwd_m"]),
         ipw_sigma_mm=np.fmax(ipw_sigma_mm, given["ipw_sigma_mm"]),
-        ipw_shared_sigma_mm=shared_mm,
+        ipw_shared_sigma_mm=np.hypot(shared_mm, mm_per_m * given["ztd_shared_sigma_m"].fillna(0)),
     )
