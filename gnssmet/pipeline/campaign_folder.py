@@ -5,14 +5,15 @@ A run's record cannot list them, since the files that it lists are passed over a
 
 import hashlib
 import json
-import shutil
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from gnssmet.core.errors import InputError
 from gnssmet.formats.netcdf import check_version
-from gnssmet.pipeline.folder import WORK, replacing, update
+from gnssmet.pipeline.configure import NETWORK_FILE
+from gnssmet.pipeline.folder import replacing, update
 
 FORMAT_VERSION = 1
 MANIFEST = ".gnssmet-campaign.json"
@@ -22,34 +23,28 @@ Hashes = dict[str, list[str]]
 
 
 @contextmanager
-def new_campaign(folder: Path) -> Iterator[Path]:
-    """An empty folder whose files take the place of the last campaign's, if all goes well."""
-    finished = False
-    folder_existed = folder.exists()
-    with suppress(OSError):  # `update` reports it; and it would remove a folder that it made
-        folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with update(folder) as change:
-            known = _read_manifest(folder)
-            yield change.staging
-            _move_in(change.staging, folder, known)
-            finished = True
-    finally:
-        if not (finished or folder_existed):
-            shutil.rmtree(folder / WORK, ignore_errors=True)
-            with suppress(OSError):
-                folder.rmdir()
+def new_campaign(folder: Path, source: Path) -> Iterator[Path]:
+    """An empty folder whose files take the place of the last campaign's, if all goes well.
+
+    `source` is the file of settings. Where it lies in the folder, it stays as it is.
+    """
+    with update(folder) as change:
+        known = _read_manifest(folder)
+        yield change.staging
+        if source.resolve() == (folder / NETWORK_FILE).resolve():
+            (change.staging / NETWORK_FILE).unlink()
+            known.pop(NETWORK_FILE, None)
+        _move_in(change.staging, folder, known)
 
 
 def _move_in(staging: Path, folder: Path, known: Hashes) -> None:
     new = _hashes(staging, (p.relative_to(staging).as_posix() for p in staging.rglob("*")))
     ours = {name: h for name, h in _hashes(folder, known).items() if h[0] in known[name]}
-    for name in new:
-        for path in (folder / name, (folder / name).parent):
-            foreign = name not in ours if path == folder / name else not path.is_dir()
-            if foreign and (path.exists() or path.is_symlink()):
-                cause = "gnssmet did not write it, or it was changed since, so it is not replaced"
-                raise InputError(cause, "Move it away, or choose another folder with --out.", path)
+    needed = [folder / name for name in new if name not in ours]
+    needed += [path.parent for path in needed if not path.parent.is_dir()]
+    if taken := [path for path in needed if os.path.lexists(path)]:
+        cause = "gnssmet did not write it, or it was changed since, so it is not replaced"
+        raise InputError(cause, "Move it away, or choose another folder with --out.", taken[0])
     # Both campaigns are listed during the move, so that an interrupted one can be repeated.
     _write_manifest(folder, {name: ours.get(name, []) + new.get(name, []) for name in ours | new})
     for name in ours:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gnssmet.core.arrays import TimeArray
+from gnssmet.core.errors import InputError
 from gnssmet.core.notices import track
 from gnssmet.core.threads import MOST_THREADS, map_threaded
 from gnssmet.formats.format import SIMULATED
@@ -45,13 +46,17 @@ def simulate(
     `outputs/<name>-campaign`; an earlier campaign in it is replaced, and no other file is.
     `settings` overrides keys of network.toml, as in `{"simulation.hours": 6}`.
     """
-    chosen = configure(find_network(network), None, settings)
+    file = find_network(network)
+    chosen = configure(file, None, settings)
+    if not (chosen.settings.simulation.sites or chosen.settings.simulation.centre):
+        remedy = "Set simulation.sites or simulation.centre; see docs/simulation.md."
+        raise InputError("it does not say where to simulate", remedy, file)
     folder = Path(out or f"{chosen.default_folder}-campaign")
     world = World(chosen.settings.simulation)
     stated = chosen.settings.model_dump(
         mode="json", exclude={"inputs"}, exclude_unset=True, exclude_none=True
     )
-    with new_campaign(folder) as staging:
+    with new_campaign(folder, file) as staging:
         lines = [f"# {SIMULATED}\n", *_toml_lines(stated)]
         (staging / NETWORK_FILE).write_text("".join(lines), "utf-8")
         _write_campaign(world, staging)

@@ -24,13 +24,13 @@ TROPOPAUSE_KM = 11.5
 
 # Cold and warm fronts alternate. The first cold one crosses the centre at 14 h.
 FRONT_HOUR, FRONT_SPEED_KM_H, FRONT_REPEAT_KM, FRONT_WIDTH_KM = 14.0, 22.0, 1400.0, 28.0
-FRONT_SLOPE = 15.0
+FRONT_SLOPE = 12.0
 """Kilometres by which the front lags behind for each kilometre of height."""
-FRONT_VAPOUR, FRONT_K, TROUGH_HPA = 0.2, 2.5, 4.0
+FRONT_VAPOUR, FRONT_K, TROUGH_HPA = 0.22, 2.5, 4.0
 
-CELL_RADIUS_KM, CELL_SPACING_KM, CELL_LIFE_H, CELL_VAPOUR = 6.0, 55.0, 3.0, 0.45
-# Shares of the vapour. They make the zenith delay wander by about 6 mm in an hour.
-LOW_EDDIES, HIGH_EDDIES = 0.04, 0.06
+CELL_RADIUS_KM, CELL_SPACING_KM, CELL_LIFE_H, CELL_VAPOUR = 6.0, 65.0, 3.0, 0.42
+# Shares of the vapour. They make the zenith delay wander by about 5 mm in an hour.
+LOW_EDDIES, HIGH_EDDIES = 0.025, 0.035
 LOW_WIND_KM_H, HIGH_WIND_KM_H = (14.0, 9.0), (31.0, 4.0)
 KOLMOGOROV_SLOPE = 11 / 3
 

@@ -17,6 +17,7 @@ RECEIVER_MODELS = ("SIMCHOKE        NONE", "SIMCHOKE        DOME", "SIMPATCH    
 # Vertical amplitudes of M2, S2, N2, K2, K1, O1, P1, Q1, Mf, Mm and Ssa, typical far inland.
 LOADING_MM = np.array([7.0, 2.3, 1.4, 0.6, 2.4, 0.9, 0.8, 0.1, 0.6, 0.4, 0.3])
 REFLECTORS = 6
+RANGE_OVER_PHASE = 150.0
 
 
 def receiver_antenna(model: str) -> Antenna:
@@ -80,7 +81,6 @@ class Reflectors:
         detour_m = np.linalg.norm(self.image_enu_m, axis=1) - towards_enu @ self.image_enu_m.T
         angle = (2 * np.pi * detour_m / wavelength_m[..., None]).astype(np.float32)
         # Antennas reject echoes least when the satellite is low.
-        gain = 0.8 + 3.5 * np.exp(-towards_enu[:, 2] / 0.3)
-        return gain * (np.sin(angle) @ self.strength_m), 150 * gain * (
-            np.cos(angle) @ self.strength_m
-        )
+        gain = 0.9 + 5.5 * np.exp(-towards_enu[:, 2] / 0.35)
+        phase_m = gain * (np.sin(angle) @ self.strength_m)
+        return phase_m, RANGE_OVER_PHASE * gain * (np.cos(angle) @ self.strength_m)

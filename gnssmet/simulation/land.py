@@ -16,7 +16,6 @@ from gnssmet.simulation.relief import relief_m
 from gnssmet.simulation.settings import SimulationSettings
 
 RADIUS_KM = MEAN_RADIUS_M / 1000
-DEFAULT_CENTRE_DEG = (48.6, 9.0)
 DEFAULT_STATIONS = 16
 AREA_PER_SITE_KM2 = 1900.0  # as in the built-in network
 FARTHEST_KM = 2000.0
@@ -61,7 +60,7 @@ class Land:
         self.plane = Tangent(*(settings.centre or _centre_deg(places[0], places[1])))
         # The ground is the same for every seed.
         self._hills = Tile.rough(generator(0, "hills"), 4.0, 250.0, 4.0)
-        self._roughness = Tile.rough(generator(0, "roughness"), 1.0, 25.0, 3.2)
+        self._roughness = Tile.rough(generator(0, "roughness"), 1.0, 40.0, 3.6)
 
         self._pins_km = np.column_stack(self.plane.project_km(places[0], places[1]))
         misfit_m = places[2] - self._unpinned_m(places[0], places[1])
@@ -101,8 +100,9 @@ class Land:
         return nodes(south, north, km_deg), nodes(west, east, km_deg / widest)
 
     def _unpinned_m(self, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
-        place_km = self.plane.project_km(lat_deg, lon_deg)
-        return relief_m(lat_deg, lon_deg, self._hills(*place_km), self._roughness(*place_km))
+        east_km, north_km = self.plane.project_km(lat_deg, lon_deg)
+        roughness = np.array([self._roughness(east_km + 90 * i, north_km) for i in range(3)])
+        return relief_m(lat_deg, lon_deg, self._hills(east_km, north_km), roughness)
 
     def _pin_weights(self, east_km: FloatArray, north_km: FloatArray) -> FloatArray:
         east, north = self._pins_km.T
@@ -111,8 +111,6 @@ class Land:
 
 
 def _centre_deg(lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[float, float]:
-    if not len(lat_deg):
-        return DEFAULT_CENTRE_DEG
     lat, lon = map(float, _direction_deg(local_axes(lat_deg, lon_deg)[:, 2].mean(axis=0)))
     if distance_km(lat, lon, lat_deg, lon_deg).max() > FARTHEST_KM:
         cause = f"Some of simulation.sites lie over {FARTHEST_KM:g} km from their centre"

@@ -23,8 +23,10 @@ from gnssmet.simulation.tracking import Channels, Locks, outages
 from gnssmet.simulation.troposphere import Troposphere
 
 # Of one frequency in the zenith; they grow as the sine of the elevation to this power.
-PHASE_NOISE_M, RANGE_NOISE_M, NOISE_POWER = 0.0005, 0.15, -0.7
+PHASE_NOISE_M, RANGE_NOISE_M, NOISE_POWER = 0.0005, 0.15, -0.6
 HEADER_ERROR_M = 1.0
+# A free clock wanders slowly, by up to a millisecond in an hour.
+WANDER_PERIOD_S = 4 * 86_400.0
 # Pressure in hPa, temperature in K and relative humidity in %.
 SENSOR_BIAS, SENSOR_NOISE = np.array([0.2, 0.3, 2.0]), np.array([0.05, 0.1, 1.0])
 SPIKE = np.timedelta64(15, "m")
@@ -61,10 +63,7 @@ class Receiver:
         self._mount_m = round(random.uniform(0.03, 0.3), 4)
         self._header_error_m = random.normal(0, HEADER_ERROR_M, 3)
         self._sensor_bias = random.normal(0, SENSOR_BIAS)
-        self._clock = (
-            random.uniform(-1, 1) * 4e-4,
-            random.choice([-1, 1]) * random.uniform(2, 4) * 1e-7,
-        )
+        self._clock_offset_s, self._wander_s = random.uniform((-4e-4, 0.01), (4e-4, 0.02))
         system = [list(CONSTELLATIONS).index(name[0]) for name in satellites.names]
         # On (frequency, satellite). GLONASS ranges are delayed by their channel too.
         self._phase_bias_cycles = (random.random((4, 2))[system] + satellites.phase_bias_cycles).T
@@ -142,10 +141,10 @@ class Receiver:
     def _clock_s(self, time: TimeArray) -> FloatArray:
         """The clock's offset, and the offset that the phases show."""
         jitter_s = self._random("clock", time[0]).normal(0, 3e-9, len(time))
-        offset_s, drift = self._clock
         if not (self._settings.clock_jumps and self._number % 3 == 2):
-            return np.array([offset_s / 1000 + jitter_s] * 2)
-        free_s = offset_s + drift * self._satellites.seconds(time) + jitter_s
+            return np.array([jitter_s] * 2)
+        wave = np.sin(2 * np.pi * self._satellites.seconds(time) / WANDER_PERIOD_S)
+        free_s = self._clock_offset_s + self._wander_s * wave + jitter_s
         reset_s = free_s - np.round(free_s - jitter_s, 3)
         # Half of these receivers keep their phases running through a reset.
         return np.array([reset_s, free_s if self._number % 2 == 0 else reset_s])

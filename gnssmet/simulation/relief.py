@@ -21,13 +21,13 @@ RANGES: dict[str, Line] = {
     "Alps": (24, ((46.8, 8.0, 1900), (47.1, 9.3, 1600), (47.35, 10.3, 1700), (47.4, 11.5, 1700))),
 }
 VALLEYS: dict[str, Line] = {
-    "Upper Rhine": (19, ((47.7, 7.42, 240), (48.05, 7.6, 195), (48.55, 7.78, 140),
+    "Upper Rhine": (21, ((47.7, 7.42, 240), (48.05, 7.6, 195), (48.55, 7.78, 140),
                          (49.0, 8.22, 110), (49.45, 8.42, 95), (49.9, 8.42, 85))),
     "High Rhine": (5, ((47.56, 7.6, 255), (47.56, 7.95, 290), (47.6, 8.4, 340), (47.68, 8.9, 395))),
     "Lake Constance": (9, ((47.72, 9.05, 395), (47.55, 9.62, 395))),
     "Neckar": (7, ((48.42, 8.7, 420), (48.52, 9.06, 330), (48.7, 9.4, 260), (48.82, 9.2, 220),
                    (49.15, 9.2, 155), (49.33, 9.1, 150))),
-    "Kinzig": (3, ((48.47, 7.95, 160), (48.28, 8.08, 220), (48.29, 8.33, 330))),
+    "Kinzig": (2.5, ((48.47, 7.95, 160), (48.28, 8.08, 220), (48.3, 8.3, 450))),
     "Danube": (5, ((48.06, 9.3, 560), (48.28, 9.72, 500), (48.45, 10.2, 450), (48.72, 10.8, 400))),
 }
 # fmt: on
@@ -39,19 +39,19 @@ SKETCHED_KM = 220.0
 def relief_m(
     lat_deg: FloatArray, lon_deg: FloatArray, hills: FloatArray, roughness: FloatArray
 ) -> FloatArray:
-    """Height above sea level, given a broad and a fine random pattern of unit variance."""
-    place_km = _place_km(lat_deg, lon_deg)
+    """Height above sea level, given one broad and three fine patterns of unit variance."""
+    place_km = _place_km(lat_deg, lon_deg) + 2.0 * (roughness[1] + 1j * roughness[2])
     beyond = 1 - np.exp(-((np.abs(place_km) / SKETCHED_KM) ** 4))
     lowland_m = 340 * np.exp(0.4 * np.tanh(hills) + 0.3 * beyond * hills) ** (0.3 + 0.7 * beyond)
     altitude_m = lowland_m
     for line in RANGES.values():
         widths, crest_m = _beside(line, place_km)
-        rise_m = (crest_m - lowland_m) * np.exp(-((widths + 0.12 * roughness) ** 2) / 1.5)
+        rise_m = (crest_m - lowland_m) * np.exp(-(widths**2) / 1.5)
         altitude_m = np.maximum(altitude_m, lowland_m + rise_m)
-    altitude_m = altitude_m * (1 + 0.1 * roughness)
+    altitude_m = altitude_m * (1.1 - 0.14 * np.abs(roughness[0]))
     for line in VALLEYS.values():
         widths, floor_m = _beside(line, place_km)
-        inside = 1 / (1 + (widths * (1 + 0.08 * roughness)) ** 6)
+        inside = 1 / (1 + widths**4)
         altitude_m = altitude_m + inside * (floor_m - altitude_m)
     return np.asarray(altitude_m)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.geodesy.antennas import Antenna
 from gnssmet.geodesy.frames import to_cartesian
-from gnssmet.geodesy.time import DAY, SECOND, duration, regular_times
+from gnssmet.geodesy.time import DAY, SECOND, regular_times
 from gnssmet.simulation.air import Air
 from gnssmet.simulation.equipment import RECEIVER_MODELS, receiver_antenna, satellite_antenna
 from gnssmet.simulation.land import Land
@@ -65,12 +65,8 @@ class World:
     def times(self, midnight: np.datetime64, step_s: float, closed: bool = False) -> TimeArray:
         """A day's multiples of a step within the campaign, and if `closed` at its very end too."""
         time = regular_times(midnight, midnight + DAY, step_s)
-        last = (
-            self.end
-            if closed and self.end <= time[-1]
-            else min(self.end, time[-1]) - duration(1e-9)
-        )
-        return np.asarray(time[(time >= self.start) & (time <= last)])
+        within = (time < self.end) & (time < time[-1]) | (closed & (time == self.end))
+        return np.asarray(time[(time >= self.start) & within])
 
     def antennas(self) -> list[Antenna]:
         """Of the satellites and receivers."""
