@@ -1,0 +1,63 @@
+"""The demo's cost, and its results against the simulated truth."""
+
+import tempfile
+from pathlib import Path
+
+from benchmarks.common import gnssmet, report
+from gnssmet.pipeline.campaign import open_campaign
+from gnssmet.pipeline.jobs import solve
+from gnssmet.pipeline.run import open_run
+from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
+from tests.simulation import scores
+
+
+def cost(folder):
+    alone = gnssmet("simulate", DEMO_NETWORK, "--out", folder / "alone")
+    report("Simulating 16 stations for a day, CPU", alone.cpu_s, "s", at_most=12)
+    whole = gnssmet("demo", "--out", folder / "demo")
+    report("The whole demo", whole.wall_s, "s", at_most=60)
+    report("The whole demo, CPU", whole.cpu_s, "s")
+    report("The whole demo, memory", whole.peak_gb, "GB", at_most=1.5)
+
+
+def zenith(run, campaign):
+    pairs = scores.zenith_pairs(run, campaign)
+    ipw_mm, ztd_m = pairs["ipw_mm"] - pairs["ipw_mm_true"], pairs["ztd_m"] - pairs["ztd_m_true"]
+    report("Station IPW less the truth, RMS", scores.rms(ipw_mm), "mm", at_most=0.7)
+    report("Station IPW less the truth, mean", ipw_mm.mean(), "mm")
+    report("ZTD less the truth, RMS", 1000 * scores.rms(ztd_m), "mm")
+    report("ZTD less the truth, mean", 1000 * ztd_m.mean(), "mm")
+    report("95 % intervals of ZTD that hold the truth", scores.coverage_pct(pairs), "%", 99, 90)
+    report(
+        "Residuals of the slants, RMS", 1000 * scores.rms(run.slants["residual_m"].dropna()), "mm"
+    )
+
+
+def slants(run, campaign, what, must_gain=False):
+    with_m, without_m = scores.slant_errors_m(run, campaign)
+    report(f"Slant wet delay less the truth, {what}, no residuals", 1000 * without_m, "mm")
+    target = round(1000 * without_m, 2) if must_gain else None
+    report(f"Slant wet delay less the truth, {what}", 1000 * with_m, "mm", at_most=target)
+
+
+def variant(folder, **simulation):
+    campaign = simulate(DEMO_NETWORK, folder / "campaign", settings={"simulation": simulation})
+    return solve(campaign, folder), campaign
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        cost(folder)
+        demo = open_run(folder / "demo"), open_campaign(folder / "demo/campaign")
+        zenith(*demo)
+        slants(*demo, "multipath on")
+        slants(*variant(folder / "clear", multipath=False), "multipath off", must_gain=True)
+        own_m, others_m = scores.spike_changes_m(*variant(folder / "spike", spike_mm=30), demo[0])
+        report("30 mm added to one path for 15 min: on that path", 1000 * own_m.mean(), "mm")
+        report("The same: on the other paths, RMS", 1000 * scores.rms(others_m), "mm")
+        report("The same: on the other paths, largest", 1000 * others_m.abs().max(), "mm")
+
+
+if __name__ == "__main__":
+    main()
