@@ -20,7 +20,7 @@ Array = np.ndarray
 
 MEAN_HUMIDITY = 0.68
 VAPOUR_SCALE_KM, VAPOUR_TOP_KM = 2.6, 7.5
-TROPOPAUSE_KM = 11.5
+TROPOPAUSE_K = 219.0
 
 # Cold and warm fronts alternate. The first cold one crosses the centre at 14 h.
 FRONT_HOUR, FRONT_SPEED_KM_H, FRONT_REPEAT_KM, FRONT_WIDTH_KM = 14.0, 22.0, 1400.0, 28.0
@@ -76,13 +76,12 @@ class Air:
         excess = FRONT_VAPOUR * (warmth + 0.6 * band) + aloft
         excess = excess + near_ground * (LOW_EDDIES * low - 0.7 * aloft - 0.06 * warmth)
         profile = excess - up / VAPOUR_SCALE_KM - (up / VAPOUR_TOP_KM) ** 2
-        temperature_k = (
-            self.mean_temperature_k
-            - 1000 * LAPSE_RATE_K_M * np.minimum(up, TROPOPAUSE_KM)
-            + FRONT_K * warmth
-            + 3.5 * afternoon * near_ground
-        )
+        temperature_k = self.mean_profile_k(up) + FRONT_K * warmth + 3.5 * afternoon * near_ground
         return self._mean_g_m3 * np.exp(profile), temperature_k
+
+    def mean_profile_k(self, up: Array) -> Array:
+        """Temperature falls at the standard rate up to the tropopause."""
+        return np.maximum(self.mean_temperature_k - 1000 * LAPSE_RATE_K_M * up, TROPOPAUSE_K)
 
     def sea_level_pressure_hpa(self, east: Array, north: Array, hours: Array) -> Array:
         """Lowest along the cold front."""

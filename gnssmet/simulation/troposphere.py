@@ -7,14 +7,13 @@ import numpy as np
 from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
 from gnssmet.atmosphere.standard import (
     DRY_GAS_CONSTANT_J_KG_K,
-    LAPSE_RATE_K_M,
     STANDARD_GRAVITY_M_S2,
 )
 from gnssmet.atmosphere.water import K2_PRIME_K_HPA, K3_K2_HPA, VAPOUR_GAS_CONSTANT_J_KG_K
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.geodesy.frames import local_axes
 from gnssmet.geodesy.site import Site
-from gnssmet.simulation.air import TROPOPAUSE_KM, Air
+from gnssmet.simulation.air import Air
 from gnssmet.simulation.land import RADIUS_KM
 
 K1_K_HPA = 77.6  # Bevis et al. 1994
@@ -117,8 +116,7 @@ class Troposphere:
     def _mean_refractivity(self) -> tuple[FloatArray, FloatArray]:
         """n − 1, hydrostatic and wet. The stratosphere warms by 1 K/km."""
         air, up_km, start = self._air, self._up_km + self._rise_km, np.zeros(())
-        temperature_k = air.mean_temperature_k + np.maximum(np.minimum(up_km, 50) - 20, 0)
-        temperature_k -= 1000 * LAPSE_RATE_K_M * np.minimum(up_km, TROPOPAUSE_KM)
+        temperature_k = air.mean_profile_k(up_km) + np.clip(up_km - 20, 0, 30)
         gravity = STANDARD_GRAVITY_M_S2 / (1 + up_km / RADIUS_KM) ** 2
         decay = 1000 * gravity / (DRY_GAS_CONSTANT_J_KG_K * temperature_k)
         folds = np.r_[0, np.cumsum(np.diff(up_km) * (decay[1:] + decay[:-1]) / 2)]
