@@ -1,20 +1,20 @@
 """Colour scales: round limits, and even bands of a perceptually uniform colour map."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from importlib.metadata import distribution
 
-import cmocean
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from gnssmet.core.arrays import FloatArray
 
-# Maps of Thyng et al. (2016), without the ends that are too dark to draw on.
+# Maps of cmocean (Thyng et al. 2016), without the ends that are too dark to draw on.
 COLOURS = {
-    "water": (cmocean.cm.deep, 0.0, 0.8),
-    "size": (cmocean.cm.matter, 0.0, 0.8),
-    "difference": (cmocean.cm.balance_r, 0.1, 0.9),
+    "water": ("deep", 0.0, 0.8),
+    "size": ("matter", 0.0, 0.8),
+    "difference": ("balance", 0.9, 0.1),
 }
 MOST_STEPS, BANDS_PER_STEP, MOST_TICKS = 16, 4, 10
 LEAST_SPAN = 0.01
@@ -54,8 +54,11 @@ class Scale:
     def bands(self) -> FloatArray:
         """Red, green and blue from 0 to 1, for each band from the lowest."""
         count = BANDS_PER_STEP * round((self.high - self.low) / self.step)
-        colour_map, start, end = COLOURS[self.colours]
-        return np.asarray(colour_map(np.linspace(start, end, count))[:, :3])
+        name, start, end = COLOURS[self.colours]
+        table = _colour_table(name)
+        return np.asarray(
+            table[np.round(np.linspace(start, end, count) * (len(table) - 1)).astype(int)]
+        )
 
     @property
     def isolines(self) -> FloatArray:
@@ -84,3 +87,9 @@ class Scale:
     def _multiples(self, step: float) -> FloatArray:
         first, last = np.ceil(self.low / step - 1e-9), np.floor(self.high / step + 1e-9)
         return np.asarray(np.round(step * np.arange(first, last + 1), 9) + 0.0)
+
+
+@cache
+def _colour_table(name: str) -> FloatArray:
+    """Read from its file: importing cmocean is slow, and makes calls that matplotlib 3.13 drops."""
+    return np.loadtxt(str(distribution("cmocean").locate_file(f"cmocean/rgb/{name}-rgb.txt")))

@@ -60,11 +60,10 @@ def _scene(folder: PathLike, time: TimeLike) -> Scene:
 
 
 def _in_utc(time: TimeLike) -> np.datetime64:
-    try:
-        stamp = pd.to_datetime(time, utc=True, format="ISO8601")
-        return np.datetime64(stamp.tz_localize(None).to_datetime64(), "s")
-    except (ValueError, TypeError, AttributeError):
-        raise InputError(f"{time!r} is not a time", "Write it as 2021-01-01T07:15.") from None
+    stamp = pd.to_datetime(str(time), utc=True, format="ISO8601", errors="coerce")
+    if pd.isna(stamp):
+        raise InputError(f"{time!r} is not a time", "Write it as 2021-01-01T07:15.")
+    return np.datetime64(stamp.tz_localize(None), "s")
 
 
 def _region(run: Run, maps: xr.Dataset) -> Region:
