@@ -1,5 +1,7 @@
 """A run's IPW against its references."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -31,11 +33,16 @@ def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
         groups = pairs["reference"]
     size = float(np.clip(2500 / len(pairs), 2, 26))
     for index, (name, own) in enumerate(pairs.groupby(groups)):
-        look = {"s": size, "marker": MARKERS[index], "color": colormaps["tab10"](index), "lw": 0}
+        look: dict[str, Any] = {
+            "s": size,
+            "marker": MARKERS[index],
+            "color": colormaps["tab10"](index),
+            "lw": 0,
+        }
         against.scatter(
             own["reference_ipw_mm"], own["gnss_ipw_mm"], label=name.replace("$", r"\$"), **look
-        )  # type: ignore[arg-type]
-        through_time.scatter(own["time"], difference_mm[own.index], **look)  # type: ignore[arg-type]
+        )
+        through_time.scatter(own["time"], difference_mm[own.index], **look)
 
     both_mm = pairs[["gnss_ipw_mm", "reference_ipw_mm"]].to_numpy()
     limits_mm = np.floor(both_mm.min() - 0.5), np.ceil(both_mm.max() + 0.5)
@@ -58,6 +65,6 @@ def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
 def _label(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(x, size=8.5, color=style.INK, labelpad=2)
     axes.set_ylabel(y, size=8.5, color=style.INK, labelpad=2)
-    axes.xaxis.get_offset_text().set_size(8)
+    axes.xaxis.get_offset_text().set_fontsize(8)
     axes.tick_params(labelsize=8, colors=style.FAINT_INK, length=2.5, width=0.6)
     axes.spines[:].set(color=style.FAINT_INK, linewidth=0.6)

@@ -22,7 +22,10 @@ def place_soundings(soundings: Soundings, places: Sequence[pd.DataFrame]) -> Sou
     """Fill in missing positions from tables that are indexed by station."""
     launches = soundings.launches
     for table in places:
-        launches = launches.fillna(table.reindex(launches["station"]).reset_index(drop=True))
+        known = {
+            name: launches[name].fillna(launches["station"].map(table[name])) for name in table
+        }
+        launches = launches.assign(**known)
     return replace(soundings, launches=launches)
 
 
