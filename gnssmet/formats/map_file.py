@@ -1,16 +1,19 @@
 """ipw.nc: the maps as CF netCDF, written frame by frame."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from pyproj import CRS
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.netcdf import create_netcdf
+from gnssmet.formats.netcdf import create_netcdf, open_netcdf
+from gnssmet.geodesy.time import duration, seconds_since
 
 FORMAT_VERSION = 1
+UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 WATER = "lwe_thickness_of_atmosphere_mass_content_of_water_vapor"
 LAYERS = {
     "ipw": {
@@ -28,6 +31,18 @@ LAYERS = {
     },
 }
 ON_GRID = {"grid_mapping": "crs", "coordinates": "lat lon"}
+# A power of two, so that the low bits are zero and pack well.
+STEP_MM = 1 / 256
+
+
+class Frame(NamedTuple):
+    """A span of time, and its LAYERS on (y, x)."""
+
+    start: np.datetime64
+    end: np.datetime64
+    ipw_mm: FloatArray
+    sigma_mm: FloatArray
+    m2_mm: FloatArray
 
 
 class MapWriter:
@@ -36,15 +51,33 @@ class MapWriter:
     def __init__(self, file: Any):
         self._file = file
 
-    def append(
-        self, start: np.datetime64, end: np.datetime64, layers: Mapping[str, FloatArray]
-    ) -> None:
-        """Add one frame, with every layer of LAYERS."""
+    def append(self, frame: Frame) -> None:
+        """Add a frame that is later than all before."""
         index = len(self._file.dimensions["time"])
-        bounds_s = (np.array([start, end]) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        bounds_s = seconds_since(np.array(frame[:2]), UNIX_EPOCH)
         self._file["time"][index], self._file["time_bounds"][index] = bounds_s.mean(), bounds_s
+        for name, values_mm in zip(LAYERS, frame[2:], strict=True):
+            self._file[name][index] = np.round(values_mm.astype("f4") / STEP_MM) * STEP_MM
+
+    def store_keys(self, keys: Iterable[str]) -> None:
+        """Words by which a later run can tell which of the frames still hold."""
+        self._file.day_keys = " ".join(keys) or "none"
+
+
+def stored_keys(path: Path) -> list[str]:
+    """Those given to `store_keys`."""
+    with open_netcdf(path, FORMAT_VERSION) as file:
+        return str(file.day_keys).split()
+
+
+def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
+    """The frames that begin at `start` or later, and before `end`."""
+    with open_netcdf(path, FORMAT_VERSION) as file:
+        bounds = UNIX_EPOCH + duration(file["time_bounds"][:])
         for name in LAYERS:
-            self._file[name][index] = layers[name]
+            file[name].set_var_chunk_cache(size=0)
+        for index in range(*np.searchsorted(bounds[:, 0], [start, end])):
+            yield Frame(*bounds[index], *(file[name][index] for name in LAYERS))
 
 
 @contextmanager
@@ -53,7 +86,7 @@ def write_maps(
     axes_m: tuple[FloatArray, FloatArray],
     lat_lon_deg: tuple[FloatArray, FloatArray],
     surface_m: FloatArray,
-    grid_mapping: Mapping[str, Any],
+    crs: CRS,
     attributes: Mapping[str, Any],
 ) -> Iterator[MapWriter]:
     """A new file on the grid with these x and y axes."""
@@ -90,13 +123,13 @@ def write_maps(
         add("lon", "f4", ("y", "x"), {"standard_name": "longitude", "units": "degrees_east"})[:] = (
             lat_lon_deg[1]
         )
-        add("crs", "i4", (), grid_mapping)
+        add("crs", "i4", (), crs.to_cf())
         packed = {"fill_value": np.nan, "zlib": True, "complevel": 1}
         surface = {"standard_name": "surface_altitude", "units": "m", **ON_GRID}
         add("surface_height", "f4", ("y", "x"), surface, **packed)[:] = surface_m
         for name, described in LAYERS.items():
             described = described | ON_GRID | {"units": "mm", "cell_methods": "time: mean"}
-            chunk = {"chunksizes": (1, *surface_m.shape), "least_significant_digit": 3}
+            chunk = {"chunksizes": (1, *surface_m.shape)}
             add(name, "f4", ("time", "y", "x"), described, **packed, **chunk).set_var_chunk_cache(
                 size=0
             )

@@ -1,6 +1,6 @@
 """Which format a file is in, by its content."""
 
-from gnssmet.formats import gnss, profiles, solutions, tables, truth, weather
+from gnssmet.formats import gnss, profiles, solutions, tables, terrain, truth, weather
 from gnssmet.formats.format import Format
 from gnssmet.formats.source import Source
 
@@ -9,6 +9,7 @@ FORMATS: tuple[Format, ...] = (
     *gnss.FORMATS,
     *weather.FORMATS,
     *profiles.FORMATS,
+    *terrain.FORMATS,
     *solutions.FORMATS,
     *tables.FORMATS,
 )

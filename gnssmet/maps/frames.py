@@ -1,80 +1,43 @@
-"""Frames: the mean of the maps of a few minutes each."""
+"""Frames: a field on the region's grid."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from gnssmet.core.arrays import FloatArray, TimeArray
-from gnssmet.core.series import interpolate_series
-from gnssmet.maps.linear import Linear
-from gnssmet.maps.plane import path_offsets_m
+from gnssmet.core.arrays import FloatArray
+from gnssmet.maps.interpolator import Estimate, Field
+from gnssmet.maps.lattice import Lattice
+from gnssmet.maps.readings import Snapshot
 from gnssmet.maps.region import Region, hull_m, within
-from gnssmet.maps.settings import MapSettings
-
-EPOCH = np.timedelta64(180, "s")
 
 
 @dataclass(frozen=True)
-class Frame:
-    """Maps on (y, x) in mm; NaN outside the stations of that time."""
+class Canvas:
+    """The cells to fill."""
 
-    start: np.datetime64
-    end: np.datetime64
-    ipw_mm: FloatArray
-    """M3: zenith values and paths."""
-    sigma_mm: FloatArray
-    zenith_only_mm: FloatArray
-    """M2."""
+    region: Region
+    altitude_m: FloatArray
+    """The mapped surface on (y, x)."""
 
+    @cached_property
+    def _cells_m(self) -> FloatArray:
+        inside = self.region.inside
+        return np.column_stack([self.region.cells_m[inside], self.altitude_m[inside]])
 
-def make_frames(
-    region: Region,
-    zenith: pd.DataFrame,
-    slants: pd.DataFrame,
-    starts: TimeArray,
-    settings: MapSettings,
-) -> Iterator[Frame]:
-    """The frames that begin at `starts`, except those in which no area is enclosed."""
-    length = np.timedelta64(settings.frame_min, "m")
-    series = {
-        name: rows for name, rows in zenith.groupby("station") if name in region.stations.index
-    }
-    sites_m = region.stations.loc[list(series), ["x_m", "y_m"]].to_numpy()
-    slants = slants[slants["station"].isin(list(series))]
-    at = region.stations.loc[slants["station"].astype(str)]
-    angles = (slants["azimuth_deg"].to_numpy(), slants["elevation_deg"].to_numpy())
-    offsets_m = path_offsets_m(*angles, at["convergence_deg"].to_numpy(), settings.centre_of_mass_m)
-    sigma_mm = slants["slant_water_sigma_mm"] / slants["wet_factor"]
-    paths = np.column_stack([at[["x_m", "y_m"]].to_numpy() + offsets_m, slants["ipw_mm"], sigma_mm])
-    for start in starts if series else ():
-        epochs = np.arange(start, start + length, EPOCH)
-        values = [
-            interpolate_series(
-                rows["time"].to_numpy(), rows[["ipw_mm", "ipw_sigma_mm"]].to_numpy(), epochs
-            )
-            for rows in series.values()
-        ]
-        edges = np.searchsorted(slants["time_gps"].to_numpy(), np.append(epochs, start + length))
-        total = np.zeros((4, int(region.inside.sum())))
-        for index, now in enumerate(np.stack(values, axis=1)):
-            sites = np.column_stack([sites_m, now])[np.isfinite(now[:, 0])]
-            _add_epoch(total, region, sites, paths[edges[index] : edges[index + 1]])
-        if total[3].any():
-            maps = np.full((3, *region.inside.shape), np.nan)
-            maps[:, region.inside] = total[:3] / np.where(total[3] > 0, total[3], np.nan)
-            yield Frame(start, start + length, *maps)
+    @cached_property
+    def _lattice(self) -> Lattice:
+        return Lattice.around(self._cells_m, self.region.cell_m, len(self.region.stations))
 
-
-def _add_epoch(total: FloatArray, region: Region, sites: FloatArray, paths: FloatArray) -> None:
-    outline_m = hull_m(sites[:, :2])
-    if outline_m is None:
-        return
-    cells_m = region.cells_m[region.inside]
-    covered = within(outline_m, cells_m)
-    m2, m3 = (
-        Linear.fit(p[:, :2], p[:, 2], p[:, 3]).predict(cells_m[covered])
-        for p in (sites, np.vstack([sites, paths]))
-    )
-    total[:, covered] += [*m3, m2[0], np.ones(len(m2[0]))]
+    def paint(self, snapshot: Snapshot, field: Field, smooth: bool) -> Estimate | None:
+        """Maps on (y, x), NaN outside the stations of that time. None if they enclose no cell."""
+        outline_m = hull_m(snapshot.xyz_m[field.used, :2])
+        if outline_m is None:
+            return None
+        values = np.array(self._lattice.fill(field) if smooth else field.predict(self._cells_m))
+        if not np.array_equal(outline_m, self.region.outline_m):
+            values[:, ~within(outline_m, self._cells_m[:, :2])] = np.nan
+        maps = np.full((3, *self.region.inside.shape), np.nan)
+        for layer, inside in zip(maps, values, strict=True):
+            layer[self.region.inside] = inside
+        return Estimate(*maps) if np.isfinite(values[0]).any() else None

@@ -5,18 +5,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial import ConvexHull, QhullError
-from scipy.spatial.distance import squareform
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.errors import InputError
-from gnssmet.geodesy.frames import distance_matrix_km
+from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.maps.distant import regional
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.settings import MapSettings
 
-# A station this many times the usual spacing from the rest is a distant reference.
-DISTANT_SPACINGS, LEAST_DISTANT_KM = 3.5, 150.0
+ON_OUTLINE_M = 1.0
+"""So that a station at a corner, typed with rounded coordinates, is still inside."""
 USUAL_CELLS, MOST_CELLS = 400_000, 16_000_000
 STEPS_KM = (1, 2, 5, 10, 20, 50)
 
@@ -31,11 +30,16 @@ class Region:
 
     plane: Plane
     stations: pd.DataFrame
-    """The mapped stations by name, with `x_m`, `y_m` and `convergence_deg`."""
+    """The mapped stations by name, with `x_m`, `y_m`, `altitude_m` and `convergence_deg`."""
     outline_m: FloatArray
     """The corners of their convex hull, anticlockwise."""
     x_m: FloatArray
     y_m: FloatArray
+
+    @property
+    def cell_m(self) -> float:
+        """The size of a cell."""
+        return float(self.x_m[1] - self.x_m[0])
 
     @cached_property
     def cells_m(self) -> FloatArray:
@@ -52,7 +56,8 @@ def within(outline_m: FloatArray, xy_m: FloatArray) -> BoolArray:
     """Whether points lie in a convex, anticlockwise outline."""
     inside = np.ones(xy_m.shape[:-1], bool)
     for start, end in zip(outline_m, np.roll(outline_m, -1, axis=0), strict=True):
-        inside &= (xy_m - start) @ np.array([start[1] - end[1], end[0] - start[0]]) >= 0
+        inward = np.array([start[1] - end[1], end[0] - start[0]]) / np.hypot(*(end - start))
+        inside &= xy_m @ inward >= start @ inward - ON_OUTLINE_M
     return inside
 
 
@@ -64,15 +69,6 @@ def hull_m(xy_m: FloatArray) -> FloatArray | None:
         return None
 
 
-def regional(lat_deg: FloatArray, lon_deg: FloatArray) -> BoolArray:
-    """The largest group of stations that no long step divides."""
-    tree = linkage(squareform(distance_matrix_km(lat_deg, lon_deg), checks=False), "single")
-    steps_km = tree[:, 2][tree[:, 2] > 1]
-    usual_km = np.median(steps_km) if len(steps_km) else 0
-    group = fcluster(tree, max(DISTANT_SPACINGS * usual_km, LEAST_DISTANT_KM), "distance")
-    return np.asarray(group == np.bincount(group).argmax())
-
-
 def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
     """Raises NoMapError where the stations enclose no area."""
     remedy = "A map needs three or more stations around an area; series and slants do not."
@@ -80,7 +76,12 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
         raise NoMapError(
             f"No map is made from {('one station', 'two stations')[len(stations) > 1]}", remedy
         )
-    stations = stations[regional(stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy())]
+    stations = stations.sort_values("station")
+    lat_deg, lon_deg = stations[["lat_deg", "lon_deg"]].to_numpy().T
+    stations = stations[regional(lat_deg, lon_deg, settings.reach_km)]
+    if stations.empty:
+        cause = f"No map is made, because no three stations are within {settings.reach_km:g} km"
+        raise NoMapError(cause, "Choose a greater map.reach_km.")
     lat_deg, lon_deg = stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy()
     plane = Plane.for_network(settings.plane, lat_deg, lon_deg)
     xy_m = plane.project(lat_deg, lon_deg)
@@ -96,7 +97,10 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
         raise InputError(cause, "Choose a coarser grid.")
     x_m, y_m = (1000.0 * step_km * np.arange(a, b + 1) for a, b in zip(first, last, strict=True))
     placed = stations.set_index("station").assign(
-        x_m=xy_m[:, 0], y_m=xy_m[:, 1], convergence_deg=plane.convergence_deg(lat_deg, lon_deg)
+        x_m=xy_m[:, 0],
+        y_m=xy_m[:, 1],
+        altitude_m=stations["height_m"].to_numpy() - undulation_m(lat_deg, lon_deg),
+        convergence_deg=plane.convergence_deg(lat_deg, lon_deg),
     )
     region = Region(plane, placed, outline_m, x_m, y_m)
     if not region.inside.any():

@@ -15,6 +15,7 @@ from gnssmet.pipeline.settings import MAP_SECTIONS, PRESET_NOTES, Settings
 from gnssmet.pipeline.solutions import of_one_origin
 from gnssmet.pipeline.solving import SOLVED_FILES, solve_stage
 from gnssmet.pipeline.survey import survey
+from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.pipeline.timing import Stopwatch
 from gnssmet.pipeline.workers import Workers
 
@@ -105,6 +106,7 @@ def _solve(network: Network, change: Update, workers: Workers) -> dict[str, Any]
             inputs = stack.enter_context(survey(network.paths, settings.reading, change.cache))
         inputs = of_one_origin(inputs, settings.reading)
         solved = solve_stage(inputs, settings, change, workers, watch, notices)
+        keep_terrain(inputs, network, change)
     record = {
         "version": __version__,
         "name": network.name,

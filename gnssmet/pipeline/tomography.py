@@ -14,7 +14,7 @@ from gnssmet.core.notices import leave_out, listed
 from gnssmet.formats.exports.extract import Extract
 from gnssmet.formats.exports.ray_file import write_rays
 from gnssmet.geodesy.site import Site
-from gnssmet.maps.region import regional
+from gnssmet.maps.distant import regional
 from gnssmet.retrieval.rays import ray_lengths
 from gnssmet.retrieval.voxels import VOXEL_KM, Voxels, bounds_around, layers_above, plan_voxels
 

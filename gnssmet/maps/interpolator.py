@@ -1,0 +1,43 @@
+"""What every interpolator offers, so that gridding, sampling and scoring are written once."""
+
+from typing import NamedTuple, Protocol
+
+from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.maps.readings import Snapshot
+
+
+class Estimate(NamedTuple):
+    """IPW at some points; NaN where an interpolator gives none."""
+
+    ipw_mm: FloatArray
+    """M3: from zenith values and paths."""
+    sigma_mm: FloatArray
+    m2_mm: FloatArray
+    """M2: from zenith values alone."""
+
+
+class Field(Protocol):
+    """An interpolator fitted to one snapshot."""
+
+    @property
+    def used(self) -> BoolArray:
+        """The snapshot's stations that were not flagged."""
+
+    def predict(self, xyz_m: FloatArray) -> Estimate:
+        """At places in the plane and heights above sea level."""
+
+    def left_out(self) -> Estimate:
+        """Each station's value as the others predict it, with the sigma of the difference.
+
+        Stations at the same site are left out together.
+        """
+
+
+class Interpolator(Protocol):
+    """A method of mapping."""
+
+    smooth: bool
+    """Whether its fields have no edges, so that a coarse lattice of points holds them."""
+
+    def fit(self, snapshot: Snapshot) -> Field:
+        """The field during a snapshot."""

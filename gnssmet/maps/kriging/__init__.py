@@ -1,0 +1,1 @@
+"""Height-aware kriging, with parameters fitted to the data."""

@@ -1,0 +1,171 @@
+"""What the stations tell of a span of time, in the plane of the single layer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, find_sorted
+from gnssmet.core.series import interpolate_series
+from gnssmet.geodesy.time import SECOND
+from gnssmet.maps.plane import path_offsets_m
+from gnssmet.maps.region import Region
+
+EPOCH = np.timedelta64(180, "s")
+"""A span is taken in slices of about this length."""
+
+READING = np.dtype(
+    [
+        ("ipw_mm", "f8"),
+        ("own_sigma_mm", "f8"),
+        ("shared_sigma_mm", "f8"),
+        ("slope", "f8", 2),  # of IPW along x and y, in mm per m; NaN without gradients
+        ("slope_sigma", "f8"),
+    ]
+)
+PATH = np.dtype(
+    [
+        ("station", "i8"),
+        ("slice", "i8"),
+        ("offset_m", "f8", 2),
+        ("ipw_mm", "f8"),
+        ("sigma_mm", "f8"),
+        ("residual_mm", "f8"),  # the residual's part of ipw_mm, without multipath; may be NaN
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The stations that have values during a short span."""
+
+    start: np.datetime64
+    end: np.datetime64
+    station: IntArray
+    """Rows of the region's stations, ascending."""
+    xyz_m: FloatArray
+    """Their places in the plane, and heights above sea level."""
+    slices: np.ndarray
+    """READING on (slice, station); NaN in a gap."""
+    paths: np.ndarray
+    """PATH; `station` counts the stations of this snapshot."""
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """READING of each station over the span."""
+        values = _plain(self.slices)
+        count = np.isfinite(values).sum(axis=0)
+        return _named(np.nansum(values, axis=0) / np.where(count, count, np.nan))
+
+    def only(self, kept: BoolArray) -> "Snapshot":
+        """Without the other stations and their paths."""
+        paths = self.paths[kept[self.paths["station"]]]
+        paths["station"] = (np.cumsum(kept) - 1)[paths["station"]]
+        stations = self.station[kept], self.xyz_m[kept], self.slices[:, kept]
+        return Snapshot(self.start, self.end, *stations, paths)
+
+
+class Readings:
+    """Some hours or a day of the mapped stations' series and slants."""
+
+    def __init__(
+        self, region: Region, zenith: pd.DataFrame, slants: pd.DataFrame, centre_of_mass_m: float
+    ):
+        stations = region.stations
+        self._xyz_m = stations[["x_m", "y_m", "altitude_m"]].to_numpy()
+        zenith = zenith[zenith["station"].isin(stations.index) & np.isfinite(zenith["ipw_mm"])]
+        station, time = stations.index.get_indexer(zenith["station"]), zenith["time"].to_numpy()
+        values = _readings(
+            zenith, stations["convergence_deg"].to_numpy()[station], centre_of_mass_m
+        )
+        self._series = {
+            number: (time[rows], values[rows])
+            for number, rows in zenith.groupby(station).indices.items()
+        }
+        alone = np.zeros(len(zenith), bool)
+        for number, rows in zenith.groupby(station).indices.items():
+            beside = interpolate_series(*self._series[number], time[rows] + SECOND)[:, 0]
+            before = interpolate_series(*self._series[number], time[rows] - SECOND)[:, 0]
+            alone[rows] = np.isnan(beside) & np.isnan(before)
+        self._isolated = time[alone], station[alone], values[alone]
+        slants = slants[slants["station"].isin(stations.index)]
+        self._path_time = slants["time_gps"].to_numpy()
+        self._paths = _paths(slants, stations, centre_of_mass_m)
+        self.epochs: TimeArray = np.unique(time)
+        """The times at which any series has a sample."""
+
+    def over(self, starts: TimeArray, length: np.timedelta64) -> Iterator[Snapshot]:
+        """A snapshot of each span in which three or more stations have values.
+
+        A station counts if it covers half as much of the span as the best one does. An epoch
+        that stands alone in its series counts for the span that it falls in.
+        """
+        count = max(round(length / EPOCH), 1)
+        step = length.astype("timedelta64[ns]") // count
+        middles = (starts[:, None] + step * np.arange(count) + step // 2).ravel()
+        values = np.full((len(middles), len(self._xyz_m), READING.itemsize // 8), np.nan)
+        for number, series in self._series.items():
+            values[:, number] = interpolate_series(*series, middles)
+        for index, start in enumerate(starts):
+            own, span = values[index * count : (index + 1) * count], [start, start + length]
+            time, station, isolated = self._isolated
+            rows = slice(*np.searchsorted(time, span))
+            own[:, station[rows]] = isolated[rows]
+            covered = np.isfinite(own[..., 0]).sum(axis=0)
+            present = np.flatnonzero(covered >= max(covered.max() / 2, 1))
+            if len(present) >= 3:
+                rows = slice(*np.searchsorted(self._path_time, span))
+                paths = self._paths[rows].copy()
+                paths["slice"] = np.minimum((self._path_time[rows] - start) // step, count - 1)
+                paths["station"] = find_sorted(present, paths["station"])
+                stations = present, self._xyz_m[present], _named(own[:, present])
+                yield Snapshot(start, start + length, *stations, paths[paths["station"] >= 0])
+
+    def at(self, times: TimeArray) -> Iterator[Snapshot]:
+        """The snapshots of single moments."""
+        return self.over(times - EPOCH // 2, EPOCH)
+
+
+def _plain(readings: np.ndarray) -> FloatArray:
+    return np.ascontiguousarray(readings)[..., None].view("f8")
+
+
+def _named(values: FloatArray) -> np.ndarray:
+    return np.ascontiguousarray(values).view(READING)[..., 0]
+
+
+def _readings(
+    zenith: pd.DataFrame, convergence_deg: FloatArray, centre_of_mass_m: float
+) -> FloatArray:
+    """The fields of READING as columns. A gradient is the slope of the delay times its height."""
+    north_m, east_m = (
+        (zenith[f"gradient_{axis}_m"] - zenith[f"hydrostatic_gradient_{axis}_m"].fillna(0))
+        for axis in ("north", "east")
+    )
+    cos, sin = np.cos(np.radians(convergence_deg)), np.sin(np.radians(convergence_deg))
+    gradients_m = east_m * cos - north_m * sin, north_m * cos + east_m * sin
+    per_m = 1000 * water_per_delay(zenith["tm_k"].to_numpy()) / centre_of_mass_m
+    shared_mm = zenith["ipw_shared_sigma_mm"].fillna(0)
+    own_mm = np.sqrt((zenith["ipw_sigma_mm"] ** 2 - shared_mm**2).clip(lower=0).fillna(0))
+    slopes = [per_m * value_m for value_m in (*gradients_m, zenith["gradient_sigma_m"].fillna(0))]
+    return np.column_stack([zenith["ipw_mm"], own_mm, shared_mm, *slopes])
+
+
+def _paths(slants: pd.DataFrame, stations: pd.DataFrame, centre_of_mass_m: float) -> np.ndarray:
+    paths = np.zeros(len(slants), PATH)
+    names = slants["station"].cat
+    paths["station"] = stations.index.get_indexer(names.categories)[names.codes]
+    paths["offset_m"] = path_offsets_m(
+        slants["azimuth_deg"].to_numpy(),
+        slants["elevation_deg"].to_numpy(),
+        stations["convergence_deg"].to_numpy()[paths["station"]],
+        centre_of_mass_m,
+    )
+    paths["ipw_mm"] = slants["ipw_mm"]
+    paths["sigma_mm"] = slants["slant_water_sigma_mm"] / slants["wet_factor"]
+    residual_m = slants["residual_m"] - slants["multipath_m"].fillna(0)
+    paths["residual_mm"] = residual_m * slants["ipw_mm"] / slants["swd_m"]
+    return paths

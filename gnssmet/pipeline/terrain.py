@@ -1,0 +1,99 @@
+"""Choosing the mapped surface, and keeping a run's terrain so that `map` needs no inputs."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import leave_out, listed, warn
+from gnssmet.formats import terrain
+from gnssmet.formats.netcdf import open_netcdf
+from gnssmet.formats.source import Source, sources_in
+from gnssmet.formats.terrain.model import KIND, Terrain
+from gnssmet.formats.terrain.netcdf import FORMAT_VERSION, read_terrain_netcdf, write_terrain_netcdf
+from gnssmet.formats.water_file import read_table
+from gnssmet.maps.settings import MapSettings
+from gnssmet.pipeline.configure import Network
+from gnssmet.pipeline.folder import Update
+from gnssmet.pipeline.inputs import Inputs
+
+if TYPE_CHECKING:
+    from gnssmet.maps.region import Region
+    from gnssmet.maps.surface import Surface
+
+KEPT, NONE = "terrain.nc", "none"
+
+
+def keep_terrain(inputs: Inputs, network: Network, change: Update) -> None:
+    """Stage the ground under the solved network, if there is an elevation model."""
+    settings = network.settings.map
+    if settings.terrain in (None, NONE):
+        if models := inputs.load(KIND):
+            try:
+                _keep(models, settings, change)
+            except InputError as error:
+                if error.file is None:
+                    raise
+                leave_out("map", "The terrain", str(error))
+        return
+    path = Path(settings.terrain).expanduser()
+    beside = network.file.parent / path if network.file else path
+    _keep(_read(beside if beside.exists() else path), settings, change)
+
+
+def choose_surface(
+    region: "Region", settings: MapSettings, solved_terrain: str | None, kept: Path | None
+) -> "Surface":
+    """A fixed height, else the terrain, else a surface through the stations."""
+    from gnssmet.maps.surface import fixed_surface, station_surface, terrain_surface
+
+    if settings.method == "linear":
+        if settings.altitude_m is not None or settings.terrain not in (None, NONE):
+            warn("map", "Linear maps ignore height, so map.terrain and map.altitude_m do nothing.")
+        return station_surface(region)
+    if settings.altitude_m is not None:
+        return fixed_surface(region, settings.altitude_m)
+    if settings.terrain and settings.terrain not in (NONE, solved_terrain):
+        models = _read(Path(settings.terrain).expanduser())
+        return terrain_surface(region, models, _name(models))
+    if kept and settings.terrain != NONE:
+        with open_netcdf(kept, FORMAT_VERSION) as file:
+            name = str(file.made_from)
+        return terrain_surface(region, [read_terrain_netcdf(Source(kept))], name)
+    return station_surface(region)
+
+
+def _keep(models: list[Terrain], settings: MapSettings, change: Update) -> None:
+    # Imported here, so that solving without terrain does not wait for their libraries.
+    from gnssmet.maps.ground import ground_m
+    from gnssmet.maps.region import NoMapError, plan_region
+
+    stations = read_table(change.current("solution.nc"), "stations")
+    try:
+        usual = plan_region(stations, settings.model_copy(update={"grid_km": None}))
+        # Finer than the usual grid, so that the maps can be made again on a finer one.
+        grid_km = min(usual.cell_m / 2000, settings.grid_km or float("inf"))
+        region = plan_region(stations, settings.model_copy(update={"grid_km": grid_km}))
+    except NoMapError:
+        return
+    heights_m = ground_m(models, *region.plane.unproject(region.cells_m))
+    axes_m, about = (region.x_m, region.y_m), {"made_from": _name(models)}
+    write_terrain_netcdf(change.staging / KEPT, axes_m, heights_m, region.plane.crs.to_wkt(), about)
+
+
+def _read(path: Path) -> list[Terrain]:
+    remedy = "Give map.terrain a netCDF or GeoTIFF file of heights above sea level."
+    if not path.is_file():
+        raise InputError("there is no such file", remedy, path)
+    models = [
+        each.read(source)
+        for source in sources_in(path)
+        for each in terrain.FORMATS
+        if each.recognises(source)
+    ]
+    if not models:
+        raise InputError("it is damaged, or is no elevation model", remedy, path)
+    return models
+
+
+def _name(models: list[Terrain]) -> str:
+    return listed(sorted({model.source.name for model in models}), most=2)
