@@ -1,5 +1,10 @@
 """The colours and the stacking that all pictures share."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib.style
 from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 PAPER, INK, FAINT_INK = "#ffffff", "#1c2430", "#5c6878"
@@ -13,3 +18,11 @@ GROUND, FIELD, ISOLINES, LINES, STATIONS = range(5)
 def halo(width_pt: float = 2.0) -> list[AbstractPathEffect]:
     """Keeps text readable on any colour."""
     return [withStroke(linewidth=width_pt, foreground=PAPER, alpha=0.85)]
+
+
+@contextmanager
+def unattended() -> Iterator[None]:
+    """Draw the same whatever matplotlibrc says, and keep quiet about letters the font lacks."""
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield

@@ -15,6 +15,7 @@ from gnssmet.display.scales import Scale
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.sky import Skies
 from gnssmet.display.sky_pictures import draw_skies
+from gnssmet.display.style import unattended
 from gnssmet.formats.water_file import read_table
 from gnssmet.geodesy.time import DAY
 from gnssmet.maps.region import Region
@@ -22,6 +23,7 @@ from gnssmet.pipeline.folder import Update
 from gnssmet.pipeline.settings import Settings
 
 
+@unattended()
 def picture_stage(
     change: Update, record: dict[str, Any], region: Region | None, settings: Settings
 ) -> None:

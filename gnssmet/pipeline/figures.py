@@ -3,12 +3,13 @@
 from datetime import datetime
 
 import numpy as np
-import pandas as pd
 import pyproj
 import xarray as xr
 from matplotlib.figure import Figure
+from pydantic import TypeAdapter, ValidationError
 
 from gnssmet.core.errors import InputError
+from gnssmet.core.settings import Time
 from gnssmet.display.figures import Scene, differences_figure, isolines_figure, map_figure
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.maps.plane import Plane
@@ -60,10 +61,10 @@ def _scene(folder: PathLike, time: TimeLike) -> Scene:
 
 
 def _in_utc(time: TimeLike) -> np.datetime64:
-    stamp = pd.to_datetime(str(time), utc=True, format="ISO8601", errors="coerce")
-    if pd.isna(stamp):
-        raise InputError(f"{time!r} is not a time", "Write it as 2021-01-01T07:15.")
-    return np.datetime64(stamp.tz_localize(None), "s")
+    try:
+        return np.datetime64(TypeAdapter(Time).validate_python(time), "s")
+    except ValidationError:
+        raise InputError(f"{time!r} is not a time", "Write it as 2021-01-01T07:15.") from None
 
 
 def _region(run: Run, maps: xr.Dataset) -> Region:

@@ -8,6 +8,7 @@ function placeNames(map, sites) {
   const { clientWidth: width, clientHeight: height } = map;
   const roomEach = (width * height) / sites.length;
   map.classList.toggle("crowded", roomEach < 9000);
+  map.classList.toggle("packed", roomEach < 800);
   const radius = sites[0].offsetWidth / 2;
   const spacing = roomEach < 2500 ? 8 : 0;
   const markers = sites.map((s) => ({ x: s.offsetLeft, y: s.offsetTop, halfX: radius, halfY: radius }));
