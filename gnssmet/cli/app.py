@@ -1,5 +1,6 @@
 """The `gnssmet` program."""
 
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -48,6 +49,7 @@ for _name in [*(n for n in FIRST if n in _found), *(n for n in _found if n not i
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, and with 2 and one message on bad input."""
+    gc.set_threshold(50_000)  # importing the libraries would set off hundreds of idle collections
     try:
         app(arguments, prog_name="gnssmet")
     except InputError as error:

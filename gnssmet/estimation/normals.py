@@ -18,9 +18,10 @@ from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.sky import Sky
 
 FREE_CLOCK_M = 100.0
-STEP_S = 3600.0
+# A step of the solver is an hour, or up to six where an hour has too few rows to pay for the calls.
+ROWS_A_STEP = 1500
 # Bounds the dense work space at high sampling rates.
-MOST_BLOCKS_AT_ONCE = 120
+MOST_EPOCHS_AT_ONCE = 240
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class ClockLayout:
     satellite: IntArray
     width: int
     """Slots in a block: first the stations', then the satellites'."""
+    step_s: float
     pieces: list[tuple[int, IntArray]]
     """Rows that are reduced together, each with its step in time."""
 
@@ -47,14 +49,17 @@ class ClockLayout:
         stations = int(paths.station.max()) + 1
         width = stations + int(rank.max())
         slot = stations + rank[system, paths.epoch, paths.satellite] - 1
-        step = (time_s // STEP_S).astype(np.int64)
+        hourly = len(paths) * 3600 / max(np.ptp(time_s), 3600)
+        step_s = 3600 * float(np.clip(ROWS_A_STEP // hourly, 1, 6))
+        step, part = (time_s // step_s).astype(np.int64), paths.epoch // MOST_EPOCHS_AT_ONCE
         order = np.argsort(block, kind="stable")
-        part = paths.epoch // MOST_BLOCKS_AT_ONCE * (np.bincount(step).max() > 50_000)
         cuts = np.flatnonzero(
             np.diff(np.column_stack([system, step, part])[order], axis=0).any(axis=1)
         )
         pieces = [(int(step[rows[0]]), rows) for rows in np.split(order, cuts + 1)]
-        return cls(block, block * width + paths.station, block * width + slot, width, pieces)
+        return cls(
+            block, block * width + paths.station, block * width + slot, width, step_s, pieces
+        )
 
     @property
     def slots(self) -> int:
@@ -71,13 +76,17 @@ class Normals:
         """`clock_weight` is the prior of each row's satellite clock; zero leaves it free."""
         self.design, self.layout, self.weight = design, layout, weight
         self._whitener = self._whiten_clocks(clock_weight)
-        weighted = sparse.csr_array(design.matrix * weight[:, None])
-        self._matrix = sparse.csr_array(design.matrix.T @ weighted) + design.prior
+        self._weighted = design.partials * weight[:, None]
+        matrix = design.matrix
+        weighted = sparse.csr_array(
+            (self._weighted.ravel(), matrix.indices, matrix.indptr), matrix.shape
+        )
+        self._matrix = sparse.csr_array(matrix.T @ weighted) + design.prior
         self._elements = list(map_threaded(self._clock_element, layout.pieces))
         final = max(step for step, _ in layout.pieces)
-        self._last_step = np.clip(np.minimum(design.until_s, 1e12) // STEP_S, 0, final).astype(
-            np.int64
-        )
+        self._last_step = np.clip(
+            np.minimum(design.until_s, 1e12) // layout.step_s, 0, final
+        ).astype(np.int64)
 
     def factorise(self, constraints: sparse.csr_array | None = None) -> Factorisation:
         """The factor of the normal matrix, with that of any constraints added."""
@@ -146,9 +155,7 @@ class Normals:
         first, end = layout.block[rows[0]], layout.block[rows[-1]] + 1
         slots = np.stack([layout.receiver[rows], layout.satellite[rows]]) - first * layout.width
         cells = slots[..., None] * len(unknowns) + local
-        weighted = np.broadcast_to(
-            self.design.partials[rows] * self.weight[rows, None], cells.shape
-        )
+        weighted = np.broadcast_to(self._weighted[rows], cells.shape)
         shape = (end - first, layout.width, len(unknowns))
         coupling = np.bincount(cells.ravel(), weighted.ravel(), int(np.prod(shape))).reshape(shape)
         whitened = (self._whitener[first:end] @ coupling).reshape(-1, len(unknowns))

@@ -143,9 +143,10 @@ def _chains(length: int, memory: float, step_m: FloatArray, start_m: Floats) -> 
     """The inverse covariance of series in which a node is `memory` times the last, plus a step."""
     sigma_m = np.empty((len(step_m), length))
     sigma_m[:, 0], sigma_m[:, 1:] = start_m, step_m.reshape(len(step_m), -1)
-    follows = np.tile(np.arange(length) > 0, len(step_m))
-    steps = sparse.eye_array(sigma_m.size) - sparse.diags_array(memory * follows[1:], offsets=-1)
-    return sparse.coo_array(steps.T @ _independent(sigma_m.ravel()) @ steps)
+    weight = sigma_m.ravel() ** -2.0
+    onward = np.where(np.arange(1, len(weight) + 1) % length, np.roll(weight, -1), 0)
+    bands = [weight + memory**2 * onward, -memory * onward[:-1], -memory * onward[:-1]]
+    return sparse.coo_array(sparse.diags_array(bands, offsets=[0, 1, -1]))
 
 
 @dataclass(frozen=True)

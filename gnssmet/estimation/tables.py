@@ -122,7 +122,8 @@ def _roughness_m2(residuals: Residuals, sky: Sky, time: TimeArray) -> FloatArray
     """
     square_m2 = (residuals.unexplained_m * np.sin(np.radians(residuals.elevation_deg))) ** 2
     sums = [np.bincount(residuals.epoch, weights, len(sky.time)) for weights in (square_m2, None)]
-    nearness = 1 / (1 + (seconds_since(time[:, None], sky.time) / ROUGHNESS_S) ** 4)
+    hours = [seconds_since(times, time[0]) / ROUGHNESS_S for times in (time, sky.time)]
+    nearness = 1 / (1 + np.square(np.subtract.outer(*hours) ** 2))
     return np.asarray(2 * (nearness @ sums[0]) / (nearness @ sums[1]))
 
 

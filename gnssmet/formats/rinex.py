@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,6 +40,7 @@ def version(header: Header) -> float:
     return float(header[VERSION_LABEL][0].split()[0])
 
 
+@lru_cache(maxsize=4096)  # a network's files repeat the same epochs
 def parse_epoch(fields: str | bytes) -> np.datetime64:
     """A time from year, month, day, hour, minute and second, separated by blanks."""
     year, month, day, hour, minute, second = fields.split()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Segment:
     """Version 2 only: three characters a record."""
     records: list[bytes] = field(default_factory=list)
 
-    @property
+    @cached_property
     def lines_a_record(self) -> int:
         """Version 2 wraps a satellite's values over several lines."""
         return -(-len(self.header.codes["G"]) // VALUES_A_LINE) if self.header.version < 3 else 1
@@ -76,7 +77,7 @@ def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], lis
             segment.counts.append(count)
             segment.records += records
             if old:
-                listed = b"".join(line[32:68].ljust(36) for line in lines[index:first])
+                listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
                 segment.satellites.append(listed[: 3 * count])
         index, lost = end, False
     return [segment for segment in segments if segment.records], damaged
