@@ -65,6 +65,8 @@ class ReadingSettings(Section):
     ngl_gradients: Literal["swapped", "labelled"] | None = None
     """Whether NGL's files hold north under the east heading and the reverse. By default they are
     taken to, with a warning."""
+    bernese_residuals: Literal["c-o", "o-c"] | None = None
+    """Whether an FRS file holds computed less observed. By default it does, with a warning."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read 03/04/2024 in a table whose other dates do not settle it."""
     time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gnssmet.core.notices import warn
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS, PATH_COLUMNS, table
 from gnssmet.formats.format import number
 from gnssmet.formats.rinex import parse_epoch
@@ -54,11 +55,23 @@ def read_frs(source: Source) -> Imported:
     records = parse_records(source, whole_lines(source), parse, what)
     columns = DOUBLE_DIFFERENCE_COLUMNS if levels == b"110" else PATH_COLUMNS
     rows = table(columns, pd.DataFrame(records, columns=list(columns)))
+    rows["residual_m"] *= _sign(source)
     if levels == b"110":
         return Imported(double_differences=rows)
     if not rows["elevation_deg"].any():
         raise source.error("its residuals have no directions", remedy="Give those of GPSEST.")
     return Imported(paths=rows)
+
+
+def _sign(source: Source) -> int:
+    """GPSEST's residual is v = A x − b: computed less observed, the opposite of a delay."""
+    if source.hints.bernese_residuals is None:
+        warn(
+            "residuals",
+            "Bernese's residuals are taken as computed less observed, and their sign is turned. "
+            "Set reading.bernese_residuals to c-o to confirm that, or to o-c.",
+        )
+    return 1 if source.hints.bernese_residuals == "o-c" else -1
 
 
 def _baseline(line: str) -> _Baseline:

@@ -1,6 +1,6 @@
 """Many files' delays and residuals, as one solution."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import pandas as pd
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, listed, warn
-from gnssmet.core.series import LONGEST_STEP
 from gnssmet.core.solution import (
     DOUBLE_DIFFERENCE_COLUMNS,
     PATH_COLUMNS,
@@ -36,9 +35,9 @@ def merge_solutions(
     Raises InputError where no station has usable delays.
     """
     files = inputs.between(*span, {}).of_kind("solution")
-    parts = [_renamed(file, inputs) for file in files]
+    parts = [_renamed(file, inputs, span) for file in files]
     tables = {
-        name: _inside(_stacked([part.tables[name] for part in parts], empty), span, exclude)
+        name: _without(_stacked([part.tables[name] for part in parts], empty), exclude)
         for name, empty in Imported().tables.items()
     }
     delays = tables["zenith"]
@@ -55,30 +54,34 @@ def merge_solutions(
 
     with collect() as notices:
         stations = locate(names, own, inputs, span[0] + (span[1] - span[0]) / 2, settings)
-        series = list(_series(delays, tables["gradients"], stations))
-    if not series:
+        series = _series(delays, stations)
+    if series.empty:
         raise _no_station(notices)
     for notice in notices:
         announce(notice)
     unplaced = names - set(stations["station"])
     return Solution(
         stations,
-        table(ZENITH_COLUMNS, pd.concat(series).dropna(axis=1, how="all")),
-        table(PATH_COLUMNS, _inside(tables["paths"], span, unplaced)),
-        table(DOUBLE_DIFFERENCE_COLUMNS, _inside(tables["double_differences"], span, unplaced)),
+        table(
+            ZENITH_COLUMNS, _with_gradients(series, tables["gradients"]).dropna(axis=1, how="all")
+        ),
+        table(PATH_COLUMNS, _without(tables["paths"], unplaced)),
+        table(DOUBLE_DIFFERENCE_COLUMNS, _without(tables["double_differences"], unplaced)),
         {"imported": {"formats": sorted({file.format for file in files}), "files": len(files)}},
     )
 
 
-def _renamed(file: InputFile, inputs: Inputs) -> Imported:
-    """A file's content, with the stations called as in the results."""
+def _renamed(file: InputFile, inputs: Inputs, span: Span) -> Imported:
+    """A file's content within a span, with the stations called as in the results."""
     part: Imported = file.load()
     names = {identity.marker: inputs.names[identity] for identity in file.stations}
-    tables = {
-        name: rows.assign(**{key: rows[key].map(names) for key in STATION_KEYS if key in rows})
-        for name, rows in part.tables.items()
-        if len(rows)
-    }
+    tables = {}
+    for name, rows in part.tables.items():
+        if len(rows):
+            for key in rows.columns.intersection(["time", "time_gps"]):
+                rows = rows[rows[key].between(*span)]
+            keys = rows.columns.intersection(STATION_KEYS)
+            tables[name] = rows.assign(**{key: rows[key].map(names) for key in keys})
     markers = [replace(m, name=names[m.name]) for m in part.markers if m.name in names]
     return replace(part, markers=tuple(markers), **tables)
 
@@ -87,44 +90,30 @@ def _stacked(tables: list[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows for rows in tables if len(rows)] or [empty], ignore_index=True)
 
 
-def _inside(rows: pd.DataFrame, span: Span, exclude: Collection[str]) -> pd.DataFrame:
-    wanted = ~rows.filter(STATION_KEYS).isin(list(exclude)).any(axis=1)
-    for key in rows.columns.intersection(["time", "time_gps"]):
-        wanted &= rows[key].between(*span)
-    return rows[wanted]
+def _without(rows: pd.DataFrame, stations: Collection[str]) -> pd.DataFrame:
+    return rows[~rows.filter(STATION_KEYS).isin(list(stations)).any(axis=1)]
 
 
-def _series(
-    delays: pd.DataFrame, gradients: pd.DataFrame, stations: pd.DataFrame
-) -> Iterator[pd.DataFrame]:
-    """Each station's one series. Where windows overlap, the smallest sigma wins."""
-    by_station, sparse = dict(list(delays.groupby("station", observed=True))), []
-    for name, *place in stations.itertuples(index=False):
-        if name not in by_station:
-            continue
-        rows = plausible_delays(by_station[name], Site.at(name, *place))
-        if len(rows):
-            rows = rows.sort_values(["time", "ztd_sigma_m"]).drop_duplicates("time")
-            rows = evenly_sampled(steady_delays(rows, name))
-            if len(rows) > 1 and (np.diff(rows["time"].to_numpy()) > LONGEST_STEP).all():
-                sparse.append(name)
-            yield _with_gradients(rows, gradients[gradients["station"] == name])
-    if sparse:
-        warn(
-            "delays",
-            f"The delays of {listed(sparse)} are more than {LONGEST_STEP} apart, "
-            "so they count only at their own epochs.",
-        )
+def _series(delays: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+    """One series for each station. Where windows overlap, the smallest sigma wins."""
+    sites = {row[0]: Site.at(*row) for row in stations.itertuples(index=False)}
+    rows = delays[delays["station"].isin(list(sites))]
+    if rows.empty or (rows := plausible_delays(rows, sites)).empty:
+        return rows
+    rows = rows.sort_values(["station", "time", "ztd_sigma_m"]).drop_duplicates(["station", "time"])
+    return evenly_sampled(steady_delays(rows))
 
 
 def _with_gradients(rows: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
-    if pieces.empty:
-        return rows
-    pieces, time = pieces.sort_values("start"), rows["time"].to_numpy()
-    piece = pieces.iloc[np.maximum(np.searchsorted(pieces["start"], time, side="right") - 1, 0)]
-    covered = (piece["start"].to_numpy() <= time) & (time <= piece["end"].to_numpy())
-    axes = ("gradient_north_m", "gradient_east_m")
-    return rows.assign(**{axis: np.where(covered, piece[axis], rows[axis]) for axis in axes})
+    """Gradients from files of their own. At a boundary the later piece holds."""
+    axes = ["gradient_north_m", "gradient_east_m"]
+    values, time = rows[axes].to_numpy(copy=True), rows["time"].to_numpy()
+    rows_of = rows.groupby("station").indices
+    for piece in pieces.sort_values("start").itertuples():
+        own = rows_of.get(piece.station, np.array([], int))
+        covered = own[(time[own] >= piece.start) & (time[own] <= piece.end)]
+        values[covered] = piece.gradient_north_m, piece.gradient_east_m
+    return rows.assign(**dict(zip(axes, values.T, strict=True)))
 
 
 def _warn_of_mixing(files: list[InputFile], parts: list[Imported]) -> None:

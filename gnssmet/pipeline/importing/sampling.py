@@ -4,19 +4,33 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.series import LONGEST_STEP
 from gnssmet.geodesy.time import GPS_EPOCH, SECOND, regular_times, seconds_since
 
 STEPS_S = (3600, 1800, 900, 600, 300)
+LONGEST_KEPT = STEPS_S[0] * SECOND
 
 
 def evenly_sampled(rows: pd.DataFrame) -> pd.DataFrame:
-    """One station's series, as it is if it is even, and else interpolated. Gaps stay gaps."""
+    """Series by station and time: as they are if even, and else interpolated. Gaps stay gaps."""
+    steps = rows.groupby("station")["time"].diff().groupby(rows["station"])
+    shortest, longest = steps.min(), steps.max()
+    if sparse := list(shortest.index[shortest > LONGEST_STEP]):
+        warn(
+            "delays",
+            f"The delays of {listed(sparse)} are more than {LONGEST_STEP} apart, "
+            "so they count only at their own epochs.",
+        )
+    uneven = rows["station"].isin(longest.index[(longest > shortest) | (longest > LONGEST_KEPT)])
+    redone = [_resampled(series) for _, series in rows[uneven].groupby("station")]
+    return pd.concat([rows[~uneven], *redone]).sort_values(["station", "time"], ignore_index=True)
+
+
+def _resampled(rows: pd.DataFrame) -> pd.DataFrame:
     time = rows["time"].to_numpy()
     time_s = seconds_since(time, GPS_EPOCH)
     steps_s = np.diff(time_s)
-    if not len(steps_s):
-        return rows
     joined, usual_s = _joined(steps_s), np.sort(steps_s)[(len(steps_s) - 1) // 2]
     if not (joined & (steps_s > min(1.5 * usual_s, STEPS_S[0]))).any():
         return rows

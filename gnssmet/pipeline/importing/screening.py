@@ -1,11 +1,13 @@
 """Leaving out imported values that the atmosphere cannot produce."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
-from gnssmet.atmosphere.weather import climatology
-from gnssmet.core.arrays import BoolArray
+from gnssmet.atmosphere.weather import climatology, site_columns
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, group_mean
 from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.core.series import LONGEST_STEP
 from gnssmet.geodesy.site import Site
@@ -14,6 +16,7 @@ from gnssmet.geodesy.time import label
 # The wettest tropical air stays under this at sea level, and thins out faster with height.
 MOST_WET_M, WET_SCALE_HEIGHT_M = 0.55, 4000.0
 NOISE_M = 0.02
+CYCLONE_M = 0.3
 SPIKE_M = 0.1
 LOOSE_SIGMA_M = 0.03
 MOST_RESIDUAL_M = 0.5
@@ -29,61 +32,58 @@ RANGES = {
 }
 
 
-def plausible_delays(rows: pd.DataFrame, site: Site) -> pd.DataFrame:
-    """One station's rows, less those whose delay no weather explains. They may repeat epochs."""
-    air = climatology([site], rows["time"].to_numpy()[:1])
-    usual_m, sigma_m = (
-        float(hydrostatic_delay_m(pressure_hpa[0, 0], site.lat_deg, site.altitude_m))
-        for pressure_hpa in (air.pressure_hpa, air.pressure_sigma_hpa)
-    )
-    margin_m = NOISE_M + 4 * sigma_m
-    wettest_m = MOST_WET_M * np.exp(-site.altitude_m / WET_SCALE_HEIGHT_M)
-    limits = {
-        "ztd_m": (usual_m - margin_m, usual_m + wettest_m + margin_m),
-        "zwd_m": (-margin_m, wettest_m + margin_m),
-    }
-    delay = "ztd_m" if rows["ztd_m"].notna().any() or "zwd_m" not in rows else "zwd_m"
-    wrong = _outside(rows[delay], *limits[delay])
-    if "zwd_m" in rows:
-        wrong = wrong | (
-            rows["ztd_m"].isna().to_numpy() & _outside(rows["zwd_m"], *limits["zwd_m"])
-        )
-    expected = "{:.2f} to {:.2f} m".format(*limits[delay])
-    if wrong.mean() > 0.5:
+def plausible_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFrame:
+    """The rows whose delay some weather explains, with NaN for other values that none does."""
+    station, names = pd.factorize(rows["station"])
+    own = [sites[name] for name in names]
+    ranges = {name: limits[:, station] for name, limits in _delay_ranges(own, rows["time"]).items()}
+    rows = rows.reindex(columns=rows.columns.union(["zwd_m"], sort=False))
+    total = rows["ztd_m"].notna().to_numpy()
+    delay_m = np.where(total, rows["ztd_m"], rows["zwd_m"])
+    low_m, high_m = np.where(total, ranges.pop("ztd_m"), ranges["zwd_m"])
+    wrong = _outside(delay_m, low_m, high_m)
+    lost = group_mean(station, wrong.astype(float)) > 0.5
+    for index in np.flatnonzero(lost):
+        row, site = int(np.argmax(wrong & (station == index))), own[index]
         reason = (
-            f"its {delay[:3].upper()} is about {rows[delay][wrong].median():.3g} m, where "
-            f"{expected} is possible at its height of {site.height_m:.0f} m. "
-            "Check the unit and the height"
+            f"its {'ZTD' if total[row] else 'ZWD'} is about {delay_m[row]:.3g} m, where "
+            f"{low_m[row]:.2f} to {high_m[row]:.2f} m is possible at its height of "
+            f"{site.height_m:.0f} m. Check the unit and the height"
         )
         leave_out("stations", site.name, reason)
-        return rows[:0]
-    _announce(rows, wrong, site.name, f"they lie outside {expected}")
-    hydrostatic = usual_m - 2 * margin_m, usual_m + margin_m
-    ranges = RANGES | {"zhd_m": hydrostatic, "zwd_m": limits["zwd_m"]}
-    return _within(rows[~wrong], ranges, site.name)
+    _announce(rows[wrong & ~lost[station]], "no weather gives such a delay at that height")
+    kept = ~wrong & ~lost[station]
+    for column in rows.columns.intersection([*RANGES, *ranges]):
+        values = rows[column].to_numpy(float)
+        odd = _outside(values, *RANGES.get(column) or ranges[column]) & kept
+        # A sigma of zero is how programs say that they have none.
+        if told := sorted(set(rows["station"][odd & (values != 0)])):
+            warn("delays", f"Implausible values of {column} at {listed(told)} are not used.")
+        rows[column] = np.where(odd, np.nan, values)
+    return rows[kept]
 
 
-def steady_delays(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-    """One station's series, less spikes and the values of a filter that has not yet settled."""
-    loose = (rows["ztd_sigma_m"] > LOOSE_SIGMA_M).to_numpy()
+def steady_delays(rows: pd.DataFrame) -> pd.DataFrame:
+    """Series by station and time, less spikes and the values of a filter that has not settled."""
+    loose = rows["ztd_sigma_m"] > LOOSE_SIGMA_M
+    throughout = loose.groupby(rows["station"]).transform("all")
     reason = f"their sigma exceeds {1000 * LOOSE_SIGMA_M:.0f} mm"
-    if loose.all():
-        warn("delays", f"The delays of {name} say little about water: {reason}.")
-    else:
-        _announce(rows, loose, name, reason)
-        rows = rows[~loose]
-    delay_m = rows["ztd_m"] if rows["ztd_m"].notna().any() else rows["zwd_m"]
-    near = np.diff(rows["time"].to_numpy()) <= LONGEST_STEP
-    rise_m = np.where(near, np.diff(delay_m), 0)
-    jumps = np.sign(rise_m) * (np.abs(rise_m) > SPIKE_M)
-    spike = np.r_[0, jumps] * np.r_[jumps, 0] < 0
-    _announce(rows, spike, name, f"they jump by more than {SPIKE_M} m and back")
+    if throughout.any():
+        names = listed(rows["station"][throughout].unique())
+        warn("delays", f"The delays of {names} say little about water: {reason}.")
+    _announce(rows[loose & ~throughout], reason)
+    rows = rows[~loose | throughout]
+    steps = rows.groupby("station")[["time", "ztd_m", "zwd_m"]].diff()
+    rise_m = steps["ztd_m"].fillna(steps["zwd_m"]).where(steps["time"] <= LONGEST_STEP)
+    jump = np.sign(rise_m.where(rise_m.abs() > SPIKE_M))
+    spike = jump * jump.shift(-1) < 0
+    _announce(rows[spike], f"they jump by more than {SPIKE_M} m and back")
     return rows[~spike]
 
 
 def plausible_residuals(rows: pd.DataFrame) -> pd.DataFrame:
     """A table of paths or double differences, with NaN for residuals that are no cloud's."""
-    wrong = _outside(rows["residual_m"], -MOST_RESIDUAL_M, MOST_RESIDUAL_M)
+    wrong = _outside(rows["residual_m"].to_numpy(), -MOST_RESIDUAL_M, MOST_RESIDUAL_M)
     if wrong.any():
         names = sorted(set(rows["station" if "station" in rows else "station_b"][wrong]))
         warn(
@@ -94,23 +94,22 @@ def plausible_residuals(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(residual_m=rows["residual_m"].mask(wrong))
 
 
-def _within(rows: pd.DataFrame, ranges: dict[str, tuple[float, float]], name: str) -> pd.DataFrame:
-    for column in rows.columns.intersection(list(ranges)):
-        wrong = _outside(rows[column], *ranges[column])
-        if wrong.any():
-            # A sigma of zero is how programs say that they have none.
-            if rows[column][wrong].any():
-                warn("delays", f"Implausible values of {column} at {name} are not used.")
-            rows = rows.assign(**{column: rows[column].mask(wrong)})
-    return rows
+def _delay_ranges(sites: list[Site], time: pd.Series) -> dict[str, FloatArray]:
+    """The least and the most of each delay, on (2, site), about those of the season."""
+    air, (lat_deg, _, altitude_m) = climatology(sites, time.to_numpy()[:1]), site_columns(sites)
+    usual_m = hydrostatic_delay_m(air.pressure_hpa, lat_deg, altitude_m)
+    margin_m = NOISE_M + 4 * hydrostatic_delay_m(air.pressure_sigma_hpa, lat_deg, altitude_m)
+    wet_m = np.hstack([-margin_m, MOST_WET_M * np.exp(-altitude_m / WET_SCALE_HEIGHT_M) + margin_m])
+    # The lowest pressures are those of tropical cyclones, whose water makes up for them.
+    hydrostatic_m = usual_m + np.hstack([np.minimum(-margin_m, -CYCLONE_M), margin_m])
+    return {"ztd_m": (usual_m + wet_m).T, "zwd_m": wet_m.T, "zhd_m": hydrostatic_m.T}
 
 
-def _outside(column: pd.Series, low: float, high: float) -> BoolArray:
-    values = column.to_numpy(float)
+def _outside(values: FloatArray, low: Floats, high: Floats) -> BoolArray:
     return np.asarray((values < low) | (values > high))
 
 
-def _announce(rows: pd.DataFrame, wrong: BoolArray, name: str, reason: str) -> None:
-    if wrong.any():
-        times = listed(map(label, np.unique(rows["time"].to_numpy()[wrong])), 3)
+def _announce(lost: pd.DataFrame, reason: str) -> None:
+    for name, time in lost.groupby("station")["time"]:
+        times = listed(map(label, np.unique(time.to_numpy())), 3)
         warn("delays", f"The delays of {name} at {times} are left out: {reason}.")
