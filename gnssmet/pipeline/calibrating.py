@@ -104,7 +104,8 @@ def _records(inputs: Inputs) -> Iterator[Record]:
     for file in inputs.of_kind("ISD weather"):
         year: IsdYear = file.load()
         if year.station in known:
-            yield _of_isd(year, Place(year.station, *known[year.station], True))
+            lat_deg, lon_deg, altitude_m = known[year.station]
+            yield _of_isd(year, Place(year.station, lat_deg, lon_deg, altitude_m, reduced=True))
         else:
             leave_out(
                 "stations", year.station, "no isd-history.csv among the inputs gives its place"

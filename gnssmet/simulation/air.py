@@ -81,7 +81,9 @@ class Air:
 
     def mean_profile_k(self, up: Array) -> Array:
         """Temperature falls at the standard rate up to the tropopause."""
-        return np.asarray(np.maximum(self.mean_temperature_k - 1000 * LAPSE_RATE_K_M * up, TROPOPAUSE_K))
+        return np.asarray(
+            np.maximum(self.mean_temperature_k - 1000 * LAPSE_RATE_K_M * up, TROPOPAUSE_K)
+        )
 
     def sea_level_pressure_hpa(self, east: Array, north: Array, hours: Array) -> Array:
         """Lowest along the cold front."""
