@@ -123,18 +123,18 @@ def _sky(
 def _prepare(
     observations: Sequence[Observations], sky: Sky, products: Products, settings: EstimationSettings
 ) -> list[Station]:
-    def prepare(records: Observations) -> Station | InputError:
+    def prepare(records: Observations) -> Station | None:
         try:
             return prepare_station(records, sky, products, settings.cutoff_deg)
         except InputError as error:
             leave_out("stations", records.station, str(error))
-            return error
+            return None
 
     ordered = sorted(observations, key=lambda records: records.station)
     outcomes = list(track("Screening", map_threaded(prepare, ordered), len(ordered)))
-    stations = [outcome for outcome in outcomes if isinstance(outcome, Station)]
+    stations = [outcome for outcome in outcomes if outcome]
     if not stations:
-        cause = f"No station can be used. For {ordered[0].station}, {outcomes[0]}"
+        cause = "No station can be used"
         raise InputError(
             cause, "Give dual-frequency observations of static antennas, with their orbits."
         )

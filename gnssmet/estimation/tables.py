@@ -77,6 +77,12 @@ def solution_tables(
         "satellite_2": _named(residuals.satellite[rows[2]], sky.satellites),
         "residual_m": (a1 - b1) - (a2 - b2),
     }
+    if len(names) > 1 and len(lone := np.setdiff1d(number, number[rows[:2]])):
+        warn(
+            "stations",
+            f"No common epochs with any other station for {listed(np.array(names)[lone])}. "
+            "Each is solved alone, from the precise clocks.",
+        )
     _warn_of_gaps_in_the_model(solved, products, zenith)
     return Solution(
         table(solution.STATION_COLUMNS, stations),

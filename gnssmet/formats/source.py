@@ -1,22 +1,28 @@
 """A file's content, however it is packed: plain, gzip, bzip2, Unix compress or zip."""
 
 import bz2
-import io
+import gzip
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import Any, TypeVar
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
 from gnssmet.formats.settings import ReadingSettings
 
+T = TypeVar("T")
+
 MAX_BYTES = 2 * 1024**3
 """Of one file, packed or unpacked. A day of every signal at 1 Hz takes about 1 GB."""
+MAX_LINES = 50_000_000
+UNMEASURED_BYTES = 128 * 1024**2
+SPLIT = "Split it into shorter spans of time."
 HEAD_BYTES = 32_768
 BLOCK_BYTES = 1 << 20
 MOST_LAYERS = 3
@@ -46,13 +52,13 @@ class Source:
     @cached_property
     def head(self) -> bytes:
         """The start of the unpacked content, by which a format is recognised."""
-        return _plain_lines(self._unpack(HEAD_BYTES)[0][:HEAD_BYTES])
+        sink = Sink(HEAD_BYTES, HEAD_BYTES)
+        self._unpack(sink)
+        return _plain_lines(sink.content())
 
     def read(self) -> bytes:
         """The unpacked bytes. A cut-off stream gives what is whole, and a warning."""
-        data, whole = self._unpack(MAX_BYTES)
-        if len(data) > MAX_BYTES:
-            raise too_large(self)
+        data, whole = within_limit(self, self._unpack)
         if not whole:
             warn("input", f"{self} is cut off. What comes before the cut is used.")
             return data[: data.rfind(b"\n") + 1]
@@ -64,46 +70,81 @@ class Source:
 
     def text_bytes(self) -> bytes:
         """The unpacked content with Unix line ends and no byte-order mark."""
-        return _plain_lines(self.read())
+        data = _plain_lines(self.read())
+        if len(data) > MAX_LINES and data.count(b"\n") > MAX_LINES:
+            raise self.error(
+                f"it has more than {MAX_LINES:,} lines, the limit for one file", remedy=SPLIT
+            )
+        return data
 
     def error(self, cause: str, line: int | None = None, remedy: str = "") -> InputError:
         """An error about this file."""
         return InputError(cause, remedy or "Get an undamaged copy of the file.", self, line)
 
-    def _unpack(self, limit: int) -> tuple[bytes, bool]:
-        """The content, stopping soon after `limit` bytes, and whether its streams were whole."""
+    def _unpack(self, sink: "Sink") -> bool:
+        """Pour the content into the sink until that is full. False if a stream is cut off."""
         try:
-            data, whole = self._stored(limit if limit == MAX_BYTES else BLOCK_BYTES), True
-            for _ in range(MOST_LAYERS):
-                if not data.startswith((GZIP, BZIP2, COMPRESS)):
-                    break
-                data, ended = _inflate(data, limit)
-                whole &= ended
+            with ExitStack() as stack, suppress(_Full):
+                stream: Any = stack.enter_context(self.path.open("rb"))
+                if self.member:
+                    stream = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
+                for _ in range(MOST_LAYERS):
+                    if stream.peek(3).startswith(GZIP):
+                        stream = gzip.GzipFile(fileobj=stream)
+                    elif stream.peek(3).startswith(BZIP2):
+                        stream = bz2.BZ2File(stream)
+                if stream.peek(3).startswith(COMPRESS):
+                    _uncompress(stream, sink)
+                while block := stream.read1(min(sink.limit, BLOCK_BYTES)):
+                    sink.write(block)
         except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
             remedy = "Check the path and its permissions."
             raise self.error(f"it cannot be opened ({error.strerror})", remedy=remedy) from None
         except _DAMAGE as error:
-            raise self.error(f"its compressed data is damaged ({error})") from None
-        return data, whole
-
-    def _stored(self, limit: int) -> bytes:
-        if self.member is None:
-            size = self.path.stat().st_size
-            with self.path.open("rb") as file:
-                return self._first_bytes(file, size, limit)
-        with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as file:
-            return self._first_bytes(file, archive.getinfo(self.member).file_size, limit)
-
-    def _first_bytes(self, file: IO[bytes], size: int, limit: int) -> bytes:
-        if size > limit == MAX_BYTES:
-            raise too_large(self)
-        return file.read(min(size, limit))
+            if isinstance(error, EOFError) and sink.size:
+                return False
+            if "Not a gzipped file" not in str(error):  # which is said of padding after the end
+                raise self.error(f"its compressed data is damaged ({error})") from None
+        return True
 
 
-def too_large(source: Source) -> InputError:
-    """The refusal of a file past the size limit."""
+class _Full(Exception):  # noqa: N818 - a signal, not an error
+    pass
+
+
+class Sink:
+    """Counts bytes up to a limit, and keeps the first of them."""
+
+    def __init__(self, keep: int, limit: int):
+        self.keep, self.limit, self.size = keep, limit, 0
+        self._blocks: list[bytes] = []
+
+    def write(self, block: bytes) -> int:
+        """Take a block. Raises a signal that ends the unpacking once the limit is passed."""
+        if self.size < self.keep:
+            self._blocks.append(bytes(block[: self.keep - self.size]))
+        self.size += len(block)
+        if self.size > self.limit:
+            raise _Full
+        return len(block)
+
+    def content(self) -> bytes:
+        """What was kept."""
+        return b"".join(self._blocks)
+
+
+def within_limit(source: Source, pour: Callable[[Sink], T]) -> tuple[bytes, T]:
+    """What `pour` writes, and what it returns. Large content is measured before it is held."""
+    for keep in (UNMEASURED_BYTES, MAX_BYTES):
+        sink = Sink(keep, MAX_BYTES)
+        with suppress(_Full):
+            outcome = pour(sink)
+        if sink.size > MAX_BYTES:
+            break
+        if sink.size <= keep:
+            return sink.content(), outcome
     cause = f"it holds more than {MAX_BYTES / 1024**3:g} GiB, the limit for one file"
-    return source.error(cause, remedy="Split it into shorter spans of time.")
+    raise source.error(cause, remedy=SPLIT)
 
 
 def sources_in(path: Path) -> list[Source]:
@@ -124,51 +165,12 @@ def _plain_lines(data: bytes) -> bytes:
     return re.sub(rb"\r+\n?", b"\n", data) if b"\r" in data else data
 
 
-def _inflate(data: bytes, limit: int) -> tuple[bytes, bool]:
-    if data.startswith(COMPRESS):
-        return _uncompress(data, limit), True
-    blocks, size = [], 0
-    try:
-        for block in _blocks(data):
-            blocks.append(block)
-            size += len(block)
-            if size > limit:
-                break
-    except EOFError:
-        return b"".join(blocks), False
-    return b"".join(blocks), True
-
-
-def _blocks(data: bytes) -> Iterator[bytes]:
-    """Unpack joined gzip or bzip2 streams piecemeal. Raises EOFError where one is cut off."""
-    while data.startswith((GZIP, BZIP2)):
-        stream = zlib.decompressobj(31) if data.startswith(GZIP) else bz2.BZ2Decompressor()
-        while not stream.eof:
-            block = stream.decompress(data, BLOCK_BYTES if len(data) > HEAD_BYTES else 65_536)
-            data = getattr(stream, "unconsumed_tail", b"")
-            if not block and not data and not stream.eof:
-                raise EOFError
-            yield block
-        data = stream.unused_data
-
-
-class _Full(Exception):  # noqa: N818 - a signal, not an error
-    pass
-
-
-def _uncompress(data: bytes, limit: int) -> bytes:
+def _uncompress(stream: Any, sink: Sink) -> None:
     import ncompress
 
-    class Bounded(io.BytesIO):
-        def write(self, block: object, /) -> int:
-            if self.tell() > limit:
-                raise _Full
-            return super().write(block)  # type: ignore[arg-type]
-
-    output = Bounded()
     try:
-        ncompress.decompress(io.BytesIO(data), output)
-    except (_Full, ValueError, OSError):
-        if output.tell() <= limit:
+        ncompress.decompress(stream, sink)
+    except (_Full, *_DAMAGE):  # the library may turn the sink's signal into an error of its own
+        if sink.size <= sink.limit:
             raise
-    return output.getvalue()
+        raise _Full from None

@@ -7,6 +7,7 @@ import numpy as np
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.errors import InputError
+from gnssmet.core.notices import leave_out
 from gnssmet.core.observations import Observations, join_observations
 from gnssmet.core.solution import Solution
 from gnssmet.estimation.network import estimate
@@ -32,7 +33,15 @@ def estimated_solution(
             piece = replace(records, station=name, tracking=wanted).between(
                 span[0] - slack, span[1] + slack
             )
-            if piece.tracking and name not in settings.stations.exclude:
+            if name in settings.stations.exclude:
+                continue
+            if not wanted:
+                leave_out(
+                    "stations",
+                    name,
+                    f"it tracks none of estimation.systems = {settings.estimation.systems}",
+                )
+            if piece.tracking:
                 pieces.setdefault(name, []).append(piece)
     if not pieces:
         remedy = "Check stations.exclude, estimation.systems, time.start and time.end."

@@ -1,10 +1,11 @@
 """The solve stage: each day that is not yet done, and then all days into the run's files."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import Notice, announce, leave_out, listed, track, warn
+from gnssmet.core.notices import Notice, announce, listed, track, warn
 from gnssmet.core.threads import spreading
 from gnssmet.pipeline.assembly import assemble
 from gnssmet.pipeline.day import SOLVED_KINDS, Day, Outcome, finished, plan_days, solve_day
@@ -39,11 +40,11 @@ def solve_stage(
     for day, outcome in zip(days, outcomes, strict=True):
         watch.add(outcome.stage_times_s)
         if outcome.error and not done:
-            raise _with_lost_files(outcome.error, earlier)
-        for notice in outcome.notices:
-            announce(notice)
+            raise _with_lost_files(outcome.error, [*earlier, *outcome.notices])
         if outcome.error:
-            leave_out("days", f"The day {day.date}", str(outcome.error))
+            message = f"The day {day.date} is left out: {outcome.error}"
+            announce(Notice("days", message, left_out=str(day.date)))
+    _announce_with_dates(days, outcomes)
     with watch.stage("write"):
         summary, figures = assemble([day for day, _ in done], inputs, change)
     _forget_replaced([day for day, _ in done], change)
@@ -66,6 +67,20 @@ def _outcomes(days: Sequence[Day], workers: Workers) -> list[Outcome]:
     return [outcome or new.pop(0) for outcome in known]
 
 
+def _announce_with_dates(days: Sequence[Day], outcomes: Sequence[Outcome]) -> None:
+    """Each notice once, with its dates unless it holds for every day that was solved."""
+    dates: dict[Notice, list[str]] = {}
+    for day, outcome in zip(days, outcomes, strict=True):
+        for notice in outcome.notices:
+            dates.setdefault(notice, []).append(str(day.date))
+    solved = {
+        str(day.date) for day, outcome in zip(days, outcomes, strict=True) if not outcome.error
+    }
+    for notice, own in dates.items():
+        dated = replace(notice, message=f"On {listed(own, most=3)}: {notice.message}")
+        announce(notice if solved <= set(own) else dated)
+
+
 def _forget_replaced(days: Sequence[Day], change: Update) -> None:
     """Remove the older versions of these days, and what a killed run left half written."""
     current = {str(day.date): day.path.name for day in days}
@@ -86,9 +101,9 @@ def _nothing_to_solve(inputs: Inputs, notices: Sequence[Notice]) -> InputError:
 
 
 def _with_lost_files(error: InputError, notices: Sequence[Notice]) -> InputError:
-    """A file that could not be read is the likely cause, so the one message names it."""
+    """What was left out is the likely cause, so the one message names it."""
     lost = [notice.message for notice in notices if notice.left_out]
-    more = [f"({len(lost) - 3} more files were left out.)"] if len(lost) > 3 else []
+    more = [f"({len(lost) - 3} more were left out.)"] if len(lost) > 3 else []
     return InputError(
         error.cause, " ".join([error.remedy, *lost[:3], *more]), error.file, error.line
     )
