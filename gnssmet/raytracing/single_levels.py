@@ -23,7 +23,7 @@ PRESSURE_RANGE_HPA = 80.0
 def terrain_m(files: Sequence[ModelFile], grid: Grid) -> FloatArray | None:
     """A grid's own ground above sea level, from whichever file has it."""
     for file in files:
-        if file.grid == grid and "terrain_m" in file.fields:
+        if "terrain_m" in file.fields and file.grid.matches(grid):
             lat_deg = grid.place(*np.indices(grid.shape))[0]
             return geometric_altitude_m(file.load("terrain_m", 0)[0].astype(float), lat_deg)
     return None

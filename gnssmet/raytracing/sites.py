@@ -64,6 +64,8 @@ def _on_levels(file: ModelFile, epochs: TimeArray, places: FloatArray) -> Found:
     request = Request(vmf1=file.levels_hpa.min() <= GRADIENT_TOP_HPA)
     for own in np.flatnonzero(np.isin(file.time, epochs) & inside.any()):
         found = trace_epoch(file, int(own), row[inside], column[inside], places[2, inside], request)
+        if np.isnan(found["zhd_m"]).all():
+            warn("weather", f"{file.source} has epochs with missing or impossible values.")
         yield int(np.searchsorted(epochs, file.time[own])), inside, found
 
 

@@ -47,6 +47,12 @@ class Grid:
         step = abs(self.x[-1] - self.x[0]) / (len(self.x) - 1)
         return abs(step * len(self.x) - 360) < step / 10
 
+    def matches(self, other: "Grid") -> bool:
+        """Whether the nodes are the same, though one file may hold them in single precision."""
+        if (self.shape, self.projection) != (other.shape, other.projection):
+            return False
+        return np.allclose(self.y + self.x, other.y + other.x, rtol=1e-6, atol=1e-4)
+
     def locate(self, lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Fractional row and column of places; both NaN outside the grid."""
         columns = self._columns()

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -99,17 +98,3 @@ def on_model_levels(source: Source) -> InputError:
     """The refusal of hybrid levels."""
     remedy = "Download the same fields on pressure levels."
     return source.error("this weather model is on model levels", remedy=remedy)
-
-
-def packed_content(source: Source) -> bytes | None:
-    """The content of a compressed file, or None for one that can be read in place."""
-    if source.member is None:
-        with source.path.open("rb") as file:
-            if file.read(3) == source.head[:3]:
-                return None
-    return _unpacked(source, source.path.stat().st_mtime_ns)
-
-
-@lru_cache(2)
-def _unpacked(source: Source, _modified_ns: int) -> bytes:
-    return source.read()

@@ -13,6 +13,7 @@ from gnssmet.atmosphere.standard import STANDARD_GRAVITY_M_S2
 from gnssmet.core.arrays import IntArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import Format
+from gnssmet.formats.netcdf_input import packed_content
 from gnssmet.formats.profiles import model
 from gnssmet.formats.profiles.grid import Grid, projector
 from gnssmet.formats.profiles.model import ModelFile
@@ -199,15 +200,12 @@ def _grid(source: Source, get: Any, get_array: Any, message: Any) -> Grid:
 @contextmanager
 def _opened(source: Source) -> Iterator[tuple[IO[bytes], Any]]:
     try:
-        # ecCodes brings its own PROJ; if that is loaded first, the process aborts at exit.
-        import pyproj  # noqa: F401
-
-        import eccodes  # isort: skip
+        import eccodes
     except (ImportError, RuntimeError):
         remedy = "Install the extra: pip install 'gnssmet[grib]'."
         raise source.error("GRIB files need ecCodes", remedy=remedy) from None
     try:
-        content = model.packed_content(source)
+        content = packed_content(source)
         with _LOCK, source.path.open("rb") if content is None else io.BytesIO(content) as file:
             yield file, eccodes
     except (eccodes.CodesInternalError, OSError, RuntimeError, ValueError, LookupError) as error:

@@ -1,17 +1,16 @@
 """Weather models in netCDF: both layouts of ERA5, and others that follow the CF conventions."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gnssmet.atmosphere.standard import STANDARD_GRAVITY_M_S2
-from gnssmet.core.arrays import FloatArray, IntArray, TimeArray
+from gnssmet.core.arrays import IntArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Format
-from gnssmet.formats.netcdf import LOCK
+from gnssmet.formats.netcdf_input import axis_of, check_whole, opened, unit_of
 from gnssmet.formats.profiles import model
 from gnssmet.formats.profiles.grid import Grid
 from gnssmet.formats.profiles.model import ModelFile
@@ -54,7 +53,7 @@ class _Reader:
     def __call__(self, name: str, epoch: int, rows: slice) -> np.ndarray:
         key, factor = self.variables[name]
         chosen = {self.dimensions["time"]: slice(epoch, epoch + 1), self.dimensions["y"]: rows}
-        with _opened(self.source) as file:
+        with opened(self.source) as file:
             names = file[key].dimensions
             stored = file[key][tuple(chosen.get(name, slice(None)) for name in names)]
         values = np.ma.filled(stored.astype(np.float32), np.nan) * np.float32(factor)
@@ -69,8 +68,8 @@ class _Reader:
 
 def read_model_netcdf(source: Source) -> ModelFile:
     """A handle on the pressure levels, or else on the single levels."""
-    with _opened(source) as file:
-        _check_whole(source, file)
+    with opened(source) as file:
+        check_whole(source, file)
         if any(map(_is_model_level, file.variables.values())):
             raise model.on_model_levels(source)
         variables, level = _find(file, LEVEL_FIELDS, on_levels=True), ""
@@ -79,7 +78,7 @@ def read_model_netcdf(source: Source) -> ModelFile:
             level = _level_of(file, file[variables["temperature_k"][0]])
         elif _find(file, {"t": ("t", KELVIN)}, on_levels=False):
             model.check_levels(source, np.ones(1))
-        levels_hpa = _axis(file[level]) * PRESSURE[_unit(file[level])] if level else np.empty(0)
+        levels_hpa = axis_of(file[level]) * PRESSURE[unit_of(file[level])] if level else np.empty(0)
         variables |= _find(file, SURFACE_FIELDS, on_levels=False)
         first = file[next(iter(variables.values()))[0]]
         dimensions = {"level": level} | {axis: _dimension(file, first, axis) for axis in AXES}
@@ -95,36 +94,13 @@ def _recognises(source: Source) -> bool:
     if not source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return False
     try:
-        with _opened(source) as file:
+        with opened(source) as file:
             hybrid = any(map(_is_model_level, file.variables.values()))
             return bool(
                 hybrid or _find(file, LEVEL_FIELDS, True) or _find(file, SURFACE_FIELDS, False)
             )
     except InputError:
         return b"ECMWF" in source.head or b"GRIB_" in source.head or b"grib_to" in source.head
-
-
-@contextmanager
-def _opened(source: Source) -> Iterator[Any]:
-    import netCDF4
-
-    try:
-        with LOCK, netCDF4.Dataset(source.path, memory=model.packed_content(source)) as file:
-            yield file
-    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, OverflowError) as error:
-        raise source.error(f"this netCDF file cannot be read ({error})") from None
-
-
-def _check_whole(source: Source, file: Any) -> None:
-    """The library reads zeros past the end of a classic file, which unpack to plausible values."""
-    if file.data_model.startswith("NETCDF3") and model.packed_content(source) is None:
-        needed = sum(v.size * v.dtype.itemsize for v in file.variables.values())
-        if source.path.stat().st_size < needed:
-            raise source.error("it is cut off", remedy="Download it again.")
-
-
-def _unit(variable: Any) -> str:
-    return "".join(c for c in str(getattr(variable, "units", "")).lower() if c not in " *^")
 
 
 def _is_model_level(variable: Any) -> bool:
@@ -134,7 +110,7 @@ def _is_model_level(variable: Any) -> bool:
 
 def _level_of(file: Any, variable: Any) -> str:
     axes = [name for name in variable.dimensions if name in file.variables]
-    return str(next((name for name in axes if _unit(file[name]) in PRESSURE), ""))
+    return str(next((name for name in axes if unit_of(file[name]) in PRESSURE), ""))
 
 
 def _find(
@@ -145,8 +121,8 @@ def _find(
         for key, variable in file.variables.items():
             named = {key.lower(), str(getattr(variable, "standard_name", ""))} & set(names.split())
             placed = variable.ndim >= 2 and bool(_level_of(file, variable)) == on_levels
-            if named and placed and _unit(variable) in factors:
-                found.setdefault(field, (key, factors[_unit(variable)]))
+            if named and placed and unit_of(variable) in factors:
+                found.setdefault(field, (key, factors[unit_of(variable)]))
     return found
 
 
@@ -160,20 +136,16 @@ def _dimension(file: Any, variable: Any, axis: str) -> str:
     return (own or single)[0]
 
 
-def _axis(variable: Any) -> FloatArray:
-    return np.atleast_1d(np.ma.filled(variable[...].astype(float), np.nan))
-
-
 def _grid(source: Source, file: Any, variable: Any, dimensions: Mapping[str, str]) -> Grid:
     y, x = file[dimensions["y"]], file[dimensions["x"]]
     model.check_size(source, y.size, x.size)
-    if _unit(x) not in ("m", "km"):
-        return Grid.of(_axis(y), _axis(x))
+    if unit_of(x) not in ("m", "km"):
+        return Grid.of(axis_of(y), axis_of(x))
     from pyproj import CRS
 
     projection = CRS.from_cf(vars(file[variable.grid_mapping])).to_wkt()
-    metres = 1000.0 if _unit(x) == "km" else 1.0
-    return Grid.of(metres * _axis(y), metres * _axis(x), projection)
+    metres = 1000.0 if unit_of(x) == "km" else 1.0
+    return Grid.of(metres * axis_of(y), metres * axis_of(x), projection)
 
 
 def _times(variable: Any) -> TimeArray:
@@ -182,7 +154,7 @@ def _times(variable: Any) -> TimeArray:
     # A forecast that cfgrib converted runs along its start times, with the valid ones beside them.
     valid = variable.group().variables.get("valid_time")
     variable = valid if valid is not None and valid.size else variable
-    values, calendar = _axis(variable), getattr(variable, "calendar", "standard")
+    values, calendar = axis_of(variable), getattr(variable, "calendar", "standard")
     if values.ndim > 1 or not (values.size and np.isfinite(values).all()):
         raise ValueError("its times are not one complete series")
     dates: Any = num2date(values, variable.units, calendar, False, True)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gnssmet.formats.format import Format
+from gnssmet.formats.netcdf_input import packed_content
 from gnssmet.formats.profiles.grid import Grid
-from gnssmet.formats.profiles.model import packed_content
 from gnssmet.formats.source import Source
 from gnssmet.formats.terrain.model import KIND, METRES_PER, Terrain, check_size
 

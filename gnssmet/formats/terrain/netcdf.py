@@ -11,8 +11,8 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Format
 from gnssmet.formats.netcdf import create_netcdf
+from gnssmet.formats.netcdf_input import axis_of, check_whole, opened, unit_of
 from gnssmet.formats.profiles.grid import Grid
-from gnssmet.formats.profiles.model_netcdf import _axis, _check_whole, _opened, _unit
 from gnssmet.formats.source import Source
 from gnssmet.formats.terrain.model import KIND, METRES_PER, Terrain, check_size
 
@@ -30,7 +30,7 @@ class _Reader:
     x: str
 
     def __call__(self, rows: slice, columns: slice) -> np.ndarray:
-        with _opened(self.source) as file:
+        with opened(self.source) as file:
             variable = file[self.name]
             # Row by row, since the library reads a stride value by value.
             along = slice(columns.start, columns.stop)
@@ -38,7 +38,7 @@ class _Reader:
             blocks = [
                 self._block(variable, part, along)[:, :: columns.step].copy() for part in parts
             ]
-            return np.asarray(np.vstack(blocks) * METRES_PER[_unit(variable)])
+            return np.asarray(np.vstack(blocks) * METRES_PER[unit_of(variable)])
 
     def _block(self, variable: Any, rows: slice, columns: slice) -> np.ndarray:
         names = variable.dimensions
@@ -49,8 +49,8 @@ class _Reader:
 
 def read_terrain_netcdf(source: Source) -> Terrain:
     """A handle on the heights."""
-    with _opened(source) as file:
-        _check_whole(source, file)
+    with opened(source) as file:
+        check_whole(source, file)
         variable = _heights(file)
         y, x = (file[name] for name in _plane_of(variable))
         if _is_eastward(y):
@@ -97,7 +97,7 @@ def _heights(file: Any) -> Any:
         text, plane = str(words).lower(), _plane_of(variable)
         named = variable.name.lower() in NAMES or any(word in text for word in WORDS)
         placed = len(plane) == 2 and all(name in file.variables for name in plane)
-        if named and placed and _unit(variable) in METRES_PER:
+        if named and placed and unit_of(variable) in METRES_PER:
             found += [] if any(word in text for word in NOT_GROUND) else [variable]
         elif variable.ndim > 2:
             return None
@@ -105,32 +105,34 @@ def _heights(file: Any) -> Any:
 
 
 def _is_eastward(axis: Any) -> bool:
-    return axis.name.lower().startswith(("lon", "x", "east")) or "east" in _unit(axis)
+    return axis.name.lower().startswith(("lon", "x", "east")) or "east" in unit_of(axis)
 
 
 def _grid(source: Source, file: Any, variable: Any, y: Any, x: Any) -> Grid:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
-    if "degree" in _unit(x) or x.name.lower().startswith("lon"):
-        return Grid.of(_axis(y), _axis(x))
+    if "degree" in unit_of(x) or x.name.lower().startswith("lon"):
+        return Grid.of(axis_of(y), axis_of(x))
     try:
         crs = CRS.from_cf(vars(file[variable.grid_mapping]))
     except (AttributeError, IndexError, CRSError):
         # GMT names the axes of latitude and longitude y and x, and may say no more.
-        if not _unit(x) and np.abs(_axis(y)).max() <= 90 and np.abs(_axis(x)).max() <= 360:
-            return Grid.of(_axis(y), _axis(x))
+        if not unit_of(x) and np.abs(axis_of(y)).max() <= 90 and np.abs(axis_of(x)).max() <= 360:
+            return Grid.of(axis_of(y), axis_of(x))
         remedy = "Give it a grid_mapping, or convert it to latitude and longitude."
         raise source.error("it does not say what its coordinates are", remedy=remedy) from None
-    scale = 1000.0 if _unit(x) == "km" else 1.0
-    return Grid.of(scale * _axis(y), scale * _axis(x), crs.to_wkt() if crs.is_projected else None)
+    scale = 1000.0 if unit_of(x) == "km" else 1.0
+    return Grid.of(
+        scale * axis_of(y), scale * axis_of(x), crs.to_wkt() if crs.is_projected else None
+    )
 
 
 def _recognises(source: Source) -> bool:
     if not source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return False
     try:
-        with _opened(source) as file:
+        with opened(source) as file:
             return _heights(file) is not None
     except InputError:
         return False
