@@ -114,6 +114,11 @@ def test_estimated_coordinates_beat_a_priori_ones_and_full_names_tell_stations_a
     assert_allclose(stations[["lat_deg", "height_m"]], [[-47.5, 180], [-40, 180]], atol=1e-4)
 
 
+def test_a_namesake_in_another_country_lends_no_position(merged, notices):
+    merged(GOOD, w.trp(w.delays("BUTE00HUN")), w.crd(w.delays("BUTE00NZL")))
+    assert "BUTE is left out: it has no coordinates" in said(notices)
+
+
 def test_one_name_at_two_places_is_not_guessed(merged, notices):
     merged(GOOD, w.trp(w.delays()), w.crd(w.delays()), w.crd(w.delays().assign(lat_deg=10.0)))
     assert "BUTE is left out: it has coordinates at several places" in said(notices)

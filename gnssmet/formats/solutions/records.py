@@ -12,6 +12,10 @@ T = TypeVar("T")
 Line = tuple[int, str]
 """A line's number, from 1, and its text."""
 
+MAX_SOLUTION_BYTES = 512 * 1024**2
+"""A day of SINEX_TRO slants from 100 stations, every minute, takes about as much."""
+LONGEST_LINE = 1000
+
 _NAMES_IN_FILE_NAME = (
     r"(?<![A-Z0-9])([A-Z0-9]{4}\d\d[A-Z]{3})_",
     r"(?<![A-Z0-9])([A-Z0-9]{4})\d{3}[0A-X](?![A-Z0-9])",
@@ -21,7 +25,13 @@ _NAMES_IN_FILE_NAME = (
 
 def whole_lines(source: Source) -> list[Line]:
     """The lines that are not blank, less a last one that breaks off: it may end within a number."""
-    text = source.text_bytes().decode("latin-1")
+    data = source.text_bytes()
+    if len(data) > MAX_SOLUTION_BYTES:
+        cause = (
+            f"it holds more than {MAX_SOLUTION_BYTES >> 20} MiB, the limit for a solution's file"
+        )
+        raise source.error(cause, remedy="Split it into shorter spans of time.")
+    text = data.decode("latin-1")
     lines = [(n, line.rstrip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     if len(lines) > 1 and not text.endswith("\n"):
         (_, before), (number, last) = lines[-2:]
@@ -41,7 +51,9 @@ def parse_records(
     records, damaged = [], []
     for number, line in lines:
         try:
-            if (record := parse(line)) is not None:
+            if len(line) > LONGEST_LINE:
+                damaged.append(number)
+            elif (record := parse(line)) is not None:
                 records.append(record)
         except (ValueError, IndexError, KeyError, OverflowError):
             damaged.append(number)

@@ -61,6 +61,8 @@ class Column:
     """An earlier column, whose unit settles a doubt about this one's."""
     nines_missing: bool = False
     """Whether -9.9 and -99 mark a missing value even though they are within the limits."""
+    vital: bool = False
+    """Whether a station is missing from the results if none of these values is plausible."""
     kind: Literal["number", "text", "time", "gps time"] = "number"
     """A `time` comes out in UTC, a `gps time` on the GPS scale; both may span several columns."""
 

@@ -24,11 +24,11 @@ def read_points(source: Source) -> pd.DataFrame:
 
 
 def _recognises(source: Source) -> bool:
-    # With further columns it is more likely a series whose heading we do not know.
+    # With stations and further columns it is more likely a series under an unknown heading.
     layout = layout_of(source, TABLE)
     if layout is None or layout.lacking:
         return False
-    return len(layout.matches) == sum(map(bool, layout.headings))
+    return "station" not in layout.matches or len(layout.matches) == sum(map(bool, layout.headings))
 
 
 FORMAT = Format(TABLE.name, "points", _recognises, read_points)

@@ -83,11 +83,9 @@ def _implausible(sheet: Sheet, column: Column, wrong: BoolArray, good: BoolArray
     row, heading = int(np.argmax(wrong)), sheet.heading(column.name)
     value = f"{sheet.cells[column.name][row].strip()} {sheet.units[column.name]}".strip()
     cause = f"{value} is not a plausible {heading}"
-    needed = any(column.name in need.split("|") for need in sheet.table.needs)
-    if needed and not good.any():
+    if not good.any() and any(column.name in need.split("|") for need in sheet.table.needs):
         raise sheet.error(cause, "Correct the unit in the heading, or set reading.units.", row)
     sheet.announce(wrong, cause, "Check the unit.")
-    if needed and not sheet.table.every_row:
+    if column.vital:
         for name in sorted(set(sheet.stations(wrong)) - set(sheet.stations(good))):
-            subject = name if column.name in ("ztd_m", "zwd_m") else f"The {heading} of {name}"
-            leave_out("stations", subject, f"no {heading} of it in {sheet.source} is plausible")
+            leave_out("stations", name, f"no {heading} of it in {sheet.source} is plausible")

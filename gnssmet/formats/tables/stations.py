@@ -9,7 +9,7 @@ from gnssmet.core.notices import leave_out
 from gnssmet.formats.solutions.imported import Marker, coordinates_format, vector
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.columns import METRES, PLACE, STATION, TIME, Column, Table
-from gnssmet.formats.tables.reading import ellipsoidal_height_m, is_table, read_table
+from gnssmet.formats.tables.reading import ellipsoidal_height_m, is_table, layout_of, read_table
 from gnssmet.geodesy.frames import to_cartesian
 
 XYZ = ["x_m", "y_m", "z_m"]
@@ -64,8 +64,11 @@ def _is_null_island(marker: Marker) -> bool:
 
 
 def _recognises(source: Source) -> bool:
-    # With times it is a series, whose values are under some heading that we do not know.
-    return is_table(source, TABLE) and not is_table(source, _TIMED)
+    layout = layout_of(source, TABLE)
+    if layout is None or layout.lacking:
+        return False
+    # X, Y and Z often come with their epoch. Other places with times are a series or points.
+    return "z_m" in layout.matches or not is_table(source, _TIMED)
 
 
 FORMAT = coordinates_format(TABLE.name, _recognises, read_stations)

@@ -26,7 +26,9 @@ def _sigma(name: str, aliases: str, like: str) -> Column:
 
 
 def _gradient(name: str, aliases: str, like: str | None = None) -> Column:
-    return Column(name, aliases, METRES, (-0.05, 0.05), "m mm", (1e-5, 0.009), like, True)
+    return Column(
+        name, aliases, METRES, (-0.05, 0.05), "m mm", (1e-5, 0.009), like, nines_missing=True
+    )
 
 
 TABLE = Table(
@@ -36,8 +38,18 @@ TABLE = Table(
         columns.TIME,
         *columns.PLACE,
         *CARTESIAN,
-        Column("ztd_m", TOTAL, METRES, (0.5, 3.5), "m cm mm"),
-        Column("zwd_m", WET, METRES, (-0.2, 0.8), "m cm mm", (0.006, 0.55), "ztd_m", True),
+        Column("ztd_m", TOTAL, METRES, (0.5, 3.5), "m cm mm", vital=True),
+        Column(
+            "zwd_m",
+            WET,
+            METRES,
+            (-0.2, 0.8),
+            "m cm mm",
+            (0.006, 0.55),
+            "ztd_m",
+            nines_missing=True,
+            vital=True,
+        ),
         Column("zhd_m", HYDROSTATIC, METRES, (0.5, 2.6), "m cm mm"),
         _sigma("ztd_sigma_m", columns.sigma_aliases(TOTAL) + " mztd", "ztd_m"),
         _sigma("zwd_sigma_m", columns.sigma_aliases(WET), "zwd_m"),
@@ -65,7 +77,7 @@ def read_zenith(source: Source) -> Imported:
     rows["ztd_m"] = rows["ztd_m"].fillna(rows["zhd_m"] + rows["zwd_m"])
     rows["ztd_sigma_m"] = rows["ztd_sigma_m"].fillna(rows["zwd_sigma_m"])
     # What a climatology gave is no knowledge: it must yield to better weather among the inputs.
-    guessed = rows["met_source"].fillna("").astype(str).str.startswith(tuple(CLIMATOLOGIES))
+    guessed = rows["met_source"].astype("str").str.startswith(tuple(CLIMATOLOGIES), na=False)
     rows.loc[guessed & rows["ztd_m"].notna(), [*WEATHER, "met_source"]] = np.nan
     return Imported(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")), tuple(markers))
 

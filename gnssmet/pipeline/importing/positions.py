@@ -1,5 +1,6 @@
 """Where stations are, from the settings, the solutions themselves and coordinate files."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -39,6 +40,7 @@ def locate(
     what any other file says of the station, such as a RINEX header.
     """
     typed = {name.strip().upper(): place for name, place in settings.positions.items()}
+    typed |= {name: typed[i.marker] for i, name in inputs.names.items() if i.marker in typed}
     filed = _from_coordinate_files(inputs)
     mentioned = {n: i.xyz_m for i, n in sorted(inputs.names.items()) if any(i.xyz_m)}
     rows: list[tuple[object, ...]] = []
@@ -86,13 +88,24 @@ def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:
                 by_short_name.setdefault(short_name(marker.name), []).append(marker)
     found: dict[str, list[Marker]] = {}
     for identity, name in sorted(inputs.names.items(), key=lambda item: -len(item[0].marker)):
-        markers = by_name.get(identity.marker) or by_short_name.get(identity.name, [])
+        namesakes = by_short_name.get(identity.name, [])
+        markers = by_name.get(identity.marker) or [
+            marker for marker in namesakes if not _elsewhere(marker.name, identity.marker)
+        ]
         if any(identity.xyz_m):
             place_m = np.array(identity.xyz_m)
             markers = [m for m in markers if norm(np.array(m.xyz_m) - place_m) < SAME_PLACE_M]
         if markers:
             found.setdefault(name, markers)
     return found
+
+
+def _elsewhere(name: str, other: str) -> bool:
+    """Whether two full names state different countries, or different DOMES sites."""
+    for pattern in (r"\w{4}\d\d([A-Z]{3})", r".* (\d{5})[MS]\d{3}"):
+        if (first := re.match(pattern, name)) and (second := re.match(pattern, other)):
+            return first[1] != second[1]
+    return False
 
 
 def _best(markers: Sequence[Marker], time: np.datetime64) -> Marker:

@@ -131,6 +131,12 @@ def test_what_a_file_lacks_is_asked_for(text, hints, words):
         read(text, **hints)
 
 
+def test_the_size_limit(monkeypatch):
+    monkeypatch.setattr("gnssmet.formats.solutions.records.MAX_SOLUTION_BYTES", 100)
+    with pytest.raises(InputError, match="the limit for a solution"):
+        read(w.trp(w.delays()))
+
+
 def test_the_longest_pattern_gives_the_date():
     dates = {"*": "2020-01-01", "DPH.BUTE.*": "2024-03-01"}
     paths = read(w.dph(w.sights()), "DPH.BUTE.PRN05.gz", date=dates).paths
