@@ -133,10 +133,10 @@ def test_a_tilted_atmosphere_gives_back_its_gradient(tmp_path, place):
     for part, delay, slope in ("hydrostatic", "zhd_m", north - lighter), ("wet", "zwd_m", north):
         gradient_m = [found[f"{part}_gradient_{way}_m"] for way in ("north", "east")]
         assert_allclose(gradient_m, np.array([slope, east]) * found[delay], rtol=0.015)
-    for form in "chen_herring", "davis", "tilting", "niell":
-        assert found[f"asymmetry_{form}_m"] == pytest.approx(
-            -north * true["zhd_m"] * 30.3, rel=0.05
-        )
+    # Niell takes the slope in geopotential, which that same gravity lessens at 11.8 km.
+    slopes = dict.fromkeys(["chen_herring", "davis", "tilting"], lighter - north)
+    for form, slope in (slopes | {"niell": -north - lighter * 11.8 / 6.8}).items():
+        assert found[f"asymmetry_{form}_m"] == pytest.approx(slope * true["zhd_m"] * 30.3, rel=0.04)
 
 
 def test_a_global_grid_has_no_seam_and_no_gradient_at_the_pole(tmp_path):

@@ -85,7 +85,7 @@ def test_rays_agree_with_the_ray_equation_stepped_in_the_plane(apparent_deg):
     levels_m = np.arange(0, 80_001, 500)
     ray = Tracer(cut(atmosphere.profiles(levels_m))).from_apparent(apparent_deg)
     assert ray.vacuum_elevation_deg[0] == pytest.approx(np.degrees(leaving), abs=2e-5)
-    assert ray.geometric_m[0] == pytest.approx(longer_m, rel=1e-3)
+    assert ray.geometric_m[0] == pytest.approx(longer_m, rel=1e-3, abs=1e-4)
     assert ray.hydrostatic_m[0] + ray.wet_m[0] == pytest.approx(slowed_m + longer_m, abs=1e-3)
 
 

@@ -55,7 +55,8 @@ class ModelFile:
 
     def load(self, name: str, epoch: int, rows: slice = slice(None)) -> np.ndarray:
         """A field on (level, row, column); NaN where it is missing or impossible."""
-        values, (low, high) = self.reader(name, epoch, rows), RANGES[name]
+        with np.errstate(over="ignore", invalid="ignore"):
+            values, (low, high) = self.reader(name, epoch, rows), RANGES[name]
         return np.where((values >= low) & (values <= high), values, np.float32(np.nan))
 
     def coverage(self) -> Coverage:

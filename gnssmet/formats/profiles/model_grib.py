@@ -15,6 +15,7 @@ from gnssmet.core.notices import warn
 from gnssmet.formats.format import Format
 from gnssmet.formats.netcdf_input import packed_content
 from gnssmet.formats.profiles import model
+from gnssmet.formats.profiles.grib_messages import message_places
 from gnssmet.formats.profiles.grid import Grid, projector
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
@@ -41,6 +42,7 @@ FIELDS = {"isobaricInhPa": LEVEL_FIELDS} | dict.fromkeys(
     ("surface", "meanSea", "heightAboveGround"), SURFACE_FIELDS
 )
 ECMWF, NCEP, GFS_PROCESSES = 98, 7, (81, 96)
+GRIDS = ("regular_ll", "regular_gg", "lambert")
 MISSING = 1e30
 _LOCK = threading.RLock()
 
@@ -59,15 +61,12 @@ class _Reader:
         places = self.messages[name][epoch]
         shape = len(places), len(range(self.shape[0])[rows]), self.shape[1]
         values = np.full(shape, np.nan, np.float32)
-        with _opened(self.source) as (file, codes):
+        with _opened(self.source) as file:
             for level in np.flatnonzero(places[:, 1]):
-                with _message(file, codes, *places[level]) as message:
-                    codes.codes_set(message, "missingValue", MISSING)
-                    table = FIELDS[codes.codes_get(message, "typeOfLevel")]
-                    factor = table[codes.codes_get(message, "shortName")][1]
-                    values[level] = (
-                        factor * codes.codes_get_values(message).reshape(self.shape)[rows]
-                    )
+                message = _message(file, *places[level])
+                message.set("missingValue", MISSING)
+                _, factor = FIELDS[message["typeOfLevel"]][message["shortName"]]
+                values[level] = factor * message.get_array("values").reshape(self.shape)[rows]
         return values
 
 
@@ -121,27 +120,24 @@ def _scan(source: Source) -> tuple[Index, Grid, bool]:
     index: Index = {}
     grids: dict[str, Grid] = {}
     hybrid = ice = False
-    with _opened(source) as (file, codes):
-        for place in _places(source, file):
-            with _message(file, codes, *place) as message:
-
-                def get(key: str, kind: type | None = None, message: Any = message) -> Any:
-                    return codes.codes_get(message, key, kind)
-
-                surface, name = get("typeOfLevel"), get("shortName")
-                hybrid |= surface.startswith("hybrid") and name == "t"
-                if name not in FIELDS.get(surface, ()):
-                    continue
-                if (checksum := get("md5GridSection")) not in grids:
-                    grids[checksum] = _grid(source, get, codes.codes_get_array, message)
-                date, clock = get("validityDate"), get("validityTime")
-                time = from_calendar(
-                    date // 10_000, *divmod(date % 10_000, 100), *divmod(clock, 100)
-                )
-                level = get("level", int) if surface == "isobaricInhPa" else 0
-                index.setdefault(FIELDS[surface][name][0], {}).setdefault((time, level), place)
-                centre, process = get("centre", int), get("generatingProcessIdentifier", int)
-                ice = centre == ECMWF or (centre == NCEP and process in GFS_PROCESSES)
+    with _opened(source) as file:
+        for place in message_places(source, file):
+            message = _message(file, *place)
+            surface, name = message["typeOfLevel"], message["shortName"]
+            hybrid |= surface.startswith("hybrid") and name == "t"
+            if name not in FIELDS.get(surface, ()):
+                continue
+            _check_grid(source, message)
+            if (checksum := message["md5GridSection"]) not in grids:
+                grids[checksum] = _grid(message)
+            level = message.get("level", ktype=int) if surface == "isobaricInhPa" else 0
+            field = index.setdefault(FIELDS[surface][name][0], {})
+            field.setdefault((_valid_time(message), level), place)
+            centre, process = (
+                message.get("centre", ktype=int),
+                message.get("generatingProcessIdentifier"),
+            )
+            ice = centre == ECMWF or (centre == NCEP and process in GFS_PROCESSES)
     if hybrid and "temperature_k" not in index:
         raise model.on_model_levels(source)
     if not index:
@@ -151,54 +147,44 @@ def _scan(source: Source) -> tuple[Index, Grid, bool]:
     return index, grids.popitem()[1], ice
 
 
-def _places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]]:
-    """Messages may be parted by padding or by bulletin headers."""
-    size, start = file.seek(0, io.SEEK_END), 0
-    while start < size:
-        file.seek(start)
-        block = file.read(4096)
-        if (skip := block.find(b"GRIB")) < 0:
-            start += 4093
-            continue
-        start = file.seek(start + skip)
-        head = file.read(16)
-        length = int.from_bytes(head[4:7] if head[7:8] == b"\x01" else head[8:16])
-        file.seek(min(start + max(length, 4) - 4, size))
-        if file.read(4) != b"7777":
-            warn("input", f"{source} is cut off or damaged at byte {start}. The rest is skipped.")
-            return
-        yield start, length
-        start += length
+def _valid_time(message: Any) -> np.datetime64:
+    year, month_and_day = divmod(message["validityDate"], 10_000)
+    return from_calendar(year, *divmod(month_and_day, 100), *divmod(message["validityTime"], 100))
 
 
-def _grid(source: Source, get: Any, get_array: Any, message: Any) -> Grid:
-    kind = get("gridType")
-    regular = kind in ("regular_ll", "regular_gg")
-    if not (regular or kind == "lambert") or get("jPointsAreConsecutive"):
+def _check_grid(source: Source, message: Any) -> None:
+    if message["gridType"] not in GRIDS or message["jPointsAreConsecutive"]:
         remedy = "Have it put on a regular latitude-longitude or a Lambert grid."
-        raise source.error(f"its grid ({kind}) is not one that is read", remedy=remedy)
-    rows, columns = get("Nj"), get("Ni")
+        raise source.error(
+            f"its grid ({message['gridType']}) is not one that is read", remedy=remedy
+        )
+    rows, columns = message["Nj"], message["Ni"]
     model.check_size(source, rows, columns)
-    if regular:
-        lat_deg, lon_deg = (get_array(message, key) for key in ("latitudes", "longitudes"))
-        return Grid.of(lat_deg.reshape(rows, columns)[:, 0], lon_deg[:columns])
-    if get("earthIsOblate"):
-        earth = f"+a={get('earthMajorAxisInMetres')} +b={get('earthMinorAxisInMetres')}"
+    if not message["numberOfValues"] <= message["numberOfDataPoints"] == rows * columns:
+        raise ValueError("the number of values is not that of the grid")
+
+
+def _grid(message: Any) -> Grid:
+    rows, columns = message["Nj"], message["Ni"]
+    if message["gridType"] != "lambert":
+        return Grid.of(
+            message.get_array("latitudes")[::columns], message.get_array("longitudes")[:columns]
+        )
+    if message["earthIsOblate"]:
+        earth = f"+a={message['earthMajorAxisInMetres']} +b={message['earthMinorAxisInMetres']}"
     else:
-        earth = f"+R={get('radius')}"
-    first, second, meridian = (get(f"{key}InDegrees") for key in ("Latin1", "Latin2", "LoV"))
-    projection = (
-        f"+proj=lcc +lat_0={first} +lat_1={first} +lat_2={second} +lon_0={meridian} {earth}"
-    )
-    corner = (get(f"{axis}OfFirstGridPointInDegrees") for axis in ("longitude", "latitude"))
+        earth = f"+R={message['radius']}"
+    first, second, meridian = (message[f"{key}InDegrees"] for key in ("Latin1", "Latin2", "LoV"))
+    projection = f"+proj=lcc +lat_1={first} +lat_2={second} +lon_0={meridian} {earth}"
+    corner = (message[f"{axis}OfFirstGridPointInDegrees"] for axis in ("longitude", "latitude"))
     x_m, y_m = projector(projection)(*corner)
-    east_m = get("DxInMetres") * (-1 if get("iScansNegatively") else 1)
-    north_m = get("DyInMetres") * (1 if get("jScansPositively") else -1)
+    east_m = message["DxInMetres"] * (-1 if message["iScansNegatively"] else 1)
+    north_m = message["DyInMetres"] * (1 if message["jScansPositively"] else -1)
     return Grid.of(y_m + north_m * np.arange(rows), x_m + east_m * np.arange(columns), projection)
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[tuple[IO[bytes], Any]]:
+def _opened(source: Source) -> Iterator[IO[bytes]]:
     try:
         import eccodes
     except (ImportError, RuntimeError):
@@ -207,19 +193,23 @@ def _opened(source: Source) -> Iterator[tuple[IO[bytes], Any]]:
     try:
         content = packed_content(source)
         with _LOCK, source.path.open("rb") if content is None else io.BytesIO(content) as file:
-            yield file, eccodes
-    except (eccodes.CodesInternalError, OSError, RuntimeError, ValueError, LookupError) as error:
+            yield file
+    except (
+        eccodes.CodesInternalError,
+        OSError,
+        RuntimeError,
+        ValueError,
+        TypeError,
+        LookupError,
+    ) as error:
         raise source.error(f"this GRIB file cannot be read ({error})") from None
 
 
-@contextmanager
-def _message(file: IO[bytes], codes: Any, start: int, length: int) -> Iterator[Any]:
+def _message(file: IO[bytes], start: int, length: int) -> Any:
+    import eccodes
+
     file.seek(start)
-    message = codes.codes_new_from_message(file.read(length))
-    try:
-        yield message
-    finally:
-        codes.codes_release(message)
+    return eccodes.highlevel.message.GRIBMessage(eccodes.codes_new_from_message(file.read(length)))
 
 
 def _recognises(source: Source) -> bool:
