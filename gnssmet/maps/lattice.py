@@ -13,7 +13,7 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.maps.interpolator import Estimate, Field
 from gnssmet.maps.kriging.covariance import Parameters
 
-LEAST_COLUMNS, COLUMNS_PER_STATION = 4000, 50
+LEAST_COLUMNS, COLUMNS_PER_STATION = 1500, 40
 LEVEL_STEP_M = 300.0
 
 
@@ -29,7 +29,7 @@ class Lattice:
     def around(cls, cells_m: FloatArray, cell_m: float, stations: int) -> "Lattice":
         """For the x, y and height of square cells."""
         columns = LEAST_COLUMNS + COLUMNS_PER_STATION * stations
-        stride = int(np.sqrt(len(cells_m) / columns))
+        stride = round(np.sqrt(len(cells_m) / columns))
         if stride < 2:
             return cls(cells_m)
         origin_m, step_m = cells_m.min(axis=0), np.array([*[stride * cell_m] * 2, LEVEL_STEP_M])

@@ -1,0 +1,137 @@
+"""The maps' accuracy on the Hungarian network and in simulation, and their speed.
+
+Name parts to run only those: python -m benchmarks.maps hungary strict simulation speed
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.common import SHARED, best_s, gnssmet, report
+from gnssmet.core.notices import collect
+from gnssmet.maps.frames import Canvas
+from gnssmet.maps.methods import INTERPOLATORS
+from gnssmet.maps.neighbours import same_site
+from gnssmet.maps.region import hull_m, within
+from gnssmet.maps.surface import station_surface
+from gnssmet.maps.validation import SIGMAS_FOR_95, scores, tally
+from gnssmet.pipeline.configure import configure
+from gnssmet.pipeline.importing.merging import merge_solutions
+from gnssmet.pipeline.jobs import map_run, solve
+from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
+from gnssmet.pipeline.survey import survey
+from tests.maps.networks import NOON, readings_of, scattered, zenith_table
+
+HUNGARY = SHARED / "networks" / "hungary-2024-039-041"
+MM_PER_M = 158.0
+GRAZ_LON_DEG = 15.49  # 15.5° to one decimal, and the 48th station
+
+
+def hungarian_zenith():
+    """IPW = 0.158·CORR_U at the stations of 45–50° N, 15.5–26.5° E."""
+    network = configure(HUNGARY)
+    with survey(network.paths, network.settings.reading) as inputs:
+        span = np.datetime64("2024-02-07", "ns"), np.datetime64("2024-02-12", "ns")
+        solution = merge_solutions(inputs, span, network.settings.reading)
+    rows = solution.zenith.merge(solution.stations)
+    rows = rows[rows["lat_deg"].between(45, 50) & rows["lon_deg"].between(GRAZ_LON_DEG, 26.5)]
+    ipw_mm, sigma_mm = MM_PER_M * (rows["ztd_m"] - rows["zhd_m"]), MM_PER_M * rows["ztd_sigma_m"]
+    return zenith_table(rows.assign(ipw_mm=ipw_mm, ipw_sigma_mm=sigma_mm))
+
+
+def even_hours(readings):
+    return readings.epochs[pd.DatetimeIndex(readings.epochs).hour % 2 == 0]
+
+
+def hungary(_folder):
+    region, readings = readings_of(hungarian_zenith(), reach_km=1000)
+    for name, method in INTERPOLATORS.items():
+        sums = tally(readings.at(even_hours(readings)), method(readings), len(region.stations))
+        row, target = scores(sums, region.stations.index).iloc[-1], name == "kriging"
+        report(f"Hungary, {name}: RMS, M2", row["m2_rms_mm"], "mm")
+        report(f"Hungary, {name}: RMS of {row['count']}", row["rms_mm"], "mm", target * 0.65)
+        report(f"Hungary, {name}: coverage", row["coverage_pct"], "%", target * 98, target * 92)
+
+
+def strict(_folder):
+    """The same, with the parameters too fitted without the station."""
+    zenith, errors_mm, covered = hungarian_zenith(), [], []
+    region, readings = readings_of(zenith, reach_km=1000)
+    names, places_m = (
+        region.stations.index,
+        region.stations[["x_m", "y_m", "altitude_m"]].to_numpy(),
+    )
+    snapshots = list(readings.at(even_hours(readings)))
+    for station, site in enumerate(same_site(places_m)):
+        others = readings_of(zenith[~zenith["station"].isin(names[site])], region=region)[1]
+        kriging = INTERPOLATORS["kriging"](others)
+        for snapshot in (each for each in snapshots if station in each.station):
+            outline_m = hull_m(snapshot.xyz_m[~site[snapshot.station], :2])
+            if within(outline_m, places_m[station, :2]):
+                # The field's closed form leaves the site out, and the parameters never saw it.
+                predicted, own = kriging.fit(snapshot).left_out(), snapshot.station == station
+                errors_mm.append((predicted.ipw_mm - snapshot.mean["ipw_mm"])[own])
+                covered.append(abs(errors_mm[-1]) <= SIGMAS_FOR_95 * predicted.sigma_mm[own])
+    report("Hungary, kriging fitted without the station: RMS", rms(errors_mm), "mm", 0.65)
+    report("Hungary, kriging fitted without the station: coverage", 100 * np.mean(covered), "%")
+
+
+def rms(values):
+    return np.sqrt(np.nanmean(np.square(values)))
+
+
+def map_errors_mm(campaign, run, stride=5):
+    """M3 and M2 less the frames' true means above the true ground, and the sigma."""
+    with run.maps as whole:
+        maps = whole.isel(x=slice(0, None, stride), y=slice(0, None, stride)).load()
+    inside = np.isfinite(maps["ipw"]).any("time").to_numpy()
+    place = {name: maps[name].to_numpy()[inside] for name in ("lat", "lon")}
+    ground = campaign.field["elevation"].interp({k: ("cell", v) for k, v in place.items()})
+    true_mm = [
+        np.mean([campaign.ipw_mm(*place.values(), ground, time) for time in times], axis=0)
+        for start, end in maps["time_bounds"].to_numpy()
+        for times in [start + (end - start) * np.array([1, 3, 5]) / 6]
+    ]
+    m3, m2, sigma = (maps[name].to_numpy()[:, inside] for name in ("ipw", "ipw_m2", "ipw_sigma"))
+    return m3 - true_mm, m2 - true_mm, sigma
+
+
+def simulation(folder):
+    campaign = simulate(DEMO_NETWORK, folder / "campaign")
+    run = solve(campaign, folder / "simulated")
+    for method in INTERPOLATORS:
+        run = map_run(run, settings={"map.method": method}, pictures=False)
+        m3, m2, sigma = map_errors_mm(campaign, run)
+        report(f"Simulation, {method}: RMS, M2", rms(m2), "mm")
+        report(f"Simulation, {method}: RMS, M3", rms(m3), "mm", (method == "kriging") * rms(m2))
+        covered = (abs(m3) <= SIGMAS_FOR_95 * sigma)[np.isfinite(m3)]
+        report(f"Simulation, {method}: coverage", 100 * covered.mean(), "%")
+        report(f"Simulation, {method}: mapping the day", run.record["stage_times_s"]["map"], "s")
+
+
+def speed(folder):
+    cost = gnssmet("run", HUNGARY, "--no-pictures", "--out", folder / "hungary")
+    report("Hungary without pictures: time", cost.wall_s, "s", 30)
+    report("Hungary without pictures: processor time", cost.cpu_s, "s")
+    report("Hungary without pictures: memory", cost.peak_gb, "GB", 2)
+    zenith = scattered(1000, width_km=1200, relief_m=1500, gradients=True)
+
+    def one_frame():
+        region, readings = readings_of(zenith)
+        (snapshot,) = readings.at(np.array([NOON]))
+        field = INTERPOLATORS["kriging"](readings).fit(snapshot)
+        Canvas(region, station_surface(region).altitude_m).paint(snapshot, field, smooth=True)
+
+    report("One frame from 1,000 stations, with its fit", best_s(one_frame, 2), "s", 5)
+
+
+PARTS = {part.__name__: part for part in (hungary, strict, simulation, speed)}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, collect(), threadpool_limits(1, "blas"):
+        for name in sys.argv[1:] or PARTS:
+            PARTS[name](Path(scratch))
