@@ -94,9 +94,10 @@ class _Job:
 
     def stage(self, path: Path) -> Path:
         """Where to write what becomes `path` once the whole export has succeeded."""
-        if path.exists() and not path.is_file():
+        real = path.resolve()
+        if real.exists() and not real.is_file():
             raise InputError("it is a folder or a device", "Name a file to write.", path)
-        if _identity(path) in self._precious or WORK in path.resolve().parts:
+        if _identity(real) in self._precious or WORK in real.parts:
             cause = "it belongs to a run, and an export will not replace it"
             raise InputError(cause, "Choose another path.", path)
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,13 +10,13 @@ import pandas as pd
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed
 from gnssmet.core.series import LONGEST_STEP
-from gnssmet.formats.exports.extract import Extract
+from gnssmet.formats.exports.extract import Extract, met_word
 from gnssmet.formats.water_file import read_table
 from gnssmet.geodesy.time import DAY
 from gnssmet.pipeline.run import Run
 from gnssmet.retrieval.total_delays import with_total_delays
 
-SPAN = {"first": ("time", "min"), "last": ("time", "max")}
+ABOUT_STATION = {"first": "min", "last": "max", "altitude_m": "first", "met": "min"}
 
 
 @dataclass(frozen=True)
@@ -34,19 +34,19 @@ class Selection:
         summary = self.run.record["summary"]
         first = max(self.start, np.datetime64(summary["start"])).astype("datetime64[D]")
         last = min(self.end, np.datetime64(summary["end"])).astype("datetime64[D]")
-        dates, spans, steps_s, sources = list(np.arange(first, last + 1)), [], [], set[str]()
+        dates, spans, steps_s = list(np.arange(first, last + 1)), [], []
         # A short span can hold slants but no epoch of the series, so look around it.
         for zenith in filter(len, map(self._zenith_around, dates)):
-            by_station = zenith.groupby("station")
-            spans.append(by_station.agg(**SPAN, altitude_m=("altitude_m", "first")))
+            by_station = zenith.assign(
+                first=zenith["time"], last=zenith["time"], met=zenith["met_source"].map(met_word)
+            ).groupby("station")
+            spans.append(by_station.agg(ABOUT_STATION))
             steps_s.append(by_station["time"].diff().dt.total_seconds().median())
-            sources.update(zenith["met_source"].unique())
         if not spans:
             raise self.nothing("delay")
-        whole = {"first": "min", "last": "max", "altitude_m": "first"}
-        stations = pd.concat(spans).groupby("station").agg(whole)
+        stations = pd.concat(spans).groupby("station").agg(ABOUT_STATION)
         stations = stations[(stations["first"] <= self.end) & (stations["last"] >= self.start)]
-        stations[list(SPAN)] = stations[list(SPAN)].clip(self.start, self.end)
+        stations[["first", "last"]] = stations[["first", "last"]].clip(self.start, self.end)
         return Extract(
             name=self.run.record["name"],
             simulated=self.run.record["simulated"],
@@ -55,7 +55,6 @@ class Selection:
             zenith_on=self._zenith_on,
             slants_on=self._slants_on,
             zenith_step_s=min(filter(np.isfinite, steps_s), default=0.0),
-            met_sources=frozenset(sources),
         )
 
     def nothing(self, what: str) -> InputError:

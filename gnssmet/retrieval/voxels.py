@@ -10,7 +10,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.geodesy.constants import MEAN_RADIUS_M
 
 KM_PER_DEG = np.radians(MEAN_RADIUS_M) / 1000
-VOXEL_KM = 20.0
+VOXEL_KM = 10.0
 MARGIN_KM = 50.0
 """Around the stations; rays above 13° then leave through the top."""
 LAYERS_M = (0, 300, 600, 1000, 1400, 1900, 2400, 3000, 3700, 4500, 5500, 6700, 8000, 10_000, 12_000)

@@ -25,7 +25,7 @@ def command(
         float | None, Option(metavar="DEG", help="Only slants at or above this elevation.")
     ] = None,
     voxel_km: Annotated[
-        float | None, Option(metavar="KM", help="rays: a voxel's width; by default 20.")
+        float | None, Option(metavar="KM", help="rays: a voxel's width; by default 10.")
     ] = None,
     heights: Annotated[
         str | None,

@@ -101,7 +101,7 @@ def _header(
         f"{site.lat_deg:12.6f}{site.lon_deg % 360:12.6f}"
         f"{site.height_m:12.3f}{site.altitude_m:12.3f}{0:12.3f}",
         _fields(_moment(samples["time"].iloc[0]), _moment(pd.Timestamp.now("UTC"))),
-        _fields("XXXX", f"GNSSMET V{__version__}", "UNKNOWN", extract.met_source),
+        _fields("XXXX", f"GNSSMET V{__version__}", "UNKNOWN", site.met),
         f"{round(extract.zenith_step_s / 60):5d}{1440:5d}{1440:5d}",
         f"{flags:08X}",
         f"{len(samples):4d}",

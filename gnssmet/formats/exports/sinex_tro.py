@@ -92,7 +92,7 @@ def _description(extract: Extract, slants: pd.DataFrame | None) -> Iterator[byte
         "GEOID MODEL": "EGM96",
         "GRADS MAPPING FUNCTION": "CHEN_HERRING",
         "REFRACTIVITY COEFFICIENTS": "77.60 70.40 373900.0",  # Bevis et al. 1994
-        "SOURCE OF MET/DATA": extract.met_source,
+        "SOURCE OF MET/DATA": extract.stations["met"].min(),
         **_declared("TROPO", ZENITH),
     }
     if slants is not None:
