@@ -21,7 +21,7 @@ from gnssmet.geodesy.geoid import undulation_m
 from gnssmet.geodesy.time import to_gps_time
 
 MAX_TABLE_BYTES = 256 * 1024**2
-"""A day of double differences from 100 stations, every 30 s, takes about half of this."""
+"""A day of GPS double differences from 100 stations, every 30 s, takes about half of this."""
 HELP = "docs/tables.md shows the tables."
 
 
