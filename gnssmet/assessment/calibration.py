@@ -111,7 +111,7 @@ def _station_normals(
 
     sigma = SPELL_SIGMA[quantity] * (modelled.mean(axis=1, keepdims=True) if quantity == 2 else 1)
     # Short records mostly show the same few spells, which must not count once for each station.
-    repeats = 1 + (len(stations) - 1) * np.mean(days == 0, axis=1, keepdims=True) ** 2
+    repeats = 1 + 4 * len(stations) * np.mean(days == 0, axis=1, keepdims=True) ** 4
     weight = days / np.clip(days, 1e-9, SPELL_DAYS) / (sigma**2 * repeats)
     normal = np.einsum("sbk,sb,sbl->skl", design, weight, design)
     right = np.einsum("sbk,sb->sk", design, weight * (stations.mean[quantity] - modelled))

@@ -22,6 +22,8 @@ AT_SITE_KM = 10.0
 # A site takes its own sensor's value until that has lost this much freshness: for two hours.
 OWN_LOSS = 0.004
 LOCAL_KM, SYNOPTIC_KM, LOCAL_NOISE = 300.0, 900.0, 0.2
+# The rest of a source's error is common to neighbouring places, as a weather model's is.
+OWN_ERROR_HPA = 0.3
 # These depart from the background by a factor, which carries over to other heights.
 RATIOS = ("pressure_hpa", "vapour_hpa")
 GRADIENTS = ("hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m")
@@ -80,7 +82,7 @@ def pressure_scales(sensors: Sequence[Readings], below: Weather) -> tuple[float,
     A climatology misses whole highs and lows, a weather model only their detail.
     """
     sigma_hpa = np.median(below.pressure_sigma_hpa)
-    noise = np.array([sensor.pressure_sigma_hpa for sensor in sensors]) / sigma_hpa
+    noise = np.minimum([sensor.pressure_sigma_hpa for sensor in sensors], OWN_ERROR_HPA) / sigma_hpa
     return float(np.interp(sigma_hpa, (1.5, 2.5), (LOCAL_KM, SYNOPTIC_KM))), np.minimum(noise, 0.5)
 
 
@@ -102,6 +104,9 @@ def _departures(sensor: Readings, base: Weather, epochs: TimeArray) -> Readings:
         usual = np.interp(at_s, epoch_s, np.nan_to_num(getattr(base, name)))
         with np.errstate(divide="ignore", invalid="ignore"):
             off[name] = np.log(value / usual) if name in RATIOS else value - usual
+    if "pressure_hpa" in off:  # how well the background knew the pressure at each reading
+        off["pressure_sigma_hpa"] = np.interp(at_s, epoch_s, base.pressure_sigma_hpa)
+        off["pressure_sigma_hpa"][np.isnan(off["pressure_hpa"])] = np.nan
     return replace(sensor, values=off)
 
 
@@ -161,7 +166,10 @@ def _corrected(
     name: str, base: Weather, below: Weather, network: _Network, sites: Sequence[Site]
 ) -> Weather:
     given = {quantity for sensor in network.sensors for quantity in sensor.values}
-    found = {quantity: network.local(quantity) for quantity in given - {"pressure_hpa"}}
+    found = {
+        quantity: network.local(quantity)
+        for quantity in given - {"pressure_hpa", "pressure_sigma_hpa"}
+    }
     changes = {}
     for quantity, (anomaly, explained) in found.items():
         usual = getattr(base, quantity)
@@ -186,7 +194,12 @@ def _with_pressure(
     (ratio, per_m), explained, own = network.at_sites(
         np.array([at_sea_level, per_m]), fresh, *pressure_scales(network.sensors, below)
     )
-    source = np.where(explained > 0.02, air.source + f" + distant {name}", air.source)
+    # An old reading cannot explain what a background that has faded since then has lost.
+    then = np.minimum(network.carried("pressure_sigma_hpa")[0] / below.pressure_sigma_hpa, 1) ** 2
+    share = np.sum(fresh * then, axis=0) / np.maximum(fresh.sum(axis=0), 1e-12)
+    explained = explained * (share + own * (1 - share))
+    unmixed = np.strings.find(air.source.astype(str), "+") < 0
+    source = np.where(unmixed & (explained > 0.05), air.source + f" + distant {name}", air.source)
     source = np.where(explained > 0.75, f"nearby {name}", source)
     return replace(
         air,

@@ -25,7 +25,7 @@ def screen_sensors(sensors: list[Readings], below: Weather, time: TimeArray) -> 
     sensors = list(map(_possible, sensors, usual_hpa, sigma_hpa))
     for index, off_hpa in _contradicted(sensors, below, time).items():
         sensor = sensors[index]
-        reason = f"it reads {off_hpa:+.1f} hPa from what the other sources give there. {REMEDY}"
+        reason = f"it reads {off_hpa:+.0f} hPa from what the other sources give there. {REMEDY}"
         leave_out("weather", f"The barometer of {sensor.site.name}", reason)
         sensors[index] = _without(sensor, "pressure_hpa", np.ones(len(sensor.time), bool))
     return sensors

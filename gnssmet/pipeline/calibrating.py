@@ -1,17 +1,19 @@
 """Fitting a regional climatology to the records of weather stations."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.assessment.calibration import calibrate_grid
-from gnssmet.assessment.calibration_stations import OBSERVED, Place, Stations, seasonal_sums
+from gnssmet.assessment.calibration import SPELL_DAYS, calibrate_grid
+from gnssmet.assessment.calibration_stations import Place, Stations, seasonal_sums
 from gnssmet.atmosphere.barometers import SurfaceRecord
+from gnssmet.atmosphere.gpt import gpt
 from gnssmet.atmosphere.humidity import vapour_pressure_hpa
+from gnssmet.atmosphere.screening import REMEDY
 from gnssmet.atmosphere.unb3m import unb3m
+from gnssmet.atmosphere.weather import climate_sigma_hpa
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import announce, collect, leave_out, warn
@@ -19,14 +21,13 @@ from gnssmet.formats.source import Source
 from gnssmet.formats.weather import calibrated_grid
 from gnssmet.formats.weather.isd import IsdYear
 from gnssmet.geodesy.site import Site
-from gnssmet.geodesy.time import day_of_year
 from gnssmet.pipeline.configure import Overrides, PathLike, configure
 from gnssmet.pipeline.folder import replacing
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.survey import survey
 
-# No climate is further from UNB3m than this in the median: K, hPa, hPa of vapour.
-MOST_OFFSET = (45.0, 45.0, 30.0)
+# GPT knows a place's mean pressure better than this at sea level, and twice this at 2 km.
+GPT_ERROR_HPA = 8.0
 Record = tuple[Place, TimeArray, FloatArray]
 """Readings on (OBSERVED, time)."""
 
@@ -93,7 +94,7 @@ def _sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[Place, FloatArray]:
     for place, time, values in _records(inputs):
         if place.name in exclude:
             continue
-        own = seasonal_sums(time, _possible(place, time, values))
+        own = seasonal_sums(time, _with_possible_pressure(place, time, values))
         if own.any():
             sums[place] = sums.get(place, 0) + own
     return sums
@@ -134,19 +135,17 @@ def _of_sensor(record: SurfaceRecord) -> Record:
     return place, record.time, np.array([record.temperature_k, record.pressure_hpa, vapour_hpa])
 
 
-def _possible(place: Place, time: TimeArray, values: FloatArray) -> FloatArray:
-    """The readings, less any quantity that is in a wrong unit or for a wrong height."""
-    day = day_of_year(time)
-    usual = unb3m(place.lat_deg, place.altitude_m, day)
-    if place.reduced:
-        usual = replace(usual, pressure_hpa=unb3m(place.lat_deg, 0.0, day).pressure_hpa)
-    for series, name, most in zip(values, OBSERVED, MOST_OFFSET, strict=True):
-        off = (series - getattr(usual, name))[np.isfinite(series)]
-        if len(off) and abs(np.median(off)) > most:
-            reason = (
-                f"it is {np.median(off):+.0f} from UNB3m. Check its unit and the station's height, "
-                "and give pressure as measured, not reduced to sea level"
-            )
-            leave_out("stations", f"The {name} of {place.name}", reason)
-            series[:] = np.nan
+def _with_possible_pressure(place: Place, time: TimeArray, values: FloatArray) -> FloatArray:
+    """The readings, less pressures that belong to another height."""
+    known = np.isfinite(values[1])
+    if place.reduced or not known.any():
+        return values
+    usual_hpa, _ = gpt(place.lat_deg, place.lon_deg, place.altitude_m, time[known])
+    off_hpa = np.median(values[1, known] - usual_hpa)
+    spells = max(len(np.unique(time[known].astype("datetime64[D]"))) / SPELL_DAYS, 1)
+    weather_hpa = 3 * climate_sigma_hpa(np.array(place.lat_deg)) / np.sqrt(spells)
+    if abs(off_hpa) > GPT_ERROR_HPA * (1 + place.altitude_m / 2000) + weather_hpa:
+        reason = f"it reads {off_hpa:+.0f} hPa from what is expected at its height. {REMEDY}"
+        leave_out("stations", f"The barometer of {place.name}", reason)
+        values[1] = np.nan
     return values

@@ -27,8 +27,9 @@ from gnssmet.pipeline.products import gather_products
 
 # Without precise clocks a network 250 km wide knows the level of its delays to 16 mm.
 LEVEL_M_KM, LEAST_LEVEL_M, MOST_LEVEL_M = 0.016 * 250, 0.002, 0.1
-# A broadcast orbit's metre of error enters a baseline in the ratio of its length to the range.
-BROADCAST_M_PER_KM = 1 / 20_000
+# A broadcast orbit's metre of error enters a baseline in the ratio of its length to the range,
+# and about a quarter of that survives the mean over the satellites.
+BROADCAST_M_PER_KM = 0.25 / 20_000
 COASTAL_LOADING_M = 0.003
 NO_ORBITS = Orbits(np.empty(0, "datetime64[ns]"), (), np.empty((0, 0, 3)), np.empty((0, 0)))
 
@@ -136,7 +137,7 @@ def _orbits_and_clocks(day: Day, seen: Mapping[str, _Seen], sites: list[Site]) -
 def _clocks(sky: Sky, covered: BoolArray, stations: int, extent_km: float) -> Finding:
     if not sky.usable.any():
         return Finding("clocks", "", "fatal", "There are none. Add a clock or navigation file.")
-    if np.isfinite(sky.clock_sigma_m).any(axis=1)[covered].mean() >= 0.5:
+    if np.isfinite(sky.clock_sigma_m[covered]).any(axis=1).mean() >= 0.5:
         return Finding("clocks", "", "ok", "Precise clocks tie the absolute level of the delays.")
     level_m = np.clip(LEVEL_M_KM / extent_km, LEAST_LEVEL_M, MOST_LEVEL_M)
     who = (
