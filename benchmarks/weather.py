@@ -1,19 +1,21 @@
 """The weather sources against real references, and their speed."""
 
 import gzip
-import warnings
+import tempfile
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.common import SHARED, best_s, report
 from gnssmet.atmosphere.barometers import Barometers, SurfaceRecord
+from gnssmet.atmosphere.lattice import global_lattice
 from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
 from gnssmet.atmosphere.settings import WeatherSettings
 from gnssmet.atmosphere.weather import climatology, site_columns
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.frames import to_geodetic
 from gnssmet.geodesy.site import Site
+from gnssmet.pipeline.jobs import solve
 from gnssmet.pipeline.survey import survey
 from gnssmet.pipeline.weather import choose_weather
 
@@ -46,6 +48,34 @@ def hungary():
             f"Hungary, ZHD from {name} less MOD_U: RMS", np.nanmean(off_mm**2) ** 0.5, "mm", target
         )
         report("  bias", np.nanmean(off_mm), "mm")
+
+
+def netherlands():
+    """Our wet delays against those of ECMWF in the grids, which the product does not read."""
+    grids = SHARED / "weather/vmf/1x1"
+    ground_m = np.loadtxt(grids / "orography_ell_1x1.gz")
+    model_m = {
+        h: np.loadtxt(grids / f"VMF3_20210101.H{h:02}.gz", comments="!")[:, 5] for h in (0, 6)
+    }
+    for name, extra in (("VMF3 grids", [grids]), ("GPT", [])):
+        with tempfile.TemporaryDirectory() as out:
+            rows = solve([SHARED / "networks/netherlands-2021-001", *extra], out).zenith
+        rows = rows[
+            rows["time"].isin(pd.to_datetime(["2021-01-01T00", "2021-01-01T06"]))
+            & (rows["station"] != "ZIMM")
+        ]
+        off_mm = []
+        for row in rows.itertuples():
+            node, weight = global_lattice(len(ground_m)).corners(row.lat_deg, row.lon_deg)
+            aloft_m = model_m[row.time.hour][node] * np.exp((ground_m[node] - row.height_m) / 2000)
+            off_mm.append(1000 * (row.zwd_m - aloft_m @ weight))
+        report(
+            f"Netherlands, ZWD with {name} less ECMWF's: RMS",
+            np.mean(np.square(off_mm)) ** 0.5,
+            "mm",
+        )
+        report("  bias", np.mean(off_mm), "mm")
+        report("  stated sigma", 1000 * rows["zwd_sigma_m"].mean(), "mm")
 
 
 def zimmerwald():
@@ -85,7 +115,7 @@ def speed(stations=1000, barometers=500):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("error", RuntimeWarning)
     hungary()
+    netherlands()
     zimmerwald()
     speed()

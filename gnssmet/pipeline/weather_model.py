@@ -14,7 +14,7 @@ from gnssmet.atmosphere.vienna import MODEL_SIGMA_HPA, Coefficients, ViennaMappi
 from gnssmet.atmosphere.vienna_sites import MODEL_TM_SIGMA_K
 from gnssmet.atmosphere.weather import Weather, WeatherSource
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
-from gnssmet.core.notices import Notice, announce, collect, listed, warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.time import Times
 from gnssmet.pipeline.inputs import InputFile
@@ -31,16 +31,17 @@ class TracedModel:
         times = [file.time for file in self._files if file.coverage().time is not None]
         self._epochs = np.unique(np.concatenate([np.array([], "datetime64[ns]"), *times]))
         self._traced: dict[Site, Traced] = {}
-        self._notices: list[Notice] = []
         self._lock = Lock()
 
     def weather(self, background: WeatherSource, sites: Sequence[Site], time: TimeArray) -> Weather:
         """The model's weather over a background."""
         readings, outside = [], []
         for site, (epochs, found) in zip(sites, self._at(sites, time), strict=True):
-            values = {name: found[name] for name in (*SURFACE, "tm_k", *GRADIENTS)}
+            values = {name: found[name] for name in (*SURFACE, *GRADIENTS)}
             pressure_hpa, temperature_k, vapour_hpa = (found[name] for name in SURFACE)
             values["layer_k"] = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
+            # Single levels have no Tm of their own, and count as a thermometer.
+            values["tm_k"] = np.where(np.isnan(found["zwd_m"]), np.nan, found["tm_k"])
             readings.append(Readings(site, epochs, values, MODEL_SIGMA_HPA, MODEL_TM_SIGMA_K))
             outside += [site.name] * bool(len(epochs) and np.isnan([*values.values()]).all())
         if outside:
@@ -65,16 +66,12 @@ class TracedModel:
         if not len(wanted):
             return [(wanted, dict.fromkeys(SUPPLIED, np.empty(0)))] * len(sites)
         with self._lock:
-            done = self._traced
+            done = {s: found for s, found in self._traced.items() if found[0][-1] >= wanted[0]}
             if due := [s for s in sites if s not in done or not np.isin(wanted, done[s][0]).all()]:
-                with collect() as notices:
-                    epochs, values = model_at_sites(self._files, due, wanted[0], wanted[-1])
-                self._notices += notices
-                done |= {
-                    s: (epochs, {k: v[i] for k, v in values.items()}) for i, s in enumerate(due)
-                }
-            for notice in self._notices:
-                announce(notice)
+                epochs, values = model_at_sites(self._files, due, wanted[0], wanted[-1])
+                for i, site in enumerate(due):
+                    done[site] = epochs, {name: rows[i] for name, rows in values.items()}
+                self._traced = done
             return [done[site] for site in sites]
 
 

@@ -161,7 +161,7 @@ def test_a_weather_model_supplies_the_main_job_and_its_edge_draws_no_front(share
     )
 
 
-def test_a_model_on_single_levels_is_a_source(shared, notices):
+def test_a_model_on_single_levels_gives_what_it_has(shared, notices):
     files = [
         shared / "weather/nwp" / name
         for name in ("era5_re_resl_20230101_to_20230131.nc", "era5_to.nc")
@@ -171,5 +171,6 @@ def test_a_model_on_single_levels_is_a_source(shared, notices):
     air = source(
         [Site.at("YUKN", 65.0, -138.2, 1000.0)], np.array(["2023-01-10"], "datetime64[ns]")
     )
-    print(air, notices)
-    assert 235 < air.temperature_k[0, 0] < 270
+    assert air.tm_k == pytest.approx(70.2 + 0.72 * air.temperature_k)
+    assert (air.tm_sigma_k, air.source) == (pytest.approx(4.7), "gpt")
+    assert "gives no pressure" in notices[0].message
