@@ -12,7 +12,8 @@ from gnssmet.estimation.frontal import Factorisation
 from gnssmet.estimation.normals import ClockLayout, Normals
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.sky import Sky
-from gnssmet.estimation.weights import Noise, first_guess, learn, zenith_steps_m
+from gnssmet.estimation.walk import step_covariance_m2
+from gnssmet.estimation.weights import Noise, first_guess, learn
 
 MOST_ROUNDS = 6
 # The least slip moves the ionosphere-free phase by 107 mm; a cloud moves it by less, and slowly.
@@ -26,27 +27,42 @@ class Problem:
     """What stays the same while the rows are edited. Times are seconds on one axis."""
 
     sky: Sky
+    positions_m: FloatArray
     epoch_s: FloatArray
     zenith_nodes_s: FloatArray
     gradient_nodes_s: FloatArray | None
     orbit_nodes_s: FloatArray | None
     """Given where the orbits are too rough to be held fixed."""
     quiet_step_m: float
-    """The sigma of the zenith delay's change from node to node, in quiet weather."""
+    """The sigma of a station's own change of zenith delay from node to node, in quiet weather."""
     antenna_sigma_m: FloatArray
     """Of each station's phase-centre pattern."""
     known: Mapping[tuple[int, int], tuple[FloatArray, float]]
     """Coordinate offsets and their sigma, by station and setup."""
+
+    @property
+    def distance_km(self) -> FloatArray:
+        """Between all stations."""
+        return norm(self.positions_m[:, None] - self.positions_m) / 1000
 
     def of(self, stations: list[int]) -> "Problem":
         """The problem of some stations, numbered in this order."""
         known = {
             (stations.index(s), setup): v for (s, setup), v in self.known.items() if s in stations
         }
-        return replace(self, antenna_sigma_m=self.antenna_sigma_m[stations], known=known)
+        return replace(
+            self,
+            positions_m=self.positions_m[stations],
+            antenna_sigma_m=self.antenna_sigma_m[stations],
+            known=known,
+        )
 
-    def design(self, paths: Paths, step_m: FloatArray) -> parameters.Design:
-        """The unknowns of these rows; `step_m` is the zenith delays' freedom on (station, step)."""
+    def design(self, paths: Paths, latest_m: FloatArray) -> parameters.Design:
+        """The unknowns of these rows. The latest zenith estimates set their own freedom."""
+        stations = len(self.positions_m)
+        step_m2 = step_covariance_m2(
+            latest_m.reshape(stations, -1), self.distance_km, self.quiet_step_m
+        )
         time_s, setups = self.epoch_s[paths.epoch], int(paths.setup.max()) + 1
         present = set(np.unique(parameters.setup_slots(paths)).tolist())
         known = {s * setups + k: v for (s, k), v in self.known.items() if k < setups}
@@ -54,11 +70,10 @@ class Problem:
             "coordinates": parameters.coordinates(
                 paths, {k: known[k] for k in present & set(known)}
             ),
-            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, step_m),
+            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, step_m2),
             "antennas": parameters.antenna_errors(paths, self.antenna_sigma_m),
         }
         if self.gradient_nodes_s is not None:
-            stations = len(step_m)
             groups["gradients"] = parameters.gradients(
                 paths, time_s, self.gradient_nodes_s, stations
             )
@@ -109,9 +124,8 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
         paths = paths.take(informative(paths, sky))
     if not len(paths):
         return None
-    shape = len(problem.antenna_sigma_m), len(problem.zenith_nodes_s)
-    step_m = np.full((shape[0], shape[1] - 1), problem.quiet_step_m)
-    fit = _solve(paths, problem, first_guess(paths, sky, problem.epoch_s[paths.epoch]), step_m)
+    flat_m = np.zeros(len(problem.positions_m) * len(problem.zenith_nodes_s))
+    fit = _solve(paths, problem, first_guess(paths, sky, problem.epoch_s[paths.epoch]), flat_m)
     for done in range(1, MOST_ROUNDS):
         paths, residuals_m = fit.paths, fit.residuals_m()
         noise = learn(paths, sky, problem.epoch_s[paths.epoch], fit.normals, fit.noise, residuals_m)
@@ -126,15 +140,14 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
         keep = informative(paths, sky)
         if not keep.any():
             return None
-        step_m = zenith_steps_m(fit.values("zenith").reshape(shape), problem.quiet_step_m)
-        fit = _solve(paths.take(keep), problem, noise.take(rows[keep]), step_m)
+        fit = _solve(paths.take(keep), problem, noise.take(rows[keep]), fit.values("zenith"))
     return fit
 
 
-def _solve(paths: Paths, problem: Problem, noise: Noise, step_m: FloatArray) -> Fit:
+def _solve(paths: Paths, problem: Problem, noise: Noise, zenith_m: FloatArray) -> Fit:
     layout = ClockLayout.of(paths, problem.sky, problem.epoch_s[paths.epoch])
     normals = Normals(
-        problem.design(paths, step_m), layout, noise.effective_m**-2, noise.clock_m**-2
+        problem.design(paths, zenith_m), layout, noise.effective_m**-2, noise.clock_m**-2
     )
     factor = normals.factorise()
     return Fit(paths, noise, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))

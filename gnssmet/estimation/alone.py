@@ -18,7 +18,7 @@ MOST_STATIONS, STEP_S = 4, 900
 
 
 def solve_alone(
-    paths: Sequence[Paths], positions_m: FloatArray, problem: Problem, time_s: FloatArray
+    paths: Sequence[Paths], problem: Problem, time_s: FloatArray
 ) -> dict[int, Residuals]:
     """The residuals at precise clocks' epochs, by the station's number."""
     residuals = {}
@@ -26,7 +26,7 @@ def solve_alone(
         np.linspace(0, len(paths) - 1, MOST_STATIONS).round().astype(int)
     ).tolist():
         rows = paths[station].take(problem.epoch_s[paths[station].epoch] % STEP_S == 0)
-        cluster = Cluster([rows], positions_m[[station]], problem.of([station]), time_s, fix=False)
+        cluster = Cluster([rows], problem.of([station]), time_s, fix=False)
         for result in adjust_cluster(cluster).values():
             residuals[station] = result.residuals
     return residuals

@@ -42,11 +42,9 @@ class Fixes:
     """A full set of independent ones among all that were tried."""
 
 
-def fix_ambiguities(
-    fit: Fit, problem: Problem, distance_km: FloatArray
-) -> tuple[Fit, Fixes | None]:
+def fix_ambiguities(fit: Fit, problem: Problem) -> tuple[Fit, Fixes | None]:
     """The fit with every ambiguity fixed that passes the test."""
-    candidates = _candidates(fit, problem, distance_km)
+    candidates = _candidates(fit, problem)
     if candidates is None:
         return fit, None
     paths, normals = fit.paths, fit.normals
@@ -85,7 +83,7 @@ def fix_ambiguities(
     return fit, Fixes(candidates.take(fixed), wide_lane, first, candidates.take(tried))
 
 
-def _candidates(fit: Fit, problem: Problem, distance_km: FloatArray) -> Candidates | None:
+def _candidates(fit: Fit, problem: Problem) -> Candidates | None:
     """For each constellation, those on the shortest baselines that span its stations."""
     paths, parts = fit.paths, []
     time_s, system = (
@@ -98,7 +96,7 @@ def _candidates(fit: Fit, problem: Problem, distance_km: FloatArray) -> Candidat
         if len(stations) < 2:
             continue
         own = np.split(rows, first[1:])
-        apart_km = distance_km[np.ix_(stations, stations)]
+        apart_km = problem.distance_km[np.ix_(stations, stations)]
         # A station with little data must not be the link between two with much.
         count = np.array([len(part) for part in own])
         cost = (apart_km + 1) / np.minimum.outer(count, count).astype(float) ** 4

@@ -27,7 +27,6 @@ class Cluster:
     """One adjustment's work, with all that another process needs to do it."""
 
     paths: Sequence[Paths]
-    positions_m: FloatArray
     problem: Problem
     time_s: FloatArray
     fix: bool
@@ -73,8 +72,7 @@ def adjust_cluster(cluster: Cluster) -> dict[int, StationResult]:
         if fit is None:
             return {}
         if cluster.fix:
-            distance_km = norm(cluster.positions_m[:, None] - cluster.positions_m) / 1000
-            fit, fixes = fix_ambiguities(fit, cluster.problem, distance_km)
+            fit, fixes = fix_ambiguities(fit, cluster.problem)
         results = station_results(fit, fixes, cluster.problem, cluster.time_s)
     return {
         place: found
@@ -85,18 +83,16 @@ def adjust_cluster(cluster: Cluster) -> dict[int, StationResult]:
 
 def adjust_in_clusters(
     paths: Sequence[Paths],
-    positions_m: FloatArray,
     problem: Problem,
     time_s: FloatArray,
     settings: EstimationSettings,
 ) -> dict[int, StationResult]:
     """Each station's results from its own cluster, by the station's number."""
-    groups = split(positions_m, settings.cluster_size)
+    groups = split(problem.positions_m, settings.cluster_size)
     rosters = [np.r_[members, guests].tolist() for members, guests in groups]
     clusters = [
         Cluster(
             [paths[i] for i in roster],
-            positions_m[roster],
             problem.of(roster),
             time_s,
             settings.fix_ambiguities,

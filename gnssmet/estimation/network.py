@@ -7,8 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gnssmet.atmosphere.mapping import MappingFunction
-from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m, wet_delay_m
-from gnssmet.atmosphere.weather import WeatherSource, site_columns
+from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.arrays import FloatArray, TimeArray, norm
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, track, warn
@@ -69,9 +68,8 @@ def estimate(
             track("Modelling", map_threaded(model, range(len(stations))), len(stations))
         )
         problem = _problem(stations, sky, products, settings, time[0])
-        positions_m = np.array([station.position_m for station in stations])
-        results = adjust_in_clusters(modelled, positions_m, problem, time_s, settings)
-        alone = solve_alone(modelled, positions_m, problem, time_s) if len(results) > 1 else {}
+        results = adjust_in_clusters(modelled, problem, time_s, settings)
+        alone = solve_alone(modelled, problem, time_s) if len(results) > 1 else {}
     _account_for_missing(stations, results)
     solved = [
         Solved(
@@ -146,9 +144,8 @@ def _a_priori_m(
 ) -> tuple[FloatArray, FloatArray]:
     """Hydrostatic delays on (station, time), and one wet delay for each station."""
     sites = [station.site for station in stations]
-    air, (lat_deg, _, altitude_m) = weather(sites, time), site_columns(sites)
-    wet_m = wet_delay_m(air.temperature_k, air.vapour_hpa).mean(axis=1)
-    return hydrostatic_delay_m(air.pressure_hpa, lat_deg, altitude_m), wet_m
+    hydrostatic_m, wet_m = weather(sites, time).delays_m(sites, time)
+    return hydrostatic_m, wet_m.mean(axis=1)
 
 
 def _problem(
@@ -166,6 +163,7 @@ def _problem(
     rough = np.nanmax(sky.orbit_sigma_m) > FIXED_ORBIT_M
     return Problem(
         sky=sky,
+        positions_m=np.array([station.position_m for station in stations]),
         epoch_s=seconds_since(sky.time, origin),
         zenith_nodes_s=nodes_s(60 * settings.zenith_interval_min),
         gradient_nodes_s=nodes_s(GRADIENT_STEP_S) if settings.gradients else None,

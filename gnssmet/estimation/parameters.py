@@ -73,15 +73,22 @@ def ambiguities(paths: Paths, time_s: FloatArray) -> Group:
 
 
 def zenith_delays(
-    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, step_m: FloatArray
+    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, step_m2: FloatArray
 ) -> Group:
-    """A piecewise-linear random walk for each station, with sigmas on (station, step)."""
+    """Piecewise-linear random walks, whose steps have covariances on (step, station, station)."""
     columns, shares = _between_nodes(paths.station, time_s, nodes_s)
-    prior = _chains(len(nodes_s), 1.0, step_m, FREE_ZENITH_M)
-    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), len(step_m))
-    return Group(
-        columns, shares * paths.wet_factor[:, None], prior, np.zeros(len(until_s)), until_s
+    node = np.arange(step_m2.shape[1] * len(nodes_s)).reshape(-1, len(nodes_s)).T
+    start, weight = np.eye(step_m2.shape[1])[None] / FREE_ZENITH_M**2, np.linalg.inv(step_m2)
+    before, after = node[:-1], node[1:]
+    blocks = np.concatenate([start, weight, weight, -weight, -weight])
+    rows, others = (
+        np.vstack([node[:1], before, after, before, after]),
+        np.vstack([node[:1], before, after, after, before]),
     )
+    at = (index.ravel() for index in np.broadcast_arrays(rows[:, :, None], others[:, None, :]))
+    prior = sparse.coo_array((blocks.ravel(), tuple(at)))
+    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), step_m2.shape[1])
+    return Group(columns, shares * paths.wet_factor[:, None], prior, np.zeros(node.size), until_s)
 
 
 def gradients(paths: Paths, time_s: FloatArray, nodes_s: FloatArray, stations: int) -> Group:
@@ -141,8 +148,8 @@ def _between_nodes(
 
 def _chains(length: int, memory: float, step_m: FloatArray, start_m: Floats) -> sparse.coo_array:
     """The inverse covariance of series in which a node is `memory` times the last, plus a step."""
-    sigma_m = np.empty((len(step_m), length))
-    sigma_m[:, 0], sigma_m[:, 1:] = start_m, step_m.reshape(len(step_m), -1)
+    sigma_m = np.repeat(step_m[:, None], length, axis=1)
+    sigma_m[:, 0] = start_m
     weight = sigma_m.ravel() ** -2.0
     onward = np.where(np.arange(1, len(weight) + 1) % length, np.roll(weight, -1), 0)
     bands = [weight + memory**2 * onward, -memory * onward[:-1], -memory * onward[:-1]]

@@ -52,7 +52,7 @@ def station_results(
     fit: Fit, fixes: Fixes | None, problem: Problem, time_s: FloatArray
 ) -> dict[int, StationResult]:
     """The results of the stations that have rows in the fit, by their number."""
-    paths, count = fit.paths, len(problem.antenna_sigma_m)
+    paths, count = fit.paths, len(problem.positions_m)
 
     def series(values: FloatArray, nodes_s: FloatArray) -> FloatArray:
         rows = [np.interp(time_s, nodes_s, row) for row in values.reshape(-1, len(nodes_s))]

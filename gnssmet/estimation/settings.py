@@ -37,7 +37,8 @@ class EstimationSettings(Section):
     zenith_interval_min: int = Field(default=30, ge=5, le=360)
     """Spacing of the nodes of the piecewise-linear zenith delay."""
     zenith_walk_mm: float = Field(default=3.0, gt=0)
-    """How far the zenith delay wanders in a quiet hour. It gets more room where it needs it."""
+    """How far a station's zenith delay wanders from its region's in a quiet hour. The region's
+    wanders twice as far, and both get more room where they need it."""
     gradients: bool = True
     """Estimate north and east gradients, with hourly nodes."""
     baselines: Literal["short", "star"] = "short"

@@ -97,16 +97,6 @@ def learn(
     return Noise(scatter_m / sin, effective_m / sin * damping, prior_m)
 
 
-def zenith_steps_m(zenith_m: FloatArray, quiet_m: float) -> FloatArray:
-    """The random walk's sigmas on (station, step): larger where the estimates change quickly.
-
-    A fixed walk must either blur fronts or let noise into quiet hours.
-    """
-    squares = np.pad(np.diff(zenith_m) ** 2, [(0, 0), (1, 1)], "edge")
-    local = (squares[:, :-2] + 2 * squares[:, 1:-1] + squares[:, 2:]) / 4
-    return np.sqrt(np.maximum(quiet_m**2, (quiet_m**2 + local) / 2))
-
-
 def _components(
     group: IntArray, batch: IntArray, residual: FloatArray, redundancy: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -81,9 +81,8 @@ def plan_days(inputs: Inputs, settings: Settings, cache: Path) -> Iterator[Day]:
         if midnight < last and midnight + DAY > first:
             kept = max(midnight, first), min(midnight + DAY, last)
             solved = kept[0] - OVERLAP, kept[1] + OVERLAP
-            yield Day(
-                date, kept, solved, inputs.between(*solved, REACH), settings, cache.absolute()
-            )
+            near = weather.without_far_weather(inputs.between(*solved, REACH), *solved)
+            yield Day(date, kept, solved, near, settings, cache.absolute())
 
 
 def finished(day: Day) -> Outcome | None:

@@ -30,9 +30,13 @@ class InputFile:
     simulated: bool
     parsed: Path | None = None
     """Where this run has put its content, so as not to parse it twice."""
+    content: Any = field(default=None, compare=False, repr=False)
+    """Set for data that came from memory and not from a file."""
 
     def load(self) -> Any:
         """What its format's reader returns."""
+        if self.content is not None:
+            return self.content
         if self.parsed and self.parsed.exists():
             return pickle.loads(self.parsed.read_bytes())
         with collect():  # the survey has announced these

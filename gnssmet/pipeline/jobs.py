@@ -1,9 +1,9 @@
 """The main job and its two halves."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gnssmet import __version__
 from gnssmet.core.errors import InputError
@@ -19,9 +19,14 @@ from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.pipeline.timing import Stopwatch
 from gnssmet.pipeline.workers import Workers
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+    Given = PathLike | xr.Dataset
+
 
 def run(
-    paths: PathLike | Iterable[PathLike],
+    paths: "Given | Iterable[Given]",
     out: PathLike | None = None,
     *,
     preset: str | None = None,
@@ -32,22 +37,23 @@ def run(
 ) -> Run:
     """Solve a network and map it: the main job.
 
-    `paths` are files, folders or a network.toml. `out` is the run folder, by default
-    `outputs/<name>`. `settings` overrides keys of network.toml, as in `{"map.grid_km": 2}`.
-    `pictures=False` skips the PNGs, the animation and the report. `workers` is a number of local
-    processes, and `scheduler` the address of a Dask scheduler, for many days or stations.
+    `paths` are files, folders, a network.toml, or observations that georinex has loaded.
+    `out` is the run folder, by default `outputs/<name>`.
+    `settings` overrides keys of network.toml, as in `{"map.grid_km": 2}`.
+    `pictures=False` skips the PNGs, the animation and the report.
+    `workers` local processes, or the Dask `scheduler` at an address, share many days or stations.
     Raises InputError where nothing can be solved; the folder then stays as it was.
     """
-    network = configure(paths, preset, settings)
+    network, datasets = _configure(paths, preset, settings)
     with update(Path(out or network.default_folder)) as change:
-        record = _solve(network, change, Workers(workers, scheduler))
+        record = _solve(network, datasets, change, Workers(workers, scheduler))
         _map(change, record, network.settings, pictures)
         change.commit(record)
     return open_run(change.folder)
 
 
 def solve(
-    paths: PathLike | Iterable[PathLike],
+    paths: "Given | Iterable[Given]",
     out: PathLike | None = None,
     *,
     preset: str | None = None,
@@ -59,9 +65,9 @@ def solve(
 
     The arguments are those of `run`. Maps of an earlier run in the folder are removed.
     """
-    network = configure(paths, preset, settings)
+    network, datasets = _configure(paths, preset, settings)
     with update(Path(out or network.default_folder)) as change:
-        change.commit(_solve(network, change, Workers(workers, scheduler)))
+        change.commit(_solve(network, datasets, change, Workers(workers, scheduler)))
     return open_run(change.folder)
 
 
@@ -97,13 +103,29 @@ def map_run(
     return open_run(folder)
 
 
-def _solve(network: Network, change: Update, workers: Workers) -> dict[str, Any]:
+def _configure(
+    given: "Given | Iterable[Given]", preset: str | None, settings: Overrides | None
+) -> tuple[Network, list[Any]]:
+    """The network of the paths, and the Datasets among them."""
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    items: list[Any] = list(given) if several else [given]  # type: ignore[arg-type]
+    paths = [item for item in items if not hasattr(item, "data_vars")]
+    return configure(paths, preset, settings), [
+        item for item in items if hasattr(item, "data_vars")
+    ]
+
+
+def _solve(
+    network: Network, datasets: list[Any], change: Update, workers: Workers
+) -> dict[str, Any]:
     settings, watch = network.settings, Stopwatch()
     with collect() as notices, ExitStack() as stack:
         if settings.preset:
             warn("preset", PRESET_NOTES[settings.preset])
         with watch.stage("read"):
-            inputs = stack.enter_context(survey(network.paths, settings.reading, change.cache))
+            inputs = stack.enter_context(
+                survey(network.paths, settings.reading, change.cache, datasets)
+            )
         inputs = of_one_origin(inputs, settings.reading)
         solved = solve_stage(inputs, settings, change, workers, watch, notices)
         keep_terrain(inputs, network, change)

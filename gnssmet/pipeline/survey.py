@@ -4,7 +4,7 @@ import hashlib
 import json
 import pickle
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, replace
 from pathlib import Path
@@ -19,6 +19,8 @@ from gnssmet.core.names import StationId, distinct_names
 from gnssmet.core.notices import Notice, announce, collect, track
 from gnssmet.core.threads import map_threaded
 from gnssmet.formats.format import SIMULATED, parsing
+from gnssmet.formats.gnss import observations
+from gnssmet.formats.gnss.georinex_dataset import dataset_observations
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source, sources_in
@@ -36,7 +38,10 @@ Entry = dict[str, Any]
 
 @contextmanager
 def survey(
-    paths: Iterable[Path], hints: ReadingSettings, cache: Path | None = None
+    paths: Iterable[Path],
+    hints: ReadingSettings,
+    cache: Path | None = None,
+    datasets: Sequence[Any] = (),
 ) -> Iterator[Inputs]:
     """The usable files under some paths. The others are announced as left out."""
     sources = [replace(source, hints=hints) for source in find_sources(paths)]
@@ -44,6 +49,7 @@ def survey(
     with tempfile.TemporaryDirectory(prefix="gnssmet-") as scratch:
         reader = _Reader(Path(scratch), _load_index(index))
         found = list(track("Reading", map_threaded(reader.describe, sources), len(sources)))
+        found += map(_from_memory, datasets)
         if index:
             with replacing(index) as partial:
                 partial.write_text(json.dumps(reader.entries))
@@ -150,6 +156,22 @@ class _Reader:
             "simulated": SIMULATED.encode() in source.head,
             "notices": [astuple(notice) for notice in notices],
         }
+
+
+def _from_memory(dataset: Any) -> InputFile:
+    content = [dataset_observations(dataset)]
+    covered = observations.coverage(content)
+    return InputFile(
+        source=Source(Path(f"Dataset of {content[0].station}")),
+        sha256=hashlib.sha256(pickle.dumps(content)).hexdigest(),
+        format="georinex Dataset",
+        kind=observations.FORMAT.kind,
+        span=content[0].span,
+        days=tuple(np.array(_days(np.asarray(covered.time)), "datetime64[D]")),
+        stations=covered.stations,
+        simulated=False,
+        content=content,
+    )
 
 
 def _days(time: TimeArray) -> list[str]:

@@ -40,8 +40,8 @@ def fix_errors(campaign, settings=None):
         )
         return model_station(station, sky, products, mapping, zenith_m)
 
-    def fixing(fit, problem, distance_km):
-        caught.append((*ambiguities.fix_ambiguities(fit, problem, distance_km), problem.sky))
+    def fixing(fit, problem):
+        caught.append((*ambiguities.fix_ambiguities(fit, problem), problem.sky))
         return caught[-1][:2]
 
     with (

@@ -117,7 +117,8 @@ def _tracking(
     return Tracking(time, prn, values, lost_lock), unreadable
 
 
-def _coverage(stations: list[Observations]) -> Coverage:
+def coverage(stations: list[Observations]) -> Coverage:
+    """The epochs and stations of what was read."""
     times = [
         np.unique(records.time) for station in stations for records in station.tracking.values()
     ]
@@ -129,5 +130,5 @@ FORMAT = Format(
     "observations",
     lambda s: rinex.file_type(s) == "O",
     read_observations,
-    _coverage,
+    coverage,
 )

@@ -1,0 +1,43 @@
+"""Figures of the real networks against independent solutions, for tests and benchmarks."""
+
+import gzip
+
+import numpy as np
+
+
+def igs_san_fernando(shared):
+    """Seconds of the day, and the IGS final zenith delay in metres."""
+    text = gzip.decompress((shared / "references/roap1810.09zpd.gz").read_bytes()).decode()
+    rows = [
+        line.split() for line in text.split("+TROP/SOLUTION")[1].splitlines() if " ROAP " in line
+    ]
+    return np.array([(int(row[1][-5:]), float(row[2]) / 1000) for row in rows]).T
+
+
+def pride_guadeloupe(shared):
+    text = (shared / "references/ztd_2020001_abmf").read_text().split("END OF HEADER")[1]
+    rows = np.array(
+        [line.split() for line in text.splitlines() if line.strip().startswith("2020")], float
+    )
+    return rows[:, 3:6] @ [3600, 60, 1], rows[:, 6:9].sum(axis=1)
+
+
+def errors_mm(run, reference):
+    time = run.zenith["time"]
+    seconds = (time - time.iloc[0].normalize()).dt.total_seconds()
+    return 1000 * (run.zenith["ztd_m"] - np.interp(seconds, *reference))
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def ztd_mm(run):
+    """Zenith delays on (time, station)."""
+    return 1000 * run.zenith.pivot(index="time", columns="station", values="ztd_m")
+
+
+def midnight_and_usual_change_mm(run):
+    """The RMS change of ZTD over the hour around the first midnight, and over any hour."""
+    changes = ztd_mm(run).diff(4).dropna()
+    return rms(changes.loc[changes.index[0].normalize() + np.timedelta64(1470, "m")]), rms(changes)

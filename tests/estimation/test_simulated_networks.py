@@ -1,0 +1,191 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gnssmet
+from gnssmet.formats.source import Source
+from gnssmet.pipeline import observed
+from tests.estimation.fixes import fix_errors
+from tests.estimation.references import rms, ztd_mm
+from tests.simulated import campaign, solved
+
+HALF_DAY = {"stations": 5, "hours": 8, "start": "2024-07-12T00:00", "interval_s": 60}
+
+
+def test_no_ambiguity_of_any_constellation_is_fixed_wrongly():
+    run, wide_lane, narrow_lane = fix_errors(campaign(systems="GREC", hours=4, interval_s=60))
+    assert not wide_lane.any()
+    assert np.abs(narrow_lane).max() < 0.3
+    quality = run.record["quality"]
+    assert quality["systems"] == "CEGR"
+    assert [
+        system["fixed_share"] > 0.8 for system in quality["ambiguities"]["systems"].values()
+    ] == [True] * 3
+
+
+def solve_changed(change, tmp_path, monkeypatch, **simulation):
+    """Solve a campaign whose first station's observations are changed."""
+    estimate = observed.estimate
+    monkeypatch.setattr(
+        observed, "estimate", lambda given, *rest: estimate([change(given[0]), *given[1:]], *rest)
+    )
+    return gnssmet.solve(campaign(**simulation), tmp_path)
+
+
+def with_records(station, change):
+    return replace(station, tracking={"G": change(station.tracking["G"])})
+
+
+def single_frequency(station):
+    return with_records(
+        station, lambda r: replace(r, values={c: v for c, v in r.values.items() if c[1] == "1"})
+    )
+
+
+def one_hour(station):
+    return station.between(
+        station.span[0] + np.timedelta64(3, "h"), station.span[0] + np.timedelta64(4, "h")
+    )
+
+
+def slipping(share):
+    def slip(records):
+        # Equal slips on both frequencies are the hardest to see.
+        rng = np.random.default_rng(0)
+        cycles = np.cumsum(
+            (rng.random(len(records.time)) < share) * rng.integers(-2, 3, len(records.time))
+        )
+        return replace(
+            records, values={c: v + cycles * (c[0] == "L") for c, v in records.values.items()}
+        )
+
+    return lambda station: with_records(station, slip)
+
+
+def moving(station):
+    def drift(records):
+        metres = 40 * np.sin(records.prn) * np.linspace(0, 50, len(records.time))
+        return replace(
+            records, values={c: v + metres * (c[0] == "C") for c, v in records.values.items()}
+        )
+
+    return with_records(station, drift)
+
+
+@pytest.mark.parametrize(
+    "change", [single_frequency, one_hour, slipping(0.1), slipping(0.9), moving]
+)
+def test_a_poor_station_is_used_for_what_it_is_worth_and_the_others_do_not_suffer(
+    change, tmp_path, monkeypatch
+):
+    clean = ztd_mm(solved(**HALF_DAY))
+    run = solve_changed(change, tmp_path, monkeypatch, **HALF_DAY)
+    poor, *others = clean.columns
+    true_mm = ztd_mm(campaign(**HALF_DAY))
+    without = ztd_mm(solved({"stations.exclude": [poor]}, **HALF_DAY))
+    error_mm, at_best_mm = (
+        rms((mm - true_mm)[others].stack().dropna()) for mm in (ztd_mm(run), without)
+    )
+    assert error_mm < 1.1 * at_best_mm
+    if poor in run.record["left_out"]:
+        assert change is not one_hour
+        assert poor not in set(run.zenith["station"])
+    else:
+        own = run.zenith[run.zenith["station"] == poor].set_index("time")
+        assert (
+            (1000 * own["ztd_m"] - clean[poor]).dropna().abs() < 3000 * own["ztd_sigma_m"]
+        ).all()
+        assert len(own) <= 5 or change is not one_hour
+
+
+def test_a_zero_position_in_the_header_changes_nothing(tmp_path, monkeypatch):
+    run = solve_changed(lambda s: replace(s, approximate_xyz_m=(0, 0, 0)), tmp_path, monkeypatch)
+    assert_allclose(ztd_mm(run), ztd_mm(solved()), atol=1e-3, rtol=0)
+
+
+def test_an_antenna_change_within_the_day_gets_new_coordinates(tmp_path, monkeypatch):
+    def raised(station):
+        """After 4 h the antenna stands 10 cm higher."""
+        start, records = station.span[0] + np.timedelta64(4, "h"), station.tracking["G"]
+        rays = campaign(**HALF_DAY).rays.query("station == @station.station")
+        elevation = dict(
+            zip(
+                zip(rays["time_gps"].to_numpy(), rays["satellite"], strict=True),
+                rays["elevation_deg"],
+                strict=True,
+            )
+        )
+        sin = np.sin(
+            np.radians(
+                [elevation[t, f"G{p:02}"] for t, p in zip(records.time, records.prn, strict=True)]
+            )
+        )
+        per_metre = {"L1": 1575.42 / 299.792458, "L2": 1227.6 / 299.792458}
+        values = {
+            c: v - 0.1 * sin * (records.time >= start) * per_metre.get(c[:2], 1)
+            for c, v in records.values.items()
+        }
+        setups = (
+            *station.setups,
+            replace(station.setups[0], start=start, eccentricity_enu_m=(0, 0, 9)),
+        )
+        return replace(station, setups=setups, tracking={"G": replace(records, values=values)})
+
+    clean = ztd_mm(solved(**HALF_DAY))
+    assert (
+        rms(
+            (ztd_mm(solve_changed(raised, tmp_path, monkeypatch, **HALF_DAY)) - clean)
+            .iloc[:, 0]
+            .dropna()
+        )
+        < 3
+    )
+
+
+def test_clusters_give_the_delays_of_one_adjustment():
+    whole, split = (
+        ztd_mm(solved({"estimation.cluster_size": size}, stations=12, hours=4, interval_s=180))
+        for size in (20, 7)
+    )
+    assert 0 < rms((whole - split).stack().dropna()) < 1.5
+
+
+def test_predicted_orbits_serve_but_their_clocks_are_not_trusted(tmp_path):
+    shutil.copytree(campaign(**HALF_DAY).folder, tmp_path / "in")
+    for path in (tmp_path / "in/products").glob("*.[Ss][Pp]3*"):
+        lines = Source(path).lines()
+        path.write_text(
+            "\n".join(line.ljust(75) + "P   P" if line[0] == "P" else line for line in lines)
+        )
+    run = gnssmet.solve(tmp_path / "in", tmp_path / "out")
+    both = run.zenith.merge(campaign(**HALF_DAY).zenith, on=["station", "time"])
+    assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 3 * both["ztd_sigma_m"]).all()
+    assert (
+        run.zenith["ztd_sigma_m"].median() > 2 * solved(**HALF_DAY).zenith["ztd_sigma_m"].median()
+    )
+    assert "level" in {warning["topic"] for warning in run.record["warnings"]}
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        {"centre": [-17, 179.9]},
+        {"centre": [-89.2, 40]},
+        {"start": "2016-12-31T22:00"},
+    ],
+    ids=["across 180 in the south", "near a pole", "across New Year and a leap second"],
+)
+def test_any_place_and_date(place):
+    run, truth = solved(hours=4, interval_s=60, **place), campaign(hours=4, interval_s=60, **place)
+    both = run.zenith.merge(truth.zenith, on=["station", "time"])
+    assert len(both) > 55
+    assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 3 * both["ztd_sigma_m"]).mean() > 0.95
+    assert (
+        np.abs(
+            run.stations["height_m"] - truth.stations.sort_values("station")["height_m"].to_numpy()
+        ).max()
+        < 0.05
+    )
