@@ -35,13 +35,13 @@ def carry(time: TimeArray, values: FloatArray, wanted: TimeArray) -> tuple[Float
     """
     known = np.isfinite(values)
     memory_s = MEMORY / np.timedelta64(1, "s")
-    known_s = np.r_[-np.inf, seconds_since(time[known], wanted[0]), np.inf]
+    known_s = np.concatenate([[-np.inf], seconds_since(time[known], wanted[0]), [np.inf]])
     wanted_s = seconds_since(wanted, wanted[0])
     sides = np.searchsorted(known_s, wanted_s) - np.array([[1], [0]])
     gap_s = np.clip(np.abs(known_s[sides] - wanted_s), 1e-9, memory_s)
     fresh = (1 + np.cos(np.pi * gap_s / memory_s)) / 2
     weight = fresh / gap_s  # linear interpolation, but for a side that has faded
-    total = np.sum(weight * np.r_[0, values[known], 0][sides], axis=0)
+    total = np.sum(weight * np.concatenate([[0], values[known], [0]])[sides], axis=0)
     return total / np.maximum(weight.sum(axis=0), 1e-300), 1 - np.prod(1 - fresh, axis=0)
 
 
