@@ -33,7 +33,9 @@ def map_figure(scene: Scene) -> Figure:
 
 def isolines_figure(scene: Scene) -> Figure:
     """M2 beside M3, with the same colours and isolines."""
-    sheet, panels = _maps(scene, SUBJECT, ("M2: zenith values alone", "M3: with the paths"))
+    sheet, panels = _maps(
+        scene, SUBJECT, ("M2: zenith values alone", "M3: with paths and gradients")
+    )
     scale = _covering(np.array([scene.m2_mm, scene.m3_mm]))
     for panel, values_mm in zip(panels, (scene.m2_mm, scene.m3_mm), strict=True):
         _fill(sheet, panel, values_mm, scale, BAR)
@@ -43,7 +45,7 @@ def isolines_figure(scene: Scene) -> Figure:
 def differences_figure(scene: Scene) -> Figure:
     """M3 − M2 beside its size as a share of M3."""
     sheet, panels = _maps(
-        scene, "What the paths add", ("Absolute difference", "Relative difference")
+        scene, "What paths and gradients add", ("Absolute difference", "Relative difference")
     )
     difference_mm = scene.m3_mm - scene.m2_mm
     relative_pct = 100 * np.abs(difference_mm) / np.where(scene.m3_mm > 0, scene.m3_mm, np.nan)

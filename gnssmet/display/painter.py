@@ -79,7 +79,7 @@ class Painter:
 
     def _paint_field(self, values: FloatArray) -> None:
         # Pillow resamples several times faster than matplotlib.
-        field = Image.fromarray(self._panel.rim.added_to(values).astype(np.float32))
+        field = Image.fromarray(values.take(self._panel.rim).astype(np.float32))
         size, smooth = self._inside.shape[::-1], Image.Resampling.BILINEAR
         fine = np.asarray(
             field.transform(size, Image.Transform.EXTENT, self._cells, smooth, fillcolor=np.nan)

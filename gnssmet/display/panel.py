@@ -1,11 +1,12 @@
 """The map of a network, onto which fields of its grid are drawn."""
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 from scipy.ndimage import distance_transform_edt
 
-from gnssmet.core.arrays import FloatArray
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.display import style
 from gnssmet.display.basemap import draw_base, draw_outline, draw_stations
 from gnssmet.display.isolines import draw_isolines
@@ -21,26 +22,21 @@ def view_of(region: Region) -> View:
     return View.around(region.plane, region.outline_m)
 
 
-class Rim:
-    """Carries a field a few cells past the outline, so that the outline cuts it without steps."""
+def rim_sources(covered: BoolArray, stride: int = 1) -> IntArray:
+    """Indices for `values.take` that carry a field a few cells past its edge.
 
-    def __init__(self, region: Region, stride: int = 1):
-        distance, nearest = distance_transform_edt(~region.inside, return_indices=True)
-        self._cells = (distance > 0) & (distance <= RIM_CELLS * stride)
-        self._nearest = tuple(nearest[:, self._cells])
-
-    def added_to(self, values: FloatArray) -> FloatArray:
-        """A copy of a field on (y, x)."""
-        wider = values.copy()
-        wider[self._cells] = values[self._nearest]
-        return wider
+    The outline can then cut it without steps, also on a grid thinned by `stride`.
+    """
+    distance, nearest = distance_transform_edt(~covered, return_indices=True)
+    own = np.arange(covered.size).reshape(covered.shape)
+    return np.where(distance <= RIM_CELLS * stride, own[tuple(nearest)], own)
 
 
 class MapPanel:
     """Axes that hold the base map, the outline and the stations."""
 
     def __init__(self, axes: Axes, region: Region):
-        self.axes, self.region, self.rim = axes, region, Rim(region)
+        self.axes, self.region, self.rim = axes, region, rim_sources(region.inside)
         draw_base(axes, view_of(region))
         draw_outline(axes, region.outline_m)
         stations = region.stations
@@ -56,7 +52,7 @@ class MapPanel:
     def draw_field(self, values: FloatArray, scale: Scale) -> None:
         """Colour the area within the outline."""
         image = self.axes.imshow(
-            self.rim.added_to(values),
+            values.take(self.rim),
             scale.mappable.cmap,
             vmin=scale.low,
             vmax=scale.high,

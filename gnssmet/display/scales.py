@@ -68,7 +68,7 @@ class Scale:
     @property
     def ticks(self) -> FloatArray:
         """The values that a colour bar names."""
-        return self._multiples(round_step((self.high - self.low) / MOST_TICKS))
+        return self._multiples(self.step * (1 + (len(self.isolines) > MOST_TICKS)))
 
     @property
     def mappable(self) -> ScalarMappable:

@@ -30,9 +30,8 @@ def picture_stage(
     """Stage the maps' pictures, the animation, the sky plots and the report."""
     caption, mapped = Caption.of_run(record), None
     if region:
+        scale = Scale.covering(*record["map"]["range_mm"])
         with xr.open_dataset(change.current("ipw.nc"), cache=False) as maps:
-            limits_mm = record["map"].get("range_mm") or (maps["ipw"].min(), maps["ipw"].max())
-            scale = Scale.covering(float(limits_mm[0]), float(limits_mm[1]))
             draw_frames(
                 maps, region, scale, caption, settings.pictures, change.staging, change.folder
             )

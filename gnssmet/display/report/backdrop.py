@@ -20,10 +20,6 @@ def backdrop(region: Region) -> dict[str, Any]:
     """All of the map that does not change."""
     view = view_of(region)
     geography, graticule = Geography.of(view), Graticule.of(view)
-    left_m, bottom_m = view.low_m
-    degrees = [("meridian", [x_m, bottom_m], text) for x_m, text in graticule.x_ticks.items()]
-    degrees += [("parallel", [left_m, y_m], text) for y_m, text in graticule.y_ticks.items()]
-    degrees += [("parallel", list(xy_m), text) for xy_m, text in graticule.inner_labels]
     sites_m = region.stations[["x_m", "y_m"]].to_numpy()
     return {
         "aspect": round(view.aspect, 4),
@@ -35,12 +31,25 @@ def backdrop(region: Region) -> dict[str, Any]:
             "border": _path(view, geography.borders),
             "outline": _path(view, [region.outline_m]) + "z",
         },
-        "degrees": [(kind, _position(view, np.array(xy_m)), text) for kind, xy_m, text in degrees],
+        "degrees": _degrees(view, graticule),
         "sites": {
             name: _position(view, xy_m)
             for name, xy_m in zip(region.stations.index, sites_m, strict=True)
         },
     }
+
+
+def _degrees(view: View, graticule: Graticule) -> list[tuple[str, str, str]]:
+    """Kind, position and text. They stand inside the map, so the corners are kept free."""
+    left_m, bottom_m = view.low_m
+    labels = [("meridian", np.array([x, bottom_m]), text) for x, text in graticule.x_ticks.items()]
+    labels += [("parallel", np.array([left_m, y]), text) for y, text in graticule.y_ticks.items()]
+    labels += [("parallel", xy_m, text) for xy_m, text in graticule.inner_labels]
+    return [
+        (kind, _position(view, xy_m), text)
+        for kind, xy_m, text in labels
+        if 0.07 < view.share(xy_m).max() < 0.96
+    ]
 
 
 def _position(view: View, xy_m: FloatArray) -> str:

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import binary_erosion
 
-from gnssmet.core.arrays import FloatArray, IntArray
-from gnssmet.display.panel import Rim, view_of
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
+from gnssmet.display.panel import rim_sources, view_of
 from gnssmet.display.report.packing import describe, pack
 from gnssmet.display.scales import Scale
 from gnssmet.display.sheet import span_label
 from gnssmet.geodesy.frames import local_axes
 from gnssmet.geodesy.time import seconds_since
-from gnssmet.maps.region import Region
+from gnssmet.maps.region import Region, hull_m
 
 MOST_FRAMES, MOST_CELLS, MOST_CELLS_IN_ALL = 168, 160_000, 4_000_000
 UNITS_MM = {"ipw": 0.01, "sigma": 0.01, "change": 0.01, "difference": 0.002}
@@ -41,12 +42,15 @@ def map_layers(maps: xr.Dataset, region: Region, scale: Scale) -> Layers:
     length = bounds[0, 1] - bounds[0, 0]
     lag = length * max(round(HOUR / length), 1)
     frames, extremes = [], []
-    for index, fields in zip(shown, _fields(maps, region, shown, stride, lag), strict=True):
+    for index, (outline_m, fields) in zip(
+        shown, _fields(maps, region, shown, stride, lag), strict=True
+    ):
         start, end = bounds[index]
         frames.append(
             {
                 "label": span_label(start, end),
                 "time": float(seconds_since(start + (end - start) / 2, UNIX_EPOCH)),
+                "outline": view_of(region).share(outline_m).round(4).tolist(),
                 **{name: pack(fields[name], unit) for name, unit in UNITS_MM.items()},
             }
         )
@@ -70,21 +74,30 @@ def _kept(count: int, stride: int) -> IntArray:
 
 def _fields(
     maps: xr.Dataset, region: Region, shown: IntArray, stride: int, lag: np.timedelta64
-) -> Iterator[dict[str, FloatArray]]:
-    rim, starts = Rim(region, stride), maps["time_bounds"].to_numpy()[:, 0]
+) -> Iterator[tuple[FloatArray, dict[str, FloatArray]]]:
+    """Each frame's outline, and its layers on the thinned grid."""
+    starts = maps["time_bounds"].to_numpy()[:, 0]
     cells = np.ix_(_kept(len(region.y_m), stride), _kept(len(region.x_m), stride))
-
-    def read(name: str, index: int) -> FloatArray:
-        return rim.added_to(maps[name].variable[index].to_numpy())[cells]
-
+    covered = np.empty(0, bool)
     for index in shown:
-        ipw_mm, earlier = read("ipw", index), np.flatnonzero(starts == starts[index] - lag)
-        yield {
-            "ipw": ipw_mm,
-            "sigma": read("ipw_sigma", index),
-            "change": ipw_mm - (read("ipw", earlier[0]) if len(earlier) else np.nan),
-            "difference": ipw_mm - read("ipw_m2", index),
-        }
+        ipw_mm, sigma_mm, m2_mm = (
+            maps[name].variable[index].to_numpy() for name in ("ipw", "ipw_sigma", "ipw_m2")
+        )
+        if not np.array_equal(covered, covered := np.isfinite(ipw_mm)):
+            sources, outline_m = rim_sources(covered, stride)[cells], _outline_m(region, covered)
+        earlier = np.flatnonzero(starts == starts[index] - lag)
+        before_mm = maps["ipw"].variable[earlier[0]].to_numpy() if len(earlier) else np.nan
+        fields = (ipw_mm, sigma_mm, ipw_mm - before_mm, ipw_mm - m2_mm)
+        yield outline_m, {name: f.take(sources) for name, f in zip(UNITS_MM, fields, strict=True)}
+
+
+def _outline_m(region: Region, covered: BoolArray) -> FloatArray:
+    """The network's, or a smaller one while an outer station has a gap."""
+    if not covered[region.inside].all():
+        edge = covered & ~binary_erosion(covered)
+        if (outline_m := hull_m(region.cells_m[edge])) is not None:
+            return outline_m
+    return region.outline_m
 
 
 def _extremes(fields: dict[str, FloatArray]) -> list[float]:
@@ -103,7 +116,7 @@ def _layers(scale: Scale, extremes: FloatArray, lag: np.timedelta64) -> dict[str
     lowest_mm = min(extremes[:, 0].min(), highest_mm)
     change_mm, difference_mm, relative_pct = np.percentile(extremes[:, 2:], 95, axis=0)
     since = "hour" if lag == HOUR else f"{lag / np.timedelta64(1, 'm'):g} min"
-    paths = "the paths (M3) add to the map from zenith values alone (M2)"
+    paths = "paths and gradients (M3) add to zenith values alone (M2)"
     rows = {
         "ipw": ("IPW", "mm", "Integrated precipitable water", scale),
         "sigma": (
@@ -122,7 +135,7 @@ def _layers(scale: Scale, extremes: FloatArray, lag: np.timedelta64) -> dict[str
         "relative": (
             "M3 − M2 (%)",
             "%",
-            "Size of what the paths add, |M3 − M2| / M3",
+            "Relative difference, |M3 − M2| / M3",
             Scale.covering(0, relative_pct, "size"),
         ),
     }
@@ -143,6 +156,5 @@ def _grid(region: Region, stride: int) -> dict[str, Any]:
         "rows": len(_kept(len(region.y_m), stride)),
         "first": view.share(np.array([region.x_m[0], region.y_m[0]])).tolist(),
         "step": (stride * np.diff(region.x_m)[0] / view.size_m).tolist(),
-        "outline": view.share(region.outline_m).round(5).tolist(),
         "verticals": verticals.reshape(-1, 3).T.round(6).tolist(),
     }

@@ -44,8 +44,9 @@ def tiles(record: Mapping[str, Any], series: Series) -> list[Tile]:
         about = f"RMS after its removal; {multipath['rms_before_mm']:.1f} mm before"
         found.append(Tile("Multipath", f"{multipath['rms_after_mm']:.1f}", "mm", about))
     if scores := record.get("map", {}).get("cross_validation"):
+        bias = f"{scores['bias_mm']:+.2f}".replace("-", "−")
         about = (
-            f"RMS at a station left out of the map; bias {scores['bias_mm']:+.2f} mm. "
+            f"RMS at a station left out of the map; bias {bias} mm. "
             f"The 95 % interval holds {scores['coverage_pct']:.0f} % of {scores['count']:,} values"
         )
         found.append(Tile("Cross-validation", f"{scores['rms_mm']:.2f}", "mm", about))
@@ -54,7 +55,7 @@ def tiles(record: Mapping[str, Any], series: Series) -> list[Tile]:
         rest = [f"{100 * n / sources.total():.0f} % {source_name(name)}" for name, n in others]
         about = "; ".join([f"from {source_name(commonest)}", *rest])
         found.append(Tile("Pressure", f"{100 * count / sources.total():.0f}", "%", about))
-    return found
+    return [t._replace(about=t.about.replace(" %", "\N{NO-BREAK SPACE}%")) for t in found]
 
 
 def source_name(source: str) -> str:

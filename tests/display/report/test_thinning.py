@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gnssmet.display.panel import view_of
 from gnssmet.display.report import layers, series
 from gnssmet.display.report.packing import MISSING, pack
 from gnssmet.display.scales import Scale
@@ -47,6 +48,16 @@ def test_no_change_is_given_across_a_gap():
     known = [np.isfinite(unpack(frame["change"], 0.01)).any() for frame in made.data["frames"]]
     assert known == [False, False, False, True]
     assert made.notes == []
+
+
+def test_the_outline_shrinks_with_the_mapped_area():
+    region = network()
+    maps = maps_of(region, range(2))
+    maps["ipw"][1, :, region.x_m > 0] = np.nan
+    frames = layers.map_layers(maps, region, Scale.covering(14, 36)).data["frames"]
+    view = view_of(region)
+    east_m = [view.low_m[0] + view.size_m[0] * np.max(f["outline"], axis=0)[0] for f in frames]
+    assert east_m == pytest.approx([region.outline_m[:, 0].max(), 0], abs=50)
 
 
 def gathered(hours):

@@ -16,7 +16,7 @@ function valueAt({ columns, first, step }, values, x, y) {
   return interpolate(values, columns, (x - first[0]) / step[0], (y - first[1]) / step[1]);
 }
 
-function withinOutline({ outline }, x, y) {
+function withinOutline(outline, x, y) {
   return outline.every(([x0, y0], index) => {
     const [x1, y1] = outline[(index + 1) % outline.length];
     return (x1 - x0) * (y - y0) >= (y1 - y0) * (x - x0);

@@ -11,8 +11,6 @@ class MapView {
     }
     this.sites = [...this.map.querySelectorAll(".site")];
     this.buttons = [...document.querySelectorAll("#layers button")];
-    const corners = this.grid.outline.map(([x, y]) => `${100 * x}% ${100 - 100 * y}%`);
-    this.field.style.clipPath = `polygon(${corners})`;
 
     for (const button of this.buttons) button.onclick = () => this.showLayer(button.value);
     this.play.onclick = () => this.setPlaying(!this.timer);
@@ -32,7 +30,7 @@ class MapView {
     const { scale, about, unit, saturates } = this.layers[key];
     this.layer = key;
     for (const button of this.buttons) button.setAttribute("aria-pressed", button.value === key);
-    showLegend(this.legend, scale, `${about} (${unit})`, saturates);
+    showLegend(this.legend, scale, `${about}, in ${unit}`, saturates);
     this.show(this.index);
   }
 
@@ -57,6 +55,9 @@ class MapView {
     const fields = await request;
     if (request !== this.request) return;
     this.fields = fields;
+    this.outline = frame.outline;
+    const corners = frame.outline.map(([x, y]) => `${100 * x}% ${100 - 100 * y}%`);
+    this.field.style.clipPath = `polygon(${corners})`;
     this.time.value = frame.label;
     this.slider.setAttribute("aria-valuetext", frame.label);
     this.nothing.hidden = this.layer !== "change" || fields.shown.some(Number.isFinite);
@@ -124,7 +125,7 @@ class MapView {
     const [x, y] = [left / this.map.clientWidth, 1 - top / this.map.clientHeight];
     const { shown, sigma } = this.fields;
     const value = valueAt(this.grid, shown, x, y);
-    if (Number.isNaN(value) || !withinOutline(this.grid, x, y)) return;
+    if (Number.isNaN(value) || !withinOutline(this.outline, x, y)) return;
     const spread = sigma ? ` ± ${valueAt(this.grid, sigma, x, y).toFixed(1)}` : "";
     const [reading, place] = this.pointer.children;
     const number = withMinus(value.toFixed(sigma ? 1 : 2));

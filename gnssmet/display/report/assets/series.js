@@ -24,7 +24,7 @@ class SeriesView {
     this.plot = new uPlot(
       {
         ...size(),
-        padding: [8, 30, 0, 0],
+        padding: [8, 36, 0, 0],
         tzDate: (seconds) => uPlot.tzDate(new Date(1000 * seconds), "Etc/UTC"),
         legend: { show: false },
         cursor: { y: false, drag: { x: false }, points: { show: false } },

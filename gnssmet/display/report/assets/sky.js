@@ -1,7 +1,7 @@
 // A station's residuals by direction: north up, east to the right, the zenith in the middle.
 
-const DOME_PX = 720;
-const DOME_RADIUS_PX = 320;
+const DOME_PX = 600;
+const DOME_RADIUS_PX = 270;
 
 class SkyView {
   constructor(sky) {
@@ -9,7 +9,7 @@ class SkyView {
     this.box = document.getElementById("sky");
     this.missing = document.getElementById("no-sky");
     const legend = this.box?.querySelector(".legend");
-    if (legend) showLegend(legend, this.scale, "Mean slant delay in cells of 3° (mm)", true);
+    if (legend) showLegend(legend, this.scale, "Mean slant delay in cells of 3°, in mm", true);
   }
 
   async showStation(station) {
@@ -57,6 +57,6 @@ function drawCompass(pen, zoom) {
     pen.moveTo(0, 0);
     pen.lineTo(x * DOME_RADIUS_PX, y * DOME_RADIUS_PX);
     pen.stroke();
-    pen.fillText(name, x * (DOME_RADIUS_PX + 20), y * (DOME_RADIUS_PX + 20));
+    pen.fillText(name, x * (DOME_RADIUS_PX + 16), y * (DOME_RADIUS_PX + 16));
   }
 }
