@@ -1,0 +1,78 @@
+"""Frames a second, memory against their number, the report's size, and an hourly update."""
+
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from benchmarks.common import gnssmet, process, report
+from gnssmet.display.pictures import draw_frames
+from gnssmet.display.scales import Scale
+from gnssmet.display.settings import PictureSettings
+from gnssmet.display.sheet import Caption
+from gnssmet.formats.map_file import LAYERS
+from gnssmet.maps.region import plan_region
+from gnssmet.maps.settings import MapSettings
+from gnssmet.pipeline.run import open_run
+from gnssmet.pipeline.simulating import DEMO_NETWORK
+
+LAST_HOUR = "*2300_01H_*"
+
+
+def draw(folder, days):
+    """Draw a day's maps that many times over, as one animation; returns the frames a second."""
+    run = open_run(folder)
+    region = plan_region(run.stations, MapSettings())
+    with tempfile.TemporaryDirectory() as scratch, run.maps as maps:
+        count = maps.sizes["time"]
+        index = np.arange(days * count)
+        long = maps[[*LAYERS, "time_bounds"]].isel(time=index % count)
+        long["time_bounds"] += xr.DataArray(index // count * np.timedelta64(1, "D"), dims="time")
+        scale, out = Scale.covering(*run.record["map"]["range_mm"]), Path(scratch)
+        start = time.process_time()
+        draw_frames(long, region, scale, Caption.of_run(run.record), PictureSettings(), out, out)
+        return len(index) / (time.process_time() - start)
+
+
+def new_hour(scratch):
+    """Run on 23 hours of 16 stations, and return the cost of the run that adds the 24th."""
+    campaign, late = scratch / "campaign", scratch / "late"
+    gnssmet("simulate", DEMO_NETWORK, "--out", campaign, "--set", "simulation.hourly_files=true")
+    late.mkdir()
+    homes = {path.name: path for path in campaign.rglob(LAST_HOUR)}
+    for path in homes.values():
+        shutil.move(path, late)
+    gnssmet("run", campaign, "--out", scratch / "run")
+    before = (scratch / "run/latest.png").read_bytes()
+    for name, path in homes.items():
+        shutil.move(late / name, path)
+    cost = gnssmet("run", campaign, "--out", scratch / "run")
+    assert (scratch / "run/latest.png").read_bytes() != before
+    return cost
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        cost, run = new_hour(Path(scratch)), Path(scratch) / "run"
+        report("A new hour of 16 stations reaches latest.png", cost.wall_s, "s", at_most=15)
+        report("  CPU time", cost.cpu_s, "s")
+        for stage, seconds in open_run(run).record["stage_times_s"].items():
+            report(f"  stage {stage}", seconds, "s")
+        size_mb = (run / "report.html").stat().st_size / 1e6
+        report("report.html of a day of 16 stations", size_mb, "MB", at_most=15)
+        # A child's peak memory starts from its parent's, so this process draws last.
+        short, long = (process(sys.executable, "-m", __spec__.name, run, days) for days in (1, 10))
+        ratio = long.peak_gb / short.peak_gb
+        report("Memory for ten times the frames", ratio, "times", at_most=1.1)
+        report("Frames drawn in a CPU second, as PNG and GIF", draw(run, 1), at_least=5)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        draw(sys.argv[1], int(sys.argv[2]))
+    else:
+        main()
