@@ -43,6 +43,10 @@ def merged(folder):
     return merge
 
 
+def beside_wet(rows):
+    return pd.concat([rows, rows.assign(station="GOOD", zwd_mm=100)])
+
+
 def at_minutes(*minutes):
     """Delays that grow by 0.1 mm a minute."""
     time = np.datetime64("2024-01-01", "ns") + np.array(minutes) * np.timedelta64(1, "m")
@@ -65,6 +69,7 @@ def test_where_windows_overlap_the_smallest_sigma_wins(merged):
         (w.delays().assign(height_m=3000.0), "Check the unit and the height"),
         (w.sinex_tro(w.delays(ztd_m=[0.00234] * 3)), "Check the unit"),
         (w.sinex_tro(w.delays(ztd_m=[0.1] * 3)), "its ZTD is about 0.1 m"),
+        (w.delays().drop(columns="ztd_m").assign(zwd_mm=[0.1, 0.2, 0.15]).pipe(beside_wet), "unit"),
         (pd.concat([GOOD, w.delays(ztd_m=[2341.2] * 3)]), "plausible"),
     ],
 )

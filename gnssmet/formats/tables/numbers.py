@@ -87,6 +87,18 @@ def fitting_units(values: FloatArray, column: Column) -> list[str]:
     return fitting if fitting or len(telling) else guesses[:1]
 
 
+def is_dwarfed(values: FloatArray, column: Column, unit: str) -> bool:
+    """Whether the values are next to nothing in this unit and usual in another.
+
+    Limits that include zero cannot catch metres under a heading of millimetres.
+    """
+    sizes = np.abs(values[np.isfinite(values) & (values != 0) & ~is_nines(values)])
+    if not column.usual or not len(sizes):
+        return False
+    tiny = sizes.max() * column.units[unit].scale < column.usual[0] / 10
+    return bool(tiny and fitting_units(values, column))
+
+
 def _tidied(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).strip(" \t\0").lower()
     return text.replace("−", "-").replace("–", "-").replace("’", "'")

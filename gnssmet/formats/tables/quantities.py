@@ -65,6 +65,8 @@ def _unit(sheet: Sheet, column: Column, values: FloatArray, typed: set[str]) -> 
             cause = f"{heading} cannot be in {stated[0]}, as reading.units says"
         elif len({column.units[unit] for unit in stated}) > 1:
             cause = f"{heading} is given in both {stated[0]} and {stated[-1]}"
+        elif not chosen and numbers.is_dwarfed(values, column, stated[0]):
+            cause = f"the values of {heading} are too small to be in {stated[0]}"
         else:
             return stated[0]
     else:

@@ -120,6 +120,9 @@ def _times(sheet: Sheet, column: Column) -> TimeArray:
     order = _order_shown(" ".join(map(sheet.heading, parts))) or hints.date_order
     cells = times.join_parts(parts)
     codes, distinct = factorized(cells)
+    if ("gps" in scales or column.kind == "gps time") and times.is_unix(distinct[0].strip()):
+        cause = f"{distinct[0].strip()} may count seconds from 1970, 1980 or 2000"
+        raise sheet.error(cause, "Write it like 2024-02-08T06:00.", 0)
     try:
         time = times.parse_times(distinct, order, parse_zone(zone))[codes]
     except times.AmbiguousDateError as error:

@@ -108,7 +108,7 @@ def parse_times(texts: Sequence[str], order: str | None, zone: datetime.tzinfo) 
                 stated = parse_zone(found["zone"] or "").utcoffset(None) or datetime.timedelta()
                 clock_s = _clock_s(found) - stated.total_seconds()
                 time[row] = days[found["date"]] + np.timedelta64(round(clock_s * 1e9), "ns")
-                zoned[row] = bool(found["zone"] or found["only_zone"]) or _is_unix(found["date"])
+                zoned[row] = bool(found["zone"] or found["only_zone"]) or is_unix(found["date"])
     local = pd.DatetimeIndex(time).tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     return np.where(zoned, time, local.tz_convert(None).to_numpy())
 
@@ -176,14 +176,15 @@ def _day(date: str, order: str, stated: bool) -> np.datetime64:
     return from_calendar(int(year), named[0] if named else int(month), int(day_of_month))
 
 
-def _is_unix(date: str) -> bool:
+def is_unix(date: str) -> bool:
+    """Whether a text is a count of seconds that, from 1970, falls in the age of GNSS."""
     return bool(re.fullmatch(r"([3-9]\d{8}|[1-3]\d{9})([.,]\d+)?", date))
 
 
 def _counted(date: str) -> np.datetime64:
     """A spreadsheet's serial number, a (modified) Julian date or Unix time, to the second."""
     count = float(date.replace(",", "."))
-    if _is_unix(date):
+    if is_unix(date):
         return np.datetime64(UNIX_EPOCH + duration(round(count)))
     count -= 2_400_000.5 if count > 2_450_000.5 else 0
     if not 29_221 <= count < 100_000:  # from 1980

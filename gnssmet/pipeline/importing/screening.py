@@ -15,6 +15,8 @@ from gnssmet.geodesy.time import label
 
 # The wettest tropical air stays under this at sea level, and thins out faster with height.
 MOST_WET_M, WET_SCALE_HEIGHT_M = 0.55, 4000.0
+LEAST_WET_M = 0.0006
+"""Metres read as millimetres stay under this; the noise of a real series does not."""
 NOISE_M = 0.02
 CYCLONE_M = 0.3
 SPIKE_M = 0.1
@@ -43,6 +45,10 @@ def plausible_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFr
     low_m, high_m = np.where(total, ranges.pop("ztd_m"), ranges["zwd_m"])
     wrong = _outside(delay_m, low_m, high_m)
     lost = group_mean(station, wrong.astype(float)) > 0.5
+    vanishing = group_mean(station, (np.abs(delay_m) < LEAST_WET_M).astype(float)) == 1
+    for name in names[vanishing & ~lost]:
+        reason = f"its wet delay never reaches {1000 * LEAST_WET_M:g} mm. Check the unit"
+        leave_out("stations", name, reason)
     for index in np.flatnonzero(lost):
         row, site = int(np.argmax(wrong & (station == index))), own[index]
         reason = (
@@ -52,7 +58,7 @@ def plausible_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFr
         )
         leave_out("stations", site.name, reason)
     _announce(rows[wrong & ~lost[station]], "no weather gives such a delay at that height")
-    kept = ~wrong & ~lost[station]
+    kept = ~wrong & ~(lost | vanishing)[station]
     for column in rows.columns.intersection([*RANGES, *ranges]):
         values = rows[column].to_numpy(float)
         odd = _outside(values, *RANGES.get(column) or ranges[column]) & kept

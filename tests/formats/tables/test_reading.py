@@ -173,6 +173,8 @@ def test_missing_values_pass_without_a_word(mark, notices):
         ("time", "2024-02-30", "is not a time"),
         ("time", "06:00", "is not a time"),
         ("ZWD", "15.2", r"may be in cm or mm.* reading\.units"),
+        ("zwd_mm", "0.152", "too small to be in mm"),
+        ("time_gps", "1391884218", "may count seconds from"),
         ("ZTD", "24", "fit no usual unit"),
         ("ztd_m", "2412.5", "2412.5 m is not a plausible ztd_m"),
         ("ztd_m", "2412 mm", "both m and mm"),
