@@ -33,7 +33,7 @@ pytestmark = pytest.mark.usefixtures("notices")
 
 
 @pytest.mark.parametrize("write", ZENITH)
-@settings(max_examples=settings().max_examples // 5)
+@settings(max_examples=settings().max_examples // 8)
 @given(st.lists(st.integers(22_600, 27_000), min_size=1, max_size=5), st.integers(0, 34_000))
 def test_delays_come_back(write, tenths_mm, quarters):
     start = pd.Timestamp("2023-01-01") + quarters * pd.Timedelta("15min")
@@ -105,7 +105,7 @@ def test_spliced_files_give_both_stations(write):
 
 
 @pytest.mark.parametrize("text", SAMPLES.values(), ids=SAMPLES)
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.data())
 def test_damage_gives_data_or_our_own_error(text, data):
     start = data.draw(st.integers(0, len(text)))

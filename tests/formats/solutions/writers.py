@@ -277,7 +277,7 @@ def stat(zenith, status=6):
 
 def plt(zenith):
     return _text(
-        f"{row.time.dayofyear + (row.time - row.time.normalize()).seconds / 86_400:9.5f}  21.1   "
+        f"{row.time.day_of_year + (row.time - row.time.normalize()).seconds / 86_400:9.5f}  21.1   "
         f"1.3{1000 * row.ztd_m:7.1f}  990.0 -99.9  28.0 -99.9 -99.9 -99.9"
         for row in zenith.itertuples()
     )

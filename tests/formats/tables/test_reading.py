@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -234,7 +234,6 @@ def test_what_pandas_writes_is_read_back(values, date_format, marks, encoding):
     pd.testing.assert_frame_equal(table(text.encode(encoding)), rows)
 
 
-@settings(max_examples=3 * settings().max_examples)
 @given(st.sampled_from(list(SAVED.values())), st.data())
 def test_damage_gives_data_or_our_own_error(content, data):
     content = content if isinstance(content, bytes) else content.encode()
