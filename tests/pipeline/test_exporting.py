@@ -39,6 +39,12 @@ def altered(run, folder, change=lambda water: water, **record):
     return open_run(folder)
 
 
+@pytest.fixture(scope="module")
+def unmarked(tmp_path_factory):
+    """The run as if it had been observed."""
+    return altered(mapped(), tmp_path_factory.mktemp("unmarked") / "run", simulated=False)
+
+
 def read_swd(path):
     return pd.read_csv(path, sep=r"\s+", names=SWD_COLUMNS)
 
@@ -123,7 +129,7 @@ def test_gdal_finds_each_cell_of_a_geotiff_at_its_latitude_and_longitude(run, tm
 
 
 @pytest.mark.parametrize("format", EXPORTS)
-def test_only_exports_of_simulations_say_so(run, tmp_path, format):
+def test_only_exports_of_simulations_say_so(run, unmarked, tmp_path, format):
     def marked(source, to):
         files = export(source, format, to / "export", end="2024-07-12T12:15")["file"]
         assert len(files)
@@ -133,11 +139,11 @@ def test_only_exports_of_simulations_say_so(run, tmp_path, format):
         )
 
     assert marked(run, tmp_path / "a")
-    assert not marked(altered(run, tmp_path / "real", simulated=False), tmp_path / "b")
+    assert not marked(unmarked, tmp_path / "b")
 
 
 @pytest.mark.parametrize("format", EXPORTS)
-def test_hostile_names_stay_text(run, tmp_path, format):
+def test_hostile_names_stay_text(run, unmarked, tmp_path, format):
     names = ["<script>", "=1+1", "a\"b' é\n-X", "../../x"]
     renamed = dict(zip(run.stations["station"], names, strict=True))
 
@@ -150,10 +156,9 @@ def test_hostile_names_stay_text(run, tmp_path, format):
     hostile = altered(
         run, tmp_path / "run", rename, name="../<script>\n%=ENDTRO\n", simulated=False
     )
-    tame = altered(run, tmp_path / "tame", simulated=False)
     ours, plain = (
         export(source, format, tmp_path / to / "deep" / "export", end="2024-07-12T12:15")["file"]
-        for source, to in ((hostile, "a"), (tame, "b"))
+        for source, to in ((hostile, "a"), (unmarked, "b"))
     )
     assert [name.replace(str(tmp_path / "a"), str(tmp_path / "b")) for name in ours] == list(plain)
     if format == "rays":
@@ -169,7 +174,7 @@ def test_hostile_names_stay_text(run, tmp_path, format):
     "name", ["solution.nc", "run.json", "x/../slants.csv", ".gnssmet/lock", "link"]
 )
 def test_a_runs_own_files_are_not_replaced(run, tmp_path, name):
-    own = altered(run, tmp_path / "run")
+    own = open_run(shutil.copytree(run, tmp_path / "run"))
     (own.folder / "link").symlink_to("zenith.csv")
     before = {path: path.read_bytes() for path in own.folder.iterdir() if path.is_file()}
     for source in (own, run):

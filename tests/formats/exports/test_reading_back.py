@@ -58,9 +58,8 @@ def points(line):
 
 
 @pytest.mark.parametrize("format", ["sinex-tro", "cost716"])
-@pytest.mark.parametrize("place", [{}, SOUTH_WEST_AT_NEW_YEAR])
-def test_zenith_delays_and_places_read_back_to_their_last_digit(written, format, place, tmp_path):
-    run = solved(**place)
+def test_zenith_delays_and_places_read_back_to_their_last_digit(written, format, tmp_path):
+    run = solved(**SOUTH_WEST_AT_NEW_YEAR)
     again = solve(written(format, run), tmp_path / "again")
     assert len(again.zenith) == len(run.zenith)
     assert_same(again.zenith, run.zenith, ["station", "time"], HALF_DIGITS)

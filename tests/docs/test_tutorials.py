@@ -1,0 +1,40 @@
+"""The tutorials' code, run as it stands on their pages."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, notices):
+    def run(page):
+        text, names = (DOCS / page).read_text("utf-8"), {}
+        for block in re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+            exec(compile(block, page, "exec"), names)
+        for picture in re.findall(r"\]\(images/(.+)\)", text):
+            assert plt.imread(picture).std() > 0.1
+            assert (DOCS / "images" / picture).is_file()
+        return names
+
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield run
+    plt.close("all")
+
+
+def test_the_tomography_comes_closer_to_the_truth_than_its_first_guess(follow):
+    names = follow("tutorial-tomography.md")
+    assert names["found_rms"] < 0.7 * names["guess_rms"]
+    found, truth = names["layer"].values.reshape(2, -1)
+    assert np.corrcoef(found, truth)[0, 1] > 0.8
+
+
+def test_the_python_tutorial_plots_plausible_water(follow):
+    names = follow("tutorial-python.md")
+    assert names["frame"].mean().item() == pytest.approx(names["ipw_mm"].mean().mean(), rel=0.3)
+    assert Path("my-network.tro").read_text().startswith("%=TRO 2.00")
