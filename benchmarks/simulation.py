@@ -1,5 +1,6 @@
-"""The demo's cost, and its results against the simulated truth."""
+"""Cost and accuracy on simulated networks. `accuracy` or `scaling` as argument runs one half."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -45,19 +46,49 @@ def variant(folder, **simulation):
     return solve(campaign, folder), campaign
 
 
-def main():
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        cost(folder)
-        demo = open_run(folder / "demo"), open_campaign(folder / "demo/campaign")
-        zenith(*demo)
-        slants(*demo, "multipath on")
-        slants(*variant(folder / "clear", multipath=False), "multipath off", must_gain=True)
-        own_m, others_m = scores.spike_changes_m(*variant(folder / "spike", spike_mm=30), demo[0])
-        report("30 mm added to one path for 15 min: on that path", 1000 * own_m.mean(), "mm")
-        report("The same: on the other paths, RMS", 1000 * scores.rms(others_m), "mm")
-        report("The same: on the other paths, largest", 1000 * others_m.abs().max(), "mm")
+def multipath(folder):
+    """Each of two days is corrected with the other's map."""
+    run, campaign = variant(folder, stations=6, hours=48)
+    pairs = scores.slant_pairs(run, campaign).dropna(subset="residual_m")
+    raw_mm = 1000 * scores.rms(pairs["residual_m"])
+    corrected_mm = 1000 * scores.rms(pairs["residual_m"] - pairs["multipath_m"])
+    report("Residuals of two days, 6 stations", raw_mm, "mm")
+    report("The same less the other day's multipath", corrected_mm, "mm", at_most=round(raw_mm, 2))
+    likeness = pairs["multipath_m"].corr(pairs["multipath_m_true"])
+    report("Correlation of that multipath with the true one", likeness)
+
+
+def accuracy(folder):
+    cost(folder)
+    demo = open_run(folder / "demo"), open_campaign(folder / "demo/campaign")
+    zenith(*demo)
+    slants(*demo, "multipath on")
+    slants(*variant(folder / "clear", multipath=False), "multipath off", must_gain=True)
+    own_m, others_m = scores.spike_changes_m(*variant(folder / "spike", spike_mm=30), demo[0])
+    report("30 mm added to one path for 15 min: on that path", 1000 * own_m.mean(), "mm")
+    report("The same: on the other paths, RMS", 1000 * scores.rms(others_m), "mm")
+    report("The same: on the other paths, largest", 1000 * others_m.abs().max(), "mm")
+    multipath(folder / "days")
+
+
+def scaling(folder):
+    costs = []
+    for stations in (16, 160):
+        campaign, run = folder / f"campaign-{stations}", folder / f"run-{stations}"
+        gnssmet(
+            "simulate", DEMO_NETWORK, "--out", campaign, f"--set=simulation.stations={stations}"
+        )
+        costs.append(gnssmet("solve", campaign, "--out", run))
+        report(f"Solving a day of {stations} stations", costs[-1].wall_s, "s")
+    few, many = costs
+    report("160 stations over 16", many.wall_s / few.wall_s, at_most=13)
+    report("160 stations over 16, CPU", many.cpu_s / few.cpu_s)
+    report("160 stations, memory", many.peak_gb, "GB", at_most=4)
+    zenith(open_run(run), open_campaign(campaign))
 
 
 if __name__ == "__main__":
-    main()
+    for part in (accuracy, scaling):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

@@ -3,13 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, NaiveDatetime, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
-from gnssmet.core.settings import Section
-from gnssmet.estimation.settings import _system_letters
+from gnssmet.core.settings import Section, Time
+from gnssmet.estimation.settings import Systems
 
-Systems = Annotated[str, BeforeValidator(_system_letters)]
-Time = Annotated[NaiveDatetime, Field(ge=datetime(1981, 1, 1), lt=datetime(2099, 1, 1))]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
 Altitude = Annotated[float, Field(ge=-400, le=5000)]

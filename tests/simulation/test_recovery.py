@@ -71,3 +71,12 @@ def test_estimator_and_simulator_agree_in_calm_air_without_noise(place, tmp_path
     assert len(both) == 6
     assert np.all(1000 * distance_km(*places) < 0.005)
     assert (both["height_m_x"] - both["height_m_y"]).abs().max() < 0.015
+
+
+def test_multipath_maps_quieten_a_day_that_they_were_not_made_from():
+    days = {"stations": 3, "start": "2024-07-12T00:00", "hours": 48, "interval_s": 180}
+    pairs = scores.slant_pairs(solved(**days), campaign(**days)).dropna(subset="residual_m")
+    assert scores.rms(pairs["residual_m"] - pairs["multipath_m"]) < 0.98 * scores.rms(
+        pairs["residual_m"]
+    )
+    assert pairs["multipath_m"].corr(pairs["multipath_m_true"]) > 0.3
