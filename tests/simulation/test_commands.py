@@ -28,7 +28,7 @@ def test_every_file_is_labelled_and_so_are_the_results():
 
 
 def test_a_campaign_runs_without_a_warning():
-    assert [warning for warning in solved().warnings if "terrain.nc" not in warning] == []
+    assert solved().warnings == []
 
 
 def test_the_seed_fixes_every_observation(tmp_path):

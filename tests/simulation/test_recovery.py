@@ -11,7 +11,7 @@ from tests.simulated import campaign, solved
 from tests.simulation import scores
 
 WEATHER = ("FRONT_VAPOUR", "FRONT_K", "TROUGH_HPA", "CELL_VAPOUR", "LOW_EDDIES", "HIGH_EDDIES")
-DAY = {"start": "2024-07-12T00:00", "hours": 24, "interval_s": 60, "multipath": False}
+DAY = {"start": "2024-07-12T00:00", "hours": 24, "interval_s": 180, "multipath": False}
 
 
 def test_station_ipw_is_within_0_7_mm_of_the_truth():
