@@ -198,7 +198,7 @@ def _with_pressure(
     then = np.minimum(network.carried("pressure_sigma_hpa")[0] / below.pressure_sigma_hpa, 1) ** 2
     share = np.sum(fresh * then, axis=0) / np.maximum(fresh.sum(axis=0), 1e-12)
     explained = explained * (share + own * (1 - share))
-    unmixed = np.strings.find(air.source.astype(str), "+") < 0
+    unmixed = np.asarray(air.guessed) > 0.95
     source = np.where(unmixed & (explained > 0.05), air.source + f" + distant {name}", air.source)
     source = np.where(explained > 0.75, f"nearby {name}", source)
     return replace(

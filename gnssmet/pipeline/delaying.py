@@ -11,9 +11,9 @@ from gnssmet.atmosphere.delay_models import MODELS, Air, DelayModel, model_name
 from gnssmet.atmosphere.humidity import vapour_pressure_hpa
 from gnssmet.atmosphere.limits import check_pressure_at_height, within_limits
 from gnssmet.atmosphere.mapping import niell_factors
+from gnssmet.atmosphere.mean_temperature import BEVIS, MEAN_TEMPERATURES
 from gnssmet.atmosphere.regional import RegionalClimate
 from gnssmet.atmosphere.unb3m import unb3m
-from gnssmet.atmosphere.water import weighted_mean_temperature
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
@@ -68,7 +68,9 @@ def delay(
     lat, lon, altitude, elevation, *given = arrays
     day, surface = day_of_year(time), dict(zip(list(numbers)[4:], given, strict=True))
 
-    name, chosen = find_model(model, lat, lon)
+    # A model of the mean temperature alone goes with Saastamoinen's delays.
+    line = MEAN_TEMPERATURES.get(name := str(model).lower())
+    name, chosen = (name, MODELS["saastamoinen"]) if line else find_model(model, lat, lon)
     if chosen.measured:
         weather = _surface(surface, lat, altitude, day)
     else:
@@ -105,7 +107,7 @@ def delay(
                 k: getattr(air_there or air, k)
                 for k in ("pressure_hpa", "temperature_k", "vapour_hpa")
             },
-            "tm_k": air_there.tm_k if air_there else weighted_mean_temperature(air.temperature_k),
+            "tm_k": air_there.tm_k if air_there else (line or BEVIS)(air.temperature_k),
         }
     )
 

@@ -12,6 +12,7 @@ from gnssmet.atmosphere.fading import MEMORY
 from gnssmet.atmosphere.gpt3 import Gpt3
 from gnssmet.atmosphere.mapping import MAPPING_FUNCTIONS, MappingFunction, gmf
 from gnssmet.atmosphere.mean_temperature import MEAN_TEMPERATURES, MeanTemperature
+from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
 from gnssmet.atmosphere.settings import WeatherSettings
 from gnssmet.atmosphere.vienna import GridSeries, GridWeather, ViennaGrid, ViennaMapping
 from gnssmet.atmosphere.vienna_sites import SiteRows, SiteWeather, join_rows, site_coefficients
@@ -22,6 +23,7 @@ from gnssmet.atmosphere.weather import (
     ColumnClimate,
     WeatherSource,
     WithModels,
+    climate_sigma_hpa,
     climatology,
 )
 from gnssmet.core.errors import InputError
@@ -100,15 +102,21 @@ def warn_of_guessed_pressure(zenith: pd.DataFrame) -> None:
     if not is_guessed.any():
         return
     guessed = zenith[is_guessed]
-    zhd_sigma_m = np.sqrt((guessed["zwd_sigma_m"] ** 2 - guessed["ztd_sigma_m"] ** 2).clip(lower=0))
+    lat_deg = guessed["lat_deg"].to_numpy()
+    # A source that has not quite faded makes it less than the climatology's whole error.
+    left_m = np.sqrt((guessed["zwd_sigma_m"] ** 2 - guessed["ztd_sigma_m"] ** 2).clip(lower=0))
+    zhd_sigma_m = np.minimum(left_m, hydrostatic_delay_m(climate_sigma_hpa(lat_deg), lat_deg, 0.0))
     cost_mm = 1000 * np.median(water_per_delay(guessed["tm_k"].to_numpy()) * zhd_sigma_m)
     partly = set(guessed["station"]) <= set(zenith["station"][~is_guessed])
+    remedy = "Add RINEX met files, a weather table or VMF grids."
+    if guessed["met_source"].str.startswith(("standard", "unb3")).any():
+        remedy = "Weather files are used only with weather.source = best."
     warn(
         "weather",
         f"No barometer or weather model for {listed(sorted(set(guessed['station'])))}"
         f"{' for part of the time' * partly}. Their pressure comes from a climatology, which "
         f"shifts IPW by about {max(cost_mm, 1):.0f} mm at all of them alike; the sigma includes "
-        "that. Add RINEX met files, a weather table or VMF grids.",
+        f"that. {remedy}",
     )
 
 

@@ -85,3 +85,8 @@ def test_the_main_job_takes_surface_models_and_lines_of_tm():
     for wrong in ({"weather.model": "unb3m"}, {"weather.tm": [-3, 0.7, 3]}, {"weather.tm": "x"}):
         with pytest.raises(InputError, match=r"weather\."):
             resolve({}, None, wrong)
+
+
+@pytest.mark.parametrize(("name", "tm_k"), [("bevis", 279.0), ("Mendes", 279.21)])
+def test_mean_temperatures(notices, name, tm_k):
+    assert delay(name, 45, 8, 0, "2024-01-01", temperature_k=290)["tm_k"][0] == pytest.approx(tm_k)

@@ -174,3 +174,10 @@ def test_a_model_on_single_levels_gives_what_it_has(shared, notices):
     assert air.tm_k == pytest.approx(70.2 + 0.72 * air.temperature_k)
     assert (air.tm_sigma_k, air.source) == (pytest.approx(4.7), "gpt")
     assert "gives no pressure" in notices[0].message
+
+
+@pytest.mark.parametrize(("lat_deg", "cost"), [(5, "about 1 mm"), (-55, "about 4 mm")])
+def test_the_warning_of_a_climatology_fits_the_latitude(tmp_path, lat_deg, cost):
+    header = "station,time,lat_deg,lon_deg,height_m,ztd_m\n"
+    (tmp_path / "delays.csv").write_text(f"{header}SITE,2024-01-01T06:00,{lat_deg},8,50,2.4\n")
+    assert cost in " ".join(solve(tmp_path / "delays.csv", tmp_path / "run").warnings)

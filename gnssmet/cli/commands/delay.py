@@ -29,7 +29,7 @@ def command(
 
     From surface values: saastamoinen, hopfield, baby, askne-nordius, berman70, berman74,
     berman-tmod, callahan, chao, ifadis, unb98zw, unb3-surface. Without any: unb3, unb3m, rtca,
-    nato, waas1995.
+    nato, waas1995. For the mean temperature: bevis, mendes.
 
     Example: gnssmet delay --model unb3m --lat 49 --lon 8.4 --height 170 --date 2024-07-01
     """

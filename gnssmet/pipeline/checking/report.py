@@ -192,4 +192,4 @@ def _verdict(days: list[Day], failed: int) -> Finding:
         return Finding(
             "run", when, "limited", f"{failed} of the {len(days)} days will be left out."
         )
-    return Finding("run", when, "ok", "All that a run needs is there.")
+    return Finding("run", when, "ok", "The inputs can be solved.")
