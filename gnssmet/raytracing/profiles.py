@@ -1,10 +1,11 @@
 """Columns of air, many at once, and the air between their levels.
 
-Between two levels temperature is linear in height, vapour pressure is exponential, and pressure
-is an exponential whose scale height follows the temperature.
+Between two levels temperature is linear in height, and pressure is an exponential whose scale
+height follows the temperature. Vapour pressure is the column's own exponential fall times a
+straight line. A plain exponential would lose 2 % of the water, where the air dries abruptly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ STANDARD_K = (288.15, 216.65, 216.65, 228.65, 270.65, 270.65, 214.65, 186.95)
 ADDED_LEVELS_M = 1000.0 * np.array([5, 7, 9, 11, 15, 20, 26, 32, 39, 47, 51, 61, 71, 80])
 OFFSET_FADES_M = 10_000.0
 TYPICAL_VAPOUR_DECREASE = 3.0
+VAPOUR_HEIGHTS_M = (1000.0, 4000.0)
 LEVELS_AT_ONCE = 20_000
 """Batches of about this many levels stay in the processor's cache."""
 
@@ -66,11 +68,13 @@ class Profiles:
     altitude_m: FloatArray
     """Geometric, above sea level."""
     air: Air
+    vapour_height_m: FloatArray
+    """The scale height of the whole column's vapour, on (profile, 1)."""
 
     def take(self, rows: np.ndarray) -> "Profiles":
         """The profiles chosen by a mask or by indices."""
         air = Air(*(values[rows] for values in self.air))
-        return Profiles(self.lat_deg[rows], self.altitude_m[rows], air)
+        return Profiles(self.lat_deg[rows], self.altitude_m[rows], air, self.vapour_height_m[rows])
 
     def at(self, altitude_m: FloatArray) -> Air:
         """The air at heights on (profile, any). Below the first level it is extrapolated."""
@@ -81,7 +85,7 @@ class Profiles:
             for level in (lower, lower + 1)
         )
         share = (inside_m - floor_m) / np.maximum(ceiling_m - floor_m, 1e-9)
-        air = between(Air(*below), Air(*above), share)
+        air = between(Air(*below), Air(*above), share, (ceiling_m - floor_m) / self.vapour_height_m)
         return air.shifted(np.minimum(altitude_m - inside_m, 0))
 
     def above(self, altitude_m: FloatArray) -> "Profiles":
@@ -92,7 +96,7 @@ class Profiles:
             np.hstack([start, np.where(higher, values, start)])
             for start, values in zip(first, (self.altitude_m, *self.air), strict=True)
         )
-        return Profiles(self.lat_deg, levels_m, Air(*air))
+        return replace(self, altitude_m=levels_m, air=Air(*air))
 
     def geopotential_of_m(self, pressure_hpa: float) -> FloatArray:
         """The geopotential height of a pressure level."""
@@ -105,13 +109,16 @@ class Profiles:
         return geopotential_height_m(floor_m + share * (ceiling_m - floor_m), self.lat_deg)[:, 0]
 
 
-def between(below: Air, above: Air, share: FloatArray) -> Air:
-    """The air at some share of the way up a layer."""
+def between(below: Air, above: Air, share: FloatArray, depth: FloatArray) -> Air:
+    """The air at some share of the way up a layer, whose depth is in scale heights of vapour."""
+    drying = np.log(below.vapour_hpa / above.vapour_hpa)
+    # In a deep layer that dries more slowly than the column, the product would bulge.
+    trend = np.minimum(depth, np.maximum(drying, 0.5))
     fallen = share + share * (1 - share) * warming(below, above)
     return Air(
         below.pressure_hpa * np.exp(fallen * np.log(above.pressure_hpa / below.pressure_hpa)),
         below.temperature_k + share * (above.temperature_k - below.temperature_k),
-        below.vapour_hpa * np.exp(share * np.log(above.vapour_hpa / below.vapour_hpa)),
+        below.vapour_hpa * np.exp(-share * trend) * (1 + share * np.expm1(trend - drying)),
     )
 
 
@@ -134,11 +141,12 @@ def complete(lat_deg: FloatArray, geopotential_m: FloatArray, air: Air) -> Profi
     added_hpa = top.pressure_hpa * np.exp(-STANDARD_GRAVITY_M_S2 / DRY_GAS_CONSTANT_J_KG_K * fall)
     added = added_hpa, added_k[:, 1:], vapour_aloft_hpa(top, added_hpa, added_k[:, 1:])
     pressure_hpa, temperature_k, vapour_hpa = map(np.hstack, zip(air, added, strict=True))
-    return Profiles(
-        lat_deg[:, None],
-        geometric_altitude_m(np.hstack([geopotential_m, added_m[:, 1:]]), lat_deg[:, None]),
-        Air(pressure_hpa, temperature_k, np.maximum(vapour_hpa, DRIEST_AIR * pressure_hpa)),
-    )
+    vapour_hpa = np.maximum(vapour_hpa, DRIEST_AIR * pressure_hpa)
+    lat_deg = lat_deg[:, None]
+    altitude_m = geometric_altitude_m(np.hstack([geopotential_m, added_m[:, 1:]]), lat_deg)
+    layers = log_mean(vapour_hpa[:, :-1], vapour_hpa[:, 1:]) * np.diff(altitude_m)
+    height_m = np.clip(layers.sum(axis=1, keepdims=True) / vapour_hpa[:, :1], *VAPOUR_HEIGHTS_M)
+    return Profiles(lat_deg, altitude_m, Air(pressure_hpa, temperature_k, vapour_hpa), height_m)
 
 
 def standard_temperature_k(geopotential_m: FloatArray) -> FloatArray:

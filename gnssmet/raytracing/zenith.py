@@ -56,7 +56,7 @@ def cut(profiles: Profiles) -> Slices:
     above = Air(*(values[:, 1:] for values in profiles.air))
     depth_m = np.diff(profiles.altitude_m)
     altitude_m, thickness_m = profiles.altitude_m[:, :-1] + SHARES * depth_m, WEIGHTS * depth_m
-    air = between(below, above, SHARES)
+    air = between(below, above, SHARES, depth_m / profiles.vapour_height_m)
     # A slice's mass comes from the fall of pressure across it, not from its temperature. Thus a
     # model's rounded heights and thinly sampled temperatures cannot add air or lose it.
     fall = np.log(below.pressure_hpa / above.pressure_hpa)

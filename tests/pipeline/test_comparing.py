@@ -136,6 +136,20 @@ def test_nothing_to_compare_is_an_error_that_says_why(run, tmp_path, table, caus
         scores(run, tmp_path, table)
 
 
+def test_the_command_takes_several_paths_after_against(run, tmp_path, gnssmet_cli):
+    paths = [tmp_path / f"{name}.csv" for name in "AB"]
+    for path in paths:
+        ATMOSPHERE.sounding(path.stem, lon_deg=12.5).to_csv(path, index=False)
+    options = "--distance-km", 50, "--no-pictures"
+    code, output, errors = gnssmet_cli("validate", run.folder, "--against", *paths, *options)
+    assert (code, [line.split(",")[1] for line in output.splitlines()]) == (
+        0,
+        ["name", "A", "B", "all"],
+    )
+    assert str(run.folder / "validation" / "comparison.csv") in errors
+    assert gnssmet_cli("validate", run.folder, *paths)[0] == 2
+
+
 def test_sondes_among_a_runs_inputs_do_no_harm(run, tmp_path):
     ATMOSPHERE.sounding("HILL", START + 100 * HOUR).to_csv(tmp_path / "sonde.csv", index=False)
     again = solve([run.folder.parent / "delays.csv", tmp_path / "sonde.csv"], tmp_path / "run")

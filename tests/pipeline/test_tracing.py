@@ -179,8 +179,11 @@ def test_traced_zhd_agrees_with_saastamoinen(shared, name):
     assert max(abs((table["zhd_m"] - model_m).mean()), (table["zhd_m"] - model_m).std()) < 1e-3
 
 
-@pytest.mark.parametrize("name", ["gfs.t12z.pgrbf120.2p5deg.grib2", "nam.t00z.awp21100.tm00.grib2"])
-def test_real_models_give_back_their_own_water(shared, tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "most_mm"),
+    [("gfs.t12z.pgrbf120.2p5deg.grib2", 0.25), ("nam.t00z.awp21100.tm00.grib2", 0.5)],
+)
+def test_real_models_give_back_their_own_water(shared, tmp_path, name, most_mm):
     pytest.importorskip("eccodes")
     from benchmarks.raytracing import own_field
 
@@ -189,8 +192,7 @@ def test_real_models_give_back_their_own_water(shared, tmp_path, name):
     with xr.open_dataset(tmp_path / "traced.nc") as maps:
         assert_allclose(maps["lat"].values.ravel(), own_field(path, "pwat", "latitudes"), atol=1e-4)
         difference_mm = maps["ipw_mm"].values.ravel() - own_field(path, "pwat")
-    assert abs(difference_mm.mean()) < 0.15
-    assert difference_mm.std() < 0.5
+    assert np.sqrt((difference_mm**2).mean()) < most_mm
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
+from gnssmet.atmosphere.humidity import saturation_pressure_hpa
 from gnssmet.atmosphere.mapping import gradient_factor, vmf1_factors
 from gnssmet.raytracing.asymmetry import davis_factor, niell_factor, tilting_factor, unbgr_m
 from gnssmet.raytracing.columns import Request, trace_profiles
@@ -13,7 +16,7 @@ from gnssmet.raytracing.gravity import (
     geopotential_height_m,
     gravity_m_s2,
 )
-from gnssmet.raytracing.profiles import Air, Profiles
+from gnssmet.raytracing.profiles import Air
 from gnssmet.raytracing.rays import Tracer
 from gnssmet.raytracing.zenith import cut, sonde_sigmas
 from tests.raytracing.atmospheres import START, Atmosphere
@@ -50,6 +53,16 @@ def test_a_column_can_start_between_its_levels_or_below_them():
         found, true = traced(profiles.above(np.array([foot_m]))), atmosphere.zenith(foot_m)
         assert found["zhd_m"] == pytest.approx(true["zhd_m"], abs=1e-4)
         assert found["zwd_m"] == pytest.approx(true["zwd_m"], abs=wet_tolerance_m)
+
+
+def test_air_that_dries_abruptly_has_humidity_linear_between_levels():
+    # Sondes report the levels between which it is. A plain exponential would give 28 %.
+    profiles = Atmosphere().profiles(LEVELS_M)
+    saturated_hpa = saturation_pressure_hpa(profiles.air.temperature_k)
+    humidity = np.where(profiles.altitude_m < 1200, 0.8, 0.1)
+    dried = replace(profiles, air=profiles.air._replace(vapour_hpa=humidity * saturated_hpa))
+    _, temperature_k, vapour_hpa = dried.at(np.array([[1250.0]]))
+    assert vapour_hpa / saturation_pressure_hpa(temperature_k) == pytest.approx(0.45, abs=0.02)
 
 
 def test_a_ray_at_five_degrees_is_that_of_the_dissertation():
@@ -115,7 +128,7 @@ def test_sigmas_are_what_biased_sensors_would_do():
 
     damper = Air(p, t, e + 0.05 * saturated(t) * (p > 100))
     warmer = Air(p, t + 0.5, e * saturated(t + 0.5) / saturated(t))
-    biased = [traced(Profiles(profiles.lat_deg, profiles.altitude_m, a)) for a in (damper, warmer)]
+    biased = [traced(replace(profiles, air=a)) for a in (damper, warmer)]
     sigmas = sonde_sigmas(profiles, usual)
     for name, sigma in {
         "zwd_m": "zwd_sigma_m",
@@ -130,7 +143,7 @@ def test_sigmas_are_what_biased_sensors_would_do():
 def test_a_ray_toward_a_raised_atmosphere_feels_its_tilt():
     atmosphere, distance_m, slope = Atmosphere(), 1e6, 1e-4
     here = atmosphere.profiles(LEVELS_M)
-    there = Profiles(here.lat_deg, here.altitude_m + slope * distance_m, here.air)
+    there = replace(here, altitude_m=here.altitude_m + slope * distance_m)
     tracer = Tracer(cut(here))
     ray = tracer.from_vacuum(10.0)
     hydrostatic_m, _ = tracer.toward(there, distance_m, ray.apparent_elevation_deg)

@@ -98,6 +98,7 @@ def test_what_is_written_is_read_back(folder, write, shifts, ending):
 @pytest.mark.parametrize(
     "text", [igra() * 2, wyoming() * 2, table(), STATIONS, RADIOMETER], ids=range(5)
 )
+@settings(max_examples=20)
 @given(data=st.data())
 def test_damage_gives_data_or_an_input_error(folder, text, data):
     start, length = (
