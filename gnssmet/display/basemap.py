@@ -90,6 +90,7 @@ def draw_stations(axes: Axes, names: Iterable[str], xy_m: FloatArray) -> FloatAr
             color=style.INK,
             path_effects=style.halo(font_pt / 4),
             parse_math=False,
+            snap=False,
             zorder=style.STATIONS,
         )
     return np.vstack(

@@ -37,8 +37,8 @@ class Palette:
         self._matcher.putpalette((self._colours & 0xFC).tobytes())
 
     def apply(self, picture: Image.Image) -> Image.Image:
-        """The picture in the nearest colours of the table."""
-        indexed = picture.convert("RGB").quantize(palette=self._matcher, dither=Image.Dither.NONE)
+        """An RGB picture in the nearest colours of the table."""
+        indexed = picture.quantize(palette=self._matcher, dither=Image.Dither.NONE)
         indexed.putpalette(self._colours.tobytes().ljust(3 * 256, b"\0"))
         return indexed
 

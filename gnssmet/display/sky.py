@@ -42,7 +42,7 @@ class Skies:
     @property
     def titles(self) -> tuple[str, ...]:
         """What `means_mm` gives. Multipath is shown only where some was removed."""
-        return ("Residuals", "Multipath removed")[: 1 + self._sums[2].any()]
+        return ("Residuals", "Multipath map")[: 1 + self._sums[2].any()]
 
     def means_mm(self, station: str) -> FloatArray:
         """Residuals and multipath on (2, row, column); NaN where no satellite passed."""

@@ -43,7 +43,7 @@ def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
             image.set_data(scale.mappable.to_rgba(means_mm, bytes=True))
             for artist in (image, *axes.lines, *axes.texts):
                 axes.draw_artist(artist)
-        picture = palette.apply(Image.fromarray(np.asarray(canvas.buffer_rgba())))
+        picture = palette.apply(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
         picture.save(folder / "sky" / f"sky_{quote(station, safe='')}.png", compress_level=3)
 
 

@@ -29,7 +29,7 @@ def test_north_is_up_east_is_right_and_days_are_averaged():
     assert residual_mm[CELLS // 2, 3 * CELLS // 4] == pytest.approx(-4)
     assert np.isfinite(residual_mm).sum() == 2
     assert skies.stations == ["A"]
-    assert skies.titles == ("Residuals", "Multipath removed")
+    assert skies.titles == ("Residuals", "Multipath map")
 
 
 def test_each_station_has_its_own_picture_whatever_its_name(tmp_path):
