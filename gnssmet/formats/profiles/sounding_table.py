@@ -19,6 +19,7 @@ from gnssmet.formats.tables.reading import layout_of, read_table
 
 LONGEST_PAUSE = np.timedelta64(20, "m")
 """Rows of one station that are closer in time belong to one ascent."""
+JUMP_DEG = 0.5
 GROUND_HPA = (400.0, 1100.0)
 HEIGHTS = "geopotentialheight gph hght altitude alt height hgt z"
 HUMIDITIES = ["dewpoint_k", "humidity_pct", "mixing_ratio"]
@@ -48,10 +49,12 @@ def read_sounding_table(source: Source) -> Soundings:
         remedy = "Add a column of dew point, relative humidity or mixing ratio."
         raise source.error("these soundings have no humidity", remedy=remedy)
     rows = rows.reindex(columns=[column.name for column in TABLE.columns])
-    rows["station"] = rows["station"].astype("str").fillna(PurePath(source.name).stem)
+    rows["station"] = rows["station"].astype("str").str.upper().fillna(PurePath(source.name).stem)
     rows["pressure_hpa"] *= _pressure_factor(source, rows["pressure_hpa"].max())
     rows = rows.sort_values(["station", "time"])
     begins = (rows["station"] != rows["station"].shift()) | (rows["time"].diff() > LONGEST_PAUSE)
+    # Stations without names are told apart by their places; a balloon does not jump that far.
+    begins |= ((rows[["lat_deg", "lon_deg"]].diff() + 180) % 360 - 180).abs().max(axis=1) > JUMP_DEG
     rows["launch"] = begins.cumsum() - 1
     rows = rows.sort_values(["launch", "pressure_hpa"], ascending=[True, False])
     ascents = rows.groupby("launch")

@@ -150,6 +150,11 @@ def test_a_table_may_hold_tenths_of_hpa_and_kelvins_from_the_top_down(folder):
     assert list(found.launches["station"]) == ["12843"]
 
 
+def test_unnamed_stations_of_one_time_are_told_apart_by_place(folder):
+    elsewhere = table().split("\n", 1)[1].replace("179.5", "170.0")
+    assert list(read(folder, table() + elsewhere).launches["lon_deg"]) == [179.5, 170.0]
+
+
 def test_levels_with_their_own_times_form_one_ascent(folder):
     rows = [
         f"2024-01-01 {h}:{n:02d},{p},{z},{t},{td}"
