@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gnssmet.atmosphere.humidity import virtual_temperature_k
 from gnssmet.atmosphere.standard import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
 from gnssmet.atmosphere.water import K2_PRIME_K_HPA, K3_K2_HPA, VAPOUR_GAS_CONSTANT_J_KG_K
 from gnssmet.core.arrays import FloatArray
@@ -28,7 +29,7 @@ def geopotential_rise_m(
     pressure_hpa: FloatArray, temperature_k: FloatArray, vapour_hpa: FloatArray | float = 0.0
 ) -> FloatArray:
     """Height of each level over the first, on (profile, level), by the hypsometric equation."""
-    virtual_k = temperature_k / (1 - (1 - MOLAR_MASS_RATIO) * vapour_hpa / pressure_hpa)
+    virtual_k = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
     mean_k = log_mean(virtual_k[:, :-1], virtual_k[:, 1:])
     scale_height_m = DRY_GAS_CONSTANT_J_KG_K / STANDARD_GRAVITY_M_S2 * mean_k
     rise_m = np.zeros(pressure_hpa.shape)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnssmet.atmosphere.humidity import saturation_pressure_hpa
+from gnssmet.atmosphere.humidity import saturation_pressure_hpa, virtual_temperature_k
 from gnssmet.atmosphere.standard import (
     DRY_GAS_CONSTANT_J_KG_K,
     LAPSE_RATE_K_M,
@@ -20,7 +20,6 @@ from gnssmet.atmosphere.standard import (
 from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray
 from gnssmet.raytracing.air import (
     DRIEST_AIR,
-    MOLAR_MASS_RATIO,
     hydrostatic_refractivity,
     log_mean,
     wet_refractivity,
@@ -52,10 +51,10 @@ class Air(NamedTuple):
     def shifted(self, rise_m: Floats) -> "Air":
         """The air a little higher or lower: the standard lapse rate, and constant humidity."""
         pressure_hpa, temperature_k, vapour_hpa = self
-        moist = 1 - (1 - MOLAR_MASS_RATIO) * vapour_hpa / pressure_hpa
+        virtual_k = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
         shifted_k = temperature_k - LAPSE_RATE_K_M * rise_m
         gain = saturation_pressure_hpa(shifted_k) / saturation_pressure_hpa(temperature_k)
-        shifted_hpa = pressure_aloft_hpa(pressure_hpa, temperature_k / moist, rise_m)
+        shifted_hpa = pressure_aloft_hpa(pressure_hpa, virtual_k, rise_m)
         return Air(shifted_hpa, shifted_k, vapour_hpa * gain)
 
 
