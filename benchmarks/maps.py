@@ -1,6 +1,7 @@
 """The maps' accuracy on the Hungarian network and in simulation, and their speed.
 
-Name parts to run only those: python -m benchmarks.maps hungary strict simulation speed
+Name parts to run only those: hungary, simulation, speed, or strict, which takes minutes and
+runs only when it is named.
 """
 
 import sys
@@ -129,9 +130,10 @@ def speed(folder):
     report("One frame from 1,000 stations, with its fit", best_s(one_frame, 2), "s", 5)
 
 
+USUAL = ("hungary", "simulation", "speed")
 PARTS = {part.__name__: part for part in (hungary, strict, simulation, speed)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, collect(), threadpool_limits(1, "blas"):
-        for name in sys.argv[1:] or PARTS:
+        for name in sys.argv[1:] or USUAL:
             PARTS[name](Path(scratch))

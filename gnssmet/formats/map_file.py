@@ -1,5 +1,6 @@
 """ipw.nc: the maps as CF netCDF, written frame by frame."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +31,6 @@ LAYERS = {
         "standard_name": WATER,
     },
 }
-ON_GRID = {"grid_mapping": "crs", "coordinates": "lat lon"}
 # A power of two, so that the low bits are zero and pack well.
 STEP_MM = 1 / 256
 
@@ -123,14 +123,35 @@ def write_maps(
         add("lon", "f4", ("y", "x"), {"standard_name": "longitude", "units": "degrees_east"})[:] = (
             lat_lon_deg[1]
         )
-        add("crs", "i4", (), crs.to_cf())
+        mapping = _grid_mapping(crs)
+        add("crs", "i4", (), mapping)
+        # CF has no name for some projections, such as the Dutch one. There, lat and lon place the
+        # cells, and GDAL finds the projection in an attribute of its own.
+        placed = (
+            {"grid_mapping": "crs"} if "grid_mapping_name" in mapping else {"crs": crs.to_string()}
+        )
+        on_grid = placed | {"coordinates": "lat lon"}
         packed = {"fill_value": np.nan, "zlib": True, "complevel": 1}
-        surface = {"standard_name": "surface_altitude", "units": "m", **ON_GRID}
+        surface = {"standard_name": "surface_altitude", "units": "m", **on_grid}
         add("surface_height", "f4", ("y", "x"), surface, **packed)[:] = surface_m
         for name, described in LAYERS.items():
-            described = described | ON_GRID | {"units": "mm", "cell_methods": "time: mean"}
+            described = described | on_grid | {"units": "mm", "cell_methods": "time: mean"}
             chunk = {"chunksizes": (1, *surface_m.shape)}
             add(name, "f4", ("time", "y", "x"), described, **packed, **chunk).set_var_chunk_cache(
                 size=0
             )
         yield MapWriter(file)
+
+
+def _grid_mapping(crs: CRS) -> dict[str, Any]:
+    """With the attributes that CF requires and pyproj leaves out."""
+    with warnings.catch_warnings(action="ignore"):  # of parameters that only crs_wkt holds
+        mapping = crs.to_cf()
+    if mapping.get("grid_mapping_name") == "polar_stereographic":
+        pole_deg = np.copysign(90.0, mapping.get("standard_parallel", 0))
+        mapping.setdefault("latitude_of_projection_origin", pole_deg)
+    if mapping.get("grid_mapping_name") == "mercator" and not mapping.get("standard_parallel"):
+        mapping.pop("standard_parallel", None)  # the scale factor is given, and CF allows only one
+    if "azimuth_of_central_line" in mapping:
+        mapping["azimuth"] = mapping["azimuth_of_central_line"]
+    return mapping

@@ -37,7 +37,18 @@ class Plane:
             ) from None
         if not crs.is_projected or crs.axis_info[0].unit_name != "metre":
             raise InputError(f"map.plane = {name!r} is not a projection in metres", remedy)
+        if not cls(crs)._is_upright_at(lat, lon):
+            cause = f"map.plane = {name!r} mirrors the network's area, or does not reach it"
+            raise InputError(cause, remedy)
         return cls(crs)
+
+    def _is_upright_at(self, lat_deg: float, lon_deg: float) -> bool:
+        """Whether a small triangle keeps its sense of turning."""
+        lat_deg = float(np.clip(lat_deg, -89.9, 89.9))
+        corners_m = self.project(lat_deg + np.array([0, 0, 0.01]), lon_deg + np.array([0, 0.01, 0]))
+        return bool(
+            np.isfinite(corners_m).all() and np.linalg.det(corners_m[1:] - corners_m[0]) > 0
+        )
 
     @cached_property
     def _transformer(self) -> pyproj.Transformer:

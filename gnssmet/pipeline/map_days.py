@@ -53,10 +53,10 @@ class MapDay:
 
 
 def midnights(record: Mapping[str, Any], settings: MapSettings) -> list[np.datetime64]:
-    """Of the days on which a frame of the run can begin."""
-    first, last = (np.datetime64(record["summary"][end], "ns") for end in ("start", "end"))
-    dates = np.array([first - _overhang(settings), last]).astype("datetime64[D]")
-    return list(np.arange(dates[0], dates[1] + 1).astype("datetime64[ns]"))
+    """Of the solved days, and of those beside them that hold their last epoch or first frame."""
+    solved = np.array(list(record["quality"]["days"]), "datetime64[ns]")
+    shifts = np.arange(-1 if _overhang(settings) else 0, 2) * DAY
+    return list(np.unique(solved[:, None] + shifts))
 
 
 def _overhang(settings: MapSettings) -> np.timedelta64:

@@ -14,6 +14,7 @@ from gnssmet.geodesy.geoid import undulation_m
 from gnssmet.maps.readings import Readings
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MapSettings
+from gnssmet.pipeline.jobs import solve
 
 NOON = np.datetime64("2024-07-12T12:00", "ns")
 HOUR = np.timedelta64(1, "h")
@@ -94,3 +95,12 @@ def readings_of(zenith, slants=None, region=None, **settings):
     stations = zenith[list(STATION_COLUMNS)].drop_duplicates("station")
     region = region or plan_region(stations, MapSettings(**settings))
     return region, Readings(region, zenith, table(SLANT_COLUMNS, slants), 1000 * CENTRE_OF_MASS_KM)
+
+
+def solved_run(folder, zenith, **settings):
+    """The Run of `solve` on a zenith table, written as a user would."""
+    rows = zenith.assign(zwd_m=zenith["ipw_mm"] / (1000 * water_per_delay(TM_K)), ztd_sigma_m=0.001)
+    columns = [*STATION_COLUMNS, "time", "zwd_m", "ztd_sigma_m", "tm_k"]
+    (folder / "in").mkdir(parents=True, exist_ok=True)
+    rows[columns].to_csv(folder / "in/delays.csv", index=False)
+    return solve(folder / "in", folder / "run", settings=settings)

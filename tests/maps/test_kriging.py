@@ -1,0 +1,198 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from gnssmet.maps import neighbours
+from gnssmet.maps.frames import Canvas
+from gnssmet.maps.kriging.covariance import Covariance, Parameters
+from gnssmet.maps.kriging.evidence import Evidence
+from gnssmet.maps.kriging.fitting import Lesson
+from gnssmet.maps.kriging.interpolator import Kriged, Kriging
+from gnssmet.maps.kriging.system import System
+from gnssmet.maps.linear import Linear
+from gnssmet.maps.region import within
+from tests.maps.networks import NOON, Sky, measured, readings_of, scattered, stations_at
+
+
+def at_noon(zenith, slants=None):
+    region, readings = readings_of(zenith, slants, reach_km=5000)
+    (snapshot,) = readings.at(np.array([NOON]))
+    return region, readings, snapshot
+
+
+def kriged(zenith):
+    region, readings, snapshot = at_noon(zenith)
+    return region, Kriging(readings).fit(snapshot)
+
+
+def places_inside(region, relief_m=0.0, count=600):
+    random = np.random.default_rng(5)
+    xy_m = random.uniform(region.outline_m.min(axis=0), region.outline_m.max(axis=0), (count, 2))
+    xy_m = xy_m[within(region.outline_m, xy_m)]
+    return np.column_stack([xy_m, relief_m * random.random(len(xy_m)) ** 2])
+
+
+def true_mm(sky, region, xyz_m):
+    return sky.ipw_mm(*region.plane.unproject(xyz_m[:, :2]), xyz_m[:, 2], NOON)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def test_covariances_of_slopes_are_the_derivatives_of_those_of_values():
+    model = Covariance(Parameters(stretch=1.3, skew=0.8, local_gain=1.0), 20.0, 0.4)
+    points = np.array([[0, 0, 0.1], [12, -5, 0.9], [70, 40, 0.3]])
+    step_km, steps = 1e-3, np.eye(3)[:2]
+    shifted = np.vstack([points, *(points + s * step_km * d for d in steps for s in (1, -1))])
+    difference = np.kron([[2 * step_km, 0, 0, 0, 0], [0, 1, -1, 0, 0], [0, 0, 0, 1, -1]], np.eye(3))
+    numeric = difference @ model.among(shifted, False) @ difference.T / (2 * step_km) ** 2
+    assert_allclose(model.among(points, True), numeric, rtol=1e-3, atol=1e-6)
+
+
+def test_the_closed_form_of_leaving_out_equals_leaving_out():
+    stations = stations_at([0, 0.2, 90, -60, 20, -30, 50], [0, 0, 10, 40, -80, -20, 70], 300.0)
+    evidence = Evidence.of(at_noon(measured(stations, gradients=True))[2])
+    closed = System(evidence, Parameters(), slopes=True).left_out(np.arange(7))
+    for station, site in enumerate(neighbours.same_site(1000 * evidence.points_km)):
+        others = evidence[~site]
+        vars(others)["_usual"] = evidence._usual  # the same model
+        direct = System(others, Parameters(), True).predict(evidence.points_km[[station]])[:, 0]
+        noise = Parameters().station_mm ** 2 + evidence.own_sigma_mm[station] ** 2
+        assert_allclose(closed[:, station], direct + np.array([0, noise, 0, noise]), rtol=1e-6)
+
+
+CLIMATES = {
+    "mountains": (40, 250, 3000, {"sea_level_mm": 30, "scale_height_m": 1700}),
+    "summer": (30, 300, 700, {"sea_level_mm": 35, "share": 0.2}),
+    "tropics": (20, 400, 1500, {"sea_level_mm": 60, "share": 0.07, "scale_height_m": 2500}),
+    "polar": (12, 600, 2500, {"sea_level_mm": 3, "share": 0.2}),
+    "five stations": (5, 200, 500, {}),
+}
+
+
+@pytest.mark.parametrize("climate", CLIMATES)
+def test_the_defaults_beat_linear_with_an_honest_sigma(climate):
+    count, width_km, relief_m, air = CLIMATES[climate]
+    errors_mm, linear_mm, sigmas_mm = [], [], []
+    for seed in range(4):
+        sky = Sky(**air, seed=seed)
+        zenith = scattered(count, width_km, relief_m, seed=seed, sky=sky, hours=(-1, 0, 1))
+        region, readings, snapshot = at_noon(zenith)
+        field, xyz_m = Kriging(readings).fit(snapshot), places_inside(region, relief_m)
+        assert field.used.all()
+        errors_mm += list(field.predict(xyz_m).ipw_mm - true_mm(sky, region, xyz_m))
+        sigmas_mm += list(field.predict(xyz_m).sigma_mm)
+        linear_mm += list(Linear().fit(snapshot).predict(xyz_m)[0] - true_mm(sky, region, xyz_m))
+    assert rms(errors_mm) < 0.9 * rms(linear_mm)
+    assert np.mean(np.abs(errors_mm) < 1.96 * np.array(sigmas_mm)) > 0.85
+    assert rms(sigmas_mm) < 2 * rms(errors_mm)
+
+
+def test_gradients_improve_the_map_and_false_ones_do_no_harm():
+    zenith = scattered(25, gradients=True, hours=(-2, -1, 0, 1, 2))
+    false_m = np.random.default_rng(2).normal(0, 0.001, (len(zenith), 2))
+    false = zenith.assign(gradient_north_m=false_m[:, 0], gradient_east_m=false_m[:, 1])
+    for rows, most in ((zenith, 0.97), (false, 1.02)):
+        region, field = kriged(rows)
+        xyz_m = places_inside(region, 600)
+        m3_mm, _, m2_mm = field.predict(xyz_m) - true_mm(Sky(), region, xyz_m)
+        assert rms(m3_mm) < most * rms(m2_mm)
+
+
+def test_a_shared_error_is_in_the_sigma_whole_and_smooths_nothing():
+    zenith = scattered(20)
+    guessed = zenith.assign(ipw_shared_sigma_mm=3.5, ipw_sigma_mm=np.hypot(0.2, 3.5))
+    (region, exact), (_, shared) = kriged(zenith), kriged(guessed)
+    exact, shared = (field.predict(places_inside(region)) for field in (exact, shared))
+    assert_allclose(shared.ipw_mm, exact.ipw_mm, atol=0.01)
+    assert_allclose(shared.sigma_mm, np.hypot(exact.sigma_mm, 3.5), atol=0.01)
+
+
+def test_guessed_pressure_beside_barometers_draws_no_front():
+    zenith = scattered(30, sky=Sky(share=0.0), noise_mm=0.1)
+    east = zenith["lon_deg"] > 9
+    zenith.loc[east, ["ipw_sigma_mm", "ipw_shared_sigma_mm"]] = np.hypot(0.2, 3.5), 3.5
+    zenith.loc[east, "ipw_mm"] += 3.0
+    region, field = kriged(zenith)
+    assert np.abs(field.predict(places_inside(region)).ipw_mm - 25).max() < 0.7
+
+
+def test_a_station_with_a_large_sigma_counts_little():
+    zenith = scattered(20, sky=Sky(share=0.0))
+    zenith.loc[zenith["station"] == "S003", ["ipw_mm", "ipw_sigma_mm"]] += 2.5
+    region, field = kriged(zenith)
+    place_m = region.stations.loc[["S003"], ["x_m", "y_m"]].assign(altitude_m=0.0).to_numpy()
+    assert field.predict(place_m).ipw_mm[0] == pytest.approx(25, abs=0.4)
+
+
+@pytest.mark.parametrize(("count", "error_mm"), [(5, 25.0), (30, 10.0), (30, -10.0), (150, 10.0)])
+def test_a_gross_error_is_flagged_and_leaves_no_trace(count, error_mm):
+    zenith = scattered(count, width_km=150, sky=Sky(share=0.08))
+    bad = zenith["station"] == "S002"
+    region, field = kriged(zenith.assign(ipw_mm=zenith["ipw_mm"] + error_mm * bad))
+    assert list(np.flatnonzero(~field.used)) == [2]
+    xyz_m = places_inside(region, 600)
+    assert rms(field.predict(xyz_m).ipw_mm - true_mm(Sky(share=0.08), region, xyz_m)) < 1.5
+    missed_mm = field.left_out().ipw_mm[2] - zenith.loc[bad, "ipw_mm"].iloc[0]
+    assert abs(missed_mm) < 3
+
+
+def test_a_sharp_front_flags_nobody():
+    zenith = scattered(40, relief_m=0)
+    zenith["ipw_mm"] += 6 * np.tanh((zenith["lon_deg"] - 9) / 0.4)
+    assert kriged(zenith)[1].used.all()
+
+
+def test_ipw_is_never_negative():
+    zenith = scattered(12, sky=Sky(sea_level_mm=1.0))
+    region, field = kriged(zenith.assign(ipw_mm=zenith["ipw_mm"] - 1.0))
+    estimate = field.predict(places_inside(region, 3000))
+    assert estimate.ipw_mm.min() == estimate.m2_mm.min() == 0
+
+
+def test_antennas_at_the_very_same_place_do_no_harm():
+    stations = stations_at([0, 0, 0, 80, -60, 10], [0, 0, 0, 50, 40, -90])
+    zenith = measured(stations, gradients=True).assign(ipw_sigma_mm=0.0, gradient_sigma_m=0.0)
+    region, readings, snapshot = at_noon(zenith)
+    for field in (Kriging(readings).fit(snapshot), Linear().fit(snapshot)):
+        assert np.isfinite(field.predict(places_inside(region))).all()
+        assert np.ptp(field.left_out().ipw_mm[:3]) < 1e-6
+
+
+def test_neighbourhoods_give_nearly_the_map_of_the_whole(monkeypatch):
+    region, _, snapshot = at_noon(scattered(250, width_km=800, gradients=True))
+    xyz_m = places_inside(region, 600)
+    parts = Kriged(Evidence.of(snapshot), Lesson()).predict(xyz_m)
+    monkeypatch.setattr(neighbours, "MOST_TOGETHER", 1000)
+    whole = Kriged(Evidence.of(snapshot), Lesson()).predict(xyz_m)
+    assert 0 < rms((parts.ipw_mm - whole.ipw_mm) / whole.sigma_mm) < 0.2
+
+
+def test_the_lattice_gives_nearly_the_field_itself():
+    region, _, snapshot = at_noon(scattered(16, relief_m=1500, gradients=True))
+    field = Kriged(Evidence.of(snapshot), Lesson())
+    hills_m = 700 + 700 * np.sin(region.cells_m / 9000).prod(axis=-1)
+    canvas = Canvas(region, hills_m)
+    quick, exact = (np.array(canvas.paint(snapshot, field, smooth)) for smooth in (True, False))
+    assert 0 < np.nanmax(np.abs(quick - exact)[0]) < 0.1
+    assert np.nanmedian(np.abs(quick / exact - 1)[1]) < 0.02
+
+
+def test_paths_add_their_slope_but_do_not_outvote_other_stations():
+    zenith = scattered(8, sky=Sky(share=0.0), relief_m=0)
+    azimuth_deg = np.arange(0, 360, 9.0)
+    residual_m = 0.002 * np.sin(np.radians(azimuth_deg))
+    slants = pd.DataFrame({"azimuth_deg": azimuth_deg, "residual_m": residual_m + 0.01}).assign(
+        station="S000", time_gps=NOON, elevation_deg=20.0, multipath_m=0.01, swd_m=0.5, ipw_mm=25.0
+    )
+    snapshot = at_noon(zenith, slants)[2]
+    field = Kriged(Evidence.of(snapshot), Lesson())
+    steps_m = np.array([[-5000, 0, 0], [0, 0, 0], [5000, 0, 0]])
+    estimate = field.predict(snapshot.xyz_m[0] + steps_m)
+    west, here, east = estimate.ipw_mm - estimate.m2_mm
+    assert west < -0.005
+    assert east > 0.005
+    assert abs(here) < east / 4
+    assert estimate.sigma_mm[1] > 0.25
