@@ -81,15 +81,12 @@ class Readings:
         values = _readings(
             zenith, stations["convergence_deg"].to_numpy()[station], centre_of_mass_m
         )
-        self._series = {
-            number: (time[rows], values[rows])
-            for number, rows in zenith.groupby(station).indices.items()
-        }
-        alone = np.zeros(len(zenith), bool)
+        self._series, alone = {}, np.zeros(len(zenith), bool)
         for number, rows in zenith.groupby(station).indices.items():
-            beside = interpolate_series(*self._series[number], time[rows] + SECOND)[:, 0]
-            before = interpolate_series(*self._series[number], time[rows] - SECOND)[:, 0]
-            alone[rows] = np.isnan(beside) & np.isnan(before)
+            self._series[number] = time[rows], values[rows]
+            beside = np.concatenate([time[rows] - SECOND, time[rows] + SECOND])
+            reached = np.isfinite(interpolate_series(time[rows], values[rows, 0], beside))
+            alone[rows] = ~reached.reshape(2, -1).any(axis=0)
         self._isolated = time[alone], station[alone], values[alone]
         slants = slants[slants["station"].isin(stations.index)]
         self._path_time = slants["time_gps"].to_numpy()

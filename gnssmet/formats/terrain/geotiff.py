@@ -79,4 +79,4 @@ def _recognises(source: Source) -> bool:
     return source.head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
 
 
-FORMAT = Format("Elevation model (GeoTIFF)", KIND, _recognises, read_terrain_geotiff)
+FORMAT: Format = Format("Elevation model (GeoTIFF)", KIND, _recognises, read_terrain_geotiff)

@@ -138,4 +138,4 @@ def _recognises(source: Source) -> bool:
         return False
 
 
-FORMAT = Format("Elevation model (netCDF)", KIND, _recognises, read_terrain_netcdf)
+FORMAT: Format = Format("Elevation model (netCDF)", KIND, _recognises, read_terrain_netcdf)

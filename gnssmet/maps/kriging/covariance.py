@@ -5,8 +5,9 @@ a shift of the whole profile, weather systems, and local variation that grows wi
 The last two have Matérn 3/2 covariances. Lengths are in km, amplitudes shares of the level.
 """
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -89,29 +90,23 @@ class Covariance:
 
     def between(self, points: FloatArray, stations: FloatArray, slopes: bool) -> FloatArray:
         """Of IPW at points with the stations' IPW, and then with their slopes along x and y."""
-        result = np.zeros((len(points), 3 if slopes else 1, len(stations)))
-        result[:, 0] = self._amplitudes(points)[0] @ self._amplitudes(stations)[0].T
-        for part in self._parts(points, stations):
-            result[:, 0] += part.weight * (1 + part.distance)
-            for axis in range(2) if slopes else ():
-                pull = part.gain * part.metric[axis]
-                towards = np.subtract.outer(points[:, :2] @ pull, stations[:, :2] @ pull)
-                result[:, 1 + axis] += part.weight * towards
-        return result.reshape(len(points), -1)
+        return _rows(*self._parts(points, stations), points, stations, slopes)
 
     def among(self, stations: FloatArray, slopes: bool) -> FloatArray:
         """Of the stations' IPW and slopes, in the order of `between`."""
-        top, count = self.between(stations, stations, slopes), len(stations)
+        (profile, parts), count = self._parts(stations, stations), len(stations)
+        top = _rows(profile, parts, stations, stations, slopes)
         if not slopes:
             return top
         corner = np.zeros((2, count, 2, count))
-        for part in self._parts(stations, stations):
+        for part in parts:
             pulled = part.metric @ stations[:, :2].T
             towards = pulled[:, :, None] - pulled[:, None, :]
             weight, bent = part.gain**2 * part.weight, towards / np.maximum(part.distance, 1e-12)
-            for row, column in np.ndindex(2, 2):
+            for row, column in ((0, 0), (0, 1), (1, 1)):
                 curvature = part.metric[row, column] - towards[row] * bent[column]
                 corner[row, :, column] += weight * curvature
+        corner[1, :, 0] = corner[0, :, 1]
         return np.vstack([top, np.hstack([top[:, count:].T, corner.reshape(2 * count, -1)])])
 
     def _amplitudes(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -120,24 +115,42 @@ class Covariance:
         terms = mean_mm * np.column_stack([np.ones(len(points)), points[:, 2] - self.usual_km])
         return terms * [1, PROFILE_PER_KM], p.weather * mean_mm, terms * [p.local, p.local_per_km]
 
-    def _parts(self, first: FloatArray, second: FloatArray) -> Iterator[_Part]:
+    @cached_property
+    def _scales(self) -> FloatArray:
+        """For the weather and the local part, the matrix that turns km into Matérn distance."""
         p = self.parameters
-        along, across = np.log([p.stretch, p.skew])
-        size = np.hypot(along, across) + 1e-12
+        along, across = math.log(p.stretch), math.log(p.skew)
+        size = math.hypot(along, across) + 1e-12
         # The exponential of a symmetric matrix without trace, which keeps areas.
-        shape = np.cosh(size) * np.eye(2) + np.sinh(size) / size * np.array(
-            [[along, across], [across, -along]]
-        )
-        weather = np.diag([0, 0, 1 / p.weather_depth_km])
-        weather[:2, :2] = shape / p.weather_km
-        local = np.diag([1 / p.local_km, 1 / p.local_km, 0])
-        amplitudes = self._amplitudes(first)[1:], self._amplitudes(second)[1:]
-        for scale, gain, ours, theirs in zip(
-            np.sqrt(3) * np.array([weather, local]),
-            (p.weather_gain, p.local_gain),
-            *amplitudes,
-            strict=True,
-        ):
+        even, odd = math.cosh(size) / p.weather_km, math.sinh(size) / size / p.weather_km
+        weather = [
+            [even + odd * along, odd * across, 0],
+            [odd * across, even - odd * along, 0],
+            [0, 0, 1 / p.weather_depth_km],
+        ]
+        local = [[1 / p.local_km, 0, 0], [0, 1 / p.local_km, 0], [0, 0, 0]]
+        return math.sqrt(3) * np.array([weather, local])
+
+    def _parts(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, list[_Part]]:
+        """The covariance of the profile, and the Matérn parts."""
+        ours = self._amplitudes(first)
+        theirs = ours if second is first else self._amplitudes(second)
+        profile, *sizes = (a @ b.T for a, b in zip(ours, theirs, strict=True))
+        gains, parts = (self.parameters.weather_gain, self.parameters.local_gain), []
+        for scale, gain, size in zip(self._scales, gains, sizes, strict=True):
             distance = cdist(first @ scale, second @ scale)
-            weight = ours @ theirs.T * np.exp(-distance)
-            yield _Part(weight, distance, (scale @ scale)[:2, :2], gain)
+            parts.append(_Part(size * np.exp(-distance), distance, (scale @ scale)[:2, :2], gain))
+        return profile, parts
+
+
+def _rows(
+    profile: FloatArray, parts: list[_Part], points: FloatArray, stations: FloatArray, slopes: bool
+) -> FloatArray:
+    blocks = [profile + sum(part.weight * (1 + part.distance) for part in parts)]
+    for axis in range(2) if slopes else ():
+        blocks.append(np.zeros_like(profile))
+        for part in parts:
+            pull = part.gain * part.metric[axis]
+            towards = np.subtract.outer(points[:, :2] @ pull, stations[:, :2] @ pull)
+            blocks[-1] += part.weight * towards
+    return np.hstack(blocks)

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky
 from scipy.optimize import minimize
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.maps.kriging.covariance import OF_SLOPES, PRIOR_SPREAD, Parameters
 from gnssmet.maps.kriging.evidence import UNKNOWN, Evidence
 from gnssmet.maps.kriging.screening import credible
-from gnssmet.maps.kriging.system import System
+from gnssmet.maps.kriging.system import System, whitening
 from gnssmet.maps.neighbours import patches
 from gnssmet.maps.readings import Snapshot
 
@@ -123,11 +122,11 @@ def _misfit(patch: _Patch, trials: list[Parameters], slopes: bool) -> FloatArray
     means = np.array([patch.typical.departures(model, slopes) for model in models])
     value, by_matrix, by_mean = 0.0, np.zeros_like(matrices[0]), np.zeros_like(means[0])
     for epoch in patch.epochs:
-        factor = cholesky(matrices[0] + np.diag(epoch.stated_variance(slopes)), lower=True)
-        inverse = cho_solve((factor, True), np.eye(len(factor)))
+        whiten = whitening(matrices[0] + np.diag(epoch.stated_variance(slopes)))
+        inverse = whiten.T @ whiten
         departures = epoch.departures(models[0], slopes)
         weights = inverse @ departures
-        value += np.log(factor.diagonal()).sum() + departures @ weights / 2
+        value += departures @ weights / 2 - np.log(whiten.diagonal()).sum()
         by_matrix += (inverse - np.outer(weights, weights)) / 2
         by_mean += weights
     change = np.tensordot(matrices[1:] - matrices[0], by_matrix) + (means[1:] - means[0]) @ by_mean

@@ -61,32 +61,30 @@ class Kriged:
 
     def predict(self, xyz_m: FloatArray) -> Estimate:
         """At places in the plane and heights above sea level."""
-        if len(self._systems) == 1:
-            return self._estimate(self._systems[0].predict(xyz_m / 1000))
-        serving = np.empty(len(self._kept), int)
-        for number, (_, served) in enumerate(self._neighbourhoods):
-            serving[served] = number
-        owner = serving[KDTree(self._kept.points_km[:, :2]).query(xyz_m[:, :2] / 1000)[1]]
-        result = np.empty((4, len(xyz_m)))
-        for number in np.unique(owner):
-            own = np.flatnonzero(owner == number)
-            result[:, own] = self._systems[number].predict(xyz_m[own] / 1000)
-        return self._estimate(result)
+        return self._estimate(self._predict(xyz_m / 1000))
 
     def left_out(self) -> Estimate:
         """A flagged station is compared with the field as it is."""
         result, rows = np.empty((4, len(self._all))), np.flatnonzero(self.used)
         for system, (members, served) in zip(self._systems, self._neighbourhoods, strict=True):
             result[:, rows[served]] = system.left_out(np.searchsorted(members, served))
-        if not self.used.all():
-            flagged = self._all[~self.used]
-            ipw_mm, sigma_mm, m2_mm = self.predict(1000 * flagged.points_km)
-            variance = sigma_mm**2 + flagged.own_sigma_mm**2
-            result[:, ~self.used] = m2_mm, variance, m2_mm, variance
-            estimate = self._estimate(result)
-            estimate.ipw_mm[~self.used] = ipw_mm
-            return estimate
+        flagged = self._all[~self.used]
+        result[:, ~self.used] = self._predict(flagged.points_km)
+        result[1::2, ~self.used] += flagged.own_sigma_mm**2
         return self._estimate(result)
+
+    def _predict(self, points_km: FloatArray) -> FloatArray:
+        if len(self._systems) == 1:
+            return self._systems[0].predict(points_km)
+        serving = np.empty(len(self._kept), int)
+        for number, (_, served) in enumerate(self._neighbourhoods):
+            serving[served] = number
+        owner = serving[KDTree(self._kept.points_km[:, :2]).query(points_km[:, :2])[1]]
+        result = np.empty((4, len(points_km)))
+        for number in np.unique(owner):
+            own = np.flatnonzero(owner == number)
+            result[:, own] = self._systems[number].predict(points_km[own])
+        return result
 
     def _estimate(self, result: FloatArray) -> Estimate:
         m2_mm, m2_variance, m3_mm, m3_variance = result

@@ -16,15 +16,19 @@ POINTS_AT_ONCE = 512
 """Keeps the work arrays in the processor's cache."""
 
 
+def whitening(covariance: FloatArray) -> FloatArray:
+    """The inverse of the lower Cholesky factor, which makes measurements independent."""
+    return np.asarray(dtrtri(cholesky(covariance, lower=True, check_finite=False), lower=True)[0])
+
+
 class System:
     """Results are four rows: IPW and its variance from zenith values, and then with slopes too."""
 
     def __init__(self, evidence: Evidence, parameters: Parameters, slopes: bool):
         self._evidence, self._model = evidence, evidence.model(parameters)
         self._slopes = slopes and evidence.has_slopes
-        factor = cholesky(evidence.covariance(self._model, self._slopes), lower=True)
         # The zenith values come first, so the leading block of this is their own inverse factor.
-        self._whiten = dtrtri(factor, lower=True)[0]
+        self._whiten = whitening(evidence.covariance(self._model, self._slopes))
         self._white = self._whiten @ evidence.departures(self._model, self._slopes)
 
     def predict(self, points_km: FloatArray) -> FloatArray:
