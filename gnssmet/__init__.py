@@ -6,6 +6,6 @@ change. They are imported at first use, so that the command line starts quickly.
 
 import lazy_loader
 
-__version__ = "0.1.0"
+from gnssmet.core.version import __version__ as __version__
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,6 +3,7 @@ from .core.notices import GnssmetWarning as GnssmetWarning
 from .pipeline.calibrating import calibrate as calibrate
 from .pipeline.campaign import Campaign as Campaign
 from .pipeline.campaign import open_campaign as open_campaign
+from .pipeline.checking import check as check
 from .pipeline.comparing import compare as compare
 from .pipeline.delaying import delay as delay
 from .pipeline.exporting import export as export

@@ -6,9 +6,9 @@ from time import monotonic, sleep
 
 import httpx
 
-from gnssmet import __version__
 from gnssmet.archives.settings import FetchSettings
 from gnssmet.core.errors import InputError
+from gnssmet.core.version import __version__
 from gnssmet.formats.source import MAX_BYTES
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 60.0

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from gnssmet import __version__
 from gnssmet.cli import commands
 from gnssmet.core.errors import InputError
+from gnssmet.core.version import __version__
 
 FIRST = ("demo", "run", "solve", "map", "check", "init", "sample", "validate", "export")
 

@@ -14,8 +14,8 @@ import xarray as xr
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from gnssmet import __version__
 from gnssmet.core.notices import track
+from gnssmet.core.version import __version__
 from gnssmet.display.animation import write_gif, write_mp4
 from gnssmet.display.painter import Painter
 from gnssmet.display.scales import Scale

@@ -9,9 +9,9 @@ from gnssmet.estimation.paths import Columns, Paths
 
 SHORTEST_S = 600.0
 """Four arcs that overlap for less than this are not tried."""
-# Code multipath averages out only over minutes, and never wholly.
+# Code multipath averages out only over minutes, and never wholly. Cycles in the zenith.
 WIDE_LANE_PERSISTENCE_S = 300.0
-WIDE_LANE_NOISE, WIDE_LANE_FLOOR = 0.2, 0.05
+WIDE_LANE_NOISE, WIDE_LANE_FLOOR = 0.2, 0.04
 # Civil and precise codes differ by a bias of each satellite, here in wide-lane cycles.
 MIXED_CODES = 0.25
 # The ionosphere left in a double difference: in the geometry-free phase, per km of baseline.
@@ -64,8 +64,9 @@ def baseline_candidates(
     wide_lane = group_mean(single, cycles, weight)
     spread = group_mean(single, (cycles - wide_lane[single]) ** 2, weight)
     independent = np.minimum(np.bincount(single), 1 + (end_s - begin_s) / WIDE_LANE_PERSISTENCE_S)
-    usual = WIDE_LANE_NOISE**2 / np.maximum(group_mean(single, weight), 0.05)
-    variance = (spread * independent + usual) / independent**2 + WIDE_LANE_FLOOR**2
+    lowness = 1 / group_mean(single, weight)
+    variance = (spread * independent + WIDE_LANE_NOISE**2 * lowness) / independent**2
+    variance += WIDE_LANE_FLOOR**2 * lowness
     variance += (paths.code_kind[a[first]] != paths.code_kind[b[first]]) * MIXED_CODES**2
     # How much the ionosphere varies within a pass shows how far its mean may be from zero.
     lively_m = 3 * np.percentile(scatter_m[one, two], 75)

@@ -1,6 +1,6 @@
 """The small terms of the phase model. Each returns what it adds to the computed range."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,23 +20,23 @@ from gnssmet.geodesy.tides import OceanLoading, ocean_loading_enu_m, pole_tide_e
 SAME_LOADING_KM = 10.0
 
 
-def loading_for(site: Site, products: Products) -> OceanLoading | None:
+def loading_for(site: Site, known: Sequence[OceanLoading]) -> OceanLoading | None:
     """The nearest coefficients, if near enough; by name where the file gives no positions."""
-    if not products.ocean_loading:
+    if not known:
         return None
-    lat_deg, lon_deg = np.array([(s.lat_deg, s.lon_deg) for s in products.ocean_loading]).T
+    lat_deg, lon_deg = np.array([(s.lat_deg, s.lon_deg) for s in known]).T
     apart_km = distance_km(site.lat_deg, site.lon_deg, lat_deg, lon_deg)
-    named = np.array([other.name[:4] == site.name[:4] for other in products.ocean_loading])
+    named = np.array([other.name[:4] == site.name[:4] for other in known])
     apart_km = np.where(np.isnan(apart_km), np.where(named, 0, np.inf), apart_km)
     nearest = int(np.argmin(apart_km))
-    return products.ocean_loading[nearest] if apart_km[nearest] <= SAME_LOADING_KM else None
+    return known[nearest] if apart_km[nearest] <= SAME_LOADING_KM else None
 
 
 def displacement_m(site: Site, sky: Sky, products: Products) -> FloatArray:
     """The station's Earth-fixed tidal motion at each epoch."""
     time: TimeArray = sky.time
     local_m = np.zeros((len(time), 3))
-    if loading := loading_for(site, products):
+    if loading := loading_for(site, products.ocean_loading):
         local_m += ocean_loading_enu_m(loading, time)
     if products.polar_motion:
         local_m += pole_tide_enu_m(products.polar_motion, site.lat_deg, site.lon_deg, time)

@@ -175,7 +175,9 @@ def _warn_of_gaps_in_the_model(
             "Add an ANTEX file that holds it.",
         )
     sites = [item.station.site for item in solved]
-    if unloaded := [site.name for site in sites if loading_for(site, products) is None]:
+    if unloaded := [
+        site.name for site in sites if loading_for(site, products.ocean_loading) is None
+    ]:
         warn(
             "loading",
             f"No ocean-loading coefficients for {listed(unloaded)}. Near a coast this puts tides "

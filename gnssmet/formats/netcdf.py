@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gnssmet import __version__
 from gnssmet.core.errors import InputError
+from gnssmet.core.version import __version__
 
 LOCK = threading.RLock()
 """The netCDF library is not safe in threads: hold this while using it."""

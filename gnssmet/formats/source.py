@@ -58,11 +58,18 @@ class Source:
 
     def read(self) -> bytes:
         """The unpacked bytes. A cut-off stream gives what is whole, and a warning."""
+        self.check_size()
         data, whole = within_limit(self, self._unpack)
         if not whole:
             warn("input", f"{self} is cut off. What comes before the cut is used.")
             return data[: data.rfind(b"\n") + 1]
         return data
+
+    def check_size(self) -> None:
+        """Refuse at once a file that is past the limit even as it is stored."""
+        with suppress(OSError):
+            if not self.member and self.path.stat().st_size > MAX_BYTES:
+                raise _too_large(self)
 
     def lines(self) -> list[str]:
         """The content as lines. Latin-1 keeps columns in place whatever a comment holds."""
@@ -143,8 +150,12 @@ def within_limit(source: Source, pour: Callable[[Sink], T]) -> tuple[bytes, T]:
             break
         if sink.size <= keep:
             return sink.content(), outcome
+    raise _too_large(source)
+
+
+def _too_large(source: Source) -> InputError:
     cause = f"it holds more than {MAX_BYTES / 1024**3:g} GiB, the limit for one file"
-    raise source.error(cause, remedy=SPLIT)
+    return source.error(cause, remedy=SPLIT)
 
 
 def sources_in(path: Path) -> list[Source]:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gnssmet import __version__
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, collect
 from gnssmet.core.solution import Solution
+from gnssmet.core.version import __version__
 from gnssmet.core.water import Water
 from gnssmet.formats.water_file import read_attribute, write_water
 from gnssmet.geodesy.time import DAY
@@ -136,7 +136,8 @@ def _trimmed(water: Water, day: Day, solution: Solution) -> Water:
         return table.iloc[slice(*np.searchsorted(table["time_gps"].to_numpy(), [start, end]))]
 
     zenith = water.zenith[water.zenith["time"].between(start, end)]
-    if zenith.empty:
+    # The eve's orbits can end at midnight, and that one epoch does not make a day.
+    if zenith.empty or (day.inputs.of_kind("observations") and zenith["time"].max() == start):
         raise InputError(
             f"No delays fall on {day.date}", "Check that the orbits cover the observations."
         )

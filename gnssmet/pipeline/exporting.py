@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gnssmet import __version__
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import track, warn
+from gnssmet.core.version import __version__
 from gnssmet.formats.exports.cost716 import write_cost716
 from gnssmet.formats.exports.extract import Extract
 from gnssmet.formats.exports.geotiff import write_geotiff

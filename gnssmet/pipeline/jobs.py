@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gnssmet import __version__
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, collect, warn
+from gnssmet.core.version import __version__
 from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure, nested, resolve
 from gnssmet.pipeline.folder import Update, read_record, update
 from gnssmet.pipeline.run import Run, open_run

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gnssmet import __version__
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, listed, track, warn
 from gnssmet.core.threads import map_threaded
+from gnssmet.core.version import __version__
 from gnssmet.formats.map_file import Frame, MapWriter, read_frames, stored_keys, write_maps
 from gnssmet.formats.water_file import read_table
 from gnssmet.geodesy.time import DAY, regular_times

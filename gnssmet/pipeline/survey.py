@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from gnssmet import __version__
 from gnssmet.core.arrays import TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.names import StationId, distinct_names
 from gnssmet.core.notices import Notice, announce, collect, track
 from gnssmet.core.threads import map_threaded
+from gnssmet.core.version import __version__
 from gnssmet.formats.format import SIMULATED, parsing
 from gnssmet.formats.gnss import observations
 from gnssmet.formats.gnss.georinex_dataset import dataset_observations
@@ -31,6 +31,8 @@ MOST_PARSED_BYTES = 4 * 1024**3
 """Parsed content waits on the temporary disk up to this size; the rest is parsed again."""
 NOT_DATA = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Passed over in folders without a word."""
+READ_IN_PARTS = ("weather model", "terrain", "truth", "multipath")
+"""Kinds that are never held whole, and so have no limit of size."""
 NAMED_KINDS = ("observations", "solution")
 
 Entry = dict[str, Any]
@@ -114,6 +116,8 @@ class _Reader:
     def describe(self, source: Source) -> InputFile | None:
         try:
             file_format = recognise(replace(source))  # a copy, so that no head stays in memory
+            if file_format.kind not in READ_IN_PARTS:
+                source.check_size()
             sha256 = _sha256(source)
             about = f"{__version__} {sha256} {source} {source.hints.model_dump_json()}"
             key = hashlib.sha256(about.encode(errors="replace")).hexdigest()[:32]

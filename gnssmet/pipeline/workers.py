@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from gnssmet import __version__
 from gnssmet.core.errors import InputError
 from gnssmet.core.threads import Spread
+from gnssmet.core.version import __version__
 
 CONNECT_S = 10
 RESUME = "Run the same command again: finished days are kept."

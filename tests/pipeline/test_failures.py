@@ -141,7 +141,8 @@ def in_a_process(setup, *arguments):
 
 DIE = """
 import os, pkgutil
-owner, original, calls = pkgutil.resolve_name({owner!r}), pkgutil.resolve_name({owner!r} + "." + {name!r}), []
+owner = pkgutil.resolve_name({owner!r})
+original, calls = getattr(owner, {name!r}), []
 def dying(*arguments, **keywords):
     calls.append(1)
     return original(*arguments, **keywords) if len(calls) < {call} else os.kill(os.getpid(), 9)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gnssmet import __version__
 from gnssmet.core.notices import warn
+from gnssmet.core.version import __version__
 from gnssmet.formats.exports.columns import Number, Text, lines, plain, station_codes
 from gnssmet.formats.exports.extract import Extract
 from gnssmet.formats.format import SIMULATED

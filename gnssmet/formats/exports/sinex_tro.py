@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gnssmet import __version__
+from gnssmet.core.version import __version__
 from gnssmet.formats.exports.columns import Number, Text, lines, plain, spaced, station_codes
 from gnssmet.formats.exports.extract import Extract
 from gnssmet.geodesy.frames import to_cartesian

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.weather import CLIMATOLOGIES
+from gnssmet.atmosphere.weather import GUESSED
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import ZENITH_COLUMNS, table
 from gnssmet.formats.solutions.imported import Imported, solution_format
@@ -77,7 +77,7 @@ def read_zenith(source: Source) -> Imported:
     rows["ztd_m"] = rows["ztd_m"].fillna(rows["zhd_m"] + rows["zwd_m"])
     rows["ztd_sigma_m"] = rows["ztd_sigma_m"].fillna(rows["zwd_sigma_m"])
     # What a climatology gave is no knowledge: it must yield to better weather among the inputs.
-    guessed = rows["met_source"].astype("str").str.startswith(tuple(CLIMATOLOGIES), na=False)
+    guessed = rows["met_source"].astype("str").str.startswith(GUESSED, na=False)
     rows.loc[guessed & rows["ztd_m"].notna(), [*WEATHER, "met_source"]] = np.nan
     return Imported(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")), tuple(markers))
 

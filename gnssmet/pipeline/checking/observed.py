@@ -10,15 +10,14 @@ from gnssmet.core.arrays import BoolArray, FloatArray, norm
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect, leave_out, listed
 from gnssmet.estimation.corrections import loading_for
-from gnssmet.estimation.products import Products
 from gnssmet.estimation.settings import SYSTEM_NAMES
 from gnssmet.estimation.signals import choose_signals
 from gnssmet.estimation.sky import Sky, build_sky
 from gnssmet.estimation.tables import UNCALIBRATED_SIGMA_M
 from gnssmet.geodesy.antennas import Antenna, receiver_antenna, split_model
 from gnssmet.geodesy.frames import distance_matrix_km, to_geodetic
-from gnssmet.geodesy.orbits import Orbits
 from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.tides import OceanLoading
 from gnssmet.geodesy.time import regular_times
 from gnssmet.pipeline.checking.finding import IPW_MM_PER_DELAY_M, Finding
 from gnssmet.pipeline.day import Day
@@ -31,7 +30,6 @@ LEVEL_M_KM, LEAST_LEVEL_M, MOST_LEVEL_M = 0.016 * 250, 0.002, 0.1
 # and about a quarter of that survives the mean over the satellites.
 BROADCAST_M_PER_KM = 0.25 / 20_000
 COASTAL_LOADING_M = 0.003
-NO_ORBITS = Orbits(np.empty(0, "datetime64[ns]"), (), np.empty((0, 0, 3)), np.empty((0, 0)))
 
 
 @dataclass
@@ -64,8 +62,7 @@ def check_observed(day: Day) -> tuple[list[Site], list[Finding]]:
     for name, station in seen.items():
         findings += [_antenna(name, model, calibrations) for model in sorted(station.antennas)]
     loading = [site for file in day.inputs.load("ocean loading") for site in file]
-    grounded = Products(NO_ORBITS, (), ocean_loading=loading)
-    return sites, findings + [_loading(site, grounded) for site in sites]
+    return sites, findings + [_loading(site, loading) for site in sites]
 
 
 def _stations(day: Day, known: Mapping[str, FloatArray]) -> dict[str, _Seen]:
@@ -166,8 +163,8 @@ def _antenna(station: str, model: str, calibrations: list[Antenna]) -> Finding:
     return Finding("antennas", station, "ok", f"{name} is calibrated.")
 
 
-def _loading(site: Site, products: Products) -> Finding:
-    if loading_for(site, products):
+def _loading(site: Site, loading: list[OceanLoading]) -> Finding:
+    if loading_for(site, loading):
         return Finding("loading", site.name, "ok", "Ocean-loading coefficients are given.")
     text = "No ocean-loading coefficients; the cost is that near a coast. Add a BLQ file."
     return Finding("loading", site.name, "missing", text, IPW_MM_PER_DELAY_M * COASTAL_LOADING_M)
