@@ -116,6 +116,8 @@ def _earlier_days(change: Update) -> dict[str, DayFigures]:
     """The days whose frames the folder's ipw.nc holds."""
     with suppress(InputError, OSError, ValueError, TypeError, AttributeError):
         stored = json.loads((change.cache / "maps.json").read_bytes())
+        # Should the old frames prove damaged, the next attempt then does without them.
+        (change.cache / "maps.json").unlink()
         keys = stored_keys(change.folder / "ipw.nc")
         return {key: DayFigures(**day) for key, day in stored.items() if key in keys}
     return {}
