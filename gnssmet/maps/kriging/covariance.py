@@ -129,7 +129,7 @@ class Covariance:
             [0, 0, 1 / p.weather_depth_km],
         ]
         local = [[1 / p.local_km, 0, 0], [0, 1 / p.local_km, 0], [0, 0, 0]]
-        return math.sqrt(3) * np.array([weather, local])
+        return np.asarray(math.sqrt(3) * np.array([weather, local]))
 
     def _parts(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, list[_Part]]:
         """The covariance of the profile, and the Matérn parts."""
