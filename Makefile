@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.run
 	$(BIN)/gnssmet demo
@@ -15,6 +15,10 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites the tables of docs/settings.md from the settings' docstrings.
+docs: $(VENV)/.run
+	$(BIN)/python -m tests.settings_page
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,4 @@
-"""A commented network.toml and the docs' table of settings, from the settings' own words."""
+"""A commented network.toml, from the settings' own words."""
 
 import json
 import os
@@ -54,24 +54,8 @@ def init(paths: PathLike | Iterable[PathLike], out: PathLike | None = None) -> P
     return target
 
 
-def settings_table() -> str:
-    """Every setting with its default, as Markdown."""
-    lines = []
-    for name, about, fields in _sections():
-        lines += [f"## `[{name}]`" if name else "## Top level", "", " ".join(about.split()), ""]
-        lines += ["| Key | Default | Meaning |", "|---|---|---|"]
-        for key, field in fields.items():
-            default = (
-                ""
-                if field.default is None
-                else f"`{_toml(field.get_default(call_default_factory=True))}`"
-            )
-            lines.append(f"| `{key}` | {default} | {' '.join((field.description or '').split())} |")
-        lines.append("")
-    return "\n".join(lines)
-
-
-def _sections() -> Iterator[tuple[str, str, dict[str, FieldInfo]]]:
+def sections() -> Iterator[tuple[str, str, dict[str, FieldInfo]]]:
+    """Each section's name, purpose and fields; the top level comes first, without a name."""
     fields = Settings.model_fields
     tables = {
         name: type(f.default) for name, f in fields.items() if isinstance(f.default, BaseModel)
@@ -82,17 +66,17 @@ def _sections() -> Iterator[tuple[str, str, dict[str, FieldInfo]]]:
 
 
 def _lines(stated: dict[str, Any]) -> Iterator[str]:
-    for name, _, fields in _sections():
+    for name, _, fields in sections():
         if name in NOT_FOR_RUNS:
             continue
         yield from ["", f"[{name}]"] if name else [""]
         for key, field in fields.items():
             yield from _comment(field.description or "")
             if not name and key in stated:
-                yield f"{key} = {_toml(stated[key])}"
+                yield f"{key} = {as_toml(stated[key])}"
             else:
                 default = field.get_default(call_default_factory=True)
-                yield f"#{key} =" + ("" if default is None else f" {_toml(default)}")
+                yield f"#{key} =" + ("" if default is None else f" {as_toml(default)}")
 
 
 def _found(inputs: Inputs) -> str:
@@ -119,6 +103,6 @@ def _seen_from(folder: Path, path: Path) -> str:
         return path.resolve().as_posix()
 
 
-def _toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
     """JSON spells the defaults as TOML does, as long as tables among them are empty."""
     return json.dumps(to_jsonable_python(value), ensure_ascii=False)

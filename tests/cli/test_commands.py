@@ -12,7 +12,7 @@ import gnssmet
 from gnssmet.cli.app import app
 from gnssmet.cli.options import overrides
 from gnssmet.pipeline.configure import configure
-from gnssmet.pipeline.template import settings_table
+from tests.settings_page import settings_page
 from tests.simulated import campaign, solved
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -112,7 +112,7 @@ def test_map_takes_other_map_settings_but_no_solved_ones(tmp_path, gnssmet_cli):
 
 
 def test_the_docs_list_every_setting_as_the_code_has_it():
-    assert settings_table() in (DOCS / "settings.md").read_text("utf-8"), "run `make docs`"
+    assert settings_page() == (DOCS / "settings.md").read_text("utf-8"), "run `make docs`"
 
 
 def test_the_docs_list_the_public_api():
