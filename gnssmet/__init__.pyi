@@ -1,5 +1,6 @@
 from .core.errors import InputError as InputError
 from .core.notices import GnssmetWarning as GnssmetWarning
+from .pipeline.assessing import assess as assess
 from .pipeline.calibrating import calibrate as calibrate
 from .pipeline.campaign import Campaign as Campaign
 from .pipeline.campaign import open_campaign as open_campaign
