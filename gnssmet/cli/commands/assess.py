@@ -1,5 +1,6 @@
 """`gnssmet assess`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,8 @@ import typer
 
 from gnssmet.cli.options import Paths, Set, overrides
 from gnssmet.cli.terminal import show_table, working
+
+FOR_A_TERMINAL = ["part", "model", "bias_mm", "scatter_mm", "rms_mm", "beyond_20cm_pct"]
 
 
 def command(
@@ -30,7 +33,12 @@ def command(
 
     with working():
         scores = assess(paths, out, pictures=not no_pictures, settings=overrides(settings))
-    show_table(scores)
+    if sys.stdout.isatty():  # all columns would not fit
+        marked = scores["model"].where(scores["checked"], scores["model"] + "*")
+        show_table(scores.assign(model=marked)[FOR_A_TERMINAL])
+        typer.echo("Model less traced, the best first. * is unchecked against its source.")
+    else:
+        show_table(scores)
     for note in scores.attrs["notes"]:
         typer.echo(note, err=True)
     files = scores.attrs["files"]
