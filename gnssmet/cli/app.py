@@ -55,3 +55,6 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
+    finally:
+        if arguments is None:
+            gc.freeze()  # the process ends here, and need not collect first

@@ -1,5 +1,7 @@
 """Array types, and the few array idioms that several stages need."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,16 +37,32 @@ def group_mean(group: IntArray, values: FloatArray, weight: Floats = 1.0) -> Flo
 
 def group_median(group: IntArray, values: FloatArray) -> FloatArray:
     """Median of each group 0, 1, 2, ...; NaN for an empty group. Values must be finite."""
-    count = np.bincount(group)
-    by_value = np.argsort(values)
-    rank = np.empty(len(values), np.int64)
-    rank[by_value] = np.arange(len(values))
-    # One integer sort is several times faster than lexsort.
-    ordered = values[by_value][np.sort(group * len(values) + rank) % max(len(values), 1)]
-    first = np.cumsum(count) - count
-    median = np.full(len(count), np.nan)
-    first, size = first[count > 0], count[count > 0]
-    median[count > 0] = (ordered[first + (size - 1) // 2] + ordered[first + size // 2]) / 2
+    return median_by(group)(values)
+
+
+def median_by(group: IntArray) -> Callable[[FloatArray], FloatArray]:
+    """`group_median` for several sets of values in the same groups."""
+    count, order = np.bincount(group), np.argsort(group, kind="stable")
+    first, most = np.cumsum(count) - count, count.max(initial=1)
+    if len(count) * most > 8 * len(group):  # a table of the groups would be mostly empty
+
+        def ordered(values: FloatArray) -> FloatArray:
+            return values[np.lexsort((values, group))]
+
+    else:
+        cell = np.empty(len(group), np.int64)
+        cell[order] = np.arange(len(group)) + (most * np.arange(len(count)) - first)[group[order]]
+        first = most * np.arange(len(count))
+
+        def ordered(values: FloatArray) -> FloatArray:
+            table = np.full((len(count), most), np.inf)
+            table.ravel()[cell] = values
+            return np.sort(table).ravel()
+
+    def median(values: FloatArray) -> FloatArray:
+        middles = ordered(values).take([first + (count - 1) // 2, first + count // 2], mode="clip")
+        return np.where(count > 0, middles.mean(axis=0), np.nan)
+
     return median
 
 

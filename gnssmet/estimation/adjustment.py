@@ -7,9 +7,10 @@ import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray, norm
 from gnssmet.estimation import parameters
+from gnssmet.estimation.clocks import ClockSystem, Cube
 from gnssmet.estimation.editing import informative, jumps_m, split_arcs
 from gnssmet.estimation.frontal import Factorisation
-from gnssmet.estimation.normals import ClockLayout, Normals
+from gnssmet.estimation.normals import Normals
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.sky import Sky
 from gnssmet.estimation.walk import step_covariance_m2
@@ -57,14 +58,17 @@ class Problem:
             known=known,
         )
 
-    def design(self, paths: Paths, latest_m: FloatArray) -> parameters.Design:
-        """The unknowns of these rows. The latest zenith estimates set their own freedom."""
+    def step_m2(self, zenith_m: FloatArray) -> FloatArray:
+        """The covariances of the zenith delays' steps, given their latest estimates."""
+        by_station_m = zenith_m.reshape(len(self.positions_m), -1)
+        return step_covariance_m2(by_station_m, self.distance_km, self.quiet_step_m)
+
+    def design(self, paths: Paths) -> parameters.Design:
+        """The unknowns of these rows, for quiet weather."""
         stations = len(self.positions_m)
-        step_m2 = step_covariance_m2(
-            latest_m.reshape(stations, -1), self.distance_km, self.quiet_step_m
-        )
+        step_m2 = self.step_m2(np.zeros(stations * len(self.zenith_nodes_s)))
         time_s, setups = self.epoch_s[paths.epoch], int(paths.setup.max()) + 1
-        present = set(np.unique(parameters.setup_slots(paths)).tolist())
+        present = set(np.flatnonzero(np.bincount(parameters.setup_slots(paths))).tolist())
         known = {s * setups + k: v for (s, k), v in self.known.items() if k < setups}
         groups = {
             "coordinates": parameters.coordinates(
@@ -109,7 +113,7 @@ class Fit:
     def residuals_m(self) -> tuple[FloatArray, FloatArray]:
         """Of the phases, and of their satellites' clocks."""
         misfit_m = self.misfit_m()
-        receiver_m, satellite_m = self.normals.clocks_m(misfit_m)
+        receiver_m, satellite_m = self.normals.clocks.solve(misfit_m)
         return misfit_m - receiver_m - satellite_m, satellite_m
 
 
@@ -124,31 +128,36 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
         paths = paths.take(informative(paths, sky))
     if not len(paths):
         return None
-    flat_m = np.zeros(len(problem.positions_m) * len(problem.zenith_nodes_s))
-    fit = _solve(paths, problem, first_guess(paths, sky, problem.epoch_s[paths.epoch]), flat_m)
+    fit = _solve(
+        paths, problem.design(paths), problem, first_guess(paths, sky, problem.epoch_s[paths.epoch])
+    )
     for done in range(1, MOST_ROUNDS):
-        paths, residuals_m = fit.paths, fit.residuals_m()
+        paths, design, residuals_m = fit.paths, fit.normals.design, fit.residuals_m()
         noise = learn(paths, sky, problem.epoch_s[paths.epoch], fit.normals, fit.noise, residuals_m)
         slips = _slips(fit, noise, sky)
         # An unfound slip spoils the residuals around it, so outliers are judged only without one.
         gross = np.abs(residuals_m[0]) > np.maximum(GROSS_M, GROSS_SIGMAS * noise.scatter_m)
         gross &= ~np.isin(paths.epoch, paths.epoch[slips]) & (done > 1)
-        if done > 2 and not (slips.any() or gross.any()):
+        if edited := slips.any() or gross.any():
+            rows = np.flatnonzero(~gross)
+            paths = split_arcs(paths, slips).take(rows)
+            keep = informative(paths, sky)
+            if not keep.any():
+                return None
+            paths, noise = paths.take(keep), noise.take(rows[keep])
+            design = problem.design(paths)
+        walks = parameters.walks(problem.step_m2(fit.values("zenith")))
+        fit = _solve(
+            paths, replace(design, priors={**design.priors, "zenith": walks}), problem, noise
+        )
+        if done > 1 and not edited:
             break
-        rows = np.flatnonzero(~gross)
-        paths = split_arcs(paths, slips).take(rows)
-        keep = informative(paths, sky)
-        if not keep.any():
-            return None
-        fit = _solve(paths.take(keep), problem, noise.take(rows[keep]), fit.values("zenith"))
     return fit
 
 
-def _solve(paths: Paths, problem: Problem, noise: Noise, zenith_m: FloatArray) -> Fit:
-    layout = ClockLayout.of(paths, problem.sky, problem.epoch_s[paths.epoch])
-    normals = Normals(
-        problem.design(paths, zenith_m), layout, noise.effective_m**-2, noise.clock_m**-2
-    )
+def _solve(paths: Paths, design: parameters.Design, problem: Problem, noise: Noise) -> Fit:
+    clocks = ClockSystem(Cube.of(paths, problem.sky), noise.effective_m**-2, noise.clock_m**-2)
+    normals = Normals(design, clocks, problem.epoch_s[paths.epoch])
     factor = normals.factorise()
     return Fit(paths, noise, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_median
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_median, median_by
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.sky import Sky
 
@@ -36,15 +36,18 @@ def jumps_m(paths: Paths, misfit_m: FloatArray) -> FloatArray:
     tick = _dense(paths.station * (paths.epoch.max() + 1) + paths.epoch)
     to, since = tick[later], tick[later - 1]
     adjacent = to - since == 1
-    span = paths.epoch[later] - paths.epoch[later - 1]
-    ray = _dense((paths.epoch[later] * 256 + paths.satellite[later]) * 64 + np.minimum(span, 63))
+    span = _dense(paths.epoch[later] - paths.epoch[later - 1])
+    ray = _dense(paths.satellite[later] * (paths.epoch.max() + 1) + paths.epoch[later])
+    ray = _dense(ray * (span.max(initial=0) + 1) + span)
     witnesses = np.bincount(ray)
     # With two stations, the product's clock casts the deciding vote; with one, it stands.
     votes = np.repeat(np.arange(len(witnesses)), np.maximum(3 - witnesses, 0))
 
+    at_station = median_by(to[adjacent])
+
     def receiver_m(values_m: FloatArray) -> FloatArray:
         steps_m = np.zeros(tick.max() + 1)
-        median_m = group_median(to[adjacent], values_m[adjacent])
+        median_m = at_station(values_m[adjacent])
         steps_m[: len(median_m)] = np.nan_to_num(median_m)
         clock_m = np.cumsum(steps_m)
         return np.asarray(clock_m[to] - clock_m[since])
@@ -75,4 +78,4 @@ def split_arcs(paths: Paths, breaks: BoolArray) -> Paths:
 
 def _dense(keys: IntArray) -> IntArray:
     """The keys renumbered 0, 1, 2, ... in their order."""
-    return np.unique(keys, return_inverse=True)[1]
+    return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])

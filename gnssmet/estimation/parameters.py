@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -77,18 +78,24 @@ def zenith_delays(
 ) -> Group:
     """Piecewise-linear random walks, whose steps have covariances on (step, station, station)."""
     columns, shares = _between_nodes(paths.station, time_s, nodes_s)
-    node = np.arange(step_m2.shape[1] * len(nodes_s)).reshape(-1, len(nodes_s)).T
-    start, weight = np.eye(step_m2.shape[1])[None] / FREE_ZENITH_M**2, np.linalg.inv(step_m2)
+    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), step_m2.shape[1])
+    return Group(
+        columns, shares * paths.wet_factor[:, None], walks(step_m2), np.zeros(len(until_s)), until_s
+    )
+
+
+def walks(step_m2: FloatArray) -> sparse.coo_array:
+    """The inverse covariance of the zenith delays' nodes."""
+    steps, stations, _ = step_m2.shape
+    node = np.arange(stations * (steps + 1)).reshape(stations, -1).T
+    start, weight = np.eye(stations)[None] / FREE_ZENITH_M**2, np.linalg.inv(step_m2)
     before, after = node[:-1], node[1:]
     blocks = np.concatenate([start, weight, weight, -weight, -weight])
-    rows, others = (
-        np.vstack([node[:1], before, after, before, after]),
-        np.vstack([node[:1], before, after, after, before]),
+    rows = np.vstack([node[:1], before, after, before, after])[:, :, None]
+    columns = np.vstack([node[:1], before, after, after, before])[:, None, :]
+    return sparse.coo_array(
+        (blocks.ravel(), tuple(index.ravel() for index in np.broadcast_arrays(rows, columns)))
     )
-    at = (index.ravel() for index in np.broadcast_arrays(rows[:, :, None], others[:, None, :]))
-    prior = sparse.coo_array((blocks.ravel(), tuple(at)))
-    until_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), step_m2.shape[1])
-    return Group(columns, shares * paths.wet_factor[:, None], prior, np.zeros(node.size), until_s)
 
 
 def gradients(paths: Paths, time_s: FloatArray, nodes_s: FloatArray, stations: int) -> Group:
@@ -163,10 +170,15 @@ class Design:
     matrix: sparse.csr_array
     columns: IntArray
     partials: FloatArray
-    prior: sparse.csr_array
+    priors: Mapping[str, sparse.coo_array]
     expected: FloatArray
     until_s: FloatArray
     slices: Mapping[str, slice]
+
+    @cached_property
+    def prior(self) -> sparse.csr_array:
+        """The inverse a priori covariance of all unknowns."""
+        return sparse.csr_array(sparse.block_diag(list(self.priors.values())))
 
 
 def assemble(groups: Mapping[str, Group]) -> Design:
@@ -181,7 +193,7 @@ def assemble(groups: Mapping[str, Group]) -> Design:
         ),
         columns,
         partials,
-        sparse.csr_array(sparse.block_diag([group.prior for group in groups.values()])),
+        {name: group.prior for name, group in groups.items()},
         np.concatenate([group.expected for group in groups.values()]),
         np.concatenate([group.until_s for group in groups.values()]),
         {name: slice(edges[i], edges[i + 1]) for i, name in enumerate(groups)},

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -75,7 +76,7 @@ class Paths(Columns):
     geometry_free_m: FloatArray
     wide_lane_cycles: FloatArray
 
-    @property
+    @cached_property
     def arc_start(self) -> BoolArray:
         """Whether a row is the first of its arc."""
         return np.asarray(

@@ -77,7 +77,7 @@ def station_results(
         usual_m = group_median(satellite, np.abs(clock_m[precise]))[satellite]
         precise[precise] = 1.4826 * usual_m <= 2 * PRECISE_CLOCK_M
     one_way_m = np.where(precise, phase_m + clock_m, np.nan)
-    slot = fit.normals.layout.satellite
+    slot = fit.normals.clocks.cube.satellite_clock
     unexplained_m = np.where(precise & (np.bincount(slot)[slot] == 1), one_way_m, phase_m)
     residuals = Residuals(
         paths.epoch,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Sky:
     variation_m: FloatArray
     """Of the phase centre, on (satellite, NADIR_DEG)."""
 
-    @property
+    @cached_property
     def system(self) -> IntArray:
         """Each satellite's constellation, numbered from 0."""
         return np.unique([name[0] for name in self.satellites], return_inverse=True)[1]

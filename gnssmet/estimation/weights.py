@@ -66,7 +66,7 @@ def learn(
     """Variance components (Förstner 1979) from the phases' and the satellite clocks' residuals."""
     phase_m, clock_m = residuals_m
     guess = first_guess(paths, sky, time_s)
-    both_variance, clock_variance = normals.clock_variances
+    both_variance, clock_variance = normals.clocks.variances()
     sin = np.sin(np.radians(paths.elevation_deg))
     system = sky.system[paths.satellite]
     batch = paths.satellite + len(sky.satellites) * (time_s // BATCH_S).astype(np.int64)
@@ -86,7 +86,7 @@ def learn(
     tied = np.flatnonzero(np.isfinite(prior_m))
     if len(tied):
         _, one, same = np.unique(
-            normals.layout.satellite[tied], return_index=True, return_inverse=True
+            normals.clocks.cube.satellite_clock[tied], return_index=True, return_inverse=True
         )
         rows = tied[one]
         share = np.clip(1 - clock_variance[rows] / noise.clock_m[rows] ** 2, 1e-3, 1)

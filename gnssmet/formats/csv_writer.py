@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gnssmet.core.threads import map_threaded
 from gnssmet.formats.digits import BLANK, Characters, format_fixed
 
-ROWS_AT_ONCE = 50_000
+ROWS_AT_ONCE = 20_000
 
 
 def decimals_for(column: str) -> int:
@@ -25,12 +26,15 @@ def csv_blocks(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
     """The table as UTF-8 CSV, piece by piece. Missing values are empty."""
     if header:
         yield ",".join(_quoted(str(name)) for name in table.columns).encode() + b"\n"
-    for first in range(0, len(table), ROWS_AT_ONCE):
-        part = table.iloc[first : first + ROWS_AT_ONCE]
-        comma = np.full((len(part), 1), ord(","), np.uint8)
-        matrix = np.hstack([piece for name in part for piece in (_cells(part[name]), comma)])
-        matrix[:, -1] = ord("\n")
-        yield matrix.tobytes().replace(b"\0", b"")
+    starts = range(0, len(table), ROWS_AT_ONCE)
+    yield from map_threaded(_lines, [table.iloc[first : first + ROWS_AT_ONCE] for first in starts])
+
+
+def _lines(rows: pd.DataFrame) -> bytes:
+    comma = np.full((len(rows), 1), ord(","), np.uint8)
+    matrix = np.hstack([piece for name in rows for piece in (_cells(rows[name]), comma)])
+    matrix[:, -1] = ord("\n")
+    return matrix[matrix != 0].tobytes()
 
 
 def _cells(column: pd.Series) -> Characters:
