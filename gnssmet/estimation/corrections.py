@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gnssmet.core.arrays import FloatArray, IntArray, TimeArray, dot, norm
+from gnssmet.core.arrays import FloatArray, IntArray, dot, norm
 from gnssmet.estimation.paths import Measurements
 from gnssmet.estimation.products import Products
 from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS, ionosphere_free
@@ -15,6 +15,7 @@ from gnssmet.geodesy.constants import EARTH_GM_M3_S2, SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import distance_km, local_axes, to_cartesian
 from gnssmet.geodesy.site import Site
 from gnssmet.geodesy.tides import OceanLoading, ocean_loading_enu_m, pole_tide_enu_m, solid_tide_m
+from gnssmet.geodesy.time import regular_times
 
 # The loading service itself treats sites this close as one.
 SAME_LOADING_KM = 10.0
@@ -34,15 +35,23 @@ def loading_for(site: Site, known: Sequence[OceanLoading]) -> OceanLoading | Non
 
 def displacement_m(site: Site, sky: Sky, products: Products) -> FloatArray:
     """The station's Earth-fixed tidal motion at each epoch."""
-    time: TimeArray = sky.time
+    # Tides are smooth: over five minutes a straight line is good to 0.1 mm.
+    some = np.unique(
+        np.r_[
+            np.searchsorted(sky.time, regular_times(sky.time[0], sky.time[-1], 300)[:-1]),
+            len(sky.time) - 1,
+        ]
+    )
+    time = sky.time[some]
     local_m = np.zeros((len(time), 3))
     if loading := loading_for(site, products.ocean_loading):
         local_m += ocean_loading_enu_m(loading, time)
     if products.polar_motion:
         local_m += pole_tide_enu_m(products.polar_motion, site.lat_deg, site.lon_deg, time)
     xyz_m = to_cartesian(site.lat_deg, site.lon_deg, site.height_m)
-    solid_m = solid_tide_m(xyz_m, time, sky.sun_m, sky.moon_m)
-    return solid_m + local_m @ local_axes(site.lat_deg, site.lon_deg)
+    moved_m = solid_tide_m(xyz_m, time, sky.sun_m[some], sky.moon_m[some])
+    moved_m += local_m @ local_axes(site.lat_deg, site.lon_deg)
+    return np.column_stack([np.interp(np.arange(len(sky.time)), some, axis) for axis in moved_m.T])
 
 
 def gravitational_delay_m(station_m: FloatArray, sight_m: FloatArray) -> FloatArray:

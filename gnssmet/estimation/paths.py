@@ -41,7 +41,6 @@ class Measurements(Columns):
     pair: IntArray
     """Index into `signals.PAIRS`."""
     code_kind: IntArray
-    """Equal where the ranges are of the same tracking modes, and so carry the same biases."""
     narrow_lane_m: FloatArray
     """c / (f1 + f2): what one cycle on both frequencies adds to the phase."""
     tag_offset_s: FloatArray

@@ -1,17 +1,16 @@
 """From a station's records to screened measurements at the adjustment's epochs."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
-from gnssmet.core.arrays import IntArray, find_sorted, group_mean
+from gnssmet.core.arrays import find_sorted, group_mean
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
 from gnssmet.core.observations import Observations
 from gnssmet.estimation.paths import Measurements
 from gnssmet.estimation.screening import arc_starts, wide_lane_cycles, without_clock_jumps
-from gnssmet.estimation.signals import DualFrequency, choose_signals, ionosphere_free
+from gnssmet.estimation.signals import PAIRS, DualFrequency, choose_signals, ionosphere_free
 from gnssmet.estimation.sky import Sky
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.time import label, seconds_since
@@ -25,66 +24,54 @@ def sample(observations: Observations, sky: Sky, channels: Mapping[int, int]) ->
     systems = sorted({name[0] for name in sky.satellites} & set(observations.tracking))
     if not systems:
         raise InputError("the orbits hold none of the constellations that it tracks")
-    signals = [
-        signal
-        for system in systems
-        for signal in choose_signals(system, observations.tracking[system], channels)
-        if signal.satellite in sky.satellites
-    ]
     if "R" in systems and not channels:
         warn("signals", "GLONASS is not used: no header or navigation file gives its channels.")
-    if not signals:
+    signals = DualFrequency.stack(
+        [choose_signals(s, observations.tracking[s], channels) for s in systems]
+    )
+    if not len(signals):
         raise InputError("it has no phases and ranges on two frequencies")
-    parts = [_at_epochs(signal, sky) for signal in without_clock_jumps(signals)]
-    measurements = Measurements.stack(parts)
+    measurements = _at_epochs(without_clock_jumps(signals), sky)
     if not len(measurements):
-        start, end = observations.span
-        span = f"{label(start)} to {label(end)}"
+        span = " to ".join(label(time) for time in observations.span)
         raise InputError(
             f"none of its epochs ({span}) is a multiple of the interval and has orbits"
         )
-    new = (np.diff(measurements.arc, prepend=-1) != 0) | (
-        np.diff(measurements.satellite, prepend=-1) != 0
+    return measurements
+
+
+def _at_epochs(signals: DualFrequency, sky: Sky) -> Measurements:
+    place = {name: index for index, name in enumerate(sky.satellites)}
+    starts = signals.take(signals.first)
+    names = (
+        f"{PAIRS[pair][0][0]}{prn:02}" for pair, prn in zip(starts.pair, starts.prn, strict=True)
     )
-    return replace(measurements, arc=np.cumsum(new) - 1)
-
-
-def _at_epochs(signal: DualFrequency, sky: Sky) -> Measurements:
-    satellite = sky.satellites.index(signal.satellite)
-    epoch_s, tag_s = seconds_since(sky.time, sky.time[0]), seconds_since(signal.time, sky.time[0])
+    satellite = np.array([place.get(name, -1) for name in names])[np.cumsum(signals.first) - 1]
+    epoch_s, tag_s = seconds_since(sky.time, sky.time[0]), seconds_since(signals.time, sky.time[0])
     nearest = np.rint(np.interp(tag_s, epoch_s, np.arange(len(epoch_s)))).astype(np.int64)
     offset_s = tag_s - epoch_s[nearest]
-    candidates = np.flatnonzero(
-        (np.abs(offset_s) < SIMULTANEOUS_S) & sky.usable[nearest, satellite]
-    )
-    closest_first = candidates[np.argsort(np.abs(offset_s[candidates]), kind="stable")]
-    rows = closest_first[np.unique(nearest[closest_first], return_index=True)[1]]
+    usable = (satellite >= 0) & sky.usable[nearest, satellite]
+    close = np.flatnonzero(usable & (np.abs(offset_s) < SIMULTANEOUS_S))
+    # Above 1 Hz several records are close to an epoch, and the closest is taken.
+    ray = satellite[close] * len(epoch_s) + nearest[close]
+    close = close[np.argsort(ray + np.abs(offset_s[close]), kind="stable")]
+    rows = close[np.diff(np.sort(ray), prepend=-1) != 0]
 
     # Wind-up is unknown while the attitude is, so an arc cannot run through such a spell.
-    spells = np.cumsum(np.diff(sky.usable[:, satellite], prepend=True))
-    arc = np.cumsum(arc_starts(signal)) + spells[nearest]
+    spell = np.cumsum(np.diff(sky.usable, axis=0, prepend=True), axis=0)[nearest, satellite]
+    arc = np.cumsum(arc_starts(signals) | (np.diff(spell, prepend=0) != 0))
     stands_for = find_sorted((arc * len(epoch_s) + nearest)[rows], arc * len(epoch_s) + nearest)
-    counted = stands_for >= 0
-
-    def constant(value: float) -> IntArray:
-        return np.full(len(rows), value)
-
+    counted, kept = stands_for >= 0, signals.take(rows)
     return Measurements(
         epoch=nearest[rows],
-        satellite=constant(satellite),
+        satellite=satellite[rows],
         arc=arc[rows],
-        pair=constant(signal.pair),
-        code_kind=constant(_code_kind(signal)),
-        narrow_lane_m=np.full(len(rows), SPEED_OF_LIGHT_M_S / sum(signal.frequency_hz)),
+        pair=kept.pair,
+        code_kind=kept.code_kind,
+        narrow_lane_m=SPEED_OF_LIGHT_M_S / kept.frequency_hz.sum(axis=1),
         tag_offset_s=offset_s[rows],
-        phase_m=ionosphere_free(signal.frequency_hz, signal.phase_m[:, rows]),
-        range_m=ionosphere_free(signal.frequency_hz, signal.range_m[:, rows]),
-        geometry_free_m=signal.phase_m[0, rows] - signal.phase_m[1, rows],
-        wide_lane_cycles=group_mean(stands_for[counted], wide_lane_cycles(signal)[counted]),
+        phase_m=ionosphere_free(kept.frequency_hz.T, kept.phase_m.T),
+        range_m=ionosphere_free(kept.frequency_hz.T, kept.range_m.T),
+        geometry_free_m=kept.phase_m[:, 0] - kept.phase_m[:, 1],
+        wide_lane_cycles=group_mean(stands_for[counted], wide_lane_cycles(signals)[counted]),
     )
-
-
-def _code_kind(signal: DualFrequency) -> int:
-    """Only GPS and GLONASS have codes whose biases differ by much: civil and precise."""
-    precise = [signal.satellite[0] in "GR" and code[2] in "PWYD" for code in signal.codes]
-    return 2 * precise[0] + precise[1]

@@ -1,13 +1,13 @@
 """Choosing two frequencies for each satellite among the signals that a receiver tracked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
 from gnssmet.core.observations import Tracking
+from gnssmet.estimation.paths import Columns
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 
 # By the band's name in ANTEX. GLONASS adds its channel times the spacing.
@@ -33,78 +33,92 @@ ENOUGH = 0.9
 
 
 @dataclass(frozen=True)
-class DualFrequency:
-    """One satellite's phases and ranges in metres, on (frequency, time)."""
+class DualFrequency(Columns):
+    """Records in order of satellite and time. Phases and ranges have a column a frequency."""
 
-    satellite: str
-    pair: int
-    """Index into PAIRS."""
-    frequency_hz: tuple[float, float]
-    codes: tuple[str, str]
     time: TimeArray
+    prn: IntArray
+    pair: IntArray
+    """Index into PAIRS."""
+    code_kind: IntArray
+    """Equal where the ranges are of the same tracking modes, and so carry the same biases."""
+    frequency_hz: FloatArray
     phase_m: FloatArray
     range_m: FloatArray
     lost_lock: BoolArray
 
+    @property
+    def first(self) -> BoolArray:
+        """Whether a record is its satellite's first."""
+        return np.asarray(np.diff(self.prn * len(PAIRS) + self.pair, prepend=-1) != 0)
 
-def ionosphere_free(frequency_hz: tuple[float, float], values: FloatArray) -> FloatArray:
+
+def ionosphere_free(
+    frequency_hz: tuple[float, float] | FloatArray, values: FloatArray
+) -> FloatArray:
     """The combination of two frequencies' values without the first-order ionosphere."""
     first, second = np.square(frequency_hz)
     return np.asarray((first * values[0] - second * values[1]) / (first - second))
 
 
-def choose_signals(
-    system: str, tracking: Tracking, channels: Mapping[int, int]
-) -> list[DualFrequency]:
-    """The records of each satellite that has a range and a phase on two frequencies."""
-    chosen = []
-    edges = np.flatnonzero(np.diff(tracking.prn, prepend=-1, append=-1))
-    for first, end in pairwise(edges):
-        prn = int(tracking.prn[first])
-        if system == "R" and prn not in channels:
-            continue
-        records = tracking.take(np.arange(first, end))
-        options = [
-            found
-            for index, pair in enumerate(PAIRS)
-            if pair[0][0] == system and (found := _on_pair(records, index, channels.get(prn, 0)))
-        ]
-        if options:
-            chosen.append(options[_preferred(np.array([len(option.time) for option in options]))])
-    return chosen
-
-
-def _preferred(coverage: IntArray) -> int:
-    return int(np.argmax(coverage >= ENOUGH * coverage.max()))
-
-
-def _best_code(records: Tracking, kind: str, band: str) -> str | None:
-    codes = [kind + band[2] + mode for mode in MODES.get(band, OTHER_MODES)]
-    codes = [code for code in codes if code in records.values]
-    if not codes:
-        return None
-    return codes[_preferred(np.array([np.isfinite(records.values[code]).sum() for code in codes]))]
-
-
-def _on_pair(records: Tracking, index: int, channel: int) -> DualFrequency | None:
-    bands = PAIRS[index]
-    codes = [code for kind in "LC" for band in bands if (code := _best_code(records, kind, band))]
-    if len(codes) < 4:
-        return None
-    values = np.array([records.values[code] for code in codes])
-    whole = np.isfinite(values).all(axis=0)
-    if not whole.any():
-        return None
-    f1, f2 = (FREQUENCY_HZ[band] + channel * CHANNEL_SPACING_HZ.get(band, 0) for band in bands)
+def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int]) -> DualFrequency:
+    """The records with a range and a phase on two frequencies, chosen satellite by satellite."""
+    prns, satellite = np.unique(tracking.prn, return_inverse=True)
+    pairs = [index for index, bands in enumerate(PAIRS) if bands[0][0] == system]
+    channel = np.array([channels.get(prn, np.nan) if system == "R" else 0 for prn in prns.tolist()])
+    options = [_on_pair(tracking, satellite, pair, channel[satellite]) for pair in pairs]
+    best = _preferred(np.array([np.bincount(satellite, whole) for _, whole in options]))[satellite]
+    rows = np.flatnonzero(np.choose(best, [whole for _, whole in options]))
+    chosen = DualFrequency.stack([records for records, _ in options])
     # A flag on a record that is dropped passes to the next one that is kept.
-    losses = np.cumsum(records.lost_lock[codes[0]] | records.lost_lock[codes[1]])[whole]
-    return DualFrequency(
-        satellite=f"{bands[0][0]}{records.prn[0]:02}",
-        pair=index,
-        frequency_hz=(f1, f2),
-        codes=(codes[2], codes[3]),
-        time=records.time[whole],
-        phase_m=values[:2, whole] * SPEED_OF_LIGHT_M_S / np.array([[f1], [f2]]),
-        range_m=values[2:, whole],
-        lost_lock=np.diff(losses, prepend=0) > 0,
+    losses = np.cumsum(np.choose(best, [records.lost_lock for records, _ in options]))[rows]
+    return replace(
+        chosen.take(best[rows] * len(satellite) + rows), lost_lock=np.diff(losses, prepend=0) > 0
     )
+
+
+def _preferred(coverage: FloatArray) -> IntArray:
+    """The first of some choices that covers enough, for each satellite."""
+    return np.asarray(np.argmax(coverage >= ENOUGH * coverage.max(axis=0), axis=0))
+
+
+def _best(
+    tracking: Tracking, satellite: IntArray, kind: str, band: str
+) -> tuple[FloatArray, BoolArray, BoolArray]:
+    """A band's values in each satellite's best mode, its lost locks, and where it is P code."""
+    codes = [kind + band[2] + mode for mode in MODES.get(band, OTHER_MODES)]
+    codes = [code for code in codes if code in tracking.values]
+    never = np.zeros(len(satellite), bool)
+    if not codes:
+        return np.full(len(satellite), np.nan), never, never
+    values = np.array([tracking.values[code] for code in codes])
+    choice = _preferred(np.array([np.bincount(satellite, np.isfinite(row)) for row in values]))
+    at = choice[satellite], np.arange(len(satellite))
+    lost = np.array([tracking.lost_lock.get(code, never) for code in codes])
+    # Only GPS and GLONASS have codes whose biases differ by much: civil and precise.
+    precise = np.array([band[0] in "GR" and code[2] in "PWYD" for code in codes])
+    return values[at], lost[at], precise[at[0]]
+
+
+def _on_pair(
+    tracking: Tracking, satellite: IntArray, pair: int, channel: FloatArray
+) -> tuple[DualFrequency, BoolArray]:
+    """Every record on one pair of frequencies, and which of them are whole."""
+    bands = PAIRS[pair]
+    (l1, lost_1, _), (l2, lost_2, _), (c1, _, precise_1), (c2, _, precise_2) = (
+        _best(tracking, satellite, kind, band) for kind in "LC" for band in bands
+    )
+    hertz = np.column_stack(
+        [FREQUENCY_HZ[b] + channel * CHANNEL_SPACING_HZ.get(b, 0) for b in bands]
+    )
+    records = DualFrequency(
+        time=tracking.time,
+        prn=tracking.prn,
+        pair=np.full(len(satellite), pair),
+        code_kind=2 * precise_1.astype(np.int64) + precise_2,
+        frequency_hz=hertz,
+        phase_m=np.column_stack([l1, l2]) * SPEED_OF_LIGHT_M_S / hertz,
+        range_m=np.column_stack([c1, c2]),
+        lost_lock=lost_1 | lost_2,
+    )
+    return records, np.isfinite(l1 + l2 + c1 + c2 + channel)

@@ -22,7 +22,7 @@ TABLES = {
     "double_differences": ("difference", DOUBLE_DIFFERENCE_COLUMNS, "time_gps"),
 }
 UNITS = {"m": "m", "mm": "mm", "deg": "degree", "hpa": "hPa", "k": "K", "factor": "1"}
-CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 2048, "difference": 2048}
+CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 8192, "difference": 8192}
 
 
 class WaterWriter:

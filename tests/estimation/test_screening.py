@@ -8,7 +8,7 @@ from gnssmet.core.observations import Tracking
 from gnssmet.estimation.baselines import double_difference_rows
 from gnssmet.estimation.clusters import split
 from gnssmet.estimation.screening import MILLISECOND_M, arc_starts, without_clock_jumps
-from gnssmet.estimation.signals import PAIRS, choose_signals
+from gnssmet.estimation.signals import PAIRS, DualFrequency, choose_signals
 
 WAVELENGTH_M = 299_792_458 / np.array([[1575.42e6], [1227.60e6]])
 TIME = np.datetime64("2021-01-01", "ns") + np.arange(200) * np.timedelta64(30, "s")
@@ -28,7 +28,7 @@ def tracking(seed=0, ionosphere_m=3.0, codes=("L1C", "L2W", "C1C", "C2W")):
 
 
 def starts(records):
-    (signal,) = choose_signals("G", records, {})
+    signal = choose_signals("G", records, {})
     return np.searchsorted(TIME, signal.time[arc_starts(signal)]).tolist()
 
 
@@ -56,32 +56,29 @@ def test_a_flag_on_a_dropped_record_still_counts():
 
 @pytest.mark.parametrize("part", ["range_m", "phase_m"])
 def test_a_clock_jump_in_ranges_or_phases_alone_breaks_no_arc(part):
-    signals = [choose_signals("G", tracking(seed), {})[0] for seed in range(4)]
-    jump_m = MILLISECOND_M * (np.arange(200) // 70)
-    repaired = without_clock_jumps(
-        [replace(s, **{part: getattr(s, part) + jump_m}) for s in signals]
-    )
+    parts = [choose_signals("G", tracking(seed), {}) for seed in range(4)]
+    signals = DualFrequency.stack([replace(part, prn=part.prn + k) for k, part in enumerate(parts)])
+    jump_m = MILLISECOND_M * np.tile(np.arange(200) // 70, 4)[:, None]
+    repaired = without_clock_jumps(replace(signals, **{part: getattr(signals, part) + jump_m}))
     assert_allclose(
-        repaired[0].range_m - repaired[0].phase_m,
-        signals[0].range_m - signals[0].phase_m,
-        atol=1e-6,
+        repaired.range_m - repaired.phase_m, signals.range_m - signals.phase_m, atol=1e-6
     )
 
 
 def test_a_second_choice_of_signal_serves_where_the_first_is_missing():
-    (galileo,) = choose_signals("E", tracking(codes=("L1X", "L7X", "C1X", "C7X")), {})
-    assert PAIRS[galileo.pair] == ("E01", "E07")
+    galileo = choose_signals("E", tracking(codes=("L1X", "L7X", "C1X", "C7X")), {})
+    assert PAIRS[galileo.pair[0]] == ("E01", "E07")
     records = tracking()
-    records.values["C2L"] = records.values["C2W"].copy()
-    assert choose_signals("G", records, {})[0].codes == ("C1C", "C2W")
+    records.values["C2L"] = records.values["C2W"] + 1
+    assert choose_signals("G", records, {}).range_m[0, 1] == records.values["C2W"][0]
     records.values["C2W"][100:] = np.nan
-    assert choose_signals("G", records, {})[0].codes == ("C1C", "C2L")
+    assert choose_signals("G", records, {}).range_m[0, 1] == records.values["C2L"][0]
 
 
 def test_glonass_needs_its_channel():
     records = tracking(codes=("L1C", "L2P", "C1C", "C2P"))
-    assert choose_signals("R", records, {}) == []
-    assert choose_signals("R", records, {7: -4})[0].frequency_hz == (1599.75e6, 1244.25e6)
+    assert not len(choose_signals("R", records, {}))
+    assert choose_signals("R", records, {7: -4}).frequency_hz[0].tolist() == [1599.75e6, 1244.25e6]
 
 
 def test_baselines_close_over_a_station_that_is_absent():

@@ -98,8 +98,10 @@ def test_stored_integers_are_those_in_the_files_across_slips_and_midnight():
     assert len(files) == 2
     assert set(truth.arcs["flagged"][truth.arcs["slip"]]) == {True, False}
     assert (truth.arcs["time_gps"] == "2024-07-13").sum() < 3
-    for signal in choose_signals("G", station.tracking["G"], {}):
-        arcs = truth.arcs[truth.arcs["satellite"] == signal.satellite]
+    signals = choose_signals("G", station.tracking["G"], {})
+    for prn in np.unique(signals.prn):
+        signal = signals.take(signals.prn == prn)
+        arcs = truth.arcs[truth.arcs["satellite"] == f"G{prn:02}"]
         arc = np.searchsorted(arcs["time_gps"], signal.time, side="right") - 1
         cycles = arcs[["cycles_1", "cycles_2"]].to_numpy()[arc].T
         # Hardware biases are constant, and multipath averages out.
@@ -107,7 +109,7 @@ def test_stored_integers_are_those_in_the_files_across_slips_and_midnight():
         long_arcs = wide_lane.groupby(arc).mean()[wide_lane.groupby(arc).size() > 60]
         assert np.ptp(long_arcs) < 0.5
         # The ionosphere is smooth, so a wrong cycle on either frequency would show.
-        phase_m = signal.phase_m - cycles * 299_792_458 / np.array(signal.frequency_hz)[:, None]
+        phase_m = signal.phase_m.T - cycles * 299_792_458 / signal.frequency_hz.T
         seconds = (signal.time - signal.time[0]) / np.timedelta64(1, "s")
         unbroken = seconds[2:] - seconds[:-2] == 60
         assert np.abs(np.diff(phase_m[0] - phase_m[1], 2)[unbroken]).max() < 0.025

@@ -20,7 +20,7 @@ def read_blq(source: Source) -> list[OceanLoading]:
     name, lon_deg, lat_deg = "", np.nan, np.nan
     for line in source.lines():
         if line.lstrip().startswith("$$"):
-            if found := PLACE.search(line):
+            if "lon/lat" in line and (found := PLACE.search(line)):
                 lon_deg, lat_deg = float(found[1]), float(found[2])
         elif line.count(".") > 2:
             rows.append(line)
@@ -35,10 +35,10 @@ def read_blq(source: Source) -> list[OceanLoading]:
 
 def _coefficients(rows: list[str]) -> FloatArray | None:
     try:
-        table = np.array([row.split() for row in rows], dtype=float).reshape(ROWS, CONSTITUENTS)
+        table = np.array(" ".join(rows).split(), float).reshape(ROWS, CONSTITUENTS)
     except ValueError:
         return None
-    return table if np.isfinite(table).all() and np.abs(table[:3]).max() < 0.5 else None
+    return table if np.abs(table[:3]).max() < 0.5 and np.isfinite(table.sum()) else None
 
 
 def _is_blq(source: Source) -> bool:
