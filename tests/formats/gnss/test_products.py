@@ -100,7 +100,7 @@ def test_blq_erp_and_met(read):
     ("data", "cause"),
     [
         (b"", "empty"),
-        (gzip.compress(b" \n"), "empty"),
+        (gzip.compress(b" \n", mtime=0), "empty"),
         (b"<!DOCTYPE html><title>404 Not Found</title>", "web page"),
         (b"\x1f\x8b\x08" + bytes(range(200)), "damaged|empty"),
         (samples.antex().replace(b"A    ", b"R    ", 1), "relative"),
