@@ -55,6 +55,10 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(2)
+    except MemoryError:
+        remedy = "Try fewer stations, a longer estimation.interval_s or a coarser grid."
+        typer.echo(f"Error: There is not enough memory. {remedy}", err=True)
+        sys.exit(2)
     finally:
         if arguments is None:
             gc.freeze()  # the process ends here, and need not collect first

@@ -34,7 +34,7 @@ def _lines(rows: pd.DataFrame) -> bytes:
     comma = np.full((len(rows), 1), ord(","), np.uint8)
     matrix = np.hstack([piece for name in rows for piece in (_cells(rows[name]), comma)])
     matrix[:, -1] = ord("\n")
-    return matrix[matrix != 0].tobytes()
+    return bytes(matrix[matrix != 0].data)
 
 
 def _cells(column: pd.Series) -> Characters:

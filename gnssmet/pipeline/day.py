@@ -112,11 +112,14 @@ def solve_day(day: Day) -> Outcome:
                 weather.warn_of_guessed_pressure(water.zenith)
         except InputError as error:
             return Outcome(notices, {}, watch.times_s, error)
-        except np.linalg.LinAlgError:
-            remedy = "Look for a station with damaged data, and name it in stations.exclude."
-            return Outcome(
-                notices, {}, watch.times_s, InputError("The adjustment is singular", remedy)
+        except (ArithmeticError, LookupError, ValueError) as fault:
+            # Data that no check foresaw must not cost the other days.
+            failure = InputError(
+                f"The computation failed ({type(fault).__name__}: {fault})",
+                "Look for a station with damaged data, and name it in stations.exclude.",
             )
+            failure.__cause__ = fault
+            return Outcome(notices, {}, watch.times_s, failure)
     quality = {**solution.quality, **checks}
     stored = json.dumps({"notices": [astuple(notice) for notice in notices], "quality": quality})
     with (

@@ -40,7 +40,9 @@ def solve_stage(
     for day, outcome in zip(days, outcomes, strict=True):
         watch.add(outcome.stage_times_s)
         if outcome.error and not done:
-            raise _with_lost_files(outcome.error, [*earlier, *outcome.notices])
+            raise _with_lost_files(
+                outcome.error, [*earlier, *outcome.notices]
+            ) from outcome.error.__cause__
         if outcome.error:
             message = f"The day {day.date} is left out: {outcome.error}"
             announce(Notice("days", message, left_out=str(day.date)))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import pickle
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -27,8 +28,9 @@ from gnssmet.formats.source import Source, sources_in
 from gnssmet.pipeline.folder import replacing, written_files
 from gnssmet.pipeline.inputs import InputFile, Inputs
 
+PARSED = "gnssmet-parsed-"
 MOST_PARSED_BYTES = 4 * 1024**3
-"""Parsed content waits on the temporary disk up to this size; the rest is parsed again."""
+"""Parsed content waits on disk up to this size; the rest is parsed again."""
 NOT_DATA = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Passed over in folders without a word."""
 READ_IN_PARTS = ("weather model", "terrain", "truth", "multipath")
@@ -48,8 +50,11 @@ def survey(
     """The usable files under some paths. The others are announced as left out."""
     sources = [replace(source, hints=hints) for source in find_sources(paths)]
     index = cache / "inputs.json" if cache else None
-    with tempfile.TemporaryDirectory(prefix="gnssmet-") as scratch:
-        reader = _Reader(Path(scratch), _load_index(index))
+    for left_behind in cache.glob(f"{PARSED}*") if cache else ():
+        shutil.rmtree(left_behind, ignore_errors=True)
+    # Beside the results, because the system's temporary folder may be held in memory.
+    with tempfile.TemporaryDirectory(prefix=PARSED, dir=cache) as scratch:
+        reader = _Reader(Path(scratch).absolute(), _load_index(index))
         found = list(track("Reading", map_threaded(reader.describe, sources), len(sources)))
         found += map(_from_memory, datasets)
         if index:
@@ -110,7 +115,8 @@ def _load_index(path: Path | None) -> dict[str, Entry]:
 
 class _Reader:
     def __init__(self, scratch: Path, known: dict[str, Entry]):
-        self._scratch, self._known, self._parsed_bytes = scratch, known, 0
+        self._scratch, self._known = scratch, known
+        self._room_bytes = min(MOST_PARSED_BYTES, shutil.disk_usage(scratch).free // 4)
         self.entries: dict[str, Entry] = {}
 
     def describe(self, source: Source) -> InputFile | None:
@@ -146,9 +152,9 @@ class _Reader:
         file_format = recognise(source)
         with collect() as notices, parsing(source, "its content"):
             content = file_format.read(source)
-        if self._parsed_bytes < MOST_PARSED_BYTES:
+        if self._room_bytes > 0:
             with suppress(OSError), replacing(self._scratch / key) as partial:
-                self._parsed_bytes += partial.write_bytes(
+                self._room_bytes -= partial.write_bytes(
                     pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
                 )
         coverage = file_format.coverage(content)

@@ -10,6 +10,7 @@ import pytest
 
 import gnssmet
 from gnssmet.pipeline import solving
+from gnssmet.retrieval.retrieve import retrieve
 from tests.estimation.references import rms
 from tests.simulated import campaign, solved
 
@@ -87,6 +88,19 @@ def test_one_bad_day_is_reported_and_the_others_are_done(tmp_path):
     run = gnssmet.solve(files, tmp_path, settings=SETTINGS)
     assert run.record["left_out"] == ["2024-07-13"]
     assert list(run.record["quality"]["days"]) == ["2024-07-11", "2024-07-12"]
+
+
+def test_a_day_whose_computation_fails_costs_no_other(tmp_path, monkeypatch):
+    def failing(solution, *rest):
+        if solution.zenith["time"].median().day == 12:
+            raise np.linalg.LinAlgError("not positive definite")
+        return retrieve(solution, *rest)
+
+    monkeypatch.setattr("gnssmet.pipeline.day.retrieve", failing)
+    span = {"time.start": "2024-07-11T20:00", "time.end": "2024-07-12T06:00"}
+    run = gnssmet.solve(campaign(**DAYS), tmp_path, settings=SETTINGS | span)
+    assert run.record["left_out"] == ["2024-07-12"]
+    assert run.record["summary"]["end"] == "2024-07-12T00:00:00"
 
 
 def test_hourly_files_update_the_latest_hours(tmp_path):
