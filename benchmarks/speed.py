@@ -30,13 +30,13 @@ out-outstat=state
 """
 
 
-def rtklib_s(scratch):
+def rtklib_s(scratch, direction):
     """The five baselines to ZEGV, one after another, from files that are already unpacked."""
     plain = {}
     for path in DUTCH.glob("*.21[do]"):
         plain[path.name[:4]] = scratch / f"{path.stem}.21o"
         plain[path.name[:4]].write_bytes(hatanaka.decompress(path))
-    (scratch / "options").write_text(RTKLIB_OPTIONS)
+    (scratch / "options").write_text(f"{RTKLIB_OPTIONS}pos1-soltype={direction}\n")
     base, products, total_s = plain.pop("zegv"), [DUTCH / "brdc0010.21n", DUTCH / "igs21385.sp3"], 0
     for name, rover in plain.items():
         total_s += process(
@@ -47,17 +47,19 @@ def rtklib_s(scratch):
 
 
 def beside_rtklib(scratch):
-    settings = ["--set", "estimation.interval_s=30", "--set", "estimation.systems=G"]
-    costs = sorted(
-        gnssmet("solve", DUTCH, "--out", scratch / f"dutch{k}", *settings) for k in range(3)
-    )
-    report("Dutch network at 30 s, whole process, median of three", costs[1].wall_s, "s")
-    report("  CPU time", costs[1].cpu_s, "s")
+    """Each of RTKLIB's runs stands between two of ours, since a machine's speed drifts."""
     if not shutil.which("rnx2rtkp"):
         sys.exit("rnx2rtkp is missing: apt-get install rtklib")
-    peer_s = rtklib_s(scratch)
-    report("rnx2rtkp on its five baselines", peer_s, "s")
-    report("  gnssmet's share of that", costs[1].wall_s / peer_s, at_most=0.2)
+    settings = ["--set", "estimation.interval_s=30", "--set", "estimation.systems=G"]
+
+    def ours_s():
+        return gnssmet("solve", DUTCH, "--out", tempfile.mkdtemp(dir=scratch), *settings).wall_s
+
+    for direction in ("combined", "forward"):
+        before_s, peer_s, after_s = ours_s(), rtklib_s(scratch, direction), ours_s()
+        report("Dutch network at 30 s, whole process", (before_s + after_s) / 2, "s")
+        report(f"  rnx2rtkp on its five baselines, {direction}", peer_s, "s")
+        report("  gnssmet's share of that", (before_s + after_s) / 2 / peer_s, at_most=0.2)
 
 
 def ten_times_the_rate(scratch):
