@@ -27,6 +27,8 @@ from gnssmet.raytracing.profiles import (
 from gnssmet.raytracing.zenith import HUMIDITY_TOP_HPA
 
 FEWEST_LEVELS = 8
+FEWEST_LAUNCHES = 5
+"""For a station to have a usual height."""
 DRY_ADIABATIC_K_M, AUTOCONVECTIVE_K_M = 0.0098, 0.0342
 SMALLEST_JUMP_K = 2.0
 """Between levels a few metres apart, less than this is rounding or the heat of the ground."""
@@ -69,7 +71,7 @@ def check_soundings(soundings: Soundings) -> Checked:
     lat_deg = launches["lat_deg"].fillna(ASSUMED_LAT_DEG).to_numpy()
     site_m = launches["altitude_m"].to_numpy()
     columns = [levels[name].to_numpy() for name in ("geopotential_m", *Air._fields)]
-    groups, surface_m = [], np.full(len(launches), np.nan)
+    groups, surface_m, derived = [], np.full(len(launches), np.nan), np.zeros(len(launches), bool)
     for rows in _of_like_length(np.flatnonzero(rejection == ""), count):
         level = first[rows, None] + np.minimum(np.arange(count[rows].max()), count[rows, None] - 1)
         reported_m, *air = (values[level] for values in columns)
@@ -77,10 +79,11 @@ def check_soundings(soundings: Soundings) -> Checked:
         for reason, failed in reversed(sondes.failures().items()):
             rejection[rows[failed]] = reason
         surface_m[rows] = np.where(rejection[rows] == "", sondes.geopotential_m[:, 0], np.nan)
+        derived[rows] = sondes.surface_derived
         groups.append((rows, sondes))
-    stray, batches = _strays(launches["station"], surface_m), []
+    rejection[_strays(launches["station"], surface_m, derived)] = MISPLACED
+    batches = []
     for rows, sondes in groups:
-        rejection[rows[stray[rows] & sondes.surface_derived]] = MISPLACED
         if (passed := rejection[rows] == "").any():
             measured = Air(*(values[passed] for values in sondes.air))
             profiles = complete(lat_deg[rows[passed]], sondes.geopotential_m[passed], measured)
@@ -88,11 +91,18 @@ def check_soundings(soundings: Soundings) -> Checked:
     return Checked(batches, rejection)
 
 
-def _strays(station: pd.Series, surface_m: FloatArray) -> BoolArray:
-    """Surfaces far from those of a station's launches before and after."""
+def _strays(station: pd.Series, surface_m: FloatArray, derived: BoolArray) -> BoolArray:
+    """Derived surfaces far from the station's usual one, and from those reported around that time.
+
+    Derived neighbours prove nothing: a wrong height in the ground equipment can last for years.
+    """
     known = pd.Series(surface_m).dropna()
-    usual = known.groupby(station).rolling(15, min_periods=5, center=True).median().droplevel(0)
-    return np.asarray(np.abs(surface_m - usual.reindex(station.index).to_numpy()) > STRAY_M)
+    launches = known.groupby(station)
+    usual = launches.transform("median").where(launches.transform("size") >= FEWEST_LAUNCHES)
+    reported = known.mask(derived[known.index]).groupby(station)
+    lately = reported.rolling(15, min_periods=1, center=True).median().droplevel(0).sort_index()
+    stray = ((known - usual).abs() > STRAY_M) & ~((known - lately).abs() <= STRAY_M)
+    return np.asarray(stray.reindex(station.index, fill_value=False) & derived)
 
 
 def _of_like_length(rows: IntArray, count: IntArray) -> Iterator[IntArray]:
@@ -131,12 +141,12 @@ class _Sondes:
         # The median of three, since the height of 1000 hPa is often wrongly coded.
         lowest = kept_levels(np.isfinite(implied_m)).take([0, 1, 2], axis=1, mode="clip")
         self._implied_m = np.median(pick(implied_m, lowest), axis=1)
-        self.surface_derived = np.isnan(reported_m[:, 0])
-        self._surface_m = np.select(
-            [~self.surface_derived, np.isfinite(self._implied_m)],
-            [reported_m[:, 0], self._implied_m],
-            site_m,
-        )
+        # The station's own height is more exact than a derived one, unless it has moved since.
+        elsewhere = np.abs(self._implied_m - site_m) > STRAY_M
+        known_m = np.where(elsewhere, np.nan, site_m)
+        known_m = np.where(np.isnan(reported_m[:, 0]), known_m, reported_m[:, 0])
+        self.surface_derived = np.isnan(known_m)
+        self._surface_m = np.where(self.surface_derived, self._implied_m, known_m)
         self.geopotential_m = self._surface_m[:, None] + self._rise_m
         self.unmeasured, self._in_gaps = self._guessed_shares()
 

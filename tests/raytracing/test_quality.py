@@ -25,10 +25,11 @@ def changed(rows, **columns):
     return levels
 
 
-def check(*ascents, from_surface=True):
+def check(*ascents, from_surface=True, altitude_m=np.nan):
     launches = {"station": "S", "time": START + HOUR * np.arange(len(ascents)), "lat_deg": 45.0}
     levels = pd.concat([levels.assign(launch=n) for n, levels in enumerate(ascents)])
-    soundings = Soundings.of(launches | {"lon_deg": 0.0, "from_surface": from_surface}, levels)
+    launches |= {"lon_deg": 0.0, "from_surface": from_surface, "altitude_m": altitude_m}
+    soundings = Soundings.of(launches, levels)
     return soundings.launches, check_soundings(soundings)
 
 
@@ -96,6 +97,22 @@ def test_a_derived_surface_must_be_the_stations_usual_one():
     stray = usual.assign(geopotential_m=usual["geopotential_m"] + 90)
     rejection = check(*[usual] * 3, stray, *[usual] * 3)[1].rejection
     assert [bool(reason) for reason in rejection] == [False] * 3 + [True] + [False] * 3
+
+
+def test_a_wrong_height_that_lasts_is_rejected_but_a_move_is_not():
+    usual = changed(0, geopotential_m=np.nan)
+    stray = usual.assign(geopotential_m=usual["geopotential_m"] + 90)
+    rejection = check(*[usual] * 20, *[stray] * 16)[1].rejection
+    assert [bool(reason) for reason in rejection] == [False] * 20 + [True] * 16
+    moved = LEVELS.assign(geopotential_m=LEVELS["geopotential_m"] + 90)
+    assert not any(check(*[usual] * 20, stray, moved, stray)[1].rejection)
+
+
+@pytest.mark.parametrize(("listed_m", "expected_m"), [(170.0, 170), (400.0, 200)])
+def test_a_listed_height_refines_a_derived_one_unless_the_station_has_moved(listed_m, expected_m):
+    launches, checked = check(changed(0, geopotential_m=np.nan), altitude_m=listed_m)
+    found_m = trace_checked(launches, checked, Request())["altitude_m"].item()
+    assert found_m == pytest.approx(expected_m, abs=0.2)
 
 
 def test_vapour_that_was_not_measured_adds_to_the_sigma():
