@@ -6,19 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import SHARED, best_s, gnssmet, report
-from gnssmet.atmosphere.delay_models import MODELS, Air
 from gnssmet.atmosphere.unb3m import unb3m
-from gnssmet.core.notices import collect
-from gnssmet.geodesy.time import day_of_year
 from gnssmet.pipeline.calibrating import calibrate
-from gnssmet.pipeline.tracing import trace
 
 ISD = SHARED / "weather/isd"
-SONDES = {
-    "Vienna": "igra/AUM00011035-data.txt.gz",
-    "Sterling": "igra/USM00072403-data-beg2016.txt.zip",
-    "Cotonou": "igra/BNM00065344-data.txt.zip",
-}
 
 
 def million_values():
@@ -42,29 +33,7 @@ def calibration(out):
             report(what, row.bias_rms, at_most=round(share * row.unb3m_bias_rms, 2))
 
 
-def recalled_models():
-    """Whether the unchecked models behave as Mendes and Langley (1998) describe."""
-    for place, file in SONDES.items():
-        with collect():
-            rows = trace(
-                [SHARED / "weather" / file, SHARED / "weather/igra/igra2-station-list.txt"]
-            )
-        rows = rows.assign(
-            ztd_m=rows["zhd_m"] + rows["zwd_m"], day_of_year=day_of_year(rows["time"].to_numpy())
-        )
-        air = Air(*(rows[name].to_numpy() for name in Air._fields))
-        for name in (name for name, model in MODELS.items() if not model.checked):
-            for part in MODELS[name].parts:
-                off_mm = 1000 * (getattr(MODELS[name].zenith(air), part) - rows[part])
-                report(
-                    f"{place}, {name} {part[:3].upper()}: bias (scatter {off_mm.std():.1f})",
-                    off_mm.mean(),
-                    "mm",
-                )
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         calibration(Path(folder))  # first, since a child process inherits this one's peak memory
     million_values()
-    recalled_models()

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,13 +104,6 @@ def _hopfield(air: Air) -> Delays:
     return _split(dry_m, surface.hopfield_wet_m(*_moist(air)))
 
 
-def _baby(air: Air) -> Delays:
-    zhd_m = surface.baby_hydrostatic_m(
-        air.pressure_hpa, air.temperature_k, air.lat_deg, air.altitude_m
-    )
-    return _split(zhd_m, surface.baby_wet_m(*_moist(air)))
-
-
 def _askne_nordius_m(air: Air) -> FloatArray:
     tm_k = weighted_mean_temperature(air.temperature_k)
     return surface.askne_nordius_m(air.vapour_hpa, tm_k, _rates(air).vapour_decrease)
@@ -128,7 +121,9 @@ MODELS: dict[str, DelayModel] = {
         ("zhd_m", "zwd_m"),
     ),
     "hopfield": DelayModel("Hopfield 1969, 1972", _hopfield),
-    "baby": DelayModel("Baby et al. 1988", _baby, checked=False),
+    "baby": replace(
+        _wet("Baby et al. 1988", lambda air: surface.baby_wet_m(*_moist(air))), checked=False
+    ),
     "askne-nordius": _wet("Askne and Nordius 1987", _askne_nordius_m),
     "berman70": _wet("Berman 1976", lambda air: surface.berman_70_m(*_moist(air))),
     "berman74": _wet(

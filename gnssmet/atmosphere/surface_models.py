@@ -70,17 +70,6 @@ def unb98zw_m(vapour_hpa: Floats) -> FloatArray:
     return np.asarray(0.0122 + 0.00943 * vapour_hpa)
 
 
-def baby_hydrostatic_m(
-    pressure_hpa: Floats, temperature_k: Floats, lat_deg: Floats, altitude_m: Floats
-) -> FloatArray:
-    """Gravity averaged over a column of constant lapse rate (Baby et al. 1988); unchecked."""
-    gravity = 9.780327 * (1 + 0.0053024 * np.sin(np.radians(lat_deg)) ** 2) - 3.086e-6 * altitude_m
-    lapse = lapse_rate_k_km(temperature_k) / 1000
-    depth = (6_378_000 + altitude_m) * lapse / temperature_k
-    power = gravity / (DRY_GAS_CONSTANT_J_KG_K * lapse) * (1 - 2 / depth)
-    return np.asarray(0.022277 * pressure_hpa / gravity * (1 + 2 / (depth * (power + 1))))
-
-
 def baby_wet_m(temperature_k: Floats, vapour_hpa: Floats) -> FloatArray:
     """The semi-empirical model with global coefficients (Baby et al. 1988); unchecked."""
     humidity_pct = 100 * vapour_hpa / saturation_pressure_hpa(temperature_k)

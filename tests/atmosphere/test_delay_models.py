@@ -32,7 +32,8 @@ def test_hydrostatic_models():
     zhd_m = {name: MODELS[name].zenith(AIR).zhd_m for name in ("saastamoinen", "hopfield", "baby")}
     assert zhd_m["saastamoinen"] == pytest.approx(2.2768)
     assert zhd_m["hopfield"] == pytest.approx(2.28191, abs=1e-5)
-    assert zhd_m["baby"] == pytest.approx(2.2768, abs=0.004)
+    assert zhd_m["baby"] == zhd_m["saastamoinen"]
+    assert MODELS["baby"].parts == ("zwd_m",)
 
 
 def test_rtca_at_the_equator_is_its_closed_form():
