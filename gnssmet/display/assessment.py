@@ -13,7 +13,6 @@ from gnssmet.assessment.error_models import COLLINS_BOUNDS, COLLINS_CURVE, Bound
 from gnssmet.assessment.model_errors import EXTREME_MM, PARTS
 from gnssmet.core.notices import listed
 from gnssmet.display import style
-from gnssmet.display.comparison import _label
 from gnssmet.display.sheet import Caption, Sheet
 from gnssmet.geodesy.time import day_of_year
 
@@ -90,7 +89,7 @@ def _boxes(caption: Caption, scores: pd.DataFrame, distribution: pd.DataFrame) -
         axes.axvline(0, color=style.FAINT_INK, lw=0.7, zorder=0)
         place, room = axes.get_position(), NAMES_INCH / sheet.figure.get_figwidth()
         axes.set_position((place.x0 + room, place.y0, place.width, place.height))
-        _label(axes, ERROR, "")
+        style.label_axes(axes, ERROR, "")
     return sheet.figure
 
 
@@ -166,7 +165,7 @@ def _extremes(caption: Caption, yearly_mm: pd.DataFrame, levels: pd.DataFrame) -
 
 def _finish(axes: Axes, x: str, y: str) -> None:
     axes.legend(fontsize=7.5, edgecolor="none", loc="upper left")
-    _label(axes, x, y)
+    style.label_axes(axes, x, y)
 
 
 def _plain(model: str) -> str:

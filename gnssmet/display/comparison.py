@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
@@ -57,14 +56,6 @@ def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
     )
     through_time.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
     through_time.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    _label(against, "Reference, mm", "GNSS, mm")
-    _label(through_time, "UTC", "mm")
+    style.label_axes(against, "Reference, mm", "GNSS, mm")
+    style.label_axes(through_time, "UTC", "mm")
     return sheet.figure
-
-
-def _label(axes: Axes, x: str, y: str) -> None:
-    axes.set_xlabel(x, size=8.5, color=style.INK, labelpad=2)
-    axes.set_ylabel(y, size=8.5, color=style.INK, labelpad=2)
-    axes.xaxis.get_offset_text().set_fontsize(8)
-    axes.tick_params(labelsize=8, colors=style.FAINT_INK, length=2.5, width=0.6)
-    axes.spines[:].set(color=style.FAINT_INK, linewidth=0.6)

@@ -1,5 +1,6 @@
 """`gnssmet assess`: every delay model against traced soundings."""
 
+import json
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,18 +17,19 @@ from gnssmet.atmosphere.mean_temperature import (
     fit_mean_temperature,
 )
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import leave_out, listed, warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats.csv_writer import csv_blocks
 from gnssmet.geodesy.time import day_of_year
-from gnssmet.pipeline.assessment_folder import write_assessment
 from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure
 from gnssmet.pipeline.constellation import gps_day
 from gnssmet.pipeline.inputs import Inputs
-from gnssmet.pipeline.tracing import PLACING, _span, load_soundings, surveyed
+from gnssmet.pipeline.results import new_results
+from gnssmet.pipeline.sondes import load_soundings, placed_soundings, traceable
+from gnssmet.pipeline.tracing import surveyed, wanted_span
 from gnssmet.raytracing.columns import Request
-from gnssmet.raytracing.quality import check_soundings
-from gnssmet.raytracing.sondes import count_rejections, spell_rejections, trace_checked
+from gnssmet.raytracing.sondes import trace_checked
 
+FORMAT_VERSION = 1
 # With fewer calendar months, the annual cycle passes for a semi-annual one.
 MONTHS_FOR_CURVE = 10
 Tables = dict[str, pd.DataFrame]
@@ -74,31 +76,24 @@ def assess(
     notes = [f"The height errors are for {constellation}.", *lacking, tm_note]
     about = {"tm": tm, "notes": notes, "rejected": rejected}
     folder = Path(out) if out is not None else network.default_folder
-    write_assessment(folder, files, about)
+    record = {"format_version": FORMAT_VERSION, **about}
+    with new_results(folder, "assessment") as staging:
+        (staging / "assessment.json").write_text(json.dumps(record, indent=1) + "\n")
+        for name, content in files.items():
+            (staging / name).write_bytes(content)
     tables["scores"].attrs = about | {"files": [str(folder / name) for name in files]}
     return tables["scores"]
 
 
 def _traced(inputs: Inputs, network: Network) -> tuple[pd.DataFrame, dict[str, int]]:
     """The soundings that have a place and pass quality control, and why others fail."""
-    soundings = load_soundings(inputs, _span(network), network.settings.reading)
-    station = soundings.launches["station"]
-    wanted = ~station.isin(network.settings.stations.exclude)
+    soundings = load_soundings(inputs, wanted_span(network), network.settings.reading)
+    wanted = ~soundings.launches["station"].isin(network.settings.stations.exclude)
     if not wanted.any():
         remedy = "Check time.start, time.end and stations.exclude."
         raise InputError("The settings leave no sounding", remedy)
-    placed = soundings.launches[["lat_deg", "lon_deg"]].notna().all(axis=1)
-    unplaced = station[wanted & ~placed].unique()
-    if not (wanted & placed).any():
-        raise InputError(f"The soundings of {listed(unplaced)} have no position", PLACING)
-    for name in unplaced:
-        leave_out("sondes", name, f"it has no position. {PLACING}")
-    soundings = soundings.take(np.flatnonzero(wanted & placed))
-    checked = check_soundings(soundings)
-    rejected = count_rejections(soundings.launches, checked)
-    if not checked.batches:
-        cause = f"No sounding passes quality control: {spell_rejections(rejected)}"
-        raise InputError(cause, "docs/ray-tracing.md lists the tests.")
+    soundings = placed_soundings(soundings.take(np.flatnonzero(wanted)))
+    checked, rejected = traceable(soundings)
     return trace_checked(soundings.launches, checked, Request()), rejected
 
 

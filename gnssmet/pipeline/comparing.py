@@ -11,18 +11,20 @@ from gnssmet.assessment import references
 from gnssmet.assessment.differences import score_pairs
 from gnssmet.assessment.pairing import MOST_RISE_M
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import leave_out, listed, warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.series import LONGEST_STEP
 from gnssmet.formats.csv_writer import csv_blocks
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.geoid import undulation_m
 from gnssmet.geodesy.time import label
 from gnssmet.pipeline.configure import Overrides, PathLike, configure
-from gnssmet.pipeline.folder import RECORD, replacing
+from gnssmet.pipeline.folder import RECORD
 from gnssmet.pipeline.importing.merging import merge_solutions
 from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.results import new_results
 from gnssmet.pipeline.run import Run, open_run
-from gnssmet.pipeline.tracing import PLACING, Span, load_soundings, surveyed
+from gnssmet.pipeline.sondes import Span, load_soundings, placed_soundings
+from gnssmet.pipeline.tracing import surveyed
 from gnssmet.raytracing.quality import check_soundings
 from gnssmet.raytracing.sondes import count_rejections
 
@@ -93,17 +95,12 @@ def _pair_files(
 def _pair_sondes(
     inputs: Inputs, span: Span, reading: ReadingSettings, zenith: pd.DataFrame, reach_km: float
 ) -> pd.DataFrame:
-    soundings = load_soundings(inputs, span, reading)
+    soundings = placed_soundings(load_soundings(inputs, span, reading))
     launches = soundings.launches
-    unplaced = launches["station"][launches["lat_deg"].isna()]
-    if len(unplaced) == len(launches) > 0:
-        raise InputError(f"The soundings of {listed(unplaced.unique())} have no position", PLACING)
-    for name in unplaced.unique():
-        leave_out("sondes", name, f"it has no position. {PLACING}")
     checked = check_soundings(soundings)
     count_rejections(launches, checked)
     pairs = references.pair_sondes(launches, checked, zenith, reach_km)
-    usable = launches["station"][(checked.rejection == "") & launches["lat_deg"].notna()]
+    usable = launches["station"][checked.rejection == ""]
     if lonely := sorted(set(usable) - set(pairs["name"])):
         warn("sondes", f"No station with data is {_near(reach_km)} of the sondes {listed(lonely)}.")
     return pairs
@@ -171,21 +168,14 @@ def _joined(found: list[tuple[str, pd.DataFrame]], run: Run, reach_km: float) ->
 
 
 def _write(pairs: pd.DataFrame, run: Run, folder: Path, pictures: bool) -> list[Path]:
-    table, picture = folder / "comparison.csv", folder / "comparison.png"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with replacing(table) as partial, partial.open("wb") as file:
-            file.writelines(csv_blocks(pairs))
+    picture, table = "comparison.png", "comparison.csv"
+    with new_results(folder, "comparison") as staging:
+        (staging / table).write_bytes(b"".join(csv_blocks(pairs)))
         if not pictures:
-            picture.unlink(missing_ok=True)  # it would show other pairs
-            return [table]
+            return [folder / table]
         from gnssmet.display.comparison import comparison_figure
         from gnssmet.display.sheet import Caption
 
-        with replacing(picture) as partial:
-            caption = replace(Caption.of_run(run.record), note="")
-            comparison_figure(pairs, caption).savefig(partial, format="png")
-    except OSError as error:
-        cause = f"it cannot be written ({error.strerror or error})"
-        raise InputError(cause, "Choose another folder with --out.", folder) from None
-    return [picture, table]
+        caption = replace(Caption.of_run(run.record), note="")
+        comparison_figure(pairs, caption).savefig(staging / picture)
+    return [folder / picture, folder / table]

@@ -23,10 +23,10 @@ from gnssmet.formats.truth import TruthWriter, write_terrain, write_truth
 from gnssmet.formats.weather.rinex_met_writer import rinex_met_bytes
 from gnssmet.geodesy.time import DAY, SECOND, regular_times
 from gnssmet.pipeline.campaign import TRUTH_FILE, Campaign, open_campaign
-from gnssmet.pipeline.campaign_folder import new_campaign
 from gnssmet.pipeline.configure import NETWORK_FILE, Overrides, PathLike, configure, nested
 from gnssmet.pipeline.jobs import run
 from gnssmet.pipeline.networks import built_in_networks, find_network
+from gnssmet.pipeline.results import new_results
 from gnssmet.pipeline.run import Run
 from gnssmet.simulation.equipment import ocean_loading
 from gnssmet.simulation.geometry import Scene
@@ -56,7 +56,8 @@ def simulate(
     stated = chosen.settings.model_dump(
         mode="json", exclude={"inputs"}, exclude_unset=True, exclude_none=True
     )
-    with new_campaign(folder, file) as staging:
+    own_settings = file.resolve() == (folder / NETWORK_FILE).resolve()
+    with new_results(folder, "campaign", keep=[NETWORK_FILE] if own_settings else []) as staging:
         lines = [f"# {SIMULATED}\n", *_toml_lines(stated)]
         (staging / NETWORK_FILE).write_text("".join(lines), "utf-8")
         _write_campaign(world, staging)

@@ -27,6 +27,7 @@ from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source, sources_in
 from gnssmet.pipeline.folder import replacing, written_files
 from gnssmet.pipeline.inputs import InputFile, Inputs
+from gnssmet.pipeline.results import result_files
 
 PARSED = "gnssmet-parsed-"
 MOST_PARSED_BYTES = 4 * 1024**3
@@ -67,7 +68,7 @@ def survey(
 
 
 def find_sources(paths: Iterable[Path]) -> list[Source]:
-    """Every file and zip member, but no hidden file and none that gnssmet wrote into a run."""
+    """Every file and zip member, but no hidden file and no result that gnssmet wrote."""
     found: dict[Path, Path] = {}
     for path in paths:
         if not path.exists():
@@ -87,7 +88,7 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     seen.add(folder.resolve())
-    results = written_files(folder)
+    results = written_files(folder) | result_files(folder)
     try:
         children = sorted(folder.iterdir())
     except OSError as error:

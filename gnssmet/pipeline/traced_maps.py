@@ -13,7 +13,7 @@ from gnssmet.core.notices import listed, track, warn
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.profiles.traced_file import LAYERS, write_traced
 from gnssmet.geodesy.time import day_of_year, label
-from gnssmet.pipeline.folder import replacing
+from gnssmet.pipeline.results import new_results
 from gnssmet.raytracing.columns import Request, trace_epoch
 from gnssmet.raytracing.points import Model
 from gnssmet.raytracing.single_levels import terrain_m
@@ -49,34 +49,25 @@ def map_model(
         from gnssmet.display.traced import TracedMaps
 
         maps = TracedMaps(model.grid, surface)
-    means, written = [], [folder / "traced.nc"]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with (
-            replacing(written[0]) as partial,
-            write_traced(partial, model.grid, surface_m, surface) as append,
-        ):
-            for epoch in track("Tracing", epochs, len(epochs)):
-                (file, own), time = model.epochs[epoch], model.time[epoch]
-                layers = trace_grid(file, own, surface_m)
-                append(time, layers)
-                means.append([pd.Series(layers[name].ravel()).mean() for name in LAYERS])
-                for subject, figure in (
-                    maps.figures(file.source.name, time, layers) if epoch in pictured else ()
-                ):
-                    stamp = label(time).replace(" ", "T").replace(":", "")
-                    written.append(folder / f"{subject}_{stamp}.png")
-                    with replacing(written[-1]) as picture:
-                        figure.savefig(picture, format="png")
-    except OSError as error:
-        cause = f"it cannot be written ({error.strerror or error})"
-        raise InputError(
-            cause, "Free some space or choose another folder with --out.", folder
-        ) from None
+    means, written = [], ["traced.nc"]
+    with (
+        new_results(folder, "trace") as staging,
+        write_traced(staging / written[0], model.grid, surface_m, surface) as append,
+    ):
+        for epoch in track("Tracing", epochs, len(epochs)):
+            (file, own), time = model.epochs[epoch], model.time[epoch]
+            layers = trace_grid(file, own, surface_m)
+            append(time, layers)
+            means.append([pd.Series(layers[name].ravel()).mean() for name in LAYERS])
+            if epoch in pictured:
+                stamp = label(time).replace(" ", "T").replace(":", "")
+                for subject, figure in maps.figures(file.source.name, time, layers):
+                    written.append(f"{subject}_{stamp}.png")
+                    figure.savefig(staging / written[-1])
     table = pd.DataFrame(
         means, pd.Index(model.time[epochs], name="time"), list(LAYERS)
     ).reset_index()
-    table.attrs["files"] = [str(path) for path in written]
+    table.attrs["files"] = [str(folder / name) for name in written]
     return table
 
 

@@ -10,13 +10,12 @@ import pandas as pd
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import announce, collect, listed, warn
 from gnssmet.core.solution import TIME
-from gnssmet.formats.profiles.soundings import Soundings, join_soundings
-from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.points import COLUMNS, read_points
 from gnssmet.geodesy.geoid import undulation_m
 from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure
 from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.sondes import Span, how_to_place, load_soundings, traceable
 from gnssmet.pipeline.survey import survey
 from gnssmet.pipeline.traced_maps import map_model
 from gnssmet.raytracing.asymmetry import asymmetries
@@ -24,20 +23,11 @@ from gnssmet.raytracing.columns import Request
 from gnssmet.raytracing.model import GRADIENT_TOP_HPA
 from gnssmet.raytracing.pairs import trace_pairs
 from gnssmet.raytracing.points import Model, models_of, trace_points
-from gnssmet.raytracing.quality import ASSUMED_LAT_DEG, check_soundings
+from gnssmet.raytracing.quality import ASSUMED_LAT_DEG
 from gnssmet.raytracing.rays import LOWEST_ELEVATION_DEG
 from gnssmet.raytracing.sondes import (
     FIRST_COLUMNS,
-    count_rejections,
-    place_soundings,
-    spell_rejections,
     trace_checked,
-)
-
-Span = tuple[np.datetime64, np.datetime64]
-PLACING = (
-    "Add IGRA's igra2-station-list.txt to the paths, give the table lat_deg and lon_deg, or set "
-    "reading.positions."
 )
 
 
@@ -80,11 +70,11 @@ def trace(
             )
             return _trace_sondes(inputs, network, request, pairs)
         files = inputs.load("weather model")
-    models = _traceable(models_of(files))
+    models = _with_levels(models_of(files))
     if points is None:
         _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
         folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
-        return map_model(models, files, _span(network), folder, altitude_m, pictures)
+        return map_model(models, files, wanted_span(network), folder, altitude_m, pictures)
     _refuse_unused("points", out=out, altitude=altitude_m)
     traced = trace_points(models, _points(points, models, network), request)
     if azimuth_deg is not None:
@@ -110,37 +100,25 @@ def surveyed(network: Network, kinds: Sequence[str], wanted: str) -> Iterator[In
         announce(notice)
 
 
-def load_soundings(inputs: Inputs, span: Span, reading: ReadingSettings) -> Soundings:
-    """The ascents of a span, placed by the settings and station lists if they lack a position."""
-    soundings = join_soundings(inputs.load("soundings"))
-    soundings = soundings.take(np.flatnonzero(soundings.launches["time"].between(*span)))
-    stated = {
-        name: (lat_deg, lon_deg, height_m - float(undulation_m(lat_deg, lon_deg)))
-        for name, (lat_deg, lon_deg, height_m) in reading.positions.items()
-    }
-    table = pd.DataFrame(stated, ["lat_deg", "lon_deg", "altitude_m"], dtype=float).T
-    return place_soundings(soundings, [table, *inputs.load("sonde stations")])
+def wanted_span(network: Network) -> Span:
+    """The settings' first and last time, or times beyond any data."""
+    wanted = network.settings.time
+    return np.datetime64(wanted.start or "1900", "ns"), np.datetime64(wanted.end or "2201", "ns")
 
 
 def _trace_sondes(inputs: Inputs, network: Network, request: Request, pairs: bool) -> pd.DataFrame:
     if not inputs.of_kind("soundings"):
         raise InputError("Pairs are formed of soundings, and there are none", "Leave out --pairs.")
-    soundings = load_soundings(inputs, _span(network), network.settings.reading)
+    soundings = load_soundings(inputs, wanted_span(network), network.settings.reading)
     launches = soundings.launches
     if launches.empty:
         raise InputError("No sounding is from the wanted time", "Check time.start and time.end.")
-    checked = check_soundings(soundings)
-    rejected = count_rejections(launches, checked)
-    if not checked.batches:
-        raise InputError(
-            f"No sounding passes quality control: {spell_rejections(rejected)}",
-            "docs/ray-tracing.md lists the tests.",
-        )
+    checked, rejected = traceable(soundings)
     if len(unplaced := launches["station"][launches["lat_deg"].isna()].unique()):
         warn(
             "sondes",
             f"No position for {listed(unplaced)}. Gravity is taken at {ASSUMED_LAT_DEG:g}°, which "
-            f"can shift ZHD by 6 mm and IPW by 0.3 %. {PLACING}",
+            f"can shift ZHD by 6 mm and IPW by 0.3 %. {how_to_place(unplaced[0])}",
         )
     table = (trace_pairs if pairs else trace_checked)(launches, checked, request)
     table = table.reset_index(drop=True)
@@ -148,12 +126,7 @@ def _trace_sondes(inputs: Inputs, network: Network, request: Request, pairs: boo
     return table
 
 
-def _span(network: Network) -> Span:
-    wanted = network.settings.time
-    return np.datetime64(wanted.start or "1900", "ns"), np.datetime64(wanted.end or "2201", "ns")
-
-
-def _traceable(models: list[Model]) -> list[Model]:
+def _with_levels(models: list[Model]) -> list[Model]:
     if not models:
         remedy = "Points and maps need geopotential, temperature and humidity on pressure levels."
         raise InputError("No weather model on pressure levels was found", remedy)
@@ -176,7 +149,7 @@ def _points(given: PathLike | pd.DataFrame, models: list[Model], network: Networ
         points = points.assign(station=np.arange(1, len(points) + 1).astype(str))
     if "time" not in points:
         epochs = pd.DataFrame({"time": np.unique(np.concatenate([m.time for m in models]))})
-        points = points.merge(epochs[epochs["time"].between(*_span(network))], how="cross")
+        points = points.merge(epochs[epochs["time"].between(*wanted_span(network))], how="cross")
     remedy = "Give each a latitude and longitude in degrees, a height in metres and a time."
     try:
         time = pd.to_datetime(points["time"], utc=True, format="ISO8601").dt.tz_localize(None)

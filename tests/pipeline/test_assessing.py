@@ -97,27 +97,28 @@ def test_one_sounding_is_enough_for_scores_and_plots(tmp_path):
     assert scores.attrs["tm"] is None
 
 
-def test_a_rerun_replaces_only_its_own_files_and_takes_none_for_data(sondes, tmp_path):
+def test_a_rerun_replaces_only_its_own_files_and_takes_none_for_data(sondes, tmp_path, notices):
     first = assess([sondes, tmp_path], tmp_path)
     (tmp_path / "mine.png").write_bytes(b"\x89PNG")
     again = quick([sondes, tmp_path], tmp_path)
     assert first.equals(again)
+    assert not [notice for notice in notices if notice.left_out]
     assert [path.name for path in tmp_path.glob("*.png")] == ["mine.png"]
 
 
 @pytest.mark.parametrize("name", ["rankings.csv", "assessment.json"])
 def test_a_users_file_is_never_replaced(sondes, tmp_path, name):
     (tmp_path / name).write_text("mine")
-    with pytest.raises(InputError, match="will not be replaced"):
+    with pytest.raises(InputError, match="is not replaced"):
         quick(sondes, tmp_path)
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
+    assert [(path.name, path.read_text()) for path in tmp_path.glob("[!.]*")] == [(name, "mine")]
     with pytest.raises(InputError, match="cannot be written"):
         quick(sondes, tmp_path / name)
 
 
 def test_a_full_disk_leaves_the_last_assessment(sondes, tmp_path, monkeypatch):
     quick(sondes, tmp_path)
-    before, write = {path: path.read_bytes() for path in tmp_path.iterdir()}, Path.write_bytes
+    before, write = {path: path.read_bytes() for path in tmp_path.glob("[!.]*")}, Path.write_bytes
 
     def fill_up(path, content):
         if "rankings" in path.name:
@@ -127,7 +128,7 @@ def test_a_full_disk_leaves_the_last_assessment(sondes, tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", fill_up)
     with pytest.raises(InputError, match="No space"):
         quick(sondes, tmp_path, **{"stations.exclude": ["A"]})
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in tmp_path.glob("[!.]*")} == before
 
 
 def test_soundings_without_a_place_or_excluded_are_left_out(sondes, tmp_path, notices):

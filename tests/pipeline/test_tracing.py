@@ -148,10 +148,22 @@ def test_a_global_grid_has_no_seam_and_no_gradient_at_the_pole(tmp_path):
     assert_allclose(east_m, 100 / 6.378e6 * table["zhd_m"] * [1, 1, np.nan], rtol=0.015)
 
 
+def test_a_grids_file_is_no_input_and_replaces_none_of_the_users(model, tmp_path, notices):
+    options = {"out": tmp_path, "altitude_m": 0.0, "pictures": False}
+    options["settings"] = {"time.start": "2024-02-09"}
+    for _ in range(2):
+        trace([model, tmp_path], **options)
+    assert not [notice for notice in notices if notice.left_out]
+    (tmp_path / "traced.nc").write_text("mine")
+    with pytest.raises(InputError, match="is not replaced"):
+        trace(model, **options)
+    assert (tmp_path / "traced.nc").read_text() == "mine"
+
+
 def test_a_whole_grid_becomes_a_file_and_pictures(model, tmp_path):
     table = trace(model, out=tmp_path, altitude_m=800.0, settings={"time.start": "2024-02-09"})
     names = [f"{name}_2024-02-09T0100.png" for name in ("delays", "gradients")]
-    assert {path.name for path in tmp_path.iterdir()} == {
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {
         *names,
         "traced.nc",
         "unb3m_2024-02-09T0100.png",
