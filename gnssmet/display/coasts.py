@@ -16,6 +16,8 @@ LAKE, ANTARCTICA = 2, 5
 # Beyond the view, so that a long straight border is not bent inside it.
 SPARE_DEG = 5.0
 FINE_UP_TO_DEG = 15.0
+SMALLEST_LAKE = 0.008
+"""As a share of the view. Smaller lakes would only speckle the field."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,9 @@ def _lines(view: View, kind: str) -> Iterator[tuple[int, FloatArray, FloatArray]
         if near[line] or Path(lon_lat_deg).contains_point(tuple(centre)):
             xy_m = view.plane.project(*_pulled_in(lon_lat_deg, towards[own], axes, reach))
             shown = (xy_m.max(axis=0) > view.low_m) & (xy_m.min(axis=0) < view.high_m)
-            if shown.all() and np.isfinite(xy_m).all():
+            inland = LAKE <= level[line] < ANTARCTICA
+            speck = inland and np.ptp(xy_m, axis=0).max() < SMALLEST_LAKE * view.size_m.max()
+            if shown.all() and np.isfinite(xy_m).all() and not speck:
                 yield int(level[line]), lon_lat_deg, xy_m
 
 

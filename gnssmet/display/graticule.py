@@ -35,7 +35,9 @@ class Graticule:
         poles_deg = poles_deg[view.holds(view.plane.project(poles_deg, np.full(2, middle_deg)))]
         if len(poles_deg):
             lat_deg, lon_deg = np.append(lat_deg, poles_deg), middle_deg + np.array([-180.0, 180.0])
-        along_lat, along_lon = np.clip(_beyond(lat_deg), -90, 90), _beyond(lon_deg)
+        along_lat = np.clip(_beyond(lat_deg), -90, 90)
+        # On a map of the world, a parallel would otherwise come round to the other edge.
+        along_lon = np.clip(_beyond(lon_deg), middle_deg - 179.999, middle_deg + 179.999)
         meridians = [
             (degrees_label(lon, "EW"), view.plane.project(along_lat, np.full_like(along_lat, lon)))
             for lon in _round_degrees(lon_deg)

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pyproj
 import pytest
 from matplotlib.path import Path
 
@@ -9,6 +10,8 @@ from gnssmet.display.graticule import Graticule, degrees_label
 from gnssmet.display.panel import MapPanel, view_of
 from gnssmet.display.scales import Scale
 from gnssmet.display.sheet import Caption, Sheet
+from gnssmet.display.view import View
+from gnssmet.maps.plane import Plane
 from tests.display.scenes import network, slope_mm, view_at
 
 
@@ -59,6 +62,13 @@ def test_each_tick_names_the_degrees_at_its_place(place):
     for y_m, text in graticule.y_ticks.items():
         lat_deg, _ = view.plane.unproject(np.array([view.low_m[0], y_m]))
         assert degrees_label(round(lat_deg, 2), "NS") == text
+
+
+def test_a_map_of_the_world_names_its_parallels():
+    world = Plane(pyproj.CRS(proj="eqc", datum="WGS84"))
+    corner_m = world.project(np.array(89.9), np.array(179.9))
+    ticks = Graticule.of(View(world, -corner_m, corner_m)).y_ticks
+    assert list(ticks.values()) == ["60°S", "30°S", "0°", "30°N", "60°N"]
 
 
 def test_degrees_are_written_as_on_a_chart():
