@@ -19,6 +19,7 @@ from gnssmet.core.names import StationId, distinct_names
 from gnssmet.core.notices import Notice, announce, collect, track
 from gnssmet.core.threads import map_threaded
 from gnssmet.core.version import __version__
+from gnssmet.formats.exports.signs import is_unreadable_export
 from gnssmet.formats.format import SIMULATED, parsing
 from gnssmet.formats.gnss import observations
 from gnssmet.formats.gnss.georinex_dataset import dataset_observations
@@ -95,7 +96,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         _leave_out_file(folder, InputError(f"it cannot be opened ({error.strerror})", "", folder))
         return
     for path in children:
-        if path.name.startswith(".") or path in results:
+        if path.name.startswith(".") or path in results or is_unreadable_export(path):
             continue
         if path.is_dir():
             if path.resolve() not in seen:

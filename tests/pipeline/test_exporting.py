@@ -19,6 +19,7 @@ from gnssmet.formats.water_file import read_water, write_water
 from gnssmet.pipeline import exporting, tomography
 from gnssmet.pipeline.exporting import EXPORTS, export
 from gnssmet.pipeline.run import open_run
+from gnssmet.pipeline.survey import find_sources
 from tests.simulated import campaign, mapped, solved
 
 pytestmark = pytest.mark.usefixtures("notices")
@@ -67,6 +68,12 @@ def test_swd_has_atoms_six_columns_and_its_stations_beside_it(run, tmp_path, gns
     places = pd.read_csv(tmp_path / "a.NEU", sep=r"\s+", header=None, index_col=0)
     expected = run.stations.set_index("station").loc[places.index]
     assert_allclose(places, expected[["lat_deg", "lon_deg", "height_m"]], atol=5.1e-4, rtol=0)
+
+
+def test_exports_that_cannot_be_read_back_are_not_taken_for_inputs(run, tmp_path):
+    for name, to in ("swd", "a.SWD"), ("rays", "a.nc"), ("geotiff", "frames"), ("cost716", "a"):
+        export(run.folder, name, tmp_path / to, end="2024-07-12T12:10")
+    assert [source.path.name for source in find_sources([tmp_path])] == ["a"]
 
 
 def test_filters_keep_exactly_what_they_name(run, tmp_path, gnssmet_cli):

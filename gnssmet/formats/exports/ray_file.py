@@ -9,6 +9,7 @@ import pandas as pd
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.exports.extract import Extract
+from gnssmet.formats.exports.signs import RAYS_TITLE
 from gnssmet.formats.netcdf import create_netcdf
 
 FORMAT_VERSION = 1
@@ -49,7 +50,7 @@ def write_rays(
     path: Path,
 ) -> None:
     """`pieces` are slants with `leaves_side`, each with its rows of the matrix as a COO array."""
-    with create_netcdf(path, "GNSS rays through voxels", FORMAT_VERSION) as file:
+    with create_netcdf(path, RAYS_TITLE, FORMAT_VERSION) as file:
         file.setncatts({"name": extract.label, "simulated": int(extract.simulated), "usage": USAGE})
         _write_grid(file, edges)
         _write_sites(file, extract.stations)
