@@ -46,7 +46,8 @@ def placed_soundings(soundings: Soundings) -> Soundings:
         cause = f"The soundings of {listed(unplaced)} have no position"
         raise InputError(cause, how_to_place(unplaced[0]))
     for name in unplaced:
-        leave_out("sondes", name, f"it has no position. {how_to_place(name)}")
+        remedy = f" {how_to_place(name)}" if name == unplaced[-1] else ""
+        leave_out("sondes", name, f"it has no position.{remedy}")
     return soundings.take(np.flatnonzero(placed))
 
 
