@@ -23,6 +23,7 @@ from gnssmet.geodesy.time import to_gps_time
 MAX_TABLE_BYTES = 256 * 1024**2
 """A day of GPS double differences from 100 stations, every 30 s, takes about half of this."""
 HELP = "docs/tables.md shows the tables."
+_CLOCK_HEADING = re.compile(r"time|hour|clock|hhmm|utc|zeit|heure|hora|\bsec", re.IGNORECASE)
 
 
 def layout_of(source: Source, table: Table) -> Layout | None:
@@ -117,7 +118,10 @@ def _times(sheet: Sheet, column: Column) -> TimeArray:
         remedy = "Name their zone as reading.time_zone, such as Europe/Budapest."
         raise sheet.error("its times are local", remedy)
     zone = (scales.isdisjoint({"utc", "gps"}) and hints.time_zone) or "UTC"
-    order = _order_shown(" ".join(map(sheet.heading, parts))) or hints.date_order
+    headings = " and ".join(map(sheet.heading, parts))
+    if not any(cell.strip() for cells in parts.values() for cell in cells):
+        raise sheet.error(f"no row has a value of {headings}", "Write it like 2024-02-08T06:00.")
+    order = _order_shown(headings) or hints.date_order
     cells = times.join_parts(parts)
     codes, distinct = factorized(cells)
     if ("gps" in scales or column.kind == "gps time") and times.is_unix(distinct[0].strip()):
@@ -130,9 +134,16 @@ def _times(sheet: Sheet, column: Column) -> TimeArray:
         remedy = "Set reading.date_order to dmy, mdy or ymd, or write dates as 2024-04-03."
         cause = f"the date {error} can be read in more than one order"
         raise sheet.error(cause, remedy, row) from None
-    fault = "is not a time" + f", or not one time in {zone}" * ("/" in zone)
+    fault = f"under {headings} is not a time" + f", or not one time in {zone}" * ("/" in zone)
     sheet.unreadable(np.isnat(time), ~np.isnat(time), cells, fault, "2024-02-08T06:00")
     sheet.lose(np.isnat(time))
+    clocks = [heading for heading in sheet.unknown_headings if _CLOCK_HEADING.search(heading)]
+    if clocks and not any(map(times.has_clock, distinct)):
+        warn(
+            "input",
+            f"{sheet.source}: the column {clocks[0]} is not understood, so each date is taken at "
+            "midnight. If it holds the time of day, call it time, hour or sod.",
+        )
     if column.kind == "gps time" and "gps" not in scales and ("utc" in scales or zone != "UTC"):
         return to_gps_time(time, "UTC")
     return time

@@ -32,6 +32,12 @@ class Sheet:
         """A column's heading as the file spells it."""
         return self._layout.headings[self._layout.matches[name].position]
 
+    @property
+    def unknown_headings(self) -> list[str]:
+        """Of the columns that are not read."""
+        read = set(map(self.heading, self._layout.matches))
+        return [heading for heading in self._layout.headings if heading not in read]
+
     def error(self, cause: str, remedy: str, row: int | None = None) -> InputError:
         """An error about a row, or else about the headings."""
         line = self._layout.line if row is None else int(self._lines[row])

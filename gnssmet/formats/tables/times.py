@@ -23,7 +23,8 @@ PARTS = {
     "doy": "doy dayofyear",
     "hour": "hour hh hr",
     "minute": "minute min mn",
-    "second": "second sec ss",
+    "second": "second sec ss seconds",
+    "sod": "sod secofday secondofday secondsofday times timesec",
 }
 SCALES = {"": "", "local": "local", "lt": "local", "gps": "gps", "gpst": "gps"} | dict.fromkeys(
     ("utc", "ut", "gmt", "z"), "utc"
@@ -53,6 +54,7 @@ _THREE = re.compile(
     r"(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d{1,4})\.?"
 )
 _DATE = rf"(?P<date>\d{{4}}-\d{{3}}|\d+(?:[.,]\d+)?|{_THREE.pattern})"
+_FRACTION = re.compile(r" *\d+[.,]\d*[1-9]\d* *")
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,? ){_CLOCK}| ?(?P<only_zone>z|utc))?")
 
 
@@ -68,30 +70,53 @@ def has_date(parts: Collection[str]) -> bool:
 
 def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
     """One text for each row, from the columns that hold its time."""
-
-    def joined(pattern: str, *names: str) -> list[str]:
-        columns = ([cell.strip() for cell in parts[name]] for name in names)
-        return [pattern.format(*cells) for cells in zip(*columns, strict=True)]
-
     stamps = parts.get("stamp", ())
     if any(len(cell) > 7 and ":" not in cell[:4] and _spelt(cell) for cell in stamps[:20]):
-        return stamps
-    if "year" in parts and "month" in parts and "day" in parts:
-        dates: Sequence[str] = joined("{}-{}-{}", "year", "month", "day")
+        dates, stamps = stamps, ()
+    elif "year" in parts and "month" in parts and "day" in parts:
+        dates = _joined("{}-{}-{}", parts["year"], parts["month"], parts["day"])
     elif "year" in parts and "doy" in parts:
-        dates = joined("{}-{:0>3}", "year", "doy")
+        dates = _joined("{}-{:0>3}", parts["year"], parts["doy"])
     elif "date" in parts or "mjd" in parts:
         dates = parts.get("date") or parts["mjd"]
     else:
-        return stamps
-    if not stamps and "hour" in parts:
-        names = [name for name in ("hour", "minute", "second") if name in parts]
-        stamps = joined(":".join(["{}", "{:0>2}", "{:0>2}"][: len(names)]), *names)
-    if not stamps:
+        dates, stamps = stamps, ()
+    if not (stamps or parts.keys() & {"hour", "second", "sod"}):
         return dates
     # A spreadsheet writes a date's midnight out even where the clock has its own column.
-    days = (re.sub(r"[ T]00?:00(:00)?$", "", date.strip()) for date in dates)
-    return [f"{day} {clock.strip() or '?'}" for day, clock in zip(days, stamps, strict=True)]
+    days = {date: re.sub(r"[ T]00?:00(:00)?$", "", date.strip()) for date in set(dates)}
+    if any(map((_FRACTION.fullmatch if stamps else has_clock), days.values())):
+        return dates
+    clocks = stamps or _clocks(parts)
+    return [f"{days[d]} {clock.strip() or '?'}" for d, clock in zip(dates, clocks, strict=True)]
+
+
+def has_clock(text: str) -> bool:
+    """Whether a text tells the time of day as well as the date."""
+    found = _spelt(text)
+    return bool(found and (found["hour"] or _FRACTION.fullmatch(text) or is_unix(found["date"])))
+
+
+def _joined(pattern: str, *columns: Sequence[str]) -> list[str]:
+    return [pattern.format(*map(str.strip, cells)) for cells in zip(*columns, strict=True)]
+
+
+def _clocks(parts: Mapping[str, Sequence[str]]) -> list[str]:
+    """From hours, minutes and seconds. Seconds without hours count from midnight."""
+    if "sod" in parts or "hour" not in parts:
+        return [_clock_of_seconds(cell) for cell in parts.get("sod") or parts["second"]]
+    zeros = ["0"] * len(parts["hour"])
+    if parts.keys().isdisjoint({"minute", "second"}):
+        return list(parts["hour"])
+    rest = (parts.get(name, zeros) for name in ("minute", "second"))
+    return _joined("{}:{:0>2}:{:0>2}", parts["hour"], *rest)
+
+
+def _clock_of_seconds(cell: str) -> str:
+    if not (found := re.fullmatch(r"(\d{1,5})([.,]\d+)?", cell.strip())):
+        return cell if ":" in cell else ""
+    hour, second = divmod(int(found[1]), 3600)
+    return f"{hour}:{second // 60:02}:{second % 60:02}{found[2] or ''}"
 
 
 def parse_times(texts: Sequence[str], order: str | None, zone: datetime.tzinfo) -> TimeArray:
@@ -118,8 +143,7 @@ def _spelt(text: str) -> re.Match[str] | None:
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
     if sinex := re.fullmatch(r"(\d\d|\d{4}):(\d{3}):(\d{5})", text):
         year = sinex[1] if len(sinex[1]) == 4 else str(from_calendar(int(sinex[1]), 1, 1))[:4]
-        hour, second = divmod(int(sinex[3]), 3600)
-        text = f"{year}-{sinex[2]} {hour}:{second // 60:02}:{second % 60:02}"
+        text = f"{year}-{sinex[2]} {_clock_of_seconds(sinex[3])}"
     if re.fullmatch(r"(19|20)\d{6}(\d\d){1,3}", text):
         text = f"{text[:8]} {text[8:]}"
     return _STAMP.fullmatch(text)

@@ -209,6 +209,32 @@ def test_a_code_page_is_named_or_warned_of(notices):
     assert "reading.encoding" in said(notices)
 
 
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("Date;times", "2024-02-13;66600"),
+        ("Date;times", "2024-02-13 18:30;66600.0"),
+        ("year;doy;sec", "2024;44;66600"),
+        ("MJD;SOD", "60353;66600"),
+        ("MJD;time", "60353.7708333;18:30"),
+        ("time;hour;minute", "2024-02-13;18;30"),
+        ("time;hour", "2024-02-13T18:30;18"),
+    ],
+)
+def test_the_time_of_day_counts_once_whichever_column_holds_it(headings, cells):
+    assert column(headings, cells)[0] == np.datetime64("2024-02-13T18:30")
+
+
+def test_a_clock_that_is_not_understood_is_named(notices):
+    column("Date;Uhrzeit", "2024-02-13;18:30")
+    assert "Uhrzeit is not understood" in said(notices)
+
+
+def test_an_empty_time_column_is_named():
+    with pytest.raises(InputError, match="no row has a value of Date"):
+        column("Date", "", "")
+
+
 def test_a_missing_column_is_named():
     with pytest.raises(InputError, match=r"lacks the column ztd_m or zwd_m; it has station, time"):
         read(CLEAN.replace("ztd_m", "delay"))
