@@ -8,7 +8,8 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce
 from gnssmet.core.solution import Solution
 from gnssmet.formats.settings import ReadingSettings
-from gnssmet.pipeline.importing.merging import Span, merge_solutions
+from gnssmet.pipeline.importing.merging import merge_solutions
+from gnssmet.pipeline.importing.pieces import Span
 from gnssmet.pipeline.importing.sight import with_lines_of_sight
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.observed import estimated_solution

@@ -10,7 +10,9 @@ from gnssmet.core.series import interpolate_series
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.frames import to_cartesian
 from gnssmet.pipeline.importing.merging import merge_solutions
+from gnssmet.pipeline.importing.pieces import load_span
 from gnssmet.pipeline.importing.positions import known_xyz_m
+from gnssmet.pipeline.inputs import InputFile
 from gnssmet.pipeline.jobs import solve
 from gnssmet.pipeline.survey import survey
 from tests.formats.solutions import writers as w
@@ -51,6 +53,18 @@ def at_minutes(*minutes):
     """Delays that grow by 0.1 mm a minute."""
     time = np.datetime64("2024-01-01", "ns") + np.array(minutes) * np.timedelta64(1, "m")
     return w.delays(ztd_m=2.3 + np.array(minutes) / 1e4).assign(time=time)
+
+
+def test_a_long_file_is_loaded_once_for_many_days_and_loses_no_epoch(folder, monkeypatch):
+    rows = at_minutes(*range(0, 20 * 1440, 60)).assign(ztd_m=2.3)
+    loads, load = [], InputFile.load
+    monkeypatch.setattr(InputFile, "load", lambda file: loads.append(file) or load(file))
+    with survey([folder(rows)], ReadingSettings()) as inputs:
+        for start in rows["time"].to_numpy()[22:200:24]:
+            span = start, start + np.timedelta64(28, "h")
+            found = load_span(inputs.files[0], span).zenith["time"]
+            assert list(found) == list(pd.date_range(*span, freq="h"))
+    assert len(loads) <= 3
 
 
 def test_where_windows_overlap_the_smallest_sigma_wins(merged):

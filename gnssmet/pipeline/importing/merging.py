@@ -18,12 +18,11 @@ from gnssmet.core.solution import (
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solutions.imported import STATION_KEYS, Imported, Marker
 from gnssmet.geodesy.site import Site
+from gnssmet.pipeline.importing.pieces import Span, load_span
 from gnssmet.pipeline.importing.positions import locate
 from gnssmet.pipeline.importing.sampling import evenly_sampled
 from gnssmet.pipeline.importing.screening import plausible_delays, steady_delays
 from gnssmet.pipeline.inputs import InputFile, Inputs
-
-Span = tuple[np.datetime64, np.datetime64]
 
 
 def merge_solutions(
@@ -73,13 +72,11 @@ def merge_solutions(
 
 def _renamed(file: InputFile, inputs: Inputs, span: Span) -> Imported:
     """A file's content within a span, with the stations called as in the results."""
-    part: Imported = file.load()
+    part = load_span(file, span)
     names = {identity.marker: inputs.names[identity] for identity in file.stations}
     tables = {}
     for name, rows in part.tables.items():
         if len(rows):
-            for key in rows.columns.intersection(["time", "time_gps"]):
-                rows = rows[rows[key].between(*span)]
             keys = rows.columns.intersection(STATION_KEYS)
             tables[name] = rows.assign(**{key: rows[key].map(names) for key in keys})
     markers = [replace(m, name=names[m.name]) for m in part.markers if m.name in names]
