@@ -8,16 +8,18 @@ from scipy.spatial import QhullError
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.maps.interpolator import Estimate
+from gnssmet.maps.kriging.covariance import Parameters
 from gnssmet.maps.neighbours import adjoining, same_site
 from gnssmet.maps.readings import Snapshot
 
 # Half the mean square difference of IPW over 100 km, as a share of IPW squared. It grows with the
 # distance to the power 2/3, as Kolmogorov's law has it for a thin layer.
 VARIABILITY, VARIABILITY_M = 0.07**2, 100e3
+SCALE_HEIGHT_M = 1000 * Parameters().scale_height_km
 
 
 class Linear:
-    """The paper's interpolator. It knows nothing of height, and flags no station."""
+    """The paper's interpolator. Only its sigma knows of height, and it flags no station."""
 
     smooth = False
 
@@ -40,18 +42,18 @@ class Triangles:
     def predict(self, xyz_m: FloatArray) -> Estimate:
         """NaN outside the stations."""
         slices, paths = self.snapshot.slices, self.snapshot.paths
-        origin_m = self.snapshot.xyz_m[0, :2]
-        sites_m, xy_m = self.snapshot.xyz_m[:, :2] - origin_m, xyz_m[:, :2] - origin_m
+        origin_m = self.snapshot.xyz_m[0]
+        sites_m, xyz_m = self.snapshot.xyz_m - origin_m, xyz_m - origin_m
         sigma_mm = np.hypot(slices["own_sigma_mm"], slices["shared_sigma_mm"])
         sites = np.stack([slices["ipw_mm"], sigma_mm], axis=-1)
         present = np.isfinite(slices["ipw_mm"])
-        path_m = sites_m[paths["station"]] + paths["offset_m"]
+        path_m = sites_m[paths["station"]] + np.pad(paths["offset_m"], ((0, 0), (0, 1)))
         path_values = np.column_stack([paths["ipw_mm"], paths["sigma_mm"]])
-        total, count = np.zeros((3, len(xy_m))), np.zeros(len(xy_m))
+        total, count = np.zeros((3, len(xyz_m))), np.zeros(len(xyz_m))
         # With the same stations, the mean of the maps is the map of the means.
         for stations in np.unique(present, axis=0):
             alike = np.flatnonzero((present == stations).all(axis=1))
-            m2 = _through(sites_m[stations], sites[alike].mean(axis=0)[stations], xy_m)
+            m2 = _through(sites_m[stations], sites[alike].mean(axis=0)[stations], xyz_m)
             inside, m3 = np.isfinite(m2[0]), m2
             if np.isin(paths["slice"], alike).any():
                 m3 = np.zeros_like(m2)
@@ -59,7 +61,7 @@ class Triangles:
                     now = paths["slice"] == index
                     points_m = np.vstack([sites_m[stations], path_m[now]])
                     values = np.vstack([sites[index, stations], path_values[now]])
-                    m3 += _through(points_m, values, xy_m) / len(alike)
+                    m3 += _through(points_m, values, xyz_m) / len(alike)
             total += np.where(inside, len(alike) * np.vstack([m3, m2[0]]), 0)
             count += len(alike) * inside
         return Estimate(*np.maximum(total / np.where(count, count, np.nan), 0))
@@ -78,14 +80,18 @@ class Triangles:
         return Estimate(ipw_mm, np.sqrt(unshared + mean["own_sigma_mm"] ** 2), m2_mm)
 
 
-def _through(points_m: FloatArray, values: FloatArray, xy_m: FloatArray) -> FloatArray:
+def _through(points_m: FloatArray, values: FloatArray, xyz_m: FloatArray) -> FloatArray:
     """IPW and its sigma as two rows, from the same two as columns."""
+    plane_m, height_m = points_m[:, :2], points_m[:, 2]
+    moments = np.sum(plane_m**2, axis=1), height_m, height_m**2
     try:
-        surface = LinearNDInterpolator(points_m, np.c_[values, np.sum(points_m**2, axis=1)])
+        surface = LinearNDInterpolator(plane_m, np.column_stack([values, *moments]))
     except (QhullError, ValueError):  # the points enclose no area
-        return np.full((2, len(xy_m)), np.nan)
-    ipw_mm, sigma_mm, square_m2 = surface(xy_m).T
-    # Interpolating |x|² leaves the weighted mean square distance to the triangle's corners.
-    apart_m2 = np.maximum(square_m2 - np.einsum("ij,ij->i", xy_m, xy_m), 0)
-    unresolved = VARIABILITY * ipw_mm**2 * np.cbrt(apart_m2 / VARIABILITY_M**2)
-    return np.stack([ipw_mm, np.sqrt(sigma_mm**2 + unresolved)])
+        return np.full((2, len(xyz_m)), np.nan)
+    x_m, y_m, z_m = xyz_m.T
+    ipw_mm, sigma_mm, square_m2, mean_z_m, square_z_m2 = surface(x_m, y_m).T
+    # Interpolating squares leaves the weighted mean square distance to the triangle's corners.
+    apart_m2 = np.maximum(square_m2 - x_m**2 - y_m**2, 0)
+    above_m2 = np.maximum(square_z_m2 - 2 * mean_z_m * z_m + z_m**2, 0)
+    unresolved = VARIABILITY * np.cbrt(apart_m2 / VARIABILITY_M**2) + above_m2 / SCALE_HEIGHT_M**2
+    return np.stack([ipw_mm, np.sqrt(sigma_mm**2 + unresolved * ipw_mm**2)])

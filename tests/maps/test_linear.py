@@ -25,6 +25,13 @@ def test_a_plane_that_rises_in_time_comes_back_as_its_mean():
     assert np.isnan(field.left_out().ipw_mm[1:]).all()
 
 
+def test_the_sigma_owns_up_to_the_height_that_is_ignored():
+    region, field = field_of(measured(STATIONS).assign(ipw_mm=20.0))
+    station_m = region.stations[["x_m", "y_m", "altitude_m"]].to_numpy()[0]
+    beside, above = field.predict(station_m + np.array([[0, 0, 0], [0, 0, 220]])).sigma_mm
+    assert np.sqrt(above**2 - beside**2) == pytest.approx(20 * 220 / 2200, rel=1e-3)
+
+
 def test_a_path_stands_above_its_centre_of_mass_for_its_three_minutes():
     path = {"station": "S000", "time_gps": NOON, "azimuth_deg": 90.0, "elevation_deg": 45.0}
     slants = pd.DataFrame([path]).assign(ipw_mm=30.0, slant_water_sigma_mm=1.0, wet_factor=1.4)
