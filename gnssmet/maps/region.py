@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial.distance import pdist
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.errors import InputError
@@ -40,6 +41,14 @@ class Region:
     def cell_m(self) -> float:
         """The size of a cell."""
         return float(self.x_m[1] - self.x_m[0])
+
+    @property
+    def extent_km(self) -> tuple[float, float]:
+        """The outline's greatest length and least width."""
+        corners_km = self.outline_m / 1000
+        sides = np.roll(corners_km, -1, axis=0) - corners_km
+        across = sides[:, ::-1] * [1, -1] / np.hypot(*sides.T)[:, None]
+        return float(pdist(corners_km).max()), float(np.ptp(corners_km @ across.T, axis=0).min())
 
     @cached_property
     def cells_m(self) -> FloatArray:

@@ -35,6 +35,7 @@ CELLS_AT_ONCE = 8 * USUAL_CELLS
 # The colour limits leave out this share of a frame's cells, and of the frames, at each end.
 OUTER_SHARE = 0.005
 MOST_FOR_LIMITS = 5000
+STRIP_SHARE = 0.1
 
 
 @dataclass
@@ -56,9 +57,7 @@ def map_stage(change: Update, record: dict[str, Any], settings: Settings) -> Reg
     except NoMapError as reason:
         warn("map", str(reason))
         return None
-    if distant := sorted(set(stations["station"]) - set(region.stations.index)):
-        remedy = "A greater map.reach_km includes them."
-        warn("map", f"Not mapped, being far from the rest: {listed(distant)}. {remedy}")
+    _warn_of_layout(region, set(stations["station"]))
     solved_terrain = record["solved_with"]["map"].get("terrain")
     surface = choose_surface(region, settings.map, solved_terrain, _kept_terrain(change, record))
     # The matrices are small, so threads serve better on whole frames.
@@ -75,6 +74,19 @@ def map_stage(change: Update, record: dict[str, Any], settings: Settings) -> Reg
     }
     _announce_flagged(record["map"])
     return region
+
+
+def _warn_of_layout(region: Region, solved: set[str]) -> None:
+    if distant := sorted(solved - set(region.stations.index)):
+        remedy = "A greater map.reach_km includes them."
+        warn("map", f"Not mapped, being far from the rest: {listed(distant)}. {remedy}")
+    length_km, width_km = region.extent_km
+    if width_km < STRIP_SHARE * length_km:
+        warn(
+            "map",
+            f"The stations lie nearly on a line, so the map is a strip of {length_km:.0f} km by "
+            f"{width_km:.0f} km. Stations to either side would widen it.",
+        )
 
 
 def _kept_terrain(change: Update, record: dict[str, Any]) -> Path | None:

@@ -32,6 +32,10 @@ def test_distant_stations_do_not_stretch_the_map(near, far):
     assert list(region_of(near + far).stations.index) == [f"S{i:03}" for i in range(len(near))]
 
 
+def test_the_extent_of_a_strip():
+    assert region_of([(0, 0), (200, 0), (60, 9)]).extent_km == pytest.approx((200, 9), rel=0.01)
+
+
 def test_the_reach_can_be_set():
     assert len(region_of([*SQUARE, (600, 0)], reach_km=700).stations) == 10
     with pytest.raises(NoMapError, match="reach_km"):
