@@ -19,7 +19,7 @@ from gnssmet.geodesy.time import seconds_since
 from gnssmet.maps.region import Region, hull_m
 
 MOST_FRAMES, MOST_CELLS, MOST_CELLS_IN_ALL = 168, 160_000, 4_000_000
-UNITS_MM = {"ipw": 0.01, "sigma": 0.01, "change": 0.01, "difference": 0.002}
+UNITS_MM = {"ipw": 0.005, "sigma": 0.01, "change": 0.01, "difference": 0.002}
 HOUR = np.timedelta64(60, "m")
 UNIX_EPOCH = np.datetime64(0, "s")
 

@@ -1,5 +1,7 @@
 // A field on the grid. Positions run from 0 to 1 across the view, from its lower left.
 
+const SMOOTHING_PASSES = 6;
+
 /** Bilinear, at a fractional column and row; NaN beyond the grid. */
 function interpolate(values, columns, column, row) {
   const left = Math.floor(column);
@@ -14,6 +16,21 @@ function interpolate(values, columns, column, row) {
 
 function valueAt({ columns, first, step }, values, x, y) {
   return interpolate(values, columns, (x - first[0]) / step[0], (y - first[1]) / step[1]);
+}
+
+/** Packing turns a gentle slope into terraces, along which an isoline doubles. Round them off. */
+function withoutTerraces(packed, columns, unit) {
+  let values = packed;
+  for (let pass = 0; pass < SMOOTHING_PASSES; pass++) {
+    const before = values;
+    values = before.slice();
+    for (let at = columns; at < packed.length - columns; at++) {
+      const around = before[at - 1] + before[at + 1] + before[at - columns] + before[at + columns];
+      const change = (around + before[at]) / 5 - packed[at];
+      if (Math.abs(change) <= unit / 2) values[at] = packed[at] + change;
+    }
+  }
+  return values;
 }
 
 function withinOutline(outline, x, y) {

@@ -68,7 +68,10 @@ class MapView {
 
   async read(frame, layer) {
     const stored = (name) => unpack(frame[name], this.units[name]);
-    if (layer === "ipw") return { shown: await stored("ipw"), sigma: await stored("sigma") };
+    if (layer === "ipw") {
+      const shown = withoutTerraces(await stored("ipw"), this.grid.columns, this.units.ipw);
+      return { shown, sigma: await stored("sigma") };
+    }
     if (layer !== "relative") return { shown: await stored(layer) };
     const [ipw, difference] = await Promise.all([stored("ipw"), stored("difference")]);
     return { shown: difference.map((mm, i) => (ipw[i] > 0 ? (100 * Math.abs(mm)) / ipw[i] : NaN)) };
