@@ -10,6 +10,7 @@ import pandas as pd
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import announce, collect, listed, warn
 from gnssmet.core.solution import TIME
+from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.points import COLUMNS, read_points
 from gnssmet.geodesy.geoid import undulation_m
@@ -70,7 +71,7 @@ def trace(
             )
             return _trace_sondes(inputs, network, request, pairs)
         files = inputs.load("weather model")
-    models = _with_levels(models_of(files))
+    models = _with_levels(files)
     if points is None:
         _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
         folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
@@ -126,10 +127,12 @@ def _trace_sondes(inputs: Inputs, network: Network, request: Request, pairs: boo
     return table
 
 
-def _with_levels(models: list[Model]) -> list[Model]:
-    if not models:
+def _with_levels(given: Sequence[ModelFile]) -> list[Model]:
+    if not (models := models_of(given)):
         remedy = "Points and maps need geopotential, temperature and humidity on pressure levels."
-        raise InputError("No weather model on pressure levels was found", remedy)
+        single = listed((str(file.source) for file in given), 3)
+        found = f", only single levels in {single}" if given else ""
+        raise InputError(f"No weather model on pressure levels was found{found}", remedy)
     files = {str(file.source): file for model in models for file, _ in model.epochs}
     if low := [name for name, file in files.items() if file.levels_hpa.min() > GRADIENT_TOP_HPA]:
         warn(

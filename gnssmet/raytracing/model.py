@@ -17,6 +17,8 @@ DEEPEST_M = 1500.0
 """How far below a model's lowest level a column may start."""
 GRADIENT_TOP_HPA = 100.0
 """Much of the hydrostatic gradient arises at the tropopause, so the levels must pass it."""
+DRY_ABOVE_HPA = 300.0
+"""Some models give no humidity above this level, where there is under 1 % of the water."""
 ALL_ICE_K = ZERO_CELSIUS_K - 23
 GRADIENTS = tuple(
     name.format(way)
@@ -66,7 +68,8 @@ class Field:
             for values in self._values
         )
         pressure_hpa = np.broadcast_to(self._file.levels_hpa, np.shape(temperature_k))
-        vapour_hpa = self._vapour_hpa(np.asarray(humidity), pressure_hpa, np.asarray(temperature_k))
+        humidity = np.where(np.isnan(humidity) & (pressure_hpa < DRY_ABOVE_HPA), 0.0, humidity)
+        vapour_hpa = self._vapour_hpa(humidity, pressure_hpa, np.asarray(temperature_k))
         levels = np.array([geopotential_m, pressure_hpa, temperature_k, vapour_hpa])
         known = np.isfinite(levels).all(axis=0)
         # Levels under the ground may be missing, but a hole higher up would go unnoticed.

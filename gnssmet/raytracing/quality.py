@@ -34,6 +34,7 @@ SMALLEST_JUMP_K = 2.0
 """Between levels a few metres apart, less than this is rounding or the heat of the ground."""
 STRATOSPHERE_RANGE_K = 45.0
 SATURATED, OVERSATURATED = 0.995, 1.05
+DRIEST_COLUMN = 0.02
 STRAY_M = 40.0
 """As much as 5 hPa of surface pressure."""
 ASSUMED_LAT_DEG = 45.0
@@ -168,6 +169,9 @@ class _Sondes:
             "humidity at under half the levels below 500 hPa": (
                 2 * (read & low).sum(axis=1) < low.sum(axis=1)
             ),
+            "humidity never above 2 %, as if in a wrong unit": ~(
+                read & (self._humidity > DRIEST_COLUMN)
+            ).any(axis=1),
             "over 90 % saturated": saturated.sum(axis=1) > 0.9 * read.sum(axis=1),
             "humidity ends too low": ends_low & (self.unmeasured > 0.2),
             "a humid gap of over 4 km": self._in_gaps > 0.2,

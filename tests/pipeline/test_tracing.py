@@ -148,6 +148,25 @@ def test_a_global_grid_has_no_seam_and_no_gradient_at_the_pole(tmp_path):
     assert_allclose(east_m, 100 / 6.378e6 * table["zhd_m"] * [1, 1, np.nan], rtol=0.015)
 
 
+def test_humidity_may_end_at_300_hpa_but_no_lower(model, tmp_path):
+    fields = xr.load_dataset(model)
+    level = fields[fields["q"].dims[1]]
+    for top_hpa in 300, 500:
+        fields.assign(q=fields["q"].where(level >= top_hpa)).to_netcdf(tmp_path / f"{top_hpa}.nc")
+    whole_mm = trace(model, point())["ipw_mm"].item()
+    assert trace(tmp_path / "300.nc", point())["ipw_mm"].item() == pytest.approx(whole_mm, rel=0.01)
+    with pytest.raises(InputError, match="no usable levels"):
+        trace(tmp_path / "500.nc", point())
+
+
+def test_a_field_in_an_unknown_unit_is_refused_for_that(model, tmp_path):
+    fields = xr.load_dataset(model)
+    fields["t"].attrs["units"] = "degF"
+    fields.to_netcdf(tmp_path / "f.nc")
+    with pytest.raises(InputError, match="the unit of t, 'degf', is not understood"):
+        trace(tmp_path, point())
+
+
 def test_a_grids_file_is_no_input_and_replaces_none_of_the_users(model, tmp_path, notices):
     options = {"out": tmp_path, "altitude_m": 0.0, "pictures": False}
     options["settings"] = {"time.start": "2024-02-09"}
@@ -212,7 +231,7 @@ def test_real_models_give_back_their_own_water(shared, tmp_path, name, most_mm):
     [
         ("nwp/euroc_2022_all_windows.nc", "no humidity"),
         ("nwp/ERA-5_2020_01_30", "model levels"),
-        ("nwp/era5_re_resl", "pressure levels"),
+        ("nwp/era5_re_resl", "only single levels in .*era5_re_resl"),
         ("igra/SWM00002527_derived", "derived"),
     ],
 )

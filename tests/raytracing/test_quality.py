@@ -76,6 +76,7 @@ SATURATED_HPA = vapour_pressure_hpa(100, LEVELS["temperature_k"], LEVELS["pressu
         (LEVELS.assign(temperature_k=ZIGZAG_K, geopotential_m=[200] + [np.nan] * 49), "25 %"),
         (changed(Z < 2500, vapour_hpa=np.nan), "lowest 2 km"),
         (changed(LEVELS.index % 3 > 0, vapour_hpa=np.nan), "under half"),
+        (LEVELS.assign(vapour_hpa=LEVELS["vapour_hpa"] / 100), "wrong unit"),
         (LEVELS.assign(vapour_hpa=SATURATED_HPA), "saturated"),
         (LEVELS[:8].assign(vapour_hpa=lambda t: t["vapour_hpa"].where(t.index < 5)), "too low"),
         (LEVELS[(Z < 1100) | (Z > 6000)], "gap"),

@@ -1,6 +1,6 @@
 """Weather models in netCDF: both layouts of ERA5, and others that follow the CF conventions."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,6 +74,7 @@ def read_model_netcdf(source: Source) -> ModelFile:
             raise model.on_model_levels(source)
         variables, level = _find(file, LEVEL_FIELDS, on_levels=True), ""
         if variables:
+            _check_units(source, file, variables)
             variables = {name: variables[name] for name in model.level_fields(source, variables)}
             level = _level_of(file, file[variables["temperature_k"][0]])
         elif _find(file, {"t": ("t", KELVIN)}, on_levels=False):
@@ -88,6 +89,19 @@ def read_model_netcdf(source: Source) -> ModelFile:
         model.check_levels(source, levels_hpa)
     reader = _Reader(source, variables, dimensions, upward)
     return ModelFile(source, grid, time, levels_hpa[upward], frozenset(variables), True, reader)
+
+
+def _check_units(source: Source, file: Any, found: Collection[str]) -> None:
+    """A needed field that is there in an unknown unit must not be reported as absent."""
+    humid = any(name in found for name in model.HUMIDITIES)
+    for field, (names, factors) in LEVEL_FIELDS.items():
+        if field in found or (humid and field in model.HUMIDITIES):
+            continue
+        for key, variable in file.variables.items():
+            if key.lower() in names.split() and variable.ndim > 2 and _level_of(file, variable):
+                cause = f"the unit of {key}, {unit_of(variable)!r}, is not understood"
+                remedy = f"Give it the attribute `units`, as one of {', '.join(factors)}."
+                raise source.error(cause, remedy=remedy)
 
 
 def _recognises(source: Source) -> bool:
