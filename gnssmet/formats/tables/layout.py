@@ -92,12 +92,15 @@ def _candidates(text: str) -> list[tuple[int, str, tuple[str, ...], list[str]]]:
 
 
 def _keys(headings: tuple[str, ...]) -> list[str]:
-    """A bare `sigma` belongs to the column before it, and `Date (dd/mm/yyyy)` is a date."""
+    """The column before tells what a bare `sigma` or `MM` is. `Date (dd/mm/yyyy)` is a date."""
     pattern = r"[(\[][dmyhs\W]{6,}[)\]]"
     keys = [key_of(re.sub(pattern, "", heading, flags=re.IGNORECASE)) for heading in headings]
     for position in range(1, len(keys)):
         if _BARE_SIGMA.fullmatch(keys[position]):
             keys[position] = re.sub("(c?m|mm)$", "", keys[position - 1]) + keys[position]
+        elif keys[position] == "mm":
+            part = TIME_HEADINGS.get(keys[position - 1], [""])[0]
+            keys[position] = {"year": "month", "day": "month", "hour": "minute"}.get(part, "mm")
     return keys
 
 

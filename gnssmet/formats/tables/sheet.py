@@ -91,8 +91,9 @@ class Sheet:
         if cells.misshapen:
             place = f"{self.source}, line {listed(cells.misshapen, 5)}"
             warn("input", f"{place}: {cause}, and are not used. {remedy}")
+        read = {match.position for match in self._layout.matches.values()}
         for position, column in cells.columns.items():
-            if column != cells.columns[headings.index(headings[position])]:
+            if position not in read and column != cells.columns[headings.index(headings[position])]:
                 cause = f"two different columns are called {headings[position]}"
                 raise self.error(cause, "Rename or remove one.")
         return cells

@@ -21,8 +21,8 @@ PARTS = {
     "month": "month mon mo",
     "day": "day dd",
     "doy": "doy dayofyear",
-    "hour": "hour hh hr",
-    "minute": "minute min mn",
+    "hour": "hour hh hr hours",
+    "minute": "minute min mn mi minutes",
     "second": "second sec ss seconds",
     "sod": "sod secofday secondofday secondsofday times timesec",
 }
@@ -103,13 +103,19 @@ def _joined(pattern: str, *columns: Sequence[str]) -> list[str]:
 
 def _clocks(parts: Mapping[str, Sequence[str]]) -> list[str]:
     """From hours, minutes and seconds. Seconds without hours count from midnight."""
-    if "sod" in parts or "hour" not in parts:
+    if "hour" not in parts or ("sod" in parts and "minute" not in parts and _same_hour(parts)):
         return [_clock_of_seconds(cell) for cell in parts.get("sod") or parts["second"]]
     zeros = ["0"] * len(parts["hour"])
     if parts.keys().isdisjoint({"minute", "second"}):
         return list(parts["hour"])
     rest = (parts.get(name, zeros) for name in ("minute", "second"))
     return _joined("{}:{:0>2}:{:0>2}", parts["hour"], *rest)
+
+
+def _same_hour(parts: Mapping[str, Sequence[str]]) -> bool:
+    """Whether seconds count from midnight, and not, say, from a sonde's launch."""
+    pairs = set(zip(parts["hour"], parts["sod"], strict=True))
+    return all(_clock_of_seconds(s).split(":")[0].zfill(2) == h.strip().zfill(2) for h, s in pairs)
 
 
 def _clock_of_seconds(cell: str) -> str:
