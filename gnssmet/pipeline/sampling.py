@@ -1,24 +1,28 @@
 """IPW at the user's places and times."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.core.arrays import FloatArray, IntArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import track, warn
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.points import COLUMNS, read_points
 from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.geodesy.time import GPS_EPOCH
 from gnssmet.maps.methods import INTERPOLATORS
-from gnssmet.maps.readings import EPOCH
+from gnssmet.maps.readings import EPOCH, Snapshot
 from gnssmet.maps.region import hull_m, plan_region, within
 from gnssmet.maps.settings import HIGHEST_M, LOWEST_M
 from gnssmet.pipeline.configure import Overrides, PathLike
 from gnssmet.pipeline.map_days import MapDay, map_days, midnights, settings_of
 from gnssmet.pipeline.run import open_run
+
+LONGEST_STAND_IN_MIN = 60
 
 
 def sample(
@@ -73,11 +77,24 @@ def _parsed(points: pd.DataFrame) -> tuple[FloatArray, FloatArray, FloatArray, T
 
 def _sample_day(day: MapDay, xyz_m: FloatArray, time: TimeArray) -> FloatArray:
     interpolator = INTERPOLATORS[day.settings.method](day.readings)
-    values, moments = np.full((len(time), 2), np.nan), np.unique(time).astype("datetime64[ns]")
-    for snapshot in track("Sampling", day.readings.at(moments), len(moments)):
+    values = np.full((len(time), 2), np.nan)
+    for snapshot, rows in _snapshots(day, time.astype("datetime64[ns]")):
         field = interpolator.fit(snapshot)
         if (outline_m := hull_m(snapshot.xyz_m[field.used, :2])) is not None:
-            rows = np.flatnonzero(time == (snapshot.start + EPOCH // 2).astype(time.dtype))
-            rows = rows[within(outline_m, xyz_m[rows, :2])]
-            values[rows] = np.column_stack(field.predict(xyz_m[rows])[:2])
+            inside = rows[within(outline_m, xyz_m[rows, :2])]
+            values[inside] = np.column_stack(field.predict(xyz_m[inside])[:2])
     return values
+
+
+def _snapshots(day: MapDay, time: TimeArray) -> Iterator[tuple[Snapshot, IntArray]]:
+    """Each with its points. A minute without delays takes the frame that it lies in."""
+    moments, left = np.unique(time), np.ones(len(time), bool)
+    for snapshot in track("Sampling", day.readings.at(moments), len(moments)):
+        rows = np.flatnonzero(time == snapshot.start + EPOCH // 2)
+        left[rows] = False
+        yield snapshot, rows
+    if left.any() and day.settings.frame_min <= LONGEST_STAND_IN_MIN:
+        length = np.timedelta64(day.settings.frame_min, "m")
+        starts = time - (time - GPS_EPOCH) % length
+        for snapshot in day.readings.over(np.unique(starts[left]), length):
+            yield snapshot, np.flatnonzero(left & (starts == snapshot.start))

@@ -9,7 +9,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.geodesy.geoid import undulation_m
 from gnssmet.pipeline.jobs import map_run
 from gnssmet.pipeline.sampling import sample
-from tests.maps.networks import Sky, scattered, solved_run
+from tests.maps.networks import NOON, Sky, scattered, solved_run
 
 POINTS = """lat_deg,lon_deg,height_m,time
 48.1,9.1,1048,2024-07-12T12:40
@@ -51,6 +51,17 @@ def test_samples_agree_with_the_map(run):
 def test_the_stations_themselves_are_covered(run):
     sampled = sample(run, run.zenith.round({"lat_deg": 6, "lon_deg": 6}).drop(columns="ipw_mm"))
     assert_allclose(sampled["ipw_mm"], run.zenith["ipw_mm"], atol=0.7)
+
+
+def test_an_isolated_epoch_serves_the_whole_of_its_frame(tmp_path, notices):
+    zenith = scattered(8, sky=Sky(share=0.0))
+    lone = solved_run(tmp_path, zenith[zenith["time"] == NOON])
+    station = lone.zenith.iloc[[0, 0, 0]].drop(columns="ipw_mm")
+    sampled = sample(lone, station.assign(time=NOON + np.array([0, 15, 30], "timedelta64[m]")))
+    assert_allclose(
+        sampled["ipw_mm"], lone.zenith["ipw_mm"][0] * np.array([1, 1, np.nan]), atol=0.3
+    )
+    assert "1 of 3 points" in notices[-1].message
 
 
 def test_no_points_give_no_rows(run):
