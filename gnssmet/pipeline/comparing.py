@@ -80,6 +80,12 @@ def _pair_files(
     # A sonde is released up to some hours before its nominal time.
     span = first - LONGEST_STEP, last + LONGEST_STEP
     timely, zenith = inputs.between(*span, {}), run.zenith
+    if not timely.of_kind(*KINDS):
+        times = [time for file in inputs.of_kind(*KINDS) for time in file.span or ()]
+        raise InputError(
+            f"No reference is from the run's time, {label(first)} to {label(last)}",
+            f"Theirs are from {label(min(times))} to {label(max(times))}.",
+        )
     if timely.of_kind("soundings"):
         yield "sondes", _pair_sondes(timely, span, reading, zenith, reach_km)
     if timely.of_kind("radiometer"):

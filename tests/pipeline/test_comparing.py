@@ -123,7 +123,7 @@ def test_a_radiometers_delays_and_brightness_temperatures_agree(run, tmp_path):
     [
         (ATMOSPHERE.sounding(lon_deg=11.0), "within 30 km"),
         (ATMOSPHERE.sounding(lon_deg=12.0, foot_m=900.0), "500 m in height"),
-        (ATMOSPHERE.sounding(time=START + 48 * HOUR), "No reference from 2024-02-08 00:00"),
+        (ATMOSPHERE.sounding(time=START + 48 * HOUR), "Theirs are from 2024-02-10 00:00"),
         (ATMOSPHERE.sounding(time=START - 2 * HOUR), "No reference from"),
         (ATMOSPHERE.sounding()[:7], "No reference from"),
         (ATMOSPHERE.sounding().drop(columns="lat_deg"), "no position"),
