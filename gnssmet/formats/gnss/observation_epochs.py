@@ -6,14 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
 from gnssmet.formats.format import parsing
 from gnssmet.formats.gnss.observation_header import ObservationHeader, interpret
 from gnssmet.formats.source import Source
 
 POWER_FAILURE, MOVING, NEW_SITE, HEADER, EXTERNAL, SLIP_LIST = range(1, 7)
-EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{2}\d\.[ \d]{7}| {26})  ([0-6 ])([ \d]{2}\d)")
-EPOCH_V3 = re.compile(rb">( \d{4}(?: [ \d]\d){4}[ \d]{2}\d\.[ \d]{7}| {28})  ([0-6])([ \d]{2}\d)")
+# Fortran may write no zero before the point. Version 2 has only its columns to tell an epoch from
+# values; version 3 has its mark, and some converters miss the columns.
+EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6 ])([ \d]{2}\d)")
+EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*|) +([0-6])([ \d]{2}\d| \d(?!\d))")
 SATELLITES_A_LINE, VALUES_A_LINE = 12, 5
 HEADER_START = rinex.VERSION_LABEL.encode()
 
@@ -40,7 +43,7 @@ class Segment:
 def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], list[int]]:
     """The file's segments, and the lines at which damage made it skip to the next epoch."""
     segment, index = _read_header(lines, 0, source)
-    segments, damaged, moving, lost = [segment], [], False, False
+    segments, damaged, moving, lost, under_way = [segment], [], False, False, 0
     while index < len(lines):
         line, old = lines[index], segment.header.version < 3
         found = (EPOCH_V2 if old else EPOCH_V3).match(line)
@@ -48,6 +51,7 @@ def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], lis
             if HEADER_START in line:  # files joined end to end
                 segment, index = _read_header(lines, index, source)
                 segments.append(segment)
+                moving = False
                 continue
             if line.strip() and not lost and not _is_comment(line):
                 damaged.append(index + 1)
@@ -71,6 +75,7 @@ def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], lis
             damaged += [] if lost else [index + 1]
             index, lost = index + 1, True
             continue
+        under_way += moving
         if flag != SLIP_LIST and not moving:
             segment.time.append(time)
             segment.restarted.append(flag == POWER_FAILURE)
@@ -80,7 +85,14 @@ def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], lis
                 listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
                 segment.satellites.append(listed[: 3 * count])
         index, lost = end, False
-    return [segment for segment in segments if segment.records], damaged
+    segments = [segment for segment in segments if segment.records]
+    if under_way:
+        cause = f"an event record says that the antenna moves during {under_way} epochs"
+        remedy = "If it stood still, delete the record with event flag 2."
+        if not segments:
+            raise source.error(cause, remedy=remedy)
+        warn("input", f"{source}: {cause}, which are skipped. {remedy}")
+    return segments, damaged
 
 
 def _is_comment(line: bytes) -> bool:

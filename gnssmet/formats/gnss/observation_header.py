@@ -1,5 +1,6 @@
 """The header of a RINEX observation file."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,7 @@ def interpret(header: rinex.Header) -> ObservationHeader:
     version = rinex.version(header)
     codes = _codes_v2(header) if version < 3 else _codes_v3(header, version)
     up, east, north = _triple(header, "ANTENNA: DELTA H/E/N")
-    stated_scale = header.get("TIME OF FIRST OBS", [""])[0][48:51].strip()
+    stated_scale = "".join(re.findall("[A-Z]{3}", header.get("TIME OF FIRST OBS", [""])[0].upper()))
     try:
         position = _triple(header, "APPROX POSITION XYZ")
     except ValueError:
@@ -47,10 +48,9 @@ def interpret(header: rinex.Header) -> ObservationHeader:
         antenna=header.get("ANT # / TYPE", [""])[-1][20:40].rstrip(),
         eccentricity_enu_m=(east, north, up),
         glonass_channels={
-            int(line[i + 1 : i + 3]): int(line[i + 4 : i + 6])
+            int(slot): int(channel)
             for line in header.get("GLONASS SLOT / FRQ #", [])
-            for i in range(4, 60, 7)
-            if line[i] == "R"
+            for slot, channel in re.findall(r"R([ \d]\d) +([-+]?\d\d?)", line)
         },
     )
 

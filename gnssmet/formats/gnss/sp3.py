@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.digits import character_matrix, parse_fixed
 from gnssmet.formats.format import Coverage, Format, parsing
@@ -19,6 +20,8 @@ BROADCAST_SIGMA_M = 1.0
 NO_CLOCK_US = 999_999.0
 CLOCK_PREDICTED, MANOEUVRE, ORBIT_PREDICTED = 75, 78, 79
 ORBIT_RADIUS_M = (1.5e7, 5e7)
+# What rounding to picoseconds leaves in a second difference.
+STRAIGHT_S = 2.5e-12
 
 
 def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
@@ -65,10 +68,22 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     # Orbits fitted to the broadcast message, or extrapolated, come with such clocks too.
     estimated = lines[0][52:55] not in (b"BCT", b"EXT")
     measured = ~predicted & (matrix[:, CLOCK_PREDICTED] != ord("P")) & estimated
+    offset_s = tabulate(clock_s, np.nan)
+    measured = tabulate(measured, False) & ~_interpolated(offset_s)[:, None]
     return (
         Orbits(time, satellites, tabulate(position_m, np.nan), tabulate(sigma_m, np.inf)),
-        Clocks(time, satellites, tabulate(clock_s, np.nan), tabulate(measured, False)),
+        Clocks(time, satellites, offset_s, measured),
     )
+
+
+def _interpolated(offset_s: FloatArray) -> BoolArray:
+    """The epochs at which all clocks lie on straight lines, as between a dense file's real ones."""
+    bend_s = np.abs(np.diff(offset_s, 2, axis=0))
+    straight, known = (bend_s < STRAIGHT_S).sum(axis=1), np.isfinite(bend_s).sum(axis=1)
+    found = np.zeros(len(offset_s), bool)
+    found[1:-1] = (known > 0) & (straight == known)
+    # Clocks that never bend are a model's, and exact.
+    return found if (straight < known).any() else np.zeros_like(found)
 
 
 def _satellite(code: bytes) -> str:

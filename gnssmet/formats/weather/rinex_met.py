@@ -23,13 +23,13 @@ def read_rinex_met(source: Source) -> list[SurfaceRecord]:
     with parsing(source, "the header"):
         header, first = rinex.parse_header(lines)
         types = " ".join(line[6:] for line in header["# / TYPES OF OBSERV"]).split()
-        epoch_width = 18 if rinex.version(header) < 3 else 20
         position = _sensor_position(header)
     further = -(-max(len(types) - ON_FIRST_LINE, 0) // ON_FURTHER_LINES)
     readings: dict[np.datetime64, list[float]] = {}
     damaged, index = [], first
     while index < len(lines):
         line, more = lines[index], lines[index + 1 : index + 1 + further]
+        epoch_width = 20 if line[1:5].isdigit() else 18  # version 3 has both kinds of year
         text = line[epoch_width:].ljust(FIELD * ON_FIRST_LINE)[: FIELD * ON_FIRST_LINE]
         text += "".join(other[4:].ljust(FIELD * ON_FURTHER_LINES) for other in more)
         try:

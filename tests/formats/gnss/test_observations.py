@@ -93,7 +93,7 @@ def test_events_change_the_antenna_and_skip_a_move(read, version, notices):
     assert epochs_if_right(station) == [0, 1, 3, 4]
     assert [setup.antenna[:7] for setup in station.setups] == ["TRM2965", "LEIAR25"]
     assert station.setups[1].start == START + np.timedelta64(90, "s")
-    assert not notices
+    assert ["antenna moves" in notice.message for notice in notices] == [True]
 
 
 def test_spliced_files_with_repeated_and_unordered_epochs(read):
@@ -111,12 +111,14 @@ def test_loss_of_lock_and_missing_values(read, version):
     assert np.flatnonzero(np.isnan(records.values["C1C"])).tolist() == [1]
 
 
-def test_glonass_time_is_turned_into_gps_time(read):
-    first = (
-        f"{'  2021     1     1     0     0    0.0000000     GLO':<60}TIME OF FIRST OBS\n".encode()
-    )
-    data = rinex().replace(b"TEST   ", first + b"TEST   ")
-    assert read(data)[0].span[0] == START + np.timedelta64(18, "s")
+@pytest.mark.parametrize("blanks", [5, 4, 7])
+def test_glonass_time_is_turned_into_gps_time(read, blanks):
+    first = "  2021     1     1     0     0    0.0000000" + " " * blanks + "GLO"
+    slots = "  3" + " " * (blanks - 4) + "R01  1 R 2 -4 R03"
+    lines = f"{first:<60}TIME OF FIRST OBS\n{slots:<60}GLONASS SLOT / FRQ #\n"
+    (station,) = read(rinex().replace(b"TEST   ", lines.encode() + b"TEST   "))
+    assert station.span[0] == START + np.timedelta64(18, "s")
+    assert station.glonass_channels == {1: 1, 2: -4}
 
 
 @given(
@@ -180,3 +182,34 @@ def test_real_files_read_as_georinex_reads_them(shared, tmp_path, name, theirs):
             for time, prn in zip(records.time, records.prn, strict=True)
         ]
         assert_allclose(records.values[ours], expected, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("version", "old", "new"),
+    [
+        (2.11, b" 0.0000000", b"  .0000000"),
+        (3.04, b" 0.0000000", b"  .0000000"),
+        (3.04, b"0000000  0", b"0000000 0"),
+        (3.04, b".0000000  0  3", b".000  0 3"),
+        (3.04, b"> 2021 01 01 00", b">2021  1  1  0"),
+        (4.02, b"0  3\n", b"0  3      -0.000000002000 00000\n"),
+    ],
+)
+def test_epoch_lines_as_converters_write_them(read, version, old, new, notices):
+    assert old in rinex(version)
+    assert epochs_if_right(read(rinex(version).replace(old, new))[0]) == [0, 1, 2, 3]
+    assert not notices
+
+
+@versions
+def test_compact_files_joined_end_to_end(read, version, notices):
+    data = b"".join(hatanaka.rnx2crx(rinex(version, epochs)) for epochs in ([0, 1], [2, 3]))
+    assert epochs_if_right(read(data)[0]) == [0, 1, 2, 3]
+    assert not notices
+
+
+def test_a_moving_antenna_is_refused_as_such_and_ends_with_its_file(read, notices):
+    moving = rinex(epochs=[0, 1], events={0: [(2, [])]})
+    with pytest.raises(InputError, match="antenna moves during 2 epochs"):
+        read(moving)
+    assert epochs_if_right(read(moving + rinex(epochs=[2, 3]))[0]) == [2, 3]

@@ -42,6 +42,15 @@ def test_sp3_flags_for_prediction_and_manoeuvre(read):
     assert np.isnan(read(samples.sp3("M "))[0].position_m).all()
 
 
+def test_sp3_clocks_that_were_interpolated_are_not_measured(read):
+    clock_us = np.interp(range(11), [0, 5, 10], [12.5, 12.500333, 12.500501])
+    text = samples.sp3().decode().split("*")[0] + "".join(
+        f"*  2021  1  1  0 {minute:2}  0.00000000\nPG01{2e4:14.6f}{0:14.6f}{1e4:14.6f}{us:14.6f}\n"
+        for minute, us in enumerate(clock_us)
+    )
+    assert np.flatnonzero(read(text.encode())[1].measured).tolist() == [0, 5, 10]
+
+
 def test_a_real_ultra_rapid_file_is_trusted_for_its_first_day_at_most(shared):
     source = Source(shared / "references/hungary-orbits/CDU23005_00.EPH.gz")
     orbits, clocks = recognise(source).read(source)
@@ -94,6 +103,13 @@ def test_blq_erp_and_met(read):
     assert_allclose([pole.x_arcsec, pole.y_arcsec], [[0.06821], [0.3045]])
     assert_allclose(weather.pressure_hpa, [1002.5, np.nan])
     assert_allclose([weather.temperature_k, weather.humidity_pct], [[268.65, 269.15], [100, 70]])
+
+
+@pytest.mark.parametrize("version", [b"2.11", b"3.02"])
+@pytest.mark.parametrize("year", [b"21", b"2021"])
+def test_met_years_of_either_length_in_any_version(read, version, year):
+    (weather,) = read(samples.met().replace(b"2.11", version).replace(b"\n 21", b"\n " + year))
+    assert (weather.time[0], weather.pressure_hpa[0]) == (np.datetime64("2021-01-01"), 1002.5)
 
 
 @pytest.mark.parametrize(
