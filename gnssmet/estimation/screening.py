@@ -17,6 +17,8 @@ GEOMETRY_FREE_JUMP_M = 0.035
 WIDE_LANE_JUMP_CYCLES = 3.0
 # Smaller slips that hide in noise or an active ionosphere are left to the adjustment.
 TIMES_THE_SCATTER = 6.0
+# Each pass lets the scatter grow threefold. Equatorial plasma bubbles reach decimetres in 30 s.
+STORM_PASSES = 4
 
 
 def without_clock_jumps(signals: DualFrequency) -> DualFrequency:
@@ -58,7 +60,8 @@ def arc_starts(signals: DualFrequency) -> BoolArray:
     change_m = np.where(broken, 0, np.diff(signals.phase_m[:, 0] - signals.phase_m[:, 1]))
     ionosphere_m = _running_median(change_m / step_s) * step_s
     allowance = np.sqrt(np.maximum(step_s / 30, 1))
-    broken |= _stands_out((change_m - ionosphere_m) / allowance, GEOMETRY_FREE_JUMP_M, broken)
+    sudden_m = (change_m - ionosphere_m) / allowance
+    broken |= _stands_out(sudden_m, GEOMETRY_FREE_JUMP_M, broken, STORM_PASSES)
 
     # The median keeps a step where it is, and takes out single bad ranges.
     wide_lane = wide_lane_cycles(signals)
@@ -71,10 +74,12 @@ def _running_median(values: FloatArray) -> FloatArray:
     return np.sort(sliding_window_view(np.pad(values, 2, "reflect"), 5))[:, 2]
 
 
-def _stands_out(values: FloatArray, least: float, skipped: BoolArray) -> BoolArray:
-    """Values above `least` and well above the scatter around them."""
+def _stands_out(values: FloatArray, least: float, skipped: BoolArray, passes: int = 1) -> BoolArray:
+    """Values above `least` and well above the scatter around them, in which slips are clipped."""
     size = np.abs(values)
-    clipped = np.where(skipped, 0, np.minimum(size, least))
+    counted, scatter = np.where(skipped, 0, size), np.zeros(len(size))
     window = np.r_[np.ones(10), 0, np.ones(10)] / 20
-    scatter = 1.25 * np.convolve(clipped, window)[10:-10]
+    for _ in range(passes):
+        clipped = np.minimum(counted, np.maximum(least, 2.5 * scatter))
+        scatter = 1.25 * np.convolve(clipped, window)[10:-10]
     return np.asarray(size > np.maximum(least, TIMES_THE_SCATTER * scatter))

@@ -30,6 +30,7 @@ MODES = {"G01": "CWPYLXS", "G02": "WPYDLXSC", "R01": "CP", "R02": "PC"}
 OTHER_MODES = "CQXIPBDZ"
 # A preferred signal is kept unless it covers less than this share of the best-covered one.
 ENOUGH = 0.9
+MINUTE = np.timedelta64(1, "m")
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,9 @@ def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int])
     prns, satellite = np.unique(tracking.prn, return_inverse=True)
     pairs = [index for index, bands in enumerate(PAIRS) if bands[0][0] == system]
     channel = np.array([channels.get(prn, np.nan) if system == "R" else 0 for prn in prns.tolist()])
-    options = [_on_pair(tracking, satellite, pair, channel[satellite]) for pair in pairs]
-    best = _preferred(np.array([np.bincount(satellite, whole) for _, whole in options]))[satellite]
+    minute = (tracking.time - tracking.time.min()) // MINUTE
+    options = [_on_pair(tracking, satellite, minute, pair, channel[satellite]) for pair in pairs]
+    best = _preferred(np.array([whole for _, whole in options]), satellite, minute)
     rows = np.flatnonzero(np.choose(best, [whole for _, whole in options]))
     chosen = DualFrequency.stack([records for records, _ in options])
     # A flag on a record that is dropped passes to the next one that is kept.
@@ -77,13 +79,26 @@ def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int])
     )
 
 
-def _preferred(coverage: FloatArray) -> IntArray:
-    """The first of some choices that covers enough, for each satellite."""
-    return np.asarray(np.argmax(coverage >= ENOUGH * coverage.max(axis=0), axis=0))
+def _preferred(present: BoolArray, satellite: IntArray, minute: IntArray) -> IntArray:
+    """For each record, the first choice that covers enough of its satellite.
+
+    While the station records that choice of no satellite, as when its files differ in their
+    observation types, another is made. A mere dropout keeps the choice, and so its arc.
+    """
+    choice, rows = np.zeros(len(satellite), np.int64), np.arange(len(satellite))
+    if len(present) == 1:
+        return choice
+    recorded = np.array([np.bincount(minute, row) > 0 for row in present])
+    while len(rows):
+        coverage = np.array([np.bincount(satellite[rows], row[rows]) for row in present])
+        choice[rows] = np.argmax(coverage >= ENOUGH * coverage.max(axis=0), axis=0)[satellite[rows]]
+        rows = rows[~recorded[choice[rows], minute[rows]]]
+        rows = rows[present[:, rows].any(axis=0)]
+    return choice
 
 
 def _best(
-    tracking: Tracking, satellite: IntArray, kind: str, band: str
+    tracking: Tracking, satellite: IntArray, minute: IntArray, kind: str, band: str
 ) -> tuple[FloatArray, BoolArray, BoolArray]:
     """A band's values in each satellite's best mode, its lost locks, and where it is P code."""
     codes = [kind + band[2] + mode for mode in MODES.get(band, OTHER_MODES)]
@@ -92,21 +107,22 @@ def _best(
     if not codes:
         return np.full(len(satellite), np.nan), never, never
     values = np.array([tracking.values[code] for code in codes])
-    choice = _preferred(np.array([np.bincount(satellite, np.isfinite(row)) for row in values]))
-    at = choice[satellite], np.arange(len(satellite))
-    lost = np.array([tracking.lost_lock.get(code, never) for code in codes])
+    choice = _preferred(np.isfinite(values), satellite, minute)
+    at = choice, np.arange(len(satellite))
+    lost = np.array([tracking.lost_lock.get(code, never) for code in codes])[at]
+    lost[1:] |= (np.diff(choice) != 0) & (np.diff(satellite) == 0)  # modes differ in their biases
     # Only GPS and GLONASS have codes whose biases differ by much: civil and precise.
     precise = np.array([band[0] in "GR" and code[2] in "PWYD" for code in codes])
-    return values[at], lost[at], precise[at[0]]
+    return values[at], lost, precise[choice]
 
 
 def _on_pair(
-    tracking: Tracking, satellite: IntArray, pair: int, channel: FloatArray
+    tracking: Tracking, satellite: IntArray, minute: IntArray, pair: int, channel: FloatArray
 ) -> tuple[DualFrequency, BoolArray]:
     """Every record on one pair of frequencies, and which of them are whole."""
     bands = PAIRS[pair]
-    (l1, lost_1, _), (l2, lost_2, _), (c1, _, precise_1), (c2, _, precise_2) = (
-        _best(tracking, satellite, kind, band) for kind in "LC" for band in bands
+    (l1, lost_1, _), (l2, lost_2, _), (c1, new_1, precise_1), (c2, new_2, precise_2) = (
+        _best(tracking, satellite, minute, kind, band) for kind in "LC" for band in bands
     )
     hertz = np.column_stack(
         [FREQUENCY_HZ[b] + channel * CHANNEL_SPACING_HZ.get(b, 0) for b in bands]
@@ -119,6 +135,6 @@ def _on_pair(
         frequency_hz=hertz,
         phase_m=np.column_stack([l1, l2]) * SPEED_OF_LIGHT_M_S / hertz,
         range_m=np.column_stack([c1, c2]),
-        lost_lock=lost_1 | lost_2,
+        lost_lock=lost_1 | lost_2 | new_1 | new_2,
     )
     return records, np.isfinite(l1 + l2 + c1 + c2 + channel)

@@ -106,3 +106,25 @@ def test_clusters_hold_every_station_once_and_overlap():
     for members, guests in clusters:
         assert len(guests) >= 2
         assert len(members) + len(guests) == len({*members, *guests}) <= 20
+
+
+def test_a_storm_in_the_ionosphere_is_no_slip_but_a_slip_in_it_is_found():
+    records = tracking()
+    storm_m = np.cumsum(np.random.default_rng(1).normal(0, 0.3, 200))
+    for band, wavelength_m in zip(("1C", "2W"), WAVELENGTH_M[:, 0], strict=True):
+        delay_m = storm_m * (wavelength_m / WAVELENGTH_M[0]) ** 2
+        records.values["L" + band] -= delay_m / wavelength_m
+        records.values["C" + band] += delay_m
+    records.values["L1C"][120:] += 20
+    assert [start for start in starts(records) if start > 10] == [120]  # once the scatter is known
+
+
+def test_files_with_different_observation_types_are_both_used():
+    records = tracking()
+    for old, new in (("C2W", "C2L"), ("L2W", "L2L")):
+        records.values[new] = np.where(np.arange(200) < 80, np.nan, records.values[old])
+        records.values[old][80:] = np.nan
+    signals = choose_signals("G", records, {})
+    assert signals.time.tolist() == TIME.tolist()
+    assert signals.code_kind.tolist() == [1] * 80 + [0] * 120
+    assert starts(records) == [0, 80]
