@@ -17,6 +17,7 @@ from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
 from gnssmet.estimation.alone import solve_alone
 from gnssmet.estimation.clusters import adjust_in_clusters
+from gnssmet.estimation.coverage import warn_of_lost_epochs
 from gnssmet.estimation.model import Station, model_station, prepare_station
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import Products
@@ -36,6 +37,8 @@ CALIBRATED_M, UNCALIBRATED_M = 0.0015, 0.010
 FIXED_ORBIT_M = 0.03
 # Known coordinates further than this from the ranges' position are of another place.
 WRONG_COORDINATES_M = 10.0
+# Across less than this, even rough clocks tell the common delay better than double differences.
+SMALL_NETWORK_M = 200e3
 
 
 def estimate(
@@ -52,8 +55,9 @@ def estimate(
         products = replace(products, glonass_channels=channels | dict(products.glonass_channels))
         sky = _sky(observations, products, settings)
         stations = _prepare(observations, sky, products, settings)
-        if len(stations) == 1 and np.isinf(sky.clock_sigma_m[sky.usable]).all():
+        if _is_small(stations) and np.isinf(sky.clock_sigma_m[sky.usable]).all():
             sky = sky.trusting_rough_clocks()
+        warn_of_lost_epochs(stations, observations, sky, settings.interval_s)
         time = regular_times(
             sky.time[0], sky.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
         )
@@ -137,6 +141,14 @@ def _prepare(
             cause, "Give dual-frequency observations of static antennas, with their orbits."
         )
     return stations
+
+
+def _is_small(stations: Sequence[Station]) -> bool:
+    """One station, or several that are close and observe together."""
+    seen = np.concatenate([np.unique(station.measurements.epoch) for station in stations])
+    together = len(stations) == 1 or np.bincount(seen).max() > 1
+    positions_m = np.array([station.position_m for station in stations])
+    return bool(together and norm(positions_m[:, None] - positions_m).max() < SMALL_NETWORK_M)
 
 
 def _a_priori_m(

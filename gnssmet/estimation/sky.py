@@ -56,7 +56,7 @@ class Sky:
         return np.unique([name[0] for name in self.satellites], return_inverse=True)[1]
 
     def trusting_rough_clocks(self) -> "Sky":
-        """For a lone station without precise clocks, which has nothing else to go by."""
+        """For a lone station or small network without precise clocks: it has nothing better."""
         return replace(
             self,
             clock_sigma_m=np.full(self.usable.shape, ROUGH_CLOCK_M),

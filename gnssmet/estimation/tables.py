@@ -81,7 +81,7 @@ def solution_tables(
         warn(
             "stations",
             f"No common epochs with any other station for {listed(np.array(names)[lone])}. "
-            "Each is solved alone, from the precise clocks.",
+            "Each is solved alone, from the satellite clocks.",
         )
     _warn_of_gaps_in_the_model(solved, products, zenith)
     return Solution(

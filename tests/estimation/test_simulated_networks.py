@@ -189,3 +189,42 @@ def test_any_place_and_date(place):
         ).max()
         < 0.05
     )
+
+
+def test_a_close_pair_without_precise_clocks_does_no_worse_than_one_station(tmp_path):
+    truth = campaign(**HALF_DAY)
+    first, second = sorted((truth.folder / "observations").iterdir())[:2]
+    orbits = list((truth.folder / "products").glob("*.[Ss][Pp]3*"))
+    one, two = (
+        gnssmet.solve([*files, *orbits], tmp_path / str(len(files))).zenith
+        for files in ([first], [first, second])
+    )
+    assert two["ztd_sigma_m"].median() < one["ztd_sigma_m"].median()
+    both = two.merge(truth.zenith, on=["station", "time"])
+    assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 3 * both["ztd_sigma_m"]).all()
+
+
+def test_an_interval_that_misses_the_records_and_the_clocks_is_named():
+    def messages(run):
+        return " ".join(w["message"] for w in run.record["warnings"] if w["topic"] == "interval")
+
+    said = messages(solved({"estimation.interval_s": 80}, **HALF_DAY))
+    assert "are 60 s apart, and meet estimation.interval_s = 80 only every 240 s" in said
+    assert "precise clocks only every 3600 s" in said
+    assert not messages(solved(**HALF_DAY))
+
+
+def test_a_gap_in_the_orbits_is_named_and_not_solved(tmp_path, monkeypatch):
+    gather = observed.gather_products
+    first, last = np.datetime64("2024-07-12T04:00"), np.datetime64("2024-07-12T05:00")
+
+    def with_gap(*given):
+        products = gather(*given)
+        time = products.orbits.time
+        products.orbits.position_m[(time > first) & (time < last)] = np.nan
+        return products
+
+    monkeypatch.setattr(observed, "gather_products", with_gap)
+    run = gnssmet.solve(campaign(**HALF_DAY), tmp_path)
+    assert not run.slants["time_gps"].between(first, last, "neither").any()
+    assert "19 epochs between 2024-07-12 04:03 and 2024-07-12 04:57" in str(run.record["warnings"])
