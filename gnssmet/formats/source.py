@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
@@ -29,6 +29,13 @@ MOST_LAYERS = 3
 
 GZIP, BZIP2, COMPRESS, ZIP = b"\x1f\x8b", b"BZh", b"\x1f\x9d", b"PK\x03\x04"
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+
+
+class Limit(NamedTuple):
+    """The most that some kind of file may hold."""
+
+    size: int
+    kind: str = "one file"
 
 
 @dataclass(frozen=True)
@@ -56,28 +63,29 @@ class Source:
         self._unpack(sink)
         return _plain_lines(sink.content())
 
-    def read(self) -> bytes:
+    def read(self, limit: Limit | None = None) -> bytes:
         """The unpacked bytes. A cut-off stream gives what is whole, and a warning."""
-        self.check_size()
-        data, whole = within_limit(self, self._unpack)
+        self.check_size(limit)
+        data, whole = within_limit(self, self._unpack, limit)
         if not whole:
             warn("input", f"{self} is cut off. What comes before the cut is used.")
             return data[: data.rfind(b"\n") + 1]
         return data
 
-    def check_size(self) -> None:
+    def check_size(self, limit: Limit | None = None) -> None:
         """Refuse at once a file that is past the limit even as it is stored."""
+        limit = limit or Limit(MAX_BYTES)
         with suppress(OSError):
-            if not self.member and self.path.stat().st_size > MAX_BYTES:
-                raise _too_large(self)
+            if not self.member and self.path.stat().st_size > limit.size:
+                raise _too_large(self, limit)
 
     def lines(self) -> list[str]:
         """The content as lines. Latin-1 keeps columns in place whatever a comment holds."""
         return self.text_bytes().decode("latin-1").removesuffix("\n").split("\n")
 
-    def text_bytes(self) -> bytes:
+    def text_bytes(self, limit: Limit | None = None) -> bytes:
         """The unpacked content with Unix line ends and no byte-order mark."""
-        data = _plain_lines(self.read())
+        data = _plain_lines(self.read(limit))
         if len(data) > MAX_LINES and data.count(b"\n") > MAX_LINES:
             raise self.error(
                 f"it has more than {MAX_LINES:,} lines, the limit for one file", remedy=SPLIT
@@ -140,22 +148,25 @@ class Sink:
         return b"".join(self._blocks)
 
 
-def within_limit(source: Source, pour: Callable[[Sink], T]) -> tuple[bytes, T]:
+def within_limit(
+    source: Source, pour: Callable[[Sink], T], limit: Limit | None = None
+) -> tuple[bytes, T]:
     """What `pour` writes, and what it returns. Large content is measured before it is held."""
-    for keep in (UNMEASURED_BYTES, MAX_BYTES):
-        sink = Sink(keep, MAX_BYTES)
+    limit = limit or Limit(MAX_BYTES)
+    for keep in (UNMEASURED_BYTES, limit.size):
+        sink = Sink(keep, limit.size)
         with suppress(_Full):
             outcome = pour(sink)
-        if sink.size > MAX_BYTES:
+        if sink.size > limit.size:
             break
         if sink.size <= keep:
             return sink.content(), outcome
-    raise _too_large(source)
+    raise _too_large(source, limit)
 
 
-def _too_large(source: Source) -> InputError:
-    cause = f"it holds more than {MAX_BYTES / 1024**3:g} GiB, the limit for one file"
-    return source.error(cause, remedy=SPLIT)
+def _too_large(source: Source, limit: Limit) -> InputError:
+    size = f"{limit.size / 1024**3:g} GiB" if limit.size >> 30 else f"{limit.size >> 20} MiB"
+    return source.error(f"it holds more than {size}, the limit for {limit.kind}", remedy=SPLIT)
 
 
 def sources_in(path: Path) -> list[Source]:

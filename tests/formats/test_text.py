@@ -58,3 +58,9 @@ def test_a_file_past_the_size_limit_is_refused(tmp_path, monkeypatch, pack):
     (tmp_path / "big").write_bytes(pack(b"0" * 3_000_000))
     with pytest.raises(InputError, match="the limit for one file"):
         sources.sources_in(tmp_path / "big")[0].read()
+
+
+def test_unpacking_stops_at_the_limit_of_a_kind_of_file(tmp_path):
+    (tmp_path / "big").write_bytes(gzip.compress(b"0" * 5_000_000)[:-8] + b"damaged!")
+    with pytest.raises(InputError, match="more than 1 MiB, the limit for a table"):
+        sources.Source(tmp_path / "big").read(sources.Limit(1 << 20, "a table"))

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import TypeVar
 
 from gnssmet.core.notices import warn
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Limit, Source
 
 T = TypeVar("T")
 Line = tuple[int, str]
@@ -25,13 +25,7 @@ _NAMES_IN_FILE_NAME = (
 
 def whole_lines(source: Source) -> list[Line]:
     """The lines that are not blank, less a last one that breaks off: it may end within a number."""
-    data = source.text_bytes()
-    if len(data) > MAX_SOLUTION_BYTES:
-        cause = (
-            f"it holds more than {MAX_SOLUTION_BYTES >> 20} MiB, the limit for a solution's file"
-        )
-        raise source.error(cause, remedy="Split it into shorter spans of time.")
-    text = data.decode("latin-1")
+    text = source.text_bytes(Limit(MAX_SOLUTION_BYTES, "a solution's file")).decode("latin-1")
     lines = [(n, line.rstrip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     if len(lines) > 1 and not text.endswith("\n"):
         (_, before), (number, last) = lines[-2:]

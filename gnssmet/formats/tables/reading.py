@@ -10,7 +10,7 @@ from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
 from gnssmet.formats.settings import parse_zone
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Limit, Source
 from gnssmet.formats.tables import times
 from gnssmet.formats.tables.columns import Column, Table
 from gnssmet.formats.tables.decoding import GUESSED_CODE_PAGE, decode
@@ -52,10 +52,7 @@ def read_table(source: Source, table: Table) -> pd.DataFrame:
     What cannot be read or is not plausible is announced and becomes NaN. Raises InputError
     where a whole column is in doubt, and names the setting that decides it.
     """
-    data = source.read()
-    if len(data) > MAX_TABLE_BYTES:
-        cause = f"it holds more than {MAX_TABLE_BYTES >> 20} MiB, the limit for a table"
-        raise source.error(cause, remedy="Split it into shorter spans of time.")
+    data = source.read(Limit(MAX_TABLE_BYTES, "a table"))
     text, guessed = decode(data, source.hints.encoding)
     layout = find_layout(text, table)
     if layout is None or layout.lacking:
