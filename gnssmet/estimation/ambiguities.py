@@ -18,6 +18,8 @@ from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 
 MOST_ROUNDS = 5
+# A round that adds less than this share to the fixes is the last.
+LEAST_GAIN = 0.01
 SIGNS = np.array([1.0, -1.0, -1.0, 1.0])
 HELD_TO_M = 1e-4
 # The best pair of integers must be this many times as likely as the next, and must itself fit.
@@ -78,6 +80,8 @@ def fix_ambiguities(fit: Fit, problem: Problem) -> tuple[Fit, Fixes | None]:
         fit = replace(
             fit, factor=factor, unknowns=factor.solve(right_side + rows.T @ target_m / HELD_TO_M**2)
         )
+        if new.sum() < LEAST_GAIN * fixed.sum():
+            break
     tried = _independent(candidates.singles, np.zeros(len(fixed)))
     wide_lane, first = integers[:, fixed]
     return fit, Fixes(candidates.take(fixed), wide_lane, first, candidates.take(tried))

@@ -54,7 +54,7 @@ class Factorisation:
             front = np.zeros((len(members), len(members)))
             for ranks, block in blocks:
                 at = np.searchsorted(members, ranks)
-                front[np.ix_(at, at)] += block
+                np.add.at(front.ravel(), np.add.outer(at * len(members), at).ravel(), block.ravel())
             front[rows.row, np.searchsorted(members, rows.col)] += rows.data
             size = end - first
             factor = cholesky(front[:size, :size], check_finite=False)  # reads the upper triangle
@@ -83,15 +83,16 @@ class Factorisation:
     def covariance(self, a: IntArray, b: IntArray) -> FloatArray:
         """Entries of the inverse, for pairs of unknowns that are ever in use at the same step."""
         a, b = np.broadcast_arrays(self._rank[a], self._rank[b])
-        steps, result = np.searchsorted(self._ends, np.minimum(a, b), "right"), np.empty(a.shape)
-        for step in np.unique(steps):
-            members, here = self._fronts[step].members, steps == step
-            early, late = np.minimum(a[here], b[here]), np.maximum(a[here], b[here])
+        earlier, later = np.minimum(a, b).ravel(), np.maximum(a, b).ravel()
+        steps, result = np.searchsorted(self._ends, earlier, "right"), np.empty(a.size)
+        for step in np.flatnonzero(np.bincount(steps)):
+            members, here = self._fronts[step].members, np.flatnonzero(steps == step)
+            early, late = earlier[here], later[here]
             column = np.minimum(np.searchsorted(members, late), len(members) - 1)
             if (members[column] != late).any():
                 raise LookupError("two unknowns never share a front")
             result[here] = self._inverse_rows[step][early - members[0], column]
-        return result
+        return result.reshape(a.shape)
 
     @cached_property
     def _inverse_rows(self) -> list[FloatArray]:
@@ -101,7 +102,7 @@ class Factorisation:
         for front in reversed(self._fronts):
             size = len(front.factor)
             at = np.searchsorted(later, front.members[size:])
-            rest = inverse[np.ix_(at, at)]
+            rest = inverse.take(at, axis=0).take(at, axis=1)
             gain = solve_triangular(front.factor, front.coupling, check_finite=False)
             cross = -gain @ rest
             own = (
