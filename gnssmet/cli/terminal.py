@@ -66,7 +66,7 @@ def show_table(table: "pd.DataFrame") -> None:
 
     if not sys.stdout.isatty():
         for block in csv_blocks(table):
-            typer.echo(block, nl=False)
+            typer.echo(block if hasattr(sys.stdout, "buffer") else block.decode(), nl=False)
         return
     import csv
 

@@ -36,8 +36,8 @@ def _spelt_time(value: object) -> object:
 
 
 def _without_zone(time: datetime) -> datetime:
-    if not 1980 <= time.year < 2200:
-        raise ValueError("the year must be between 1980 and 2199")
+    if not 1900 <= time.year < 2200:
+        raise ValueError("the year must be between 1900 and 2199")
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 

@@ -1,9 +1,7 @@
 """The recognised input files, and their content on demand."""
 
-import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from gnssmet.core.names import StationId
 from gnssmet.core.notices import collect
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
+from gnssmet.pipeline.spool import Spool
 
 
 @dataclass(frozen=True)
@@ -28,19 +27,21 @@ class InputFile:
     """The days on which it has epochs."""
     stations: tuple[StationId, ...]
     simulated: bool
-    parsed: Path | None = None
-    """Where this run has put its content, so as not to parse it twice."""
+    spooled: tuple[Spool, str] | None = None
+    """Where this command keeps its content once it is parsed, and under which key."""
     content: Any = field(default=None, compare=False, repr=False)
-    """Set for data that came from memory and not from a file."""
+    """Set instead for data that came from memory and not from a file."""
 
     def load(self) -> Any:
         """What its format's reader returns."""
-        if self.content is not None:
+        if self.spooled is None:
             return self.content
-        if self.parsed and self.parsed.exists():
-            return pickle.loads(self.parsed.read_bytes())
-        with collect():  # the survey has announced these
-            return recognise(self.source).read(self.source)
+        spool, key = self.spooled
+        if (content := spool.recall(key)) is None:
+            with collect():  # the survey has announced these
+                content = recognise(self.source).read(self.source)
+            spool.store(key, content)
+        return content
 
 
 @dataclass(frozen=True)

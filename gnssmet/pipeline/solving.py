@@ -37,15 +37,11 @@ def solve_stage(
     done = [
         (day, outcome) for day, outcome in zip(days, outcomes, strict=True) if not outcome.error
     ]
-    for day, outcome in zip(days, outcomes, strict=True):
+    for outcome in outcomes:
         watch.add(outcome.stage_times_s)
-        if outcome.error and not done:
-            raise _with_lost_files(
-                outcome.error, [*earlier, *outcome.notices]
-            ) from outcome.error.__cause__
-        if outcome.error:
-            message = f"The day {day.date} is left out: {outcome.error}"
-            announce(Notice("days", message, left_out=str(day.date)))
+    if not done and (error := outcomes[0].error):
+        raise _with_lost_files(error, [*earlier, *outcomes[0].notices]) from error.__cause__
+    _announce_failed(days, outcomes)
     _announce_with_dates(days, outcomes)
     with watch.stage("write"):
         summary, figures = assemble([day for day, _ in done], inputs, change)
@@ -67,6 +63,17 @@ def _outcomes(days: Sequence[Day], workers: Workers) -> list[Outcome]:
             with spreading(spread):
                 new = [solve_day(day) for day in due]
     return [outcome or new.pop(0) for outcome in known]
+
+
+def _announce_failed(days: Sequence[Day], outcomes: Sequence[Outcome]) -> None:
+    """Days that failed for one cause are named together."""
+    dates: dict[str, list[str]] = {}
+    for day, outcome in zip(days, outcomes, strict=True):
+        if outcome.error:
+            dates.setdefault(str(outcome.error), []).append(str(day.date))
+    for cause, own in dates.items():
+        subject = f"The day {own[0]} is" if len(own) == 1 else f"The days {listed(own)} are"
+        announce(Notice("days", f"{subject} left out: {cause}", left_out=", ".join(own)))
 
 
 def _announce_with_dates(days: Sequence[Day], outcomes: Sequence[Outcome]) -> None:

@@ -3,8 +3,6 @@
 import hashlib
 import json
 import pickle
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, replace
@@ -29,10 +27,8 @@ from gnssmet.formats.source import Source, sources_in
 from gnssmet.pipeline.folder import replacing, written_files
 from gnssmet.pipeline.inputs import InputFile, Inputs
 from gnssmet.pipeline.results import result_files
+from gnssmet.pipeline.spool import Spool, open_spool
 
-PARSED = "gnssmet-parsed-"
-MOST_PARSED_BYTES = 4 * 1024**3
-"""Parsed content waits on disk up to this size; the rest is parsed again."""
 NOT_DATA = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Passed over in folders without a word."""
 READ_IN_PARTS = ("weather model", "terrain", "truth", "multipath")
@@ -52,11 +48,8 @@ def survey(
     """The usable files under some paths. The others are announced as left out."""
     sources = [replace(source, hints=hints) for source in find_sources(paths)]
     index = cache / "inputs.json" if cache else None
-    for left_behind in cache.glob(f"{PARSED}*") if cache else ():
-        shutil.rmtree(left_behind, ignore_errors=True)
-    # Beside the results, because the system's temporary folder may be held in memory.
-    with tempfile.TemporaryDirectory(prefix=PARSED, dir=cache) as scratch:
-        reader = _Reader(Path(scratch).absolute(), _load_index(index))
+    with open_spool(cache) as spool:
+        reader = _Reader(spool, _load_index(index))
         found = list(track("Reading", map_threaded(reader.describe, sources), len(sources)))
         found += map(_from_memory, datasets)
         if index:
@@ -116,9 +109,8 @@ def _load_index(path: Path | None) -> dict[str, Entry]:
 
 
 class _Reader:
-    def __init__(self, scratch: Path, known: dict[str, Entry]):
-        self._scratch, self._known = scratch, known
-        self._room_bytes = min(MOST_PARSED_BYTES, shutil.disk_usage(scratch).free // 4)
+    def __init__(self, spool: Spool, known: dict[str, Entry]):
+        self._spool, self._known = spool, known
         self.entries: dict[str, Entry] = {}
 
     def describe(self, source: Source) -> InputFile | None:
@@ -147,18 +139,14 @@ class _Reader:
                 StationId(name, marker, tuple(xyz)) for name, marker, xyz in entry["stations"]
             ),
             simulated=entry["simulated"],
-            parsed=self._scratch / key,
+            spooled=(self._spool, key),
         )
 
     def _read(self, source: Source, key: str) -> Entry:
         file_format = recognise(source)
         with collect() as notices, parsing(source, "its content"):
             content = file_format.read(source)
-        if self._room_bytes > 0:
-            with suppress(OSError), replacing(self._scratch / key) as partial:
-                self._room_bytes -= partial.write_bytes(
-                    pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
-                )
+        self._spool.store(key, content)
         coverage = file_format.coverage(content)
         time = np.array([] if coverage.time is None else coverage.time, "datetime64[ns]")
         return {

@@ -23,7 +23,7 @@ class SimulationSettings(Section):
 
     seed: int = Field(default=1, ge=0)
     """Fixes the weather and all noise."""
-    start: Time = datetime(2024, 7, 12)
+    start: Time = Field(default=datetime(2024, 7, 12), ge=datetime(1981, 1, 1))
     """The first epoch."""
     hours: float = Field(default=24.0, ge=0.25, le=366 * 24)
     """The campaign's length."""

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import gnssmet
+from gnssmet.formats.recognise import recognise
 from gnssmet.pipeline import solving
 from gnssmet.retrieval.retrieve import retrieve
 from tests.estimation.references import rms
@@ -76,6 +77,19 @@ def test_a_rerun_solves_only_what_changed(tmp_path, days_solved):
     sorted((network / "observations").glob("*2024195*"))[0].unlink()
     gnssmet.solve(network, out, settings=SETTINGS)
     assert days_solved == ["12", "13"]  # the day itself, and the one that overlaps it
+
+
+def test_a_rerun_parses_a_file_once_for_all_its_days(tmp_path, monkeypatch):
+    span = {"time.start": "2024-07-11T23:00", "time.end": "2024-07-12T01:00"}
+    gnssmet.solve(campaign(**DAYS), tmp_path, settings=SETTINGS | span)
+    parsed = []
+    monkeypatch.setattr(
+        "gnssmet.pipeline.inputs.recognise", lambda s: parsed.append(s.name) or recognise(s)
+    )
+    gnssmet.solve(
+        campaign(**DAYS), tmp_path, settings=SETTINGS | span | {"estimation.cutoff_deg": 8}
+    )
+    assert parsed.count("antennas.atx") == 1
 
 
 def test_one_bad_day_is_reported_and_the_others_are_done(tmp_path):
