@@ -123,14 +123,13 @@ def _zenith(item: Solved, sky: Sky, time: TimeArray) -> pd.DataFrame:
 def _roughness_m2(residuals: Residuals, sky: Sky, time: TimeArray) -> FloatArray:
     """How far the column straight up may be from the estimate, which is a mean over the sky.
 
-    As far as the paths around that time are, scaled to the zenith. Their residuals show about
-    half of that variance; the receiver's clock and the site parameters take up the rest.
+    As far as the paths around that time are, scaled to the zenith.
     """
     square_m2 = (residuals.unexplained_m * np.sin(np.radians(residuals.elevation_deg))) ** 2
     sums = [np.bincount(residuals.epoch, weights, len(sky.time)) for weights in (square_m2, None)]
     hours = [seconds_since(times, time[0]) / ROUGHNESS_S for times in (time, sky.time)]
     nearness = 1 / (1 + np.square(np.subtract.outer(*hours) ** 2))
-    return np.asarray(2 * (nearness @ sums[0]) / (nearness @ sums[1]))
+    return np.asarray((nearness @ sums[0]) / (nearness @ sums[1]))
 
 
 def _paths(solved: Sequence[Solved], sky: Sky, names: Sequence[str]) -> dict[str, Any]:

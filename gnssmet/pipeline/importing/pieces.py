@@ -1,14 +1,11 @@
 """Some days of a file that spans many, so that a day's work does not grow with the file."""
 
-import pickle
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from gnssmet.formats.solutions.imported import Imported
 from gnssmet.geodesy.time import DAY
-from gnssmet.pipeline.folder import replacing
 from gnssmet.pipeline.inputs import InputFile
 
 Span = tuple[np.datetime64, np.datetime64]
@@ -25,19 +22,17 @@ def load_span(file: InputFile, span: Span) -> Imported:
 
 def _piece(file: InputFile, start: np.datetime64, days: int) -> Imported:
     """Each piece is cut from a longer one, and waits beside the parsed file for the next day."""
-    if not file.parsed or len(file.days) <= 2 * days:
+    if not file.spooled or len(file.days) <= 2 * days:
         whole: Imported = file.load()
         return whole
     date = start.astype("datetime64[D]")
     first = date - date.astype(int) % days
-    path = file.parsed.with_suffix(f".{first}-{days}")
-    with suppress(OSError, EOFError, pickle.UnpicklingError):
-        stored: Imported = pickle.loads(path.read_bytes())
-        return stored
-    longer = _piece(file, start, PIECES_IN_LONGER * days)
-    piece = _within(longer, (first, first + days * DAY + LONGEST_SPAN))
-    with suppress(OSError), replacing(path) as partial:  # a remote worker has no such folder
-        partial.write_bytes(pickle.dumps(piece, pickle.HIGHEST_PROTOCOL))
+    spool, key = file.spooled[0], f"{file.spooled[1]}.{first}-{days}"
+    piece: Imported | None = spool.recall(key)
+    if piece is None:
+        longer = _piece(file, start, PIECES_IN_LONGER * days)
+        piece = _within(longer, (first, first + days * DAY + LONGEST_SPAN))
+        spool.store(key, piece)
     return piece
 
 
