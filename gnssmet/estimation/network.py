@@ -22,11 +22,12 @@ from gnssmet.estimation.model import Station, model_station, prepare_station
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import Products
 from gnssmet.estimation.results import StationResult
+from gnssmet.estimation.sampling import SIMULTANEOUS_S
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.sky import Sky, build_sky
 from gnssmet.estimation.tables import Solved, solution_tables
 from gnssmet.geodesy.frames import local_axes
-from gnssmet.geodesy.time import label, regular_times, seconds_since
+from gnssmet.geodesy.time import duration, label, regular_times, seconds_since
 
 SERIES_STEP_S = 900
 GRADIENT_STEP_S = 3600
@@ -104,7 +105,9 @@ def _sky(
             "orbits",
             f"Only {cover.replace('the orbits cover', 'the time from')} has orbits, and is solved.",
         )
-    time = regular_times(max(start, orbits[0]), min(end, orbits[-1]), settings.interval_s)
+    slack = duration(SIMULTANEOUS_S)  # a tag just before an epoch belongs to that epoch
+    first, last = max(start + slack, orbits[0]), min(end - slack, orbits[-1])
+    time = regular_times(first, last, settings.interval_s)
     tracked = {system for station in observations for system in station.tracking}
     systems = "".join(
         sorted(tracked & set(settings.systems) & {s[0] for s in products.orbits.satellites})

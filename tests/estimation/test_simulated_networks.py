@@ -106,6 +106,19 @@ def test_a_zero_position_in_the_header_changes_nothing(tmp_path, monkeypatch):
     assert_allclose(ztd_mm(run), ztd_mm(solved()), atol=1e-3, rtol=0)
 
 
+@pytest.mark.parametrize("ahead_ms", [-1, 37])
+def test_a_receiver_clock_off_the_second_changes_nothing(ahead_ms, tmp_path, monkeypatch):
+    def shifted(records):
+        per_ms = {"L1": 1575.42e3, "L2": 1227.6e3}
+        values = {
+            c: v + ahead_ms * per_ms.get(c[:2], 299_792.458) for c, v in records.values.items()
+        }
+        return replace(records, time=records.time + np.timedelta64(ahead_ms, "ms"), values=values)
+
+    run = solve_changed(lambda station: with_records(station, shifted), tmp_path, monkeypatch)
+    assert_allclose(ztd_mm(run), ztd_mm(solved()), atol=0.05, rtol=0)
+
+
 def test_an_antenna_change_within_the_day_gets_new_coordinates(tmp_path, monkeypatch):
     def raised(station):
         """After 4 h the antenna stands 10 cm higher."""
