@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, collect, warn
 from gnssmet.core.version import __version__
 from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure, nested, resolve
 from gnssmet.pipeline.folder import Update, read_record, update
+from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.run import Run, open_run
 from gnssmet.pipeline.settings import MAP_SECTIONS, PRESET_NOTES, Settings
 from gnssmet.pipeline.solutions import of_one_origin
@@ -17,12 +18,16 @@ from gnssmet.pipeline.solving import SOLVED_FILES, solve_stage
 from gnssmet.pipeline.survey import survey
 from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.pipeline.timing import Stopwatch
+from gnssmet.pipeline.unchanged import is_done, job_key, note_done
 from gnssmet.pipeline.workers import Workers
 
 if TYPE_CHECKING:
     import xarray as xr
 
     Given = PathLike | xr.Dataset
+
+Job = Literal["solution", "maps", "pictures"]
+"""How far a run goes."""
 
 
 def run(
@@ -44,12 +49,8 @@ def run(
     `workers` local processes, or the Dask `scheduler` at an address, share many days or stations.
     Raises InputError where nothing can be solved; the folder then stays as it was.
     """
-    network, datasets = _configure(paths, preset, settings)
-    with update(Path(out or network.default_folder)) as change:
-        record = _solve(network, datasets, change, Workers(workers, scheduler))
-        _map(change, record, network.settings, pictures)
-        change.commit(record)
-    return open_run(change.folder)
+    job: Job = "pictures" if pictures else "maps"
+    return _do(job, *_configure(paths, preset, settings), out, Workers(workers, scheduler))
 
 
 def solve(
@@ -65,10 +66,7 @@ def solve(
 
     The arguments are those of `run`. Maps of an earlier run in the folder are removed.
     """
-    network, datasets = _configure(paths, preset, settings)
-    with update(Path(out or network.default_folder)) as change:
-        change.commit(_solve(network, datasets, change, Workers(workers, scheduler)))
-    return open_run(change.folder)
+    return _do("solution", *_configure(paths, preset, settings), out, Workers(workers, scheduler))
 
 
 def map_run(
@@ -115,21 +113,37 @@ def _configure(
     ]
 
 
-def _solve(
-    network: Network, datasets: list[Any], change: Update, workers: Workers
-) -> dict[str, Any]:
+def _do(
+    job: Job, network: Network, datasets: list[Any], out: PathLike | None, workers: Workers
+) -> Run:
     settings, watch = network.settings, Stopwatch()
-    with collect() as notices, ExitStack() as stack:
-        if settings.preset:
-            warn("preset", PRESET_NOTES[settings.preset])
-        with watch.stage("read"):
-            inputs = stack.enter_context(
-                survey(network.paths, settings.reading, change.cache, datasets)
-            )
-        inputs = of_one_origin(inputs, settings.reading)
-        solved = solve_stage(inputs, settings, change, workers, watch, notices)
-        keep_terrain(inputs, network, change)
-    record = {
+    with update(Path(out or network.default_folder)) as change:
+        with collect() as notices, ExitStack() as stack:
+            if settings.preset:
+                warn("preset", PRESET_NOTES[settings.preset])
+            with watch.stage("read"):
+                inputs = stack.enter_context(
+                    survey(network.paths, settings.reading, change.cache, datasets)
+                )
+            inputs = of_one_origin(inputs, settings.reading)
+            if is_done(change, key := job_key(job, inputs, settings, notices)):
+                return open_run(change.folder)
+            solved = solve_stage(inputs, settings, change, workers, watch, notices)
+            keep_terrain(inputs, network, change)
+        record = _record(network, inputs, solved, watch)
+        _add_warnings(record, notices, "solve")
+        if job != "solution":
+            _map(change, record, settings, pictures=job == "pictures")
+        change.commit(record)
+        note_done(change, key, record)
+    return open_run(change.folder)
+
+
+def _record(
+    network: Network, inputs: Inputs, solved: dict[str, Any], watch: Stopwatch
+) -> dict[str, Any]:
+    settings = network.settings.model_dump(mode="json")
+    return {
         "version": __version__,
         "name": network.name,
         "simulated": any(file.simulated for file in inputs.files),
@@ -137,15 +151,13 @@ def _solve(
         "warnings": [],
         "left_out": [],
         "stage_times_s": watch.times_s,
-        "settings": settings.model_dump(mode="json"),
-        "solved_with": settings.model_dump(mode="json"),
+        "settings": settings,
+        "solved_with": settings,
         "inputs": [
             {"path": str(file.source), "format": file.format, "sha256": file.sha256}
             for file in inputs.files
         ],
     }
-    _add_warnings(record, notices, "solve")
-    return record
 
 
 def _map(change: Update, record: dict[str, Any], settings: Settings, pictures: bool) -> None:

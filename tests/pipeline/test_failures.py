@@ -104,6 +104,15 @@ def test_a_rerun_removes_its_stale_files_and_no_others(tmp_path):
     assert "map" not in run.record
 
 
+def test_a_run_with_nothing_new_writes_nothing_but_mends_what_was_changed(tmp_path):
+    written = (gnssmet.solve(campaign(), tmp_path).folder / "run.json").stat().st_mtime_ns
+    assert (gnssmet.solve(campaign(), tmp_path).folder / "run.json").stat().st_mtime_ns == written
+    for damage in (lambda path: path.write_text("edited"), lambda path: path.unlink()):
+        damage(tmp_path / "zenith.csv")
+        assert tables(gnssmet.solve(campaign(), tmp_path).folder) == tables(solved().folder)
+    assert "ipw.nc" in gnssmet.run(campaign(), tmp_path, pictures=False).record["files"]
+
+
 def test_a_users_file_is_not_replaced(tmp_path):
     (tmp_path / "zenith.csv").write_text("mine")
     with pytest.raises(gnssmet.InputError, match="did not write it"):
