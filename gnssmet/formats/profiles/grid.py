@@ -23,13 +23,15 @@ class Grid:
 
     @classmethod
     def of(cls, y: FloatArray, x: FloatArray, projection: str | None = None) -> "Grid":
-        """Raises ValueError unless each axis is in order."""
+        """Raises ValueError unless each axis is in order and the projection can be used."""
         if not (len(y) and len(x) and np.isfinite(y).all() and np.isfinite(x).all()):
             raise ValueError("an axis is empty or has gaps")
         if projection is None:
             x = np.unwrap(x, period=360)
             if np.abs(y).max() > 90.001:
                 raise ValueError("a latitude is beyond the pole")
+        else:
+            projector(projection)
         if not all((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all() for axis in (y, x)):
             raise ValueError("an axis is not in order")
         return cls(tuple(np.round(y, 5).tolist()), tuple(np.round(x, 5).tolist()), projection)
@@ -89,10 +91,13 @@ class Grid:
 
 @lru_cache(8)
 def projector(projection: str) -> Any:
-    """The pyproj projection of that definition."""
+    """The pyproj projection of that definition. Raises ValueError if there is none."""
     from pyproj import Proj
 
-    return Proj(projection)
+    try:
+        return Proj(projection)
+    except RuntimeError:  # pyproj's errors
+        raise ValueError("its coordinate system is not tied to the Earth") from None
 
 
 def _position(axis: FloatArray, values: FloatArray) -> FloatArray:

@@ -151,6 +151,12 @@ def test_other_tiffs_are_refused(values, options, message, tmp_path):
         ground_m([read(write_tiff(tmp_path / "a.tif", values, **options))], *PLACES)
 
 
+def test_a_tiff_in_local_coordinates_is_refused(tmp_path):
+    local = 'LOCAL_CS["site",UNIT["metre",1]]'
+    with pytest.raises(InputError, match="not tied to the Earth"):
+        read(write_tiff(tmp_path / "a.tif", np.zeros((1, 3, 3), "i2"), crs=local))
+
+
 def test_geotiff_without_its_extra_says_what_to_install(tmp_path, monkeypatch):
     (tmp_path / "a.tif").write_bytes(b"II*\0" + bytes(100))
     monkeypatch.setitem(sys.modules, "rasterio", None)
