@@ -46,7 +46,8 @@ def estimated_solution(
     if not pieces:
         remedy = "Check stations.exclude, estimation.systems, time.start and time.end."
         raise InputError("The settings leave no observations", remedy)
-    stations = [join_observations(pieces.pop(name)) for name in sorted(pieces)]
+    in_turn = (pieces.pop(name) for name in sorted(pieces))
+    stations = [join_observations(own) if len(own) > 1 else own[0] for own in in_turn]
     spans = np.array([station.span for station in stations])
     products = gather_products(inputs, spans.min(), spans.max())
     return estimate(stations, products, weather, mapping, settings.estimation)

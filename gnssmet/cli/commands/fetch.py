@@ -18,7 +18,7 @@ def command(
     ] = None,
     settings: Set = None,
 ) -> None:
-    """Download a network's observations, orbits, clocks, antennas and VMF grids.
+    """Download a network's observations and products.
 
     Example: gnssmet fetch benelux && gnssmet run benelux
     """

@@ -21,7 +21,7 @@ def command(
     ] = None,
     settings: Set = None,
 ) -> None:
-    """Write a synthetic campaign: RINEX, orbit and weather files, and the truth.
+    """Write a synthetic campaign and its truth.
 
     Example: gnssmet simulate baden-wuerttemberg --set simulation.hours=6
     """

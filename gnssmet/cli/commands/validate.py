@@ -38,7 +38,9 @@ def command(
     no_pictures: Annotated[bool, typer.Option("--no-pictures", help="Skip the plot.")] = False,
     settings: Set = None,
 ) -> None:
-    """Score the maps by leaving out each station in turn, or the stations against references.
+    """Score the maps, or the stations against references.
+
+    The maps are scored by leaving out each station in turn.
 
     Example: gnssmet validate outputs/my-network --against sondes/
     """

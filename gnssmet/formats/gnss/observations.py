@@ -19,8 +19,8 @@ FIELD, VALUE, DECIMALS = 16, 14, 3
 LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
 
 
-def read_observations(source: Source, systems: str = "GRECJSI") -> list[Observations]:
-    """The ranges and phases of these constellations; one item for each marker in the file."""
+def read_observations(source: Source) -> list[Observations]:
+    """The ranges and phases of every constellation; one item for each marker in the file."""
     data = source.text_bytes()
     if compact.is_compact(data):
         data = compact.expand(data, source)
@@ -32,18 +32,17 @@ def read_observations(source: Source, systems: str = "GRECJSI") -> list[Observat
         warn("input", f"{source}, line {damaged[0]}: {len(damaged)} damaged epochs are skipped.")
     by_marker: dict[str, list[Observations]] = {}
     for segment in segments:
-        part = _observations(segment, systems, source)
+        part = _observations(segment, source)
         if part.tracking:
             by_marker.setdefault(part.marker, []).append(part)
     if not by_marker:
-        remedy = "Choose other constellations with estimation.systems."
-        raise source.error(f"it holds no range or phase of {systems}", remedy=remedy)
+        raise source.error("it holds no range or phase", remedy="Give a file that has both.")
     found = [join_observations(parts) for parts in by_marker.values()]
     # The file's name can stand for one marker only.
     return [found[0], *(replace(other, station=other.marker[:4]) for other in found[1:])]
 
 
-def _observations(segment: Segment, systems: str, source: Source) -> Observations:
+def _observations(segment: Segment, source: Source) -> Observations:
     header = segment.header
     with parsing(source, "the header"):
         epochs = to_gps_time(np.array(segment.time), header.time_scale)
@@ -52,7 +51,7 @@ def _observations(segment: Segment, systems: str, source: Source) -> Observation
     time = np.repeat(epochs, segment.counts)
     restarted = np.repeat(segment.restarted, segment.counts)
     tracking, unreadable = {}, int((~named).sum())
-    for letter in sorted(set(systems) & set(header.codes)):
+    for letter in sorted(header.codes):
         rows = np.flatnonzero(named & (system == ord(letter)))
         if len(rows):
             records, bad = _tracking(

@@ -172,7 +172,7 @@ def test_real_files_read_as_georinex_reads_them(shared, tmp_path, name, theirs):
     start.write_bytes(b"\n".join(hatanaka.decompress(path).split(b"\n")[:700]) + b"\n")
     first = georinex.gettime(start)[:6]
     reference = georinex.load(start, use="G", tlim=(first[0].item(), first[-1].item()))
-    records = read_observations(Source(path), "G")[0].tracking["G"]
+    records = read_observations(Source(path))[0].tracking["G"]
     records = records.take(records.time <= reference["time"].to_numpy()[-1])
     assert len(records.time) > 40
     for ours, code in theirs.items():
