@@ -19,3 +19,8 @@ class InputError(Exception):
     def __reduce__(self) -> tuple[Any, ...]:
         # Worker processes send errors back by pickling them.
         return type(self), (self.cause, self.remedy, self.file, self.line)
+
+
+def unwritable(error: OSError, remedy: str, path: object) -> InputError:
+    """The error for a file or folder that could not be written."""
+    return InputError(f"it cannot be written ({error.strerror or error})", remedy, path)

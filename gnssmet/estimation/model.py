@@ -13,7 +13,7 @@ from gnssmet.estimation import corrections
 from gnssmet.estimation.paths import Measurements, Paths
 from gnssmet.estimation.positioning import range_position_m, receiver_clock_m
 from gnssmet.estimation.products import Products
-from gnssmet.estimation.sampling import sample
+from gnssmet.estimation.sampling import TAG_SLACK, sample
 from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS
 from gnssmet.estimation.sky import Sky
 from gnssmet.geodesy.antennas import Pattern, receiver_antenna
@@ -82,7 +82,7 @@ def model_station(
     hydrostatic_factor, wet_factor = mapping(site, sky.time[rows.epoch], elevation_deg)
 
     starts = np.array([setup.start for setup in station.setups])
-    tags = sky.time[rows.epoch] + np.timedelta64(300, "ms")
+    tags = sky.time[rows.epoch] + TAG_SLACK
     setup = np.maximum(np.searchsorted(starts, tags, side="right") - 1, 0)
     antenna_m = np.zeros((2, len(rows)))
     for index, patterns in enumerate(station.patterns):

@@ -22,12 +22,12 @@ from gnssmet.estimation.model import Station, model_station, prepare_station
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import Products
 from gnssmet.estimation.results import StationResult
-from gnssmet.estimation.sampling import SIMULTANEOUS_S
+from gnssmet.estimation.sampling import TAG_SLACK
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.sky import Sky, build_sky
 from gnssmet.estimation.tables import Solved, solution_tables
 from gnssmet.geodesy.frames import local_axes
-from gnssmet.geodesy.time import duration, label, regular_times, seconds_since
+from gnssmet.geodesy.time import label, regular_times, seconds_since
 
 SERIES_STEP_S = 900
 GRADIENT_STEP_S = 3600
@@ -56,7 +56,7 @@ def estimate(
         products = replace(products, glonass_channels=channels | dict(products.glonass_channels))
         sky = _sky(observations, products, settings)
         stations = _prepare(observations, sky, products, settings)
-        if _is_small(stations) and np.isinf(sky.clock_sigma_m[sky.usable]).all():
+        if np.isinf(sky.clock_sigma_m[sky.usable]).all() and _is_small(stations):
             sky = sky.trusting_rough_clocks()
         warn_of_lost_epochs(stations, observations, sky, settings.interval_s)
         time = regular_times(
@@ -94,19 +94,18 @@ def _sky(
 ) -> Sky:
     spans = np.array([station.span for station in observations])
     start, end, orbits = spans.min(), spans.max(), products.orbits.time
-    cover = f"the orbits cover {label(orbits[0])} to {label(orbits[-1])}"
+    cover = f"{label(orbits[0])} to {label(orbits[-1])}"
     remedy = "Add the SP3 or navigation files of the observed days."
     if start >= orbits[-1] or end <= orbits[0]:
         raise InputError(
-            f"The observations run from {label(start)} to {label(end)}, but {cover}", remedy
+            f"The observations run from {label(start)} to {label(end)}, "
+            f"but the orbits cover {cover}",
+            remedy,
         )
     if start < orbits[0] - np.timedelta64(1, "m") or end > orbits[-1] + np.timedelta64(1, "m"):
-        warn(
-            "orbits",
-            f"Only {cover.replace('the orbits cover', 'the time from')} has orbits, and is solved.",
-        )
-    slack = duration(SIMULTANEOUS_S)  # a tag just before an epoch belongs to that epoch
-    first, last = max(start + slack, orbits[0]), min(end - slack, orbits[-1])
+        warn("orbits", f"Only the time from {cover} has orbits, and is solved.")
+    # A tag just before an epoch belongs to that epoch.
+    first, last = max(start + TAG_SLACK, orbits[0]), min(end - TAG_SLACK, orbits[-1])
     time = regular_times(first, last, settings.interval_s)
     tracked = {system for station in observations for system in station.tracking}
     systems = "".join(

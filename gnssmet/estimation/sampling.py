@@ -13,10 +13,12 @@ from gnssmet.estimation.screening import arc_starts, wide_lane_cycles, without_c
 from gnssmet.estimation.signals import PAIRS, DualFrequency, choose_signals, ionosphere_free
 from gnssmet.estimation.sky import Sky
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
-from gnssmet.geodesy.time import label, seconds_since
+from gnssmet.geodesy.time import duration, label, seconds_since
 
 # Satellite clocks drift by a millimetre or two in this time.
 SIMULTANEOUS_S = 0.3
+TAG_SLACK = duration(SIMULTANEOUS_S)
+"""By how much a time tag may miss its epoch."""
 
 
 def sample(observations: Observations, sky: Sky, channels: Mapping[int, int]) -> Measurements:

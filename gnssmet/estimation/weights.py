@@ -11,7 +11,7 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray, IntArray, group_median
 from gnssmet.estimation.normals import Normals
-from gnssmet.estimation.paths import Paths
+from gnssmet.estimation.paths import Columns, Paths
 from gnssmet.estimation.sky import Sky
 
 PHASE_SIGMA_M = 0.003
@@ -26,7 +26,7 @@ PRIOR_COUNT = 10.0
 
 
 @dataclass(frozen=True)
-class Noise:
+class Noise(Columns):
     """Each row's sigmas in metres."""
 
     scatter_m: FloatArray
@@ -35,10 +35,6 @@ class Noise:
     """Of one phase, for its weight."""
     clock_m: FloatArray
     """Of the satellite clock's prior; infinite where it has none."""
-
-    def take(self, rows: np.ndarray) -> "Noise":
-        """The rows chosen by a mask or by indices."""
-        return Noise(self.scatter_m[rows], self.effective_m[rows], self.clock_m[rows])
 
 
 def first_guess(paths: Paths, sky: Sky, time_s: FloatArray) -> Noise:

@@ -11,10 +11,9 @@ from pyproj import CRS
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.netcdf import create_netcdf, open_netcdf
-from gnssmet.geodesy.time import duration, seconds_since
+from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
 
 FORMAT_VERSION = 1
-UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 WATER = "lwe_thickness_of_atmosphere_mass_content_of_water_vapor"
 LAYERS = {
     "ipw": {

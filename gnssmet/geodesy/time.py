@@ -7,8 +7,10 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 
 Times = np.datetime64 | TimeArray
+Span = tuple[np.datetime64, np.datetime64]
 
 GPS_EPOCH = np.datetime64("1980-01-06", "ns")
+UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 MJD_EPOCH = np.datetime64("1858-11-17", "ns")
 SECOND = np.timedelta64(1_000_000_000, "ns")
 DAY = 86_400 * SECOND

@@ -15,7 +15,7 @@ from gnssmet.atmosphere.screening import REMEDY
 from gnssmet.atmosphere.unb3m import unb3m
 from gnssmet.atmosphere.weather import climate_sigma_hpa
 from gnssmet.core.arrays import FloatArray, TimeArray
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.notices import announce, collect, leave_out, warn
 from gnssmet.formats.source import Source
 from gnssmet.formats.weather import calibrated_grid
@@ -81,9 +81,7 @@ def calibrate(
         with replacing(target) as partial:
             calibrated_grid.write_calibrated_grid(partial, climate, about)
     except OSError as error:
-        raise InputError(
-            f"it cannot be written ({error.strerror})", "Choose another with --out.", target
-        ) from None
+        raise unwritable(error, "Choose another with --out.", target) from None
     scores.attrs["file"] = target
     return scores
 

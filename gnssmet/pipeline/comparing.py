@@ -16,14 +16,14 @@ from gnssmet.core.series import LONGEST_STEP
 from gnssmet.formats.csv_writer import csv_blocks
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.geoid import undulation_m
-from gnssmet.geodesy.time import label
+from gnssmet.geodesy.time import Span, label
 from gnssmet.pipeline.configure import Overrides, PathLike, configure
 from gnssmet.pipeline.folder import RECORD
 from gnssmet.pipeline.importing.merging import merge_solutions
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.results import new_results
 from gnssmet.pipeline.run import Run, open_run
-from gnssmet.pipeline.sondes import Span, load_soundings, placed_soundings
+from gnssmet.pipeline.sondes import load_soundings, placed_soundings
 from gnssmet.pipeline.tracing import surveyed
 from gnssmet.raytracing.quality import check_soundings
 from gnssmet.raytracing.sondes import count_rejections

@@ -17,10 +17,10 @@ from gnssmet.core.solution import Solution
 from gnssmet.core.version import __version__
 from gnssmet.core.water import Water
 from gnssmet.formats.water_file import read_attribute, write_water
-from gnssmet.geodesy.time import DAY
+from gnssmet.geodesy.time import DAY, Span
 from gnssmet.pipeline import weather
 from gnssmet.pipeline.folder import replacing
-from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.inputs import SOLVED_KINDS, Inputs
 from gnssmet.pipeline.settings import Settings
 from gnssmet.pipeline.solutions import obtain_solution
 from gnssmet.pipeline.timing import Stopwatch
@@ -33,10 +33,7 @@ REACH = weather.REACH | {
     "navigation": np.timedelta64(2, "h"),
     "polar motion": np.timedelta64(2, "D"),
 }
-SOLVED_KINDS = ("observations", "solution")
 SOLVING_SECTIONS = {"stations", "reading", "estimation", "weather", "retrieval"}
-
-Span = tuple[np.datetime64, np.datetime64]
 
 
 @dataclass(frozen=True)

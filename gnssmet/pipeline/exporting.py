@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.notices import track, warn
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports.cost716 import write_cost716
@@ -66,8 +66,7 @@ def export(
             )
             writer(job)
     except OSError as error:
-        cause = f"it cannot be written ({error.strerror or error})"
-        raise InputError(cause, "Free some space or choose another path.", to) from None
+        raise unwritable(error, "Free some space or choose another path.", to) from None
     if selection.run.record["simulated"]:
         warn("export", "The run is simulated, and the exported files say so.")
     sizes = [path.stat().st_size for path in job.files]

@@ -12,7 +12,7 @@ from gnssmet.archives.addresses import frame_at
 from gnssmet.archives.client import Client
 from gnssmet.archives.order import HOUR, SECOND, Order
 from gnssmet.archives.store import Result, Store
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.notices import listed, track, warn
 from gnssmet.pipeline.configure import NETWORK_FILE, Network, Overrides, PathLike, configure
 from gnssmet.pipeline.folder import replacing
@@ -48,8 +48,7 @@ def fetch(network: PathLike, *, settings: Overrides | None = None) -> pd.DataFra
             results = _work_off(order, stations)
     except OSError as error:
         remedy = "Free some space or change `inputs`; the files so far are kept."
-        cause = f"it cannot be written ({error.strerror or error})"
-        raise InputError(cause, remedy, error.filename or network) from None
+        raise unwritable(error, remedy, error.filename or network) from None
     _review(results, order)
     return _table(results)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, unwritable
 from gnssmet.formats.netcdf import check_version
 
 FORMAT_VERSION = 1
@@ -99,9 +99,7 @@ def update(folder: Path) -> Iterator[Update]:
                         folder.rmdir()
     except OSError as error:
         remedy = "Free some space or choose another folder; earlier results are unchanged."
-        raise InputError(
-            f"it cannot be written ({error.strerror or error})", remedy, folder
-        ) from None
+        raise unwritable(error, remedy, folder) from None
 
 
 @contextmanager

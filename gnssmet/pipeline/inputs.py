@@ -12,6 +12,9 @@ from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
 from gnssmet.pipeline.spool import Spool
 
+SOLVED_KINDS = ("observations", "solution")
+"""The files that give a run its days and its stations."""
+
 
 @dataclass(frozen=True)
 class InputFile:

@@ -11,6 +11,8 @@ from gnssmet.core.notices import leave_out
 from gnssmet.core.observations import Observations, join_observations
 from gnssmet.core.solution import Solution
 from gnssmet.estimation.network import estimate
+from gnssmet.estimation.sampling import TAG_SLACK
+from gnssmet.geodesy.time import Span
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.products import gather_products
 from gnssmet.pipeline.settings import Settings
@@ -18,23 +20,21 @@ from gnssmet.pipeline.settings import Settings
 
 def estimated_solution(
     inputs: Inputs,
-    span: tuple[np.datetime64, np.datetime64],
+    span: Span,
     weather: WeatherSource,
     mapping: MappingFunction,
     settings: Settings,
 ) -> Solution:
     """The network solution of a span of time."""
-    slack = np.timedelta64(300, "ms")  # time tags can miss their epoch by milliseconds
+    start, end = span[0] - TAG_SLACK, span[1] + TAG_SLACK
     pieces: dict[str, list[Observations]] = {}
     for file in inputs.of_kind("observations"):
         for records in file.load():
             name = inputs.names[records.identity]
-            wanted = {s: r for s, r in records.tracking.items() if s in settings.estimation.systems}
-            piece = replace(records, station=name, tracking=wanted).between(
-                span[0] - slack, span[1] + slack
-            )
             if name in settings.stations.exclude:
                 continue
+            wanted = {s: r for s, r in records.tracking.items() if s in settings.estimation.systems}
+            piece = replace(records, station=name, tracking=wanted).between(start, end)
             if not wanted:
                 leave_out(
                     "stations",

@@ -8,8 +8,8 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce
 from gnssmet.core.solution import Solution
 from gnssmet.formats.settings import ReadingSettings
+from gnssmet.geodesy.time import Span
 from gnssmet.pipeline.importing.merging import merge_solutions
-from gnssmet.pipeline.importing.pieces import Span
 from gnssmet.pipeline.importing.sight import with_lines_of_sight
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.observed import estimated_solution
@@ -39,7 +39,6 @@ def obtain_solution(
     inputs: Inputs, span: Span, weather: WeatherSource, mapping: MappingFunction, settings: Settings
 ) -> Solution:
     """The solution of the files at hand: estimated from observations, or else imported."""
-    inputs = of_one_origin(inputs, settings.reading)
     if inputs.of_kind("observations"):
         return estimated_solution(inputs, span, weather, mapping, settings)
     solution = merge_solutions(inputs, span, settings.reading, settings.stations.exclude)

@@ -8,9 +8,9 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, listed, track, warn
 from gnssmet.core.threads import spreading
 from gnssmet.pipeline.assembly import assemble
-from gnssmet.pipeline.day import SOLVED_KINDS, Day, Outcome, finished, plan_days, solve_day
+from gnssmet.pipeline.day import Day, Outcome, finished, plan_days, solve_day
 from gnssmet.pipeline.folder import Update
-from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.inputs import SOLVED_KINDS, Inputs
 from gnssmet.pipeline.quality import run_quality
 from gnssmet.pipeline.settings import Settings
 from gnssmet.pipeline.timing import Stopwatch

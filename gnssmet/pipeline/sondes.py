@@ -8,11 +8,11 @@ from gnssmet.core.notices import leave_out, listed
 from gnssmet.formats.profiles.soundings import Soundings, join_soundings
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.geodesy.time import Span
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.raytracing.quality import Checked, check_soundings
 from gnssmet.raytracing.sondes import count_rejections, place_soundings, spell_rejections
 
-Span = tuple[np.datetime64, np.datetime64]
 STATION_LIST = (
     "https://www.ncei.noaa.gov/data/integrated-global-radiosonde-archive/doc/igra2-station-list.txt"
 )

@@ -18,14 +18,14 @@ from gnssmet.core.notices import Notice, announce, collect, track
 from gnssmet.core.threads import map_threaded
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports.signs import is_unreadable_export
-from gnssmet.formats.format import SIMULATED, parsing
+from gnssmet.formats.format import SIMULATED, Format, parsing
 from gnssmet.formats.gnss import observations
 from gnssmet.formats.gnss.georinex_dataset import dataset_observations
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source, sources_in
 from gnssmet.pipeline.folder import replacing, written_files
-from gnssmet.pipeline.inputs import InputFile, Inputs
+from gnssmet.pipeline.inputs import SOLVED_KINDS, InputFile, Inputs
 from gnssmet.pipeline.results import result_files
 from gnssmet.pipeline.spool import Spool, open_spool
 
@@ -33,7 +33,6 @@ NOT_DATA = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Passed over in folders without a word."""
 READ_IN_PARTS = ("weather model", "terrain", "truth", "multipath")
 """Kinds that are never held whole, and so have no limit of size."""
-NAMED_KINDS = ("observations", "solution")
 
 Entry = dict[str, Any]
 
@@ -57,7 +56,9 @@ def survey(
                 partial.write_text(json.dumps(reader.entries))
         distinct = {file.sha256: file for file in reversed(found) if file}
         files = tuple(sorted(distinct.values(), key=lambda file: (file.source.name, file.sha256)))
-        named = (station for file in files if file.kind in NAMED_KINDS for station in file.stations)
+        named = (
+            station for file in files if file.kind in SOLVED_KINDS for station in file.stations
+        )
         yield Inputs(files, distinct_names(named))
 
 
@@ -115,13 +116,14 @@ class _Reader:
 
     def describe(self, source: Source) -> InputFile | None:
         try:
-            file_format = recognise(replace(source))  # a copy, so that no head stays in memory
+            opened = replace(source)  # a copy, so that no head stays in memory
+            file_format = recognise(opened)
             if file_format.kind not in READ_IN_PARTS:
                 source.check_size()
             sha256 = _sha256(source)
             about = f"{__version__} {sha256} {source} {source.hints.model_dump_json()}"
             key = hashlib.sha256(about.encode(errors="replace")).hexdigest()[:32]
-            self.entries[key] = entry = self._known.get(key) or self._read(replace(source), key)
+            self.entries[key] = entry = self._known.get(key) or self._read(opened, file_format, key)
         except InputError as error:
             _leave_out_file(source, error)
             return None
@@ -142,8 +144,7 @@ class _Reader:
             spooled=(self._spool, key),
         )
 
-    def _read(self, source: Source, key: str) -> Entry:
-        file_format = recognise(source)
+    def _read(self, source: Source, file_format: Format, key: str) -> Entry:
         with collect() as notices, parsing(source, "its content"):
             content = file_format.read(source)
         self._spool.store(key, content)

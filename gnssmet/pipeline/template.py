@@ -11,13 +11,12 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.notices import listed
 from gnssmet.geodesy.time import label
 from gnssmet.pipeline.configure import NETWORK_FILE, PathLike, configure
-from gnssmet.pipeline.day import SOLVED_KINDS
 from gnssmet.pipeline.folder import replacing
-from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.inputs import SOLVED_KINDS, Inputs
 from gnssmet.pipeline.settings import FORMAT_VERSION, Settings
 from gnssmet.pipeline.survey import survey
 
@@ -48,9 +47,7 @@ def init(paths: PathLike | Iterable[PathLike], out: PathLike | None = None) -> P
         with replacing(target) as partial:
             partial.write_text("\n".join([*_comment(found), *_lines(stated)]) + "\n", "utf-8")
     except OSError as error:
-        raise InputError(
-            f"it cannot be written ({error.strerror})", "Choose another with --out.", target
-        ) from None
+        raise unwritable(error, "Choose another with --out.", target) from None
     return target
 
 

@@ -14,9 +14,10 @@ from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.points import COLUMNS, read_points
 from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.geodesy.time import Span
 from gnssmet.pipeline.configure import Network, Overrides, PathLike, configure
 from gnssmet.pipeline.inputs import Inputs
-from gnssmet.pipeline.sondes import Span, how_to_place, load_soundings, traceable
+from gnssmet.pipeline.sondes import how_to_place, load_soundings, traceable
 from gnssmet.pipeline.survey import survey
 from gnssmet.pipeline.traced_maps import map_model
 from gnssmet.raytracing.asymmetry import asymmetries

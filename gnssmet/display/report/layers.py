@@ -15,13 +15,12 @@ from gnssmet.display.report.packing import describe, pack
 from gnssmet.display.scales import Scale
 from gnssmet.display.sheet import span_label
 from gnssmet.geodesy.frames import local_axes
-from gnssmet.geodesy.time import seconds_since
+from gnssmet.geodesy.time import UNIX_EPOCH, seconds_since
 from gnssmet.maps.region import Region, hull_m
 
 MOST_FRAMES, MOST_CELLS, MOST_CELLS_IN_ALL = 168, 160_000, 4_000_000
 UNITS_MM = {"ipw": 0.005, "sigma": 0.01, "change": 0.01, "difference": 0.002}
 HOUR = np.timedelta64(60, "m")
-UNIX_EPOCH = np.datetime64(0, "s")
 
 
 @dataclass(frozen=True)

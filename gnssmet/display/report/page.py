@@ -11,13 +11,13 @@ from markupsafe import Markup
 
 from gnssmet.display.graticule import degrees_label
 from gnssmet.display.report.backdrop import backdrop
-from gnssmet.display.report.layers import UNIX_EPOCH, Layers
+from gnssmet.display.report.layers import Layers
 from gnssmet.display.report.packing import describe, pack
 from gnssmet.display.report.quality import station_rows, tiles
 from gnssmet.display.report.series import Series
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.sky import CELLS, Skies
-from gnssmet.geodesy.time import seconds_since
+from gnssmet.geodesy.time import UNIX_EPOCH, seconds_since
 from gnssmet.maps.region import Region
 
 SKY_UNIT_MM = 0.1

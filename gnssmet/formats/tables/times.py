@@ -11,7 +11,7 @@ import pandas as pd
 
 from gnssmet.core.arrays import TimeArray
 from gnssmet.formats.settings import parse_zone
-from gnssmet.geodesy.time import DAY, MJD_EPOCH, duration, from_calendar
+from gnssmet.geodesy.time import DAY, MJD_EPOCH, UNIX_EPOCH, duration, from_calendar
 
 PARTS = {
     "stamp": "time datetime timestamp epoch dateandtime validtime obstime timeofday",
@@ -42,7 +42,6 @@ ORDERS = ("dmy", "mdy", "ymd")
 MONTHS = "january february march april may june july august september october november december"
 # Spreadsheets count days from here. Their counts reach 50,000 in 2036; the MJD did in 1995.
 SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
-UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 NO_TIME = np.datetime64("NaT", "ns")
 
 _CLOCK = (

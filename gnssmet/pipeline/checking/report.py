@@ -20,9 +20,9 @@ from gnssmet.pipeline.checking.water import (
     weather_sums,
 )
 from gnssmet.pipeline.configure import Overrides, PathLike, configure
-from gnssmet.pipeline.day import SOLVED_KINDS, Day, plan_days
+from gnssmet.pipeline.day import Day, plan_days
 from gnssmet.pipeline.importing.merging import merge_solutions
-from gnssmet.pipeline.inputs import Inputs
+from gnssmet.pipeline.inputs import SOLVED_KINDS, Inputs
 from gnssmet.pipeline.products import gather_orbits
 from gnssmet.pipeline.settings import Settings
 from gnssmet.pipeline.solutions import of_one_origin

@@ -10,9 +10,8 @@ from gnssmet.core.arrays import robust_sigma
 from gnssmet.core.notices import listed
 from gnssmet.core.solution import ZENITH_COLUMNS, table
 from gnssmet.geodesy.site import Site
-from gnssmet.geodesy.time import regular_times
+from gnssmet.geodesy.time import Span, regular_times
 from gnssmet.pipeline.checking.finding import Finding
-from gnssmet.pipeline.day import Span
 from gnssmet.pipeline.inputs import Inputs
 from gnssmet.pipeline.settings import Settings
 

@@ -18,7 +18,8 @@ from gnssmet.core.solution import (
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solutions.imported import STATION_KEYS, Imported, Marker
 from gnssmet.geodesy.site import Site
-from gnssmet.pipeline.importing.pieces import Span, load_span
+from gnssmet.geodesy.time import Span
+from gnssmet.pipeline.importing.pieces import load_span
 from gnssmet.pipeline.importing.positions import locate
 from gnssmet.pipeline.importing.sampling import evenly_sampled
 from gnssmet.pipeline.importing.screening import plausible_delays, steady_delays

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gnssmet.formats.solutions.imported import Imported
-from gnssmet.geodesy.time import DAY
+from gnssmet.geodesy.time import DAY, Span
 from gnssmet.pipeline.inputs import InputFile
-
-Span = tuple[np.datetime64, np.datetime64]
 
 SHORTEST_DAYS, PIECES_IN_LONGER = 4, 8
 LONGEST_SPAN = 2 * DAY
