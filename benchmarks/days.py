@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import SHARED, gnssmet, report
-from gnssmet.pipeline.simulating import DEMO_NETWORK
+from gnssmet.api.demo import DEMO_NETWORK
 
 
 def main(scratch):

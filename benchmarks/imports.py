@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import SHARED, gnssmet, report
+from gnssmet.api.solve import solve
 from gnssmet.core.notices import GnssmetWarning
-from gnssmet.pipeline.jobs import solve
-from tests.pipeline.rewritten import FORMS, companions, differences, write_files
+from tests.retrieval.rewritten import FORMS, companions, differences, write_files
 
 
 def round_trips(folder):

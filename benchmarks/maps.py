@@ -13,18 +13,20 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import SHARED, best_s, gnssmet, report
+from gnssmet.api.demo import DEMO_NETWORK
+from gnssmet.api.map_run import map_run
+from gnssmet.api.simulate import simulate
+from gnssmet.api.solve import solve
+from gnssmet.config.network import configure
 from gnssmet.core.notices import collect
-from gnssmet.maps.frames import Canvas
+from gnssmet.inputs.solutions import merge_solutions
+from gnssmet.inputs.survey import survey
+from gnssmet.maps.cross_validation import SIGMAS_FOR_95, leave_one_out_scores, leave_one_out_sums
+from gnssmet.maps.grid import MapGrid
 from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.maps.neighbours import same_site
-from gnssmet.maps.region import hull_m, within
+from gnssmet.maps.region import convex_hull_m, inside_hull
 from gnssmet.maps.surface import station_surface
-from gnssmet.maps.validation import SIGMAS_FOR_95, scores, tally
-from gnssmet.pipeline.configure import configure
-from gnssmet.pipeline.importing.merging import merge_solutions
-from gnssmet.pipeline.jobs import map_run, solve
-from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
-from gnssmet.pipeline.survey import survey
 from tests.maps.networks import NOON, readings_of, scattered, zenith_table
 
 HUNGARY = SHARED / "networks" / "hungary-2024-039-041"
@@ -51,8 +53,10 @@ def even_hours(readings):
 def hungary(_folder):
     region, readings = readings_of(hungarian_zenith(), reach_km=1000)
     for name, method in INTERPOLATORS.items():
-        sums = tally(readings.at(even_hours(readings)), method(readings), len(region.stations))
-        row, target = scores(sums, region.stations.index).iloc[-1], name == "kriging"
+        sums = leave_one_out_sums(
+            readings.at(even_hours(readings)), method(readings), len(region.stations)
+        )
+        row, target = leave_one_out_scores(sums, region.stations.index).iloc[-1], name == "kriging"
         report(f"Hungary, {name}: RMS, M2", row["m2_rms_mm"], "mm")
         report(f"Hungary, {name}: RMS of {row['count']}", row["rms_mm"], "mm", target * 0.65)
         report(f"Hungary, {name}: coverage", row["coverage_pct"], "%", target * 98, target * 92)
@@ -71,8 +75,8 @@ def strict(_folder):
         others = readings_of(zenith[~zenith["station"].isin(names[site])], region=region)[1]
         kriging = INTERPOLATORS["kriging"](others)
         for snapshot in (each for each in snapshots if station in each.station):
-            outline_m = hull_m(snapshot.xyz_m[~site[snapshot.station], :2])
-            if within(outline_m, places_m[station, :2]):
+            outline_m = convex_hull_m(snapshot.xyz_m[~site[snapshot.station], :2])
+            if inside_hull(outline_m, places_m[station, :2]):
                 # The field's closed form leaves the site out, and the parameters never saw it.
                 predicted, own = kriging.fit(snapshot).left_out(), snapshot.station == station
                 errors_mm.append((predicted.ipw_mm - snapshot.mean["ipw_mm"])[own])
@@ -125,7 +129,7 @@ def speed(folder):
         region, readings = readings_of(zenith)
         (snapshot,) = readings.at(np.array([NOON]))
         field = INTERPOLATORS["kriging"](readings).fit(snapshot)
-        Canvas(region, station_surface(region).altitude_m).paint(snapshot, field, smooth=True)
+        MapGrid(region, station_surface(region).altitude_m).paint(snapshot, field, smooth=True)
 
     report("One frame from 1,000 stations, with its fit", best_s(one_frame, 2), "s", 5)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import SHARED, best_s, gnssmet, report
-from gnssmet.atmosphere.unb3m import unb3m
-from gnssmet.pipeline.calibrating import calibrate
+from gnssmet.api.calibrate import calibrate
+from gnssmet.atmosphere.blind_models import unb3m
 
 ISD = SHARED / "weather/isd"
 

@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.common import gnssmet, process, report
-from gnssmet.display.pictures import draw_frames
-from gnssmet.display.scales import Scale
+from gnssmet.api.demo import DEMO_NETWORK
+from gnssmet.api.open_run import open_run
+from gnssmet.display.animation import draw_frames
 from gnssmet.display.settings import PictureSettings
 from gnssmet.display.sheet import Caption
+from gnssmet.display.style import Scale
 from gnssmet.formats.map_file import LAYERS
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MapSettings
-from gnssmet.pipeline.run import open_run
-from gnssmet.pipeline.simulating import DEMO_NETWORK
 
 LAST_HOUR = "*2300_01H_*"
 

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import SHARED, best_s, gnssmet, report
-from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
+from gnssmet.api.compare import compare
+from gnssmet.api.solve import solve
+from gnssmet.api.trace import trace
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd
 from gnssmet.core.notices import collect
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import sources_in
-from gnssmet.pipeline.comparing import compare
-from gnssmet.pipeline.jobs import solve
-from gnssmet.pipeline.traced_maps import trace_grid
-from gnssmet.pipeline.tracing import trace
-from gnssmet.raytracing.columns import Request, trace_epoch
+from gnssmet.raytracing.model import trace_epoch, trace_grid
 from gnssmet.raytracing.quality import check_soundings
-from gnssmet.raytracing.single_levels import terrain_m
+from gnssmet.raytracing.rays import TraceRequest
+from gnssmet.raytracing.sites import terrain_m
 from gnssmet.raytracing.sondes import trace_checked
 from tests.raytracing.atmospheres import write_model
 
@@ -51,7 +51,7 @@ def sondes():
     report("Perth: soundings within 0.5 mm", 100 * (difference_mm.abs() < 0.5).sum() / count, "%")
     for name, path in ("Sterling", STERLING), ("Vienna", VIENNA):
         table = trace(path, elevation_deg=5, apparent=True)
-        model_m = hydrostatic_delay_m(table["pressure_hpa"], table["lat_deg"], table["altitude_m"])
+        model_m = saastamoinen_zhd(table["pressure_hpa"], table["lat_deg"], table["altitude_m"])
         difference_mm = 1000 * (table["zhd_m"] - model_m)
         what = f"{name} ({len(table)}): ZHD less Saastamoinen"
         report(f"{what}, size of the bias", abs(difference_mm.mean()), "mm", at_most=1)
@@ -69,7 +69,9 @@ def models():
     for name in "gfs.t12z.pgrbf120.2p5deg.grib2", "nam.t00z.awp21100.tm00.grib2":
         file = read(MODELS / name)
         row, column = np.indices(file.grid.shape, float).reshape(2, -1)
-        traced = trace_epoch(file, 0, row, column, terrain_m([file], file.grid).ravel(), Request())
+        traced = trace_epoch(
+            file, 0, row, column, terrain_m([file], file.grid).ravel(), TraceRequest()
+        )
         water_mm = traced["ipw_mm"] - own_field(MODELS / name, "pwat")
         pressure_hpa = traced["pressure_hpa"] - own_field(MODELS / name, "sp") / 100
         report(f"{name[:3].upper()}: IPW less the model's own, RMS", rms(water_mm), "mm")
@@ -89,7 +91,7 @@ def speed():
     sterling = read(STERLING)
 
     def in_the_zenith():
-        trace_checked(sterling.launches, check_soundings(sterling), Request())
+        trace_checked(sterling.launches, check_soundings(sterling), TraceRequest())
 
     rate = len(sterling.launches) / best_s(in_the_zenith)
     report("Sterling: thousands of soundings checked and traced", rate / 1000, "/s", at_least=5)

@@ -5,10 +5,11 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import gnssmet, report
-from gnssmet.pipeline.campaign import open_campaign
-from gnssmet.pipeline.jobs import solve
-from gnssmet.pipeline.run import open_run
-from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
+from gnssmet.api.demo import DEMO_NETWORK
+from gnssmet.api.open_campaign import open_campaign
+from gnssmet.api.open_run import open_run
+from gnssmet.api.simulate import simulate
+from gnssmet.api.solve import solve
 from tests.simulation import scores
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from benchmarks.common import gnssmet, report
-from gnssmet.geodesy.geoid import undulation_m
-from gnssmet.pipeline.campaign import open_campaign
+from gnssmet.api.open_campaign import open_campaign
+from gnssmet.geodesy.heights import geoid_undulation_m
 
 KEYS = ["station", "time_gps", "satellite"]
 
@@ -17,7 +17,7 @@ KEYS = ["station", "time_gps", "satellite"]
 def errors_pct(rays, campaign, every=1):
     """Matrix times density against true slant water, for rays that leave through the top."""
     lat, lon = rays["lat"].values[:, None], rays["lon"].values
-    altitude_m = rays["height"].values[:, None, None] - undulation_m(lat, lon)
+    altitude_m = rays["height"].values[:, None, None] - geoid_undulation_m(lat, lon)
     entries = rays["length_m"].values, (rays["entry_ray"].values, rays["entry_voxel"].values)
     lengths = csr_array(entries, shape=(rays.sizes["ray"], altitude_m.size))
     table = rays[[*KEYS, "leaves_side"]].to_dataframe()

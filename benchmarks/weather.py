@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import SHARED, best_s, report
+from gnssmet.api.solve import solve
 from gnssmet.atmosphere.barometers import Barometers, SurfaceRecord
 from gnssmet.atmosphere.lattice import global_lattice
-from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
 from gnssmet.atmosphere.settings import WeatherSettings
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd
 from gnssmet.atmosphere.weather import climatology, site_columns
 from gnssmet.formats.settings import ReadingSettings
-from gnssmet.geodesy.frames import to_geodetic
-from gnssmet.geodesy.site import Site
-from gnssmet.pipeline.jobs import solve
-from gnssmet.pipeline.survey import survey
-from gnssmet.pipeline.weather import choose_weather
+from gnssmet.geodesy.frames import ecef_to_geodetic
+from gnssmet.geodesy.heights import Site
+from gnssmet.inputs.survey import survey
+from gnssmet.inputs.weather import choose_weather
 
 HUNGARY = SHARED / "networks/hungary-2024-039-041"
 
@@ -37,11 +37,11 @@ def hungary():
         if line.strip()
     }
     model_m = pd.Series(rows).unstack()
-    sites = [Site.at(name, *to_geodetic(xyz_m[name])) for name in model_m.index]
+    sites = [Site.at(name, *ecef_to_geodetic(xyz_m[name])) for name in model_m.index]
     time = pd.to_datetime(model_m.columns, format="%Y %m %d %H").as_unit("ns").to_numpy()
     lat_deg, _, altitude_m = site_columns(sites)
     for name, source in (("VMF1 grids", source_of(HUNGARY / "vmf1")), ("GPT", climatology)):
-        zhd_m = hydrostatic_delay_m(source(sites, time).pressure_hpa, lat_deg, altitude_m)
+        zhd_m = saastamoinen_zhd(source(sites, time).pressure_hpa, lat_deg, altitude_m)
         off_mm = 1000 * (zhd_m - model_m.to_numpy())
         target = 3 if source is not climatology else None
         report(

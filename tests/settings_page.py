@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gnssmet.pipeline.template import as_toml, sections
+from gnssmet.api.init import as_toml, sections
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 FIRST_TABLE = "## Top level"

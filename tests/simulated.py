@@ -7,8 +7,9 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from gnssmet.pipeline import jobs
-from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
+from gnssmet.api import run as jobs
+from gnssmet.api.demo import DEMO_NETWORK
+from gnssmet.api.simulate import simulate
 
 # The two hours in which the front crosses the first sites.
 SMALL = {"stations": 4, "hours": 2, "start": "2024-07-12T12:00"}

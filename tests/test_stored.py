@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gnssmet
+from gnssmet.config.network import configure
 from gnssmet.formats.multipath_file import open_stacks
-from gnssmet.pipeline.configure import configure
 
 STORED = Path(__file__).parent / "stored"
 

@@ -8,9 +8,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-from gnssmet.archives.acceptance import check
+import numpy as np
+
 from gnssmet.archives.client import Client, UnavailableError, public
 from gnssmet.core.errors import InputError
+from gnssmet.core.notices import collect
+from gnssmet.formats.recognise import recognise
+from gnssmet.formats.source import BZIP2, GZIP, ZIP, Source, sources_in
+from gnssmet.geodesy.time import format_time
 
 
 @dataclass(frozen=True)
@@ -82,8 +87,40 @@ class Store:
             if not self.client.download(address, partial):
                 return None
             try:
-                check(partial, wanted.kind, wanted.span)
+                check_download(partial, wanted.kind, wanted.span)
             except InputError as error:
                 raise UnavailableError(f"{public(address)} is refused: {error.cause}") from None
             (self.folder / wanted.place).mkdir(parents=True, exist_ok=True)
             return partial.replace(self.folder / wanted.place / name)
+
+
+# The orography has no last record, nor an end of line; its reader counts the heights.
+LAST_RECORDS = {"orbits": b"EOF", "antennas": b"END OF ANTENNA", "VMF orography": b""}
+
+
+def check_download(path: Path, kind: str, span: tuple[datetime, datetime] | None) -> None:
+    """Raises InputError unless the file is whole, of this kind, and has epochs in the span."""
+    source, *_ = sources_in(path) or [Source(path)]
+    file_format = recognise(source)
+    if file_format.kind != kind:
+        raise source.error(f"it holds {file_format.kind}, not {kind}")
+    with collect() as notices:
+        if not _ends_properly(source, kind) or notices:
+            raise source.error("it is cut off")
+        time = file_format.coverage(file_format.read(source)).time
+    # A reader's other notices concern single records, which another download would not mend.
+    if any("is cut off" in notice.message for notice in notices):
+        raise source.error("it is cut off")
+    if span and time is not None:
+        first, last = np.array(span, "datetime64[ns]")
+        if not ((time >= first) & (time <= last)).any():
+            raise source.error(f"it is of {format_time(time.min())}, another time")
+
+
+def _ends_properly(source: Source, kind: str) -> bool:
+    tail = source.text_bytes()[-500:]
+    if kind in LAST_RECORDS:
+        return tail.rstrip(b" \n\x1a").endswith(LAST_RECORDS[kind])
+    # Plain text and Unix compress have no checksum, so only an unfinished line shows a cut.
+    with source.path.open("rb") as file:
+        return file.read(4).startswith((GZIP, BZIP2, ZIP)) or tail.rstrip(b"\x1a").endswith(b"\n")

@@ -1,21 +1,149 @@
-"""Adjusting a grid of UNB3m's values to weather stations (Leandro, Santos and Langley 2009).
+"""What a calibration keeps of a weather station: a few sums for each ten days of the year."""
 
-The paper's least squares are made Bayesian here. Nodes are tied to UNB3m and to each other, and a
-station is allowed a climate of its own, so that years of hourly readings count as one opinion.
-"""
-
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.assessment.calibration_grid import lay_grid
-from gnssmet.assessment.calibration_stations import OBSERVED, Stations
+from gnssmet.atmosphere.barometers import BAROMETER_REMEDY, SurfaceRecord
+from gnssmet.atmosphere.blind_models import SeaLevel, unb3m, unb_column
+from gnssmet.atmosphere.gpt import gpt_pressure_temperature
 from gnssmet.atmosphere.lattice import Lattice
+from gnssmet.atmosphere.overlay import matern_correlation
 from gnssmet.atmosphere.regional import QUANTITIES, RegionalClimate, annual_terms
-from gnssmet.core.arrays import FloatArray
-from gnssmet.core.notices import warn
+from gnssmet.atmosphere.thermodynamics import vapour_pressure_hpa
+from gnssmet.atmosphere.weather import climate_sigma_hpa
+from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import leave_out, warn
+from gnssmet.formats.weather.isd import IsdYear
+from gnssmet.geodesy.frames import distance_matrix_km
+from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.time import day_of_year, modified_julian_date
+
+OBSERVED = ("temperature_k", "pressure_hpa", "vapour_hpa")
+BINS = 36
+
+
+class WeatherStation(NamedTuple):
+    """A weather station."""
+
+    name: str
+    lat_deg: float
+    lon_deg: float
+    altitude_m: float
+    reduced: bool
+    """Whether it reports pressure reduced to sea level."""
+
+
+def seasonal_sums(time: TimeArray, values: FloatArray) -> FloatArray:
+    """Sums on (5, quantity, bin) of readings on (OBSERVED, time). Those of two files add up."""
+    day = day_of_year(time)
+    part = ((day - 1) / 366 * BINS).astype(int)
+    sums = np.zeros((5, len(OBSERVED), BINS))
+    for quantity, series in enumerate(values):
+        known = np.isfinite(series)
+        elapsed = modified_julian_date(time[known])
+        lasting = np.clip(np.diff(elapsed, prepend=elapsed[:1]), 1e-4, 1)
+        terms = None, lasting, day[known], series[known], series[known] ** 2
+        sums[:, quantity] = [np.bincount(part[known], term, BINS) for term in terms]
+    return sums
+
+
+@dataclass(frozen=True)
+class StationStatistics:
+    """Places as columns, and their statistics on (quantity, station, bin)."""
+
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    altitude_m: FloatArray
+    reduced: BoolArray
+    count: FloatArray
+    days: FloatArray
+    """The time that the readings cover."""
+    day_of_year: FloatArray
+    mean: FloatArray
+    variance: FloatArray
+
+    @classmethod
+    def of(
+        cls, places: Sequence[WeatherStation], sums: Sequence[FloatArray]
+    ) -> "StationStatistics":
+        """From each station's `seasonal_sums`."""
+        count, days, *totals = np.stack(sums, axis=2)
+        day, mean, square = np.array(totals) / np.maximum(count, 1)
+        lat_deg, lon_deg, altitude_m, reduced = np.array([p[1:] for p in places]).T[..., None]
+        variance = np.maximum(square - mean**2, 0)
+        return cls(lat_deg, lon_deg, altitude_m, reduced > 0, count, days, day, mean, variance)
+
+    def __len__(self) -> int:
+        return len(self.lat_deg)
+
+    def take(self, chosen: BoolArray) -> "StationStatistics":
+        """Some of the stations."""
+        return StationStatistics(
+            **{name: array[..., chosen, :] for name, array in vars(self).items()}
+        )
+
+    def modelled(self, sea: SeaLevel, quantity: int) -> FloatArray:
+        """What a model's sea-level values make of one of the `OBSERVED`, on (station, bin)."""
+        name = OBSERVED[quantity]
+        values: FloatArray = getattr(unb_column(sea, self.lat_deg, self.altitude_m), name)
+        return (
+            np.where(self.reduced, sea.pressure_hpa, values) if name == "pressure_hpa" else values
+        )
+
+
+MOST_NODES = 1500
+# Beyond the stations' cells the corrections fall to zero over this distance, or over one cell.
+MARGIN_DEG = 5.0
+# The climate departs from the mean of its latitude on the scale of continents and their coasts.
+LENGTH_KM = 1000.0
+
+
+def calibration_grid(
+    lat_deg: FloatArray, lon_deg: FloatArray, step_deg: float
+) -> tuple[Lattice, FloatArray]:
+    """A grid around the stations, and the prior correlation of its nodes."""
+    if not (0.1 <= step_deg <= 30 and np.isclose(90 / step_deg, round(90 / step_deg))):
+        raise InputError(
+            f"A grid step of {step_deg:g}° cannot be used",
+            "Choose one that divides 90°, from 0.1° to 30°.",
+        )
+    ordered = np.sort(lon_deg % 360)
+    west_deg = (ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 360))] + 180) % 360 - 180
+    east_deg = west_deg + np.max((lon_deg - west_deg + 1e-9) % 360)
+    margin, quarter = int(np.ceil(MARGIN_DEG / step_deg)), round(90 / step_deg)
+    rows, by_row = _axis(lat_deg.min() / step_deg, lat_deg.max() / step_deg, margin)
+    rows, by_row = rows[np.abs(rows) <= quarter], by_row[np.abs(rows) <= quarter]
+    columns, by_column = _axis(west_deg / step_deg, east_deg / step_deg, margin)
+    if len(columns) >= 4 * quarter:
+        columns, by_column = np.arange(-2 * quarter, 2 * quarter), np.ones(4 * quarter)
+    lattice = Lattice(
+        rows[-1] * step_deg, columns[0] * step_deg, step_deg, step_deg, len(rows), len(columns)
+    )
+    if lattice.size > MOST_NODES:
+        cause = f"The grid would have {lattice.size:,} nodes, and the limit is {MOST_NODES:,}"
+        raise InputError(cause, "Choose a larger --grid-deg, or fewer regions.")
+    freedom = np.outer(by_row[::-1], by_column).ravel()
+    node_lat_deg, node_lon_deg = np.meshgrid(lattice.lat_deg, lattice.lon_deg, indexing="ij")
+    apart_km = distance_matrix_km(node_lat_deg.ravel(), node_lon_deg.ravel())
+    return lattice, np.outer(freedom, freedom) * matern_correlation(apart_km, LENGTH_KM)
+
+
+def _axis(low: float, high: float, margin: int) -> tuple[np.ndarray, FloatArray]:
+    """Node numbers around a range of them, and how far each may move: from 1, to 0 at the ends."""
+    nodes = np.arange(int(np.floor(low)) - margin, int(np.ceil(high)) + margin + 1)
+    return nodes, np.minimum(np.minimum(nodes - nodes[0], nodes[-1] - nodes) / margin, 1)
+
+
+# Adjusting a grid of UNB3m's values to weather stations (Leandro, Santos and Langley 2009).
+#
+# The paper's least squares are made Bayesian here. Nodes are tied to UNB3m and to each other, and a
+# station is allowed a climate of its own, so that years of hourly readings count as one opinion.
+
 
 # What each of the OBSERVED determines: a sea-level value, and a lapse rate if those are free.
 UNKNOWNS = (("temperature_k", "lapse_k_km"), ("pressure_hpa",), ("humidity_pct", "vapour_decrease"))
@@ -29,7 +157,7 @@ REGIONAL = {
 }
 LOCAL = {"temperature_k": (1.2, 0.8), "pressure_hpa": (0.7, 0.5), "humidity_pct": (5.0, 3.0)}
 # The weather of a spell departs from the climate by so many K, hPa, and parts of the vapour.
-SPELL_SIGMA, SPELL_DAYS = (5.0, 8.0, 0.3), 4.0
+SPELL_SIGMA, WEATHER_CORRELATION_DAYS = (5.0, 8.0, 0.3), 4.0
 ITERATIONS, FOLDS = 3, 10
 
 
@@ -41,7 +169,7 @@ class Adjustment:
     prior: FloatArray
     free_lapse: bool
 
-    def fit(self, stations: Stations, quantities: Collection[int]) -> RegionalClimate:
+    def fit(self, stations: StationStatistics, quantities: Collection[int]) -> RegionalClimate:
         """Temperature first, since the reduction of pressure and humidity depends on it."""
         climate = RegionalClimate(self.lattice, np.zeros((len(QUANTITIES), 2, self.lattice.size)))
         for quantity in sorted(quantities):
@@ -53,7 +181,11 @@ class Adjustment:
         return climate
 
     def _solve(
-        self, climate: RegionalClimate, stations: Stations, quantity: int, names: tuple[str, ...]
+        self,
+        climate: RegionalClimate,
+        stations: StationStatistics,
+        quantity: int,
+        names: tuple[str, ...],
     ) -> FloatArray:
         normal, right = _station_normals(climate, stations, quantity, names)
         node, weight = self.lattice.corners(stations.lat_deg[:, 0], stations.lon_deg[:, 0])
@@ -78,10 +210,10 @@ class Adjustment:
 
 
 def calibrate_grid(
-    stations: Stations, step_deg: float, free_lapse: bool
+    stations: StationStatistics, step_deg: float, free_lapse: bool
 ) -> tuple[RegionalClimate, pd.DataFrame]:
     """The grid of all stations, and the scores at stations that were kept out in turn."""
-    lattice, prior = lay_grid(stations.lat_deg[:, 0], stations.lon_deg[:, 0], step_deg)
+    lattice, prior = calibration_grid(stations.lat_deg[:, 0], stations.lon_deg[:, 0], step_deg)
     adjustment = Adjustment(lattice, prior, free_lapse)
     quantities = [int(quantity) for quantity in np.flatnonzero(stations.count.any(axis=(1, 2)))]
     while True:
@@ -99,7 +231,7 @@ def calibrate_grid(
 
 
 def _station_normals(
-    climate: RegionalClimate, stations: Stations, quantity: int, names: tuple[str, ...]
+    climate: RegionalClimate, stations: StationStatistics, quantity: int, names: tuple[str, ...]
 ) -> tuple[FloatArray, FloatArray]:
     """Each station's normal equations for a change of the means and amplitudes at its place."""
     day, days = stations.day_of_year[quantity], stations.days[quantity]
@@ -112,7 +244,7 @@ def _station_normals(
     sigma = SPELL_SIGMA[quantity] * (modelled.mean(axis=1, keepdims=True) if quantity == 2 else 1)
     # Short records mostly show the same few spells, which must not count once for each station.
     repeats = 1 + 4 * len(stations) * np.mean(days == 0, axis=1, keepdims=True) ** 4
-    weight = days / np.clip(days, 1e-9, SPELL_DAYS) / (sigma**2 * repeats)
+    weight = days / np.clip(days, 1e-9, WEATHER_CORRELATION_DAYS) / (sigma**2 * repeats)
     normal = np.einsum("sbk,sb,sbl->skl", design, weight, design)
     right = np.einsum("sbk,sb->sk", design, weight * (stations.mean[quantity] - modelled))
     local = np.ravel([LOCAL.get(name, (0, 0)) for name in names]) ** 2
@@ -121,7 +253,7 @@ def _station_normals(
 
 
 def _control_scores(
-    adjustment: Adjustment, stations: Stations, quantities: Collection[int]
+    adjustment: Adjustment, stations: StationStatistics, quantities: Collection[int]
 ) -> pd.DataFrame:
     errors, fold = np.zeros(stations.mean.shape), np.arange(len(stations)) % FOLDS
     unb3m = adjustment.fit(stations, ())
@@ -141,9 +273,51 @@ def _control_scores(
     return pd.DataFrame(columns)
 
 
-def _errors(climate: RegionalClimate, stations: Stations) -> FloatArray:
+def _errors(climate: RegionalClimate, stations: StationStatistics) -> FloatArray:
     """Model less mean reading, on (quantity, station, bin)."""
     seas = (
         climate.sea_level(stations.lat_deg, stations.lon_deg, day) for day in stations.day_of_year
     )
     return np.array([stations.modelled(sea, q) for q, sea in enumerate(seas)]) - stations.mean
+
+
+# GPT knows a place's mean pressure better than this at sea level, and twice this at 2 km.
+GPT_ERROR_HPA = 8.0
+StationRecord = tuple[WeatherStation, TimeArray, FloatArray]
+"""Readings on (OBSERVED, time)."""
+
+
+def isd_record(year: IsdYear, place: WeatherStation) -> StationRecord:
+    """A year of ISD, as a calibration takes it."""
+    usual_hpa = unb3m(place.lat_deg, place.altitude_m, 1.0).pressure_hpa
+    vapour_hpa = vapour_pressure_hpa(100.0, year.dew_point_k, usual_hpa)
+    return place, year.time, np.array([year.temperature_k, year.sea_level_hpa, vapour_hpa])
+
+
+def sensor_record(record: SurfaceRecord) -> StationRecord:
+    """A weather sensor's record, as a calibration takes it."""
+    site = Site.at(record.station, record.lat_deg, record.lon_deg, record.height_m)
+    place = WeatherStation(site.name, site.lat_deg, site.lon_deg, site.altitude_m, reduced=False)
+    usual_hpa = unb3m(place.lat_deg, place.altitude_m, 1.0).pressure_hpa
+    vapour_hpa = vapour_pressure_hpa(record.humidity_pct, record.temperature_k, usual_hpa)
+    return place, record.time, np.array([record.temperature_k, record.pressure_hpa, vapour_hpa])
+
+
+def screen_pressure(place: WeatherStation, time: TimeArray, values: FloatArray) -> FloatArray:
+    """The readings, less pressures that belong to another height."""
+    known = np.isfinite(values[1])
+    if place.reduced or not known.any():
+        return values
+    usual_hpa, _ = gpt_pressure_temperature(
+        place.lat_deg, place.lon_deg, place.altitude_m, time[known]
+    )
+    off_hpa = np.median(values[1, known] - usual_hpa)
+    spells = max(len(np.unique(time[known].astype("datetime64[D]"))) / WEATHER_CORRELATION_DAYS, 1)
+    weather_hpa = 3 * climate_sigma_hpa(np.array(place.lat_deg)) / np.sqrt(spells)
+    if abs(off_hpa) > GPT_ERROR_HPA * (1 + place.altitude_m / 2000) + weather_hpa:
+        reason = (
+            f"it reads {off_hpa:+.0f} hPa from what is expected at its height. {BAROMETER_REMEDY}"
+        )
+        leave_out("stations", f"The barometer of {place.name}", reason)
+        values[1] = np.nan
+    return values

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.delay_models import Air, DelayModel
-from gnssmet.atmosphere.mean_temperature import MeanTemperature
+from gnssmet.atmosphere.delay_models import DelayModel, SurfaceConditions
+from gnssmet.atmosphere.water import MeanTemperature
 from gnssmet.geodesy.time import day_of_year
 
 PARTS = ("zhd", "zwd", "ztd")
@@ -25,7 +25,7 @@ ZONE_DEG = 15
 def predict_mm(soundings: pd.DataFrame, models: Mapping[str, DelayModel]) -> pd.DataFrame:
     """Each model's own parts, and its total unless it would borrow a part for that."""
     dated = soundings.assign(day_of_year=day_of_year(soundings["time"].to_numpy()))
-    air = Air(*(dated[name].to_numpy() for name in Air._fields))
+    air = SurfaceConditions(*(dated[name].to_numpy() for name in SurfaceConditions._fields))
     delays = {name: model.zenith(air) for name, model in models.items()}
     columns = {
         (part, name): 1000 * getattr(delays[name], f"{part}_m")

@@ -1,24 +1,72 @@
-"""Sondes, radiometers, weather models and other solutions, brought to a run's antennas.
-
-Each function returns the pairs of `pair_up`, with the reference's `ipw_mm` and `ztd_m` at the
-antenna's height; NaN for what it cannot know.
-"""
+"""Pairing reference values with a run's stations in space and time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.assessment.pairing import pair_up
 from gnssmet.atmosphere.mapping import niell
-from gnssmet.atmosphere.standard import pressure_aloft_hpa
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.thermodynamics import pressure_aloft_hpa
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray
+from gnssmet.core.interpolation import interpolate_series
 from gnssmet.formats.profiles.model import ModelFile
-from gnssmet.geodesy.site import Site
-from gnssmet.raytracing.quality import Checked
+from gnssmet.geodesy.frames import distance_km
+from gnssmet.geodesy.heights import Site
+from gnssmet.raytracing.quality import CheckedSoundings
 from gnssmet.raytracing.sites import model_at_sites
-from gnssmet.raytracing.zenith import cut, zenith_columns
+from gnssmet.raytracing.zenith import slice_profiles, zenith_columns
+
+PLACE = ["lat_deg", "lon_deg", "altitude_m"]
+VALUES = ["ipw_mm", "ztd_m", "zhd_m", "zwd_m", "tm_k", "temperature_k"]
+MAX_HEIGHT_DIFFERENCE_M = 500.0
+KM_PER_M_OF_RISE = 0.05
+"""In choosing a station, 100 m of height count as much as 5 km of distance."""
+
+
+def pair_up(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float) -> pd.DataFrame:
+    """The references that have a station nearby, each with the nearest that has data at its time.
+
+    They hold `name`, `time` and `PLACE`, and keep their index. They gain `station`, `distance_km`,
+    `rise_m` (from the reference up to the antenna), and its `VALUES` with the prefix `gnss_`.
+    """
+    series = dict(list(zenith.groupby("station")))
+    stations = zenith.groupby("station")[PLACE].first()
+    lat_deg, lon_deg, altitude_m = stations.to_numpy().T
+    values = np.full((len(references), len(VALUES)), np.nan)
+    chosen, apart_km = np.full(len(references), -1), np.full(len(references), np.nan)
+    time, own_m = references["time"].to_numpy(), references["altitude_m"].to_numpy()
+    for (name, lat, lon), rows in references.groupby(["name", *PLACE[:2]]).indices.items():
+        km = distance_km(lat, lon, lat_deg, lon_deg)
+        cost_km = km + KM_PER_M_OF_RISE * np.abs(altitude_m - own_m[rows[0]])
+        order = np.lexsort((cost_km, stations.index != name))
+        for station in order[km[order] <= reach_km]:
+            rows_left = rows[
+                (chosen[rows] < 0)
+                & (abs(altitude_m[station] - own_m[rows]) <= MAX_HEIGHT_DIFFERENCE_M)
+            ]
+            own = series[stations.index[station]]
+            found = interpolate_series(
+                own["time"].to_numpy(), own[VALUES].to_numpy(), time[rows_left]
+            )
+            known = np.isfinite(found[:, 0])
+            paired = rows_left[known]
+            values[paired], chosen[paired], apart_km[paired] = found[known], station, km[station]
+    gained = {f"gnss_{name}": column for name, column in zip(VALUES, values.T, strict=True)}
+    pairs = references.assign(
+        station=stations.index[chosen],
+        distance_km=apart_km,
+        rise_m=altitude_m[chosen] - own_m,
+        **gained,
+    )
+    return pairs[chosen >= 0]
+
+
+# Sondes, radiometers, weather models and other solutions, brought to a run's antennas.
+#
+# Each function returns the pairs of `pair_up`, with the reference's `ipw_mm` and `ztd_m` at the
+# antenna's height; NaN for what it cannot know.
+
 
 VAPOUR_SCALE_HEIGHT_M = 2000.0
 SAME_SITE_KM = 1.0
@@ -28,7 +76,7 @@ LOWEST_RADIOMETER_DEG = 15.0
 
 
 def pair_sondes(
-    launches: pd.DataFrame, checked: Checked, zenith: pd.DataFrame, reach_km: float
+    launches: pd.DataFrame, checked: CheckedSoundings, zenith: pd.DataFrame, reach_km: float
 ) -> pd.DataFrame:
     """At the time of release. Each column is cut off at the antenna, or continued down to it."""
     altitude_m = np.full(len(launches), np.nan)
@@ -44,7 +92,7 @@ def pair_sondes(
         if (paired := np.isin(batch.rows, pairs.index)).any():
             rows = batch.rows[paired]
             antenna_m = altitude_m[rows] + pairs.loc[rows, "rise_m"].to_numpy()
-            traced = zenith_columns(cut(batch.profiles.take(paired).above(antenna_m)))
+            traced = zenith_columns(slice_profiles(batch.profiles.take(paired).above(antenna_m)))
             pairs.loc[rows, "ipw_mm"] = traced["ipw_mm"]
             pairs.loc[rows, "ztd_m"] = traced["zhd_m"] + traced["zwd_m"]
     return pairs
@@ -56,7 +104,7 @@ def pair_model(files: Sequence[ModelFile], zenith: pd.DataFrame) -> pd.DataFrame
     sites = [Site(*place) for place in places.itertuples()]
     time, values = model_at_sites(files, sites, *zenith["time"].to_numpy()[[0, -1]])
     references = places.reset_index(names="name").merge(pd.DataFrame({"time": time}), how="cross")
-    references["ipw_mm"] = (1000 * water_per_delay(values["tm_k"]) * values["zwd_m"]).ravel()
+    references["ipw_mm"] = (1000 * pwv_conversion_factor(values["tm_k"]) * values["zwd_m"]).ravel()
     references["ztd_m"] = (values["zhd_m"] + values["zwd_m"]).ravel()
     return pair_up(references.dropna(), zenith, SAME_SITE_KM)
 
@@ -74,7 +122,9 @@ def pair_delays(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float)
     thinning = np.exp(-rise_m / VAPOUR_SCALE_HEIGHT_M)
     # ZHD is proportional to pressure.
     from_total_m = ztd_m - zhd_m * pressure_aloft_hpa(1.0, temperature_k, -rise_m)
-    from_delay_mm = 1000 * water_per_delay(tm_k) * np.where(np.isnan(ztd_m), zwd_m, from_total_m)
+    from_delay_mm = (
+        1000 * pwv_conversion_factor(tm_k) * np.where(np.isnan(ztd_m), zwd_m, from_total_m)
+    )
     pairs = pairs.assign(
         ipw_mm=thinning * np.where(np.isnan(ipw_mm), from_delay_mm, ipw_mm),
         ztd_m=zhd_m + thinning * from_total_m,
@@ -106,3 +156,31 @@ def radiometer_zwd_m(readings: pd.DataFrame) -> FloatArray:
     site = Site.at("", *readings[["lat_deg", "lon_deg", "height_m"]].iloc[0])
     factor = niell(site, readings["time"].to_numpy(), elevation_deg)[1]
     return np.asarray(readings["swd_m"].fillna(retrieved_m) / factor)
+
+
+KEYS = ["reference", "name", "station"]
+
+
+def score_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The run less the reference, for each pair of places and then for `all` of each reference."""
+    rows = []
+    for reference, own in pairs.groupby("reference"):
+        for (name, station), part in own.groupby(KEYS[1:]):
+            apart = part[["distance_km", "rise_m"]].mean().to_dict()
+            rows.append(
+                dict(zip(KEYS, (reference, name, station), strict=True)) | apart | _scores(part)
+            )
+        rows.append({"reference": reference, "name": "all", "station": "all"} | _scores(own))
+    return pd.DataFrame(rows).round({"distance_km": 1, "rise_m": 1})
+
+
+def _scores(pairs: pd.DataFrame) -> dict[str, float]:
+    scores: dict[str, float] = {"count": len(pairs)}
+    for prefix, difference_mm in (
+        ("", pairs["gnss_ipw_mm"] - pairs["reference_ipw_mm"]),
+        ("ztd_", 1000 * (pairs["gnss_ztd_m"] - pairs["reference_ztd_m"])),
+    ):
+        scores[f"{prefix}bias_mm"] = difference_mm.mean()
+        scores[f"{prefix}scatter_mm"] = difference_mm.std()
+        scores[f"{prefix}rms_mm"] = np.sqrt((difference_mm**2).mean())
+    return scores

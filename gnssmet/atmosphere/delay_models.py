@@ -8,17 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnssmet.atmosphere import navigation_models as navigation
+from gnssmet.atmosphere import blind_models as navigation
 from gnssmet.atmosphere import surface_models as surface
-from gnssmet.atmosphere.mapping import black_eisner_factor
-from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m, wet_delay_m
-from gnssmet.atmosphere.unb3m import Column, SeaLevel, column_above, sea_level, unb3, unb3m, winter
+from gnssmet.atmosphere.blind_models import (
+    Column,
+    SeaLevel,
+    column_above,
+    sea_level,
+    unb3,
+    unb3m,
+    winter,
+)
+from gnssmet.atmosphere.mapping import (
+    MappingFunction,
+    black_eisner_factor,
+    gmf,
+    niell,
+)
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd, saastamoinen_zwd
 from gnssmet.atmosphere.water import weighted_mean_temperature
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.core.errors import InputError
 
 
-class Air(NamedTuple):
+class SurfaceConditions(NamedTuple):
     """Places, days, and the air there; arrays that broadcast together."""
 
     lat_deg: FloatArray
@@ -43,7 +56,7 @@ class DelayModel:
     """A published way to predict delays."""
 
     source: str
-    zenith: Callable[[Air], Delays]
+    zenith: Callable[[SurfaceConditions], Delays]
     parts: tuple[str, ...] = ("zhd_m", "zwd_m")
     """The fields of `Delays` that are its own. A wet model borrows Saastamoinen's ZHD."""
     measured: bool = True
@@ -52,16 +65,16 @@ class DelayModel:
     """Its own mapping function, of the elevation in degrees. The others go with Niell's."""
     checked: bool = True
     """False where its formulas were recalled, and not seen in any source."""
-    column: Callable[[Air], Column] | None = None
+    column: Callable[[SurfaceConditions], Column] | None = None
     """For the UNB family: the air and the mean temperature that go with the delays."""
 
 
 def column_model(
-    source: str, column: Callable[[Air], Column], measured: bool = False
+    source: str, column: Callable[[SurfaceConditions], Column], measured: bool = False
 ) -> DelayModel:
     """A model of the UNB family."""
 
-    def zenith(air: Air) -> Delays:
+    def zenith(air: SurfaceConditions) -> Delays:
         above = column(air)
         return _split(above.zhd_m, above.zwd_m)
 
@@ -77,47 +90,47 @@ def _total(ztd_m: FloatArray) -> Delays:
 
 
 def _wet(
-    source: str, zwd_m: Callable[[Air], FloatArray], parts: tuple[str, ...] = ("zwd_m",)
+    source: str,
+    zwd_m: Callable[[SurfaceConditions], FloatArray],
+    parts: tuple[str, ...] = ("zwd_m",),
 ) -> DelayModel:
-    def zenith(air: Air) -> Delays:
-        return _split(
-            hydrostatic_delay_m(air.pressure_hpa, air.lat_deg, air.altitude_m), zwd_m(air)
-        )
+    def zenith(air: SurfaceConditions) -> Delays:
+        return _split(saastamoinen_zhd(air.pressure_hpa, air.lat_deg, air.altitude_m), zwd_m(air))
 
     return DelayModel(source, zenith, parts)
 
 
-def _moist(air: Air) -> tuple[FloatArray, FloatArray]:
+def _moist(air: SurfaceConditions) -> tuple[FloatArray, FloatArray]:
     return air.temperature_k, air.vapour_hpa
 
 
-def _when(air: Air) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _when(air: SurfaceConditions) -> tuple[FloatArray, FloatArray, FloatArray]:
     return air.lat_deg, air.altitude_m, air.day_of_year
 
 
-def _rates(air: Air) -> SeaLevel:
+def _rates(air: SurfaceConditions) -> SeaLevel:
     return sea_level(air.lat_deg, winter(air.lat_deg, air.day_of_year))
 
 
-def _hopfield(air: Air) -> Delays:
-    dry_m = surface.hopfield_dry_m(air.pressure_hpa, air.temperature_k)
-    return _split(dry_m, surface.hopfield_wet_m(*_moist(air)))
+def _hopfield(air: SurfaceConditions) -> Delays:
+    dry_m = surface.hopfield_zhd(air.pressure_hpa, air.temperature_k)
+    return _split(dry_m, surface.hopfield_zwd(*_moist(air)))
 
 
-def _askne_nordius_m(air: Air) -> FloatArray:
+def _askne_nordius_m(air: SurfaceConditions) -> FloatArray:
     tm_k = weighted_mean_temperature(air.temperature_k)
-    return surface.askne_nordius_m(air.vapour_hpa, tm_k, _rates(air).vapour_decrease)
+    return surface.askne_nordius_zwd(air.vapour_hpa, tm_k, _rates(air).vapour_decrease)
 
 
-def _unb3_surface(air: Air) -> Column:
+def _unb3_surface(air: SurfaceConditions) -> Column:
     start = air.pressure_hpa, air.temperature_k, air.vapour_hpa
     return column_above(*start, _rates(air), air.lat_deg, air.altitude_m)
 
 
-MODELS: dict[str, DelayModel] = {
+DELAY_MODELS: dict[str, DelayModel] = {
     "saastamoinen": _wet(
         "Saastamoinen 1973; Davis et al. 1985",
-        lambda air: wet_delay_m(*_moist(air)),
+        lambda air: saastamoinen_zwd(*_moist(air)),
         ("zhd_m", "zwd_m"),
     ),
     "hopfield": DelayModel("Hopfield 1969, 1972", _hopfield),
@@ -167,13 +180,16 @@ ALIASES = {"mops": "rtca", "unb3rtca": "rtca", "unb3sfcmet": "unb3-surface"}
 
 def model_name(spelt: str) -> str:
     """The table's name for a model, whatever the letter case and punctuation."""
-    names = {name.replace("-", ""): name for name in MODELS} | ALIASES
+    names = {name.replace("-", ""): name for name in DELAY_MODELS} | ALIASES
     plain = re.sub(r"[\W_]", "", spelt.lower())
     if plain not in names:
         close = "".join(
             f"Did you mean {names[name]}? " for name in difflib.get_close_matches(plain, names, 1)
         )
         raise InputError(
-            f"There is no model {spelt!r}", f"{close}The models are {', '.join(MODELS)}."
+            f"There is no model {spelt!r}", f"{close}The models are {', '.join(DELAY_MODELS)}."
         )
     return names[plain]
+
+
+MAPPING_FUNCTIONS: dict[str, MappingFunction] = {"gmf": gmf, "niell": niell}

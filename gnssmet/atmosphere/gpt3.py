@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnssmet.atmosphere.harmonics import seasonal_terms
+from gnssmet.atmosphere.gpt import seasonal_terms
 from gnssmet.atmosphere.lattice import Lattice
-from gnssmet.atmosphere.mapping import vmf3_factors
-from gnssmet.atmosphere.standard import STANDARD_GRAVITY_M_S2
-from gnssmet.atmosphere.weather import Weather, site_columns, storminess, unmeasured
+from gnssmet.atmosphere.mapping import vmf3_mapping
+from gnssmet.atmosphere.weather import Weather, from_climatology, site_columns, storminess
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.constants import STANDARD_GRAVITY_M_S2
+from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import Times
 
 # The seasonal quantities in the order of the grid file, with the factors that make them SI.
@@ -75,7 +75,7 @@ class Gpt3:
         air = self.at(lat_deg, lon_deg, np.array([[site.height_m] for site in sites]), time)
         surface = air["pressure_hpa"], air["temperature_k"], air["vapour_hpa"]
         return replace(
-            unmeasured("gpt3", lat_deg, *surface),
+            from_climatology("gpt3", lat_deg, *surface),
             tm_k=air["tm_k"] - TM_LAPSE_K_M * air["rise_m"],
             tm_sigma_k=np.broadcast_to(2.5 + 3.5 * storminess(lat_deg), air["tm_k"].shape),
             layer_k=air["layer_k"],
@@ -87,4 +87,4 @@ class Gpt3:
         """VMF3 with the model's coefficients."""
         air = self.at(site.lat_deg, site.lon_deg, site.height_m, time)
         a = air["a_hydrostatic"], air["a_wet"]
-        return vmf3_factors(*a, site.lat_deg, site.lon_deg, time, elevation_deg, site.height_m)
+        return vmf3_mapping(*a, site.lat_deg, site.lon_deg, time, elevation_deg, site.height_m)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gnssmet.atmosphere.standard import berg_pressure_hpa
+from gnssmet.atmosphere.thermodynamics import berg_pressure_hpa
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.core.errors import InputError
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gnssmet.atmosphere.harmonics import harmonic_sums, season_rad, seasonal_terms
-from gnssmet.atmosphere.unb3m import LATITUDES_DEG, seasonal_value, winter
+from gnssmet.atmosphere.blind_models import LATITUDES_DEG, seasonal_value, winter
+from gnssmet.atmosphere.gpt import harmonic_sums, season_rad, seasonal_terms
 from gnssmet.core.arrays import FloatArray, Floats
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import Times, day_of_year
 
 MappingFunction = Callable[[Site, Times, Floats], tuple[FloatArray, FloatArray]]
@@ -49,7 +49,7 @@ def height_correction(sin_elevation: Floats, height_m: Floats) -> FloatArray:
     return (1 / sin_elevation - curved) * height_m / 1000
 
 
-def niell_factors(
+def niell_mapping(
     lat_deg: Floats, altitude_m: Floats, day: Floats, elevation_deg: Floats
 ) -> tuple[FloatArray, FloatArray]:
     """Niell's (1996) functions of latitude, height and day of the year."""
@@ -64,7 +64,7 @@ def niell_factors(
 
 def niell(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
     """Niell's functions at a site."""
-    return niell_factors(site.lat_deg, site.altitude_m, day_of_year(time), elevation_deg)
+    return niell_mapping(site.lat_deg, site.altitude_m, day_of_year(time), elevation_deg)
 
 
 def vmf1_c_hydrostatic(lat_deg: Floats, time: Times) -> FloatArray:
@@ -76,7 +76,7 @@ def vmf1_c_hydrostatic(lat_deg: Floats, time: Times) -> FloatArray:
     )
 
 
-def vmf1_factors(
+def vmf1_mapping(
     a_hydrostatic: Floats,
     a_wet: Floats,
     lat_deg: float,
@@ -94,7 +94,7 @@ def vmf1_factors(
     )
 
 
-def vmf3_factors(
+def vmf3_mapping(
     a_hydrostatic: Floats,
     a_wet: Floats,
     lat_deg: float,
@@ -131,7 +131,7 @@ def gmf_coefficients(
 def gmf(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
     """The Global Mapping Function (Böhm, Niell, Tregoning and Schuh 2006)."""
     a = gmf_coefficients(site.lat_deg, site.lon_deg, time)
-    return vmf1_factors(*a, site.lat_deg, time, elevation_deg, site.altitude_m)
+    return vmf1_mapping(*a, site.lat_deg, time, elevation_deg, site.altitude_m)
 
 
 def black_eisner_factor(elevation_deg: Floats) -> FloatArray:
@@ -140,10 +140,7 @@ def black_eisner_factor(elevation_deg: Floats) -> FloatArray:
     return np.asarray(1.001 * low / np.sqrt(0.002001 + np.sin(np.radians(elevation_deg)) ** 2))
 
 
-def gradient_factor(elevation_deg: Floats, c: float = 0.0032) -> FloatArray:
+def gradient_mapping(elevation_deg: Floats, c: float = 0.0032) -> FloatArray:
     """Slant delay over the gradient along the azimuth (Chen and Herring 1997)."""
     elevation = np.radians(elevation_deg)
     return np.asarray(1 / (np.sin(elevation) * np.tan(elevation) + c))
-
-
-MAPPING_FUNCTIONS: dict[str, MappingFunction] = {"gmf": gmf, "niell": niell}

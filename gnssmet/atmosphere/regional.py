@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from gnssmet.atmosphere.blind_models import Column, SeaLevel, sea_level, unb_column, winter
 from gnssmet.atmosphere.delay_models import DelayModel, column_model
 from gnssmet.atmosphere.lattice import Lattice
-from gnssmet.atmosphere.unb3m import Column, SeaLevel, column, sea_level, winter
 from gnssmet.core.arrays import FloatArray, Floats
 
 QUANTITIES = tuple(field.name for field in fields(SeaLevel))
@@ -56,7 +56,7 @@ class RegionalClimate:
         self, lat_deg: Floats, lon_deg: Floats, altitude_m: Floats, day_of_year: Floats
     ) -> Column:
         """The air and zenith delays at a height above sea level."""
-        return column(self.sea_level(lat_deg, lon_deg, day_of_year), lat_deg, altitude_m)
+        return unb_column(self.sea_level(lat_deg, lon_deg, day_of_year), lat_deg, altitude_m)
 
     @property
     def model(self) -> DelayModel:

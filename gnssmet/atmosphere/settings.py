@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from gnssmet.atmosphere.delay_models import MODELS, model_name
-from gnssmet.atmosphere.mean_temperature import MEAN_TEMPERATURES, MeanTemperature
+from gnssmet.atmosphere.delay_models import DELAY_MODELS, model_name
+from gnssmet.atmosphere.water import MEAN_TEMPERATURES, MeanTemperature
 from gnssmet.core.errors import InputError
 from gnssmet.core.settings import Section
 
 
 def _surface_model(value: object) -> str:
-    choices = [name for name, model in MODELS.items() if model.measured]
+    choices = [name for name, model in DELAY_MODELS.items() if model.measured]
     with suppress(InputError):
         if (name := model_name(str(value))) in choices:
             return name

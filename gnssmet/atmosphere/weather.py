@@ -6,14 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gnssmet.atmosphere.delay_models import MODELS, Air
-from gnssmet.atmosphere.gpt import gpt
-from gnssmet.atmosphere.mean_temperature import BEVIS, MeanTemperature
-from gnssmet.atmosphere.standard import berg_layer_k, standard_atmosphere
-from gnssmet.atmosphere.unb3m import Column, unb3, unb3m
-from gnssmet.atmosphere.water import weighted_mean_temperature
+from gnssmet.atmosphere.blind_models import Column, unb3, unb3m
+from gnssmet.atmosphere.delay_models import DELAY_MODELS, SurfaceConditions
+from gnssmet.atmosphere.gpt import gpt_pressure_temperature
+from gnssmet.atmosphere.thermodynamics import berg_layer_k, standard_atmosphere
+from gnssmet.atmosphere.water import BEVIS, MeanTemperature, weighted_mean_temperature
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import day_of_year
 
 
@@ -52,8 +51,8 @@ class Weather:
         """The zenith hydrostatic delays, and the wet ones that surface values suggest."""
         lat_deg, lon_deg, altitude_m = site_columns(sites)
         surface = self.pressure_hpa, self.temperature_k, self.vapour_hpa
-        air = Air(lat_deg, lon_deg, altitude_m, day_of_year(time), *surface)
-        delays = MODELS[self.model].zenith(air)
+        air = SurfaceConditions(lat_deg, lon_deg, altitude_m, day_of_year(time), *surface)
+        delays = DELAY_MODELS[self.model].zenith(air)
         return delays.zhd_m, delays.zwd_m
 
 
@@ -73,9 +72,9 @@ def site_columns(sites: Sequence[Site]) -> FloatArray:
 def climatology(sites: Sequence[Site], time: TimeArray) -> Weather:
     """Pressure and temperature from GPT, and humidity from UNB3m."""
     lat_deg, lon_deg, altitude_m = site_columns(sites)
-    pressure_hpa, temperature_k = gpt(lat_deg, lon_deg, altitude_m, time)
+    pressure_hpa, temperature_k = gpt_pressure_temperature(lat_deg, lon_deg, altitude_m, time)
     vapour_hpa = unb3m(lat_deg, altitude_m, day_of_year(time)).vapour_hpa
-    air = unmeasured("gpt", lat_deg, pressure_hpa, temperature_k, vapour_hpa)
+    air = from_climatology("gpt", lat_deg, pressure_hpa, temperature_k, vapour_hpa)
     return replace(air, layer_k=berg_layer_k(altitude_m))
 
 
@@ -83,7 +82,7 @@ def standard(sites: Sequence[Site], time: TimeArray) -> Weather:
     """The standard atmosphere, the same at every time."""
     lat_deg, _, altitude_m = site_columns(sites)
     air = standard_atmosphere(np.repeat(altitude_m, len(time), axis=1))
-    return unmeasured("standard", lat_deg, *air, blindness=1.5)
+    return from_climatology("standard", lat_deg, *air, sigma_scale=1.5)
 
 
 def storminess(lat_deg: FloatArray) -> FloatArray:
@@ -96,24 +95,24 @@ def climate_sigma_hpa(lat_deg: FloatArray) -> FloatArray:
     return 2.5 + 12 * storminess(lat_deg)
 
 
-def unmeasured(
+def from_climatology(
     name: str,
     lat_deg: FloatArray,
     pressure_hpa: FloatArray,
     temperature_k: FloatArray,
     vapour_hpa: FloatArray,
-    blindness: float = 1.0,
+    sigma_scale: float = 1.0,
 ) -> Weather:
     """A climatology's weather. Its error is the day's weather itself, which grows poleward."""
     shape = pressure_hpa.shape
     poleward = np.broadcast_to(storminess(lat_deg), shape)
     return Weather(
         pressure_hpa=pressure_hpa,
-        pressure_sigma_hpa=blindness * np.broadcast_to(climate_sigma_hpa(lat_deg), shape),
+        pressure_sigma_hpa=sigma_scale * np.broadcast_to(climate_sigma_hpa(lat_deg), shape),
         temperature_k=temperature_k,
         vapour_hpa=vapour_hpa,
         tm_k=weighted_mean_temperature(temperature_k),
-        tm_sigma_k=blindness * np.hypot(BEVIS.scatter_k, 1.5 + 3 * poleward),
+        tm_sigma_k=sigma_scale * np.hypot(BEVIS.scatter_k, 1.5 + 3 * poleward),
         source=np.full(shape, name, dtype=object),
         layer_k=temperature_k,
     )
@@ -126,14 +125,16 @@ class ColumnClimate:
     name: str
     column: Callable[[Floats, Floats, Floats, Floats], Column]
     """Of latitude, longitude, altitude and day of the year."""
-    blindness: float = 1.2
+    sigma_scale: float = 1.2
 
     def __call__(self, sites: Sequence[Site], time: TimeArray) -> Weather:
         """The weather at every site and time."""
         lat_deg, lon_deg, altitude_m = site_columns(sites)
         air = self.column(lat_deg, lon_deg, altitude_m, day_of_year(time))
         surface = air.pressure_hpa, air.temperature_k, air.vapour_hpa
-        return replace(unmeasured(self.name, lat_deg, *surface, self.blindness), tm_k=air.tm_k)
+        return replace(
+            from_climatology(self.name, lat_deg, *surface, self.sigma_scale), tm_k=air.tm_k
+        )
 
 
 CLIMATOLOGIES: dict[str, WeatherSource] = {
@@ -142,7 +143,7 @@ CLIMATOLOGIES: dict[str, WeatherSource] = {
     "unb3": ColumnClimate("unb3", lambda lat, _, altitude, day: unb3(lat, altitude, day)),
     "unb3m": ColumnClimate("unb3m", lambda lat, _, altitude, day: unb3m(lat, altitude, day)),
 }
-GUESSED = (*CLIMATOLOGIES, "gpt3", "calibrated")
+CLIMATOLOGY_SOURCES = (*CLIMATOLOGIES, "gpt3", "calibrated")
 """How `met_source` begins where the pressure is mostly a climatology's."""
 
 

@@ -12,7 +12,7 @@ from gnssmet.core.notices import collect, follow_progress, listed
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gnssmet.pipeline.run import Run
+    from gnssmet.api.open_run import Run
 
 MOST_WARNINGS = 25
 MOST_ROWS = 200

@@ -10,7 +10,7 @@ from gnssmet.core.names import StationId
 
 
 @dataclass(frozen=True)
-class Setup:
+class AntennaSetup:
     """The antenna on a marker from some time on."""
 
     start: np.datetime64
@@ -49,7 +49,7 @@ class Observations:
     marker: str
     """The fullest name known; it tells apart stations whose four characters are equal."""
     approximate_xyz_m: tuple[float, float, float]
-    setups: tuple[Setup, ...]
+    setups: tuple[AntennaSetup, ...]
     tracking: Mapping[str, Tracking]
     """By constellation letter, in order of satellite and then time."""
     glonass_channels: Mapping[int, int] = field(default_factory=dict)
@@ -77,7 +77,7 @@ class Observations:
 def join_observations(parts: Sequence[Observations]) -> Observations:
     """Join one station's pieces. Where they repeat a record, the earliest piece wins."""
     parts = sorted(parts, key=lambda part: part.span[0])
-    setups: list[Setup] = []
+    setups: list[AntennaSetup] = []
     for setup in sorted((s for part in parts for s in part.setups), key=lambda s: s.start):
         if not setups or replace(setup, start=setups[-1].start) != setups[-1]:
             setups.append(setup)

@@ -17,7 +17,7 @@ Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 """A `map` that may use other threads, processes or machines, and keeps the order."""
 
 # Python's lock leaves little to gain from more, and each thread holds its own arrays.
-MOST_THREADS = 4
+MAX_THREADS = 4
 
 
 def core_count() -> int:
@@ -37,7 +37,7 @@ def map_threaded(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         with collect() as notices:
             return function(item), notices
 
-    pool = ThreadPoolExecutor(min(core_count(), MOST_THREADS))
+    pool = ThreadPoolExecutor(min(core_count(), MAX_THREADS))
     try:
         for result, notices in pool.map(call, items):
             for notice in notices:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import genextreme, norm
 
-from gnssmet.assessment.error_models import COLLINS_BOUNDS, COLLINS_CURVE, Bound, ErrorCurve
+from gnssmet.assessment.error_statistics import COLLINS_BOUNDS, COLLINS_CURVE, Bound, ErrorCurve
 from gnssmet.assessment.model_errors import EXTREME_MM, PARTS
 from gnssmet.core.notices import listed
 from gnssmet.display import style

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from gnssmet.display import style
-from gnssmet.display.scales import Scale
-from gnssmet.geodesy.time import label
+from gnssmet.display.style import Scale
+from gnssmet.geodesy.time import format_time
 
 DPI = 150
 # Margins in inches. The right one holds a panel's colour bar.
@@ -43,8 +43,8 @@ class Caption:
 
 def span_label(start: np.datetime64, end: np.datetime64) -> str:
     """Such as `2021-01-01 07:00–07:30 UTC`."""
-    first, last = label(start), label(end)
-    if last == label(start.astype("datetime64[D]") + np.timedelta64(1, "D")):
+    first, last = format_time(start), format_time(end)
+    if last == format_time(start.astype("datetime64[D]") + np.timedelta64(1, "D")):
         return f"{first}–24:00 UTC"
     return f"{first}–{last[11:]} UTC" if first[:10] == last[:10] else f"{first} to {last} UTC"
 

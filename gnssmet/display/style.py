@@ -3,10 +3,19 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.metadata import distribution
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, to_rgb
 from matplotlib.patheffects import AbstractPathEffect, withStroke
+from PIL import Image
+
+from gnssmet.core.arrays import FloatArray
 
 PAPER, INK, FAINT_INK = "#ffffff", "#1c2430", "#5c6878"
 SEA, LAND = "#dce6ee", "#f4f3f0"
@@ -36,3 +45,126 @@ def unattended() -> Iterator[None]:
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
+
+
+# Maps of cmocean (Thyng et al. 2016), without the ends that are too dark to draw on.
+COLOUR_MAPS = {
+    "water": ("deep", 0.0, 0.8),
+    "size": ("matter", 0.0, 0.8),
+    "difference": ("balance", 0.9, 0.1),
+}
+MOST_STEPS, BANDS_PER_STEP, MOST_TICKS = 16, 4, 10
+LEAST_SPAN = 0.01
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, 20, ... (times any power of ten) that reaches `least`."""
+    power = 10.0 ** np.floor(np.log10(least))
+    return next(float(f"{f * power:.0e}") for f in (1, 2, 5, 10) if f * power >= least * (1 - 1e-9))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Values from `low` to `high` in the colours of one entry of COLOURS."""
+
+    low: float
+    high: float
+    step: float
+    """Between isolines. The limits are multiples of it."""
+    colours: str = "water"
+
+    @classmethod
+    def covering(cls, low: float, high: float, colours: str = "water") -> "Scale":
+        """Limits rounded outward, so that they seldom change when a run gains an hour."""
+        step = round_step(max(high - low, LEAST_SPAN) / MOST_STEPS)
+        first = np.floor(low / step + 1e-9)
+        last = max(np.ceil(high / step - 1e-9), first + 1)
+        return cls(round(float(first * step), 9), round(float(last * step), 9), step, colours)
+
+    @classmethod
+    def about_zero(cls, reach: float) -> "Scale":
+        """For differences: red below zero and blue above."""
+        reach = max(reach, LEAST_SPAN)
+        return cls.covering(-reach, reach, "difference")
+
+    @cached_property
+    def bands(self) -> FloatArray:
+        """Red, green and blue from 0 to 1, for each band from the lowest."""
+        count = BANDS_PER_STEP * round((self.high - self.low) / self.step)
+        name, start, end = COLOUR_MAPS[self.colours]
+        table = _colour_table(name)
+        return np.asarray(
+            table[np.round(np.linspace(start, end, count) * (len(table) - 1)).astype(int)]
+        )
+
+    @property
+    def isolines(self) -> FloatArray:
+        """The values that get a line."""
+        return self._multiples(self.step)
+
+    @property
+    def ticks(self) -> FloatArray:
+        """The values that a colour bar names."""
+        return self._multiples(self.step * (1 + (len(self.isolines) > MOST_TICKS)))
+
+    @property
+    def mappable(self) -> ScalarMappable:
+        """The scale as matplotlib takes it."""
+        return ScalarMappable(Normalize(self.low, self.high), ListedColormap(self.bands))
+
+    def band_of(self, values: np.ndarray) -> np.ndarray:
+        """The band of each finite value; the outer bands take what lies beyond."""
+        position = (values - self.low) * (len(self.bands) / (self.high - self.low))
+        return np.asarray(np.clip(position, 0, len(self.bands) - 1).astype(np.uint8))
+
+    def lightness(self, value: float) -> float:
+        """Of a value's colour, from 0 for black to 1 for white."""
+        return float(self.bands[self.band_of(np.array(value))] @ [0.3, 0.59, 0.11])
+
+    def _multiples(self, step: float) -> FloatArray:
+        first, last = np.ceil(self.low / step - 1e-9), np.floor(self.high / step + 1e-9)
+        return np.asarray(np.round(step * np.arange(first, last + 1), 9) + 0.0)
+
+
+@cache
+def _colour_table(name: str) -> FloatArray:
+    """Read from its file: importing cmocean is slow, and makes calls that matplotlib 3.13 drops."""
+    return np.loadtxt(str(distribution("cmocean").locate_file(f"cmocean/rgb/{name}-rgb.txt")))
+
+
+PALETTE_SIZE = 255
+"""The last of a GIF's 256 entries stays free to mean "unchanged"."""
+
+
+class Palette:
+    """The bands of a scale, the colours of the page, and the blends that smooth lines need."""
+
+    def __init__(self, scale: Scale):
+        ink, paper, alert, *ground = (
+            np.array(to_rgb(colour)) for colour in (INK, PAPER, ALERT, LAND, SEA)
+        )
+        page = [
+            _blends(np.array([paper]), ink, np.linspace(0, 1, 16)),
+            _blends(np.array([paper]), alert, np.linspace(0.2, 1, 5)),
+            _blends(np.array(ground), ink, np.linspace(0, 0.6, 7)),
+        ]
+        room = PALETTE_SIZE - len(scale.bands) - sum(map(len, page))
+        some = scale.bands[np.linspace(0, len(scale.bands) - 1, room // 7).round().astype(int)]
+        lines = [
+            _blends(some, ink, np.array([0.12, 0.28, 0.48, 0.72])),
+            _blends(some, paper, np.array([0.22, 0.48, 0.75])),
+        ]
+        self._colours = np.round(255 * np.vstack([scale.bands, *page, *lines])).astype(np.uint8)
+        # Pillow matches by the upper six bits. Without the others, each entry finds itself.
+        self._matcher = Image.new("P", (1, 1))
+        self._matcher.putpalette((self._colours & 0xFC).tobytes())
+
+    def apply(self, picture: Image.Image) -> Image.Image:
+        """An RGB picture in the nearest colours of the table."""
+        indexed = picture.quantize(palette=self._matcher, dither=Image.Dither.NONE)
+        indexed.putpalette(self._colours.tobytes().ljust(3 * 256, b"\0"))
+        return indexed
+
+
+def _blends(colours: FloatArray, towards: FloatArray, shares: FloatArray) -> FloatArray:
+    return (colours + shares[:, None, None] * (towards - colours)).reshape(-1, 3)

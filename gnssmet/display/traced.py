@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import style
-from gnssmet.display.basemap import draw_base
-from gnssmet.display.scales import Scale
+from gnssmet.display.basemap import View
+from gnssmet.display.panel import draw_basemap
 from gnssmet.display.sheet import Caption, Sheet
-from gnssmet.display.view import View
-from gnssmet.formats.profiles.grid import Grid
+from gnssmet.display.style import Scale
+from gnssmet.formats.grid import Grid
 from gnssmet.geodesy.frames import local_axes
-from gnssmet.geodesy.time import label
+from gnssmet.geodesy.time import format_time
 from gnssmet.maps.plane import Plane
 
 PIXELS, ARROWS = 900, 22
@@ -40,7 +40,7 @@ class TracedMaps:
         def blank(subject: str, note: str = "") -> Sheet:
             caption = Caption(name, note=f"{self._note} {note}")
             sheet = Sheet.blank(caption, subject, self._view.aspect, TITLES)
-            sheet.time.set_text(f"{label(time)} UTC")
+            sheet.time.set_text(f"{format_time(time)} UTC")
             return sheet
 
         sheet = blank("Zenith delays, ray-traced")
@@ -82,7 +82,7 @@ class TracedMaps:
             aspect="auto",
             zorder=style.FIELD,
         )
-        draw_base(panel, self._view)
+        draw_basemap(panel, self._view)
         sheet.add_colour_bar(panel, scale, "mm")
 
     def _point(self, panel: Axes, north_mm: FloatArray, east_mm: FloatArray) -> None:

@@ -11,9 +11,9 @@ from gnssmet.core.notices import track
 from gnssmet.core.threads import map_large
 from gnssmet.estimation.adjustment import Problem, adjust
 from gnssmet.estimation.ambiguities import fix_ambiguities
-from gnssmet.estimation.model import join_stations
+from gnssmet.estimation.observation_model import join_stations
 from gnssmet.estimation.paths import Paths
-from gnssmet.estimation.results import StationResult, station_results
+from gnssmet.estimation.results import Residuals, StationResult, station_results
 from gnssmet.estimation.settings import EstimationSettings
 
 GUEST_SHARE = 0.2
@@ -143,3 +143,27 @@ def _level_shifts_m(
                 normal[:, [own, other], [other, own]] -= weight[:, None]
                 right[:, [own, other], 0] += np.column_stack([pull, -pull])
     return np.asarray(np.linalg.solve(normal, right)[..., 0].T)
+
+
+# Some stations solved alone as well, to check the conversion of the network's residuals.
+#
+# Luo et al. (2008) left this check open. Its residuals owe nothing to a zero mean over stations.
+
+
+# A sample is enough, and keeps the check's cost the same for any network.
+MOST_STATIONS, STEP_S = 4, 900
+
+
+def solve_alone(
+    paths: Sequence[Paths], problem: Problem, time_s: FloatArray
+) -> dict[int, Residuals]:
+    """The residuals at precise clocks' epochs, by the station's number."""
+    residuals = {}
+    for station in np.unique(
+        np.linspace(0, len(paths) - 1, MOST_STATIONS).round().astype(int)
+    ).tolist():
+        rows = paths[station].take(problem.epoch_s[paths[station].epoch] % STEP_S == 0)
+        cluster = Cluster([rows], problem.of([station]), time_s, fix=False)
+        for result in adjust_cluster(cluster).values():
+            residuals[station] = result.residuals
+    return residuals

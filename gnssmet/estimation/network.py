@@ -10,24 +10,20 @@ from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.arrays import FloatArray, TimeArray, norm
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import leave_out, track, warn
+from gnssmet.core.notices import leave_out, listed, track, warn
 from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
 from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
-from gnssmet.estimation.alone import solve_alone
-from gnssmet.estimation.clusters import adjust_in_clusters
-from gnssmet.estimation.coverage import warn_of_lost_epochs
-from gnssmet.estimation.model import Station, model_station, prepare_station
+from gnssmet.estimation.clusters import adjust_in_clusters, solve_alone
+from gnssmet.estimation.observation_model import Station, model_station, prepare_station
 from gnssmet.estimation.paths import Paths
-from gnssmet.estimation.products import Products
-from gnssmet.estimation.results import StationResult
-from gnssmet.estimation.sampling import TAG_SLACK
+from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE
+from gnssmet.estimation.products import Products, SatelliteStates, satellite_states
+from gnssmet.estimation.results import Solved, StationResult, solution_tables
 from gnssmet.estimation.settings import EstimationSettings
-from gnssmet.estimation.sky import Sky, build_sky
-from gnssmet.estimation.tables import Solved, solution_tables
 from gnssmet.geodesy.frames import local_axes
-from gnssmet.geodesy.time import label, regular_times, seconds_since
+from gnssmet.geodesy.time import SECOND, format_time, regular_times, seconds_since
 
 SERIES_STEP_S = 900
 GRADIENT_STEP_S = 3600
@@ -91,21 +87,24 @@ def estimate(
 
 def _sky(
     observations: Sequence[Observations], products: Products, settings: EstimationSettings
-) -> Sky:
+) -> SatelliteStates:
     spans = np.array([station.span for station in observations])
     start, end, orbits = spans.min(), spans.max(), products.orbits.time
-    cover = f"{label(orbits[0])} to {label(orbits[-1])}"
+    cover = f"{format_time(orbits[0])} to {format_time(orbits[-1])}"
     remedy = "Add the SP3 or navigation files of the observed days."
     if start >= orbits[-1] or end <= orbits[0]:
         raise InputError(
-            f"The observations run from {label(start)} to {label(end)}, "
+            f"The observations run from {format_time(start)} to {format_time(end)}, "
             f"but the orbits cover {cover}",
             remedy,
         )
     if start < orbits[0] - np.timedelta64(1, "m") or end > orbits[-1] + np.timedelta64(1, "m"):
         warn("orbits", f"Only the time from {cover} has orbits, and is solved.")
     # A tag just before an epoch belongs to that epoch.
-    first, last = max(start + TAG_SLACK, orbits[0]), min(end - TAG_SLACK, orbits[-1])
+    first, last = (
+        max(start + TIME_TAG_TOLERANCE, orbits[0]),
+        min(end - TIME_TAG_TOLERANCE, orbits[-1]),
+    )
     time = regular_times(first, last, settings.interval_s)
     tracked = {system for station in observations for system in station.tracking}
     systems = "".join(
@@ -113,19 +112,25 @@ def _sky(
     )
     if not systems:
         raise InputError("The orbits hold none of the constellations that were tracked", remedy)
-    sky = build_sky(products, systems, time)
+    sky = satellite_states(products, systems, time)
     if not np.isfinite(sky.position_m).any():
         raise InputError(
-            f"No satellite has an unbroken orbit for {label(start)} to {label(end)}", remedy
+            f"No satellite has an unbroken orbit for {format_time(start)} to {format_time(end)}",
+            remedy,
         )
     if not sky.usable.any():
         remedy = "Add a clock or navigation file; even rough clocks serve to time the receivers."
-        raise InputError(f"No satellite clocks cover {label(start)} to {label(end)}", remedy)
+        raise InputError(
+            f"No satellite clocks cover {format_time(start)} to {format_time(end)}", remedy
+        )
     return sky
 
 
 def _prepare(
-    observations: Sequence[Observations], sky: Sky, products: Products, settings: EstimationSettings
+    observations: Sequence[Observations],
+    sky: SatelliteStates,
+    products: Products,
+    settings: EstimationSettings,
 ) -> list[Station]:
     def prepare(records: Observations) -> Station | None:
         try:
@@ -164,7 +169,7 @@ def _a_priori_m(
 
 def _problem(
     stations: Sequence[Station],
-    sky: Sky,
+    sky: SatelliteStates,
     products: Products,
     settings: EstimationSettings,
     origin: np.datetime64,
@@ -229,3 +234,55 @@ def _known_offsets(
             else:
                 known[index, number] = offset_m, sigma_m
     return known
+
+
+# Clock products are tabulated this often, or at a divisor of it.
+CLOCK_STEP_S = 900
+
+
+def warn_of_lost_epochs(
+    stations: Sequence[Station],
+    observations: Sequence[Observations],
+    sky: SatelliteStates,
+    interval_s: int,
+) -> None:
+    """Say where the solution is thinner than the files and the settings lead one to expect."""
+    covered = np.asarray(sky.usable.any(axis=1))
+    inside = np.maximum.accumulate(covered) & np.maximum.accumulate(covered[::-1])[::-1]
+    if len(gap := sky.time[inside & ~covered]):
+        warn(
+            "orbits",
+            f"{len(gap)} epochs between {format_time(gap[0])} and {format_time(gap[-1])} have "
+            "no orbits or "
+            "clocks, and are not solved. Add SP3 files without that gap.",
+        )
+
+    given = {records.station: records for records in observations}
+    thinned: dict[tuple[int, int], list[str]] = {}
+    for station in stations:
+        used_s = _usual_step_s(sky.time[station.measurements.epoch])
+        if used_s > interval_s:
+            records = next(iter(given[station.site.name].tracking.values()))
+            if used_s > (recorded_s := _usual_step_s(records.time)) > 0:
+                thinned.setdefault((recorded_s, used_s), []).append(station.site.name)
+    for (recorded_s, used_s), names in thinned.items():
+        warn(
+            "interval",
+            f"The records of {listed(names)} are {recorded_s} s apart, and meet "
+            f"estimation.interval_s = {interval_s} only every {used_s} s. "
+            f"Choose a multiple of {recorded_s} s.",
+        )
+
+    tied_s = _usual_step_s(sky.time[np.isfinite(sky.clock_sigma_m).any(axis=1)])
+    if tied_s > CLOCK_STEP_S and CLOCK_STEP_S % interval_s:
+        warn(
+            "interval",
+            f"estimation.interval_s = {interval_s} meets the precise clocks only every {tied_s} s, "
+            f"which weakens the delays. Choose a divisor of {CLOCK_STEP_S} s, or add a clock file.",
+        )
+
+
+def _usual_step_s(time: TimeArray) -> int:
+    """Of times that run forward satellite by satellite; zero if there is no step."""
+    steps_s = np.diff(time) / SECOND
+    return round(float(np.median(steps_s[steps_s > 0]))) if (steps_s > 0).any() else 0

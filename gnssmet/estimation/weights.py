@@ -12,7 +12,7 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray, IntArray, group_median
 from gnssmet.estimation.normals import Normals
 from gnssmet.estimation.paths import Columns, Paths
-from gnssmet.estimation.sky import Sky
+from gnssmet.estimation.products import SatelliteStates
 
 PHASE_SIGMA_M = 0.003
 LEAST_PHASE_SIGMA_M = 0.0005
@@ -37,7 +37,7 @@ class Noise(Columns):
     """Of the satellite clock's prior; infinite where it has none."""
 
 
-def first_guess(paths: Paths, sky: Sky, time_s: FloatArray) -> Noise:
+def first_guess(paths: Paths, sky: SatelliteStates, time_s: FloatArray) -> Noise:
     """The noise of a good receiver."""
     scatter_m = PHASE_SIGMA_M / np.sin(np.radians(paths.elevation_deg))
     clock_m = sky.clock_sigma_m[paths.epoch, paths.satellite]
@@ -53,7 +53,7 @@ def _oversampling(time_s: FloatArray) -> float:
 
 def learn(
     paths: Paths,
-    sky: Sky,
+    sky: SatelliteStates,
     time_s: FloatArray,
     normals: Normals,
     noise: Noise,

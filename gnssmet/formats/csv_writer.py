@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.threads import map_threaded
-from gnssmet.formats.digits import BLANK, Characters, format_fixed
-
-ROWS_AT_ONCE = 20_000
+from gnssmet.formats.fixed_width import BLANK, ROWS_AT_ONCE, Characters, format_fixed
 
 
 def decimals_for(column: str) -> int:

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.core.errors import InputError
-from gnssmet.core.stacks import Stack
 from gnssmet.formats.format import Format
 from gnssmet.formats.netcdf import create_netcdf, open_netcdf
 from gnssmet.formats.source import Source
@@ -17,6 +17,21 @@ FORMAT_VERSION = 1
 TITLE = "gnssmet multipath stacks"
 INDEX = {"station": str, "date": "i4", "lat_deg": "f8", "lon_deg": "f8", "cells": "i4"}
 CELLS = {"cell": "i2", "count": "i4", "sum_m": "f4"}
+AZIMUTHS, ELEVATIONS = 360, 90
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One station's residuals of one day, in cells of 1° by 1°."""
+
+    station: str
+    date: np.datetime64
+    lat_deg: float
+    lon_deg: float
+    cell: IntArray
+    """360 times the whole degrees of elevation, plus those of azimuth."""
+    count: IntArray
+    sum_m: FloatArray
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray, TimeArray, norm
-from gnssmet.geodesy.clocks import Clocks
 from gnssmet.geodesy.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, EQUATORIAL_RADIUS_M
 from gnssmet.geodesy.frames import rotate_about_pole
-from gnssmet.geodesy.orbits import Orbits
+from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.time import GPS_EPOCH, GPS_MINUS_BEIDOU_S, regular_times, seconds_since
 
 STEP_S = 900.0

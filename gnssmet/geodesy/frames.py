@@ -3,17 +3,21 @@
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray, Floats, norm
-from gnssmet.geodesy.constants import ECCENTRICITY_SQUARED, EQUATORIAL_RADIUS_M, MEAN_RADIUS_M
+from gnssmet.geodesy.constants import (
+    ECCENTRICITY_SQUARED,
+    EQUATORIAL_RADIUS_M,
+    MEAN_RADIUS_M,
+)
 
 
-def to_cartesian(lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> FloatArray:
+def geodetic_to_ecef(lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> FloatArray:
     """Earth-fixed X, Y, Z in metres along a new last axis; the height is ellipsoidal."""
     import erfa
 
     return np.asarray(erfa.gd2gc(erfa.GRS80, np.radians(lon_deg), np.radians(lat_deg), height_m))
 
 
-def to_geodetic(xyz_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+def ecef_to_geodetic(xyz_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Latitude and longitude in degrees, and ellipsoidal height in metres."""
     import erfa
 
@@ -69,4 +73,10 @@ def destination_deg(
     east, north, _ = local_axes(lat_deg, lon_deg)
     azimuth = np.radians(azimuth_deg)[..., None]
     step_m = distance_m[..., None] * (np.sin(azimuth) * east + np.cos(azimuth) * north)
-    return to_geodetic(to_cartesian(lat_deg, lon_deg, 0.0) + step_m)[:2]
+    return ecef_to_geodetic(geodetic_to_ecef(lat_deg, lon_deg, 0.0) + step_m)[:2]
+
+
+def curvature_radius_m(lat_deg: Floats) -> FloatArray:
+    """The ellipsoid's radius of curvature, averaged over azimuth (Gauss)."""
+    squashed = 1 - ECCENTRICITY_SQUARED * np.sin(np.radians(lat_deg)) ** 2
+    return np.asarray(EQUATORIAL_RADIUS_M * np.sqrt(1 - ECCENTRICITY_SQUARED) / squashed)

@@ -79,6 +79,6 @@ def regular_times(start: np.datetime64, end: np.datetime64, step_s: float) -> Ti
     return np.asarray(GPS_EPOCH + np.arange(first, last + 1) * step)
 
 
-def label(time: np.datetime64) -> str:
+def format_time(time: np.datetime64) -> str:
     """A time for a message, such as `2021-01-01 23:45`."""
     return str(np.datetime_as_string(time, unit="m")).replace("T", " ")

@@ -8,7 +8,7 @@ from scipy.spatial import QhullError
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.maps.interpolator import Estimate
-from gnssmet.maps.kriging.covariance import Parameters
+from gnssmet.maps.kriging import Parameters
 from gnssmet.maps.neighbours import adjoining, same_site
 from gnssmet.maps.readings import Snapshot
 
@@ -18,18 +18,18 @@ VARIABILITY, VARIABILITY_M = 0.07**2, 100e3
 SCALE_HEIGHT_M = 1000 * Parameters().scale_height_km
 
 
-class Linear:
+class LinearInterpolator:
     """The paper's interpolator. Only its sigma knows of height, and it flags no station."""
 
     smooth = False
 
-    def fit(self, snapshot: Snapshot) -> "Triangles":
+    def fit(self, snapshot: Snapshot) -> "LinearField":
         """The field during a snapshot."""
-        return Triangles(snapshot)
+        return LinearField(snapshot)
 
 
 @dataclass(frozen=True)
-class Triangles:
+class LinearField:
     """The mean of one map for each slice of a snapshot."""
 
     snapshot: Snapshot
@@ -73,7 +73,7 @@ class Triangles:
         for station, site in enumerate(same_site(xyz_m)):
             around = neighbours[site].any(axis=0) & ~site
             if around.sum() >= 3:
-                others = Triangles(self.snapshot.only(around))
+                others = LinearField(self.snapshot.only(around))
                 predicted[station] = np.ravel(others.predict(xyz_m[[station]]))
         ipw_mm, sigma_mm, m2_mm = predicted.T
         unshared = np.maximum(sigma_mm**2 - mean["shared_sigma_mm"].min() ** 2, 0)

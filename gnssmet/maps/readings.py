@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, find_sorted
-from gnssmet.core.series import interpolate_series
+from gnssmet.core.interpolation import interpolate_series
 from gnssmet.geodesy.time import SECOND
 from gnssmet.maps.plane import path_offsets_m
 from gnssmet.maps.region import Region
@@ -144,7 +144,7 @@ def _readings(
     )
     cos, sin = np.cos(np.radians(convergence_deg)), np.sin(np.radians(convergence_deg))
     gradients_m = east_m * cos - north_m * sin, north_m * cos + east_m * sin
-    per_m = 1000 * water_per_delay(zenith["tm_k"].to_numpy()) / centre_of_mass_m
+    per_m = 1000 * pwv_conversion_factor(zenith["tm_k"].to_numpy()) / centre_of_mass_m
     shared_mm = zenith["ipw_shared_sigma_mm"].fillna(0)
     own_mm = np.sqrt((zenith["ipw_sigma_mm"] ** 2 - shared_mm**2).clip(lower=0).fillna(0))
     slopes = [per_m * value_m for value_m in (*gradients_m, zenith["gradient_sigma_m"].fillna(0))]

@@ -10,14 +10,14 @@ from scipy.spatial.distance import pdist
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.errors import InputError
-from gnssmet.geodesy.geoid import undulation_m
-from gnssmet.maps.distant import regional
+from gnssmet.geodesy.heights import geoid_undulation_m
+from gnssmet.maps.neighbours import in_regional_network
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.settings import MapSettings
 
 ON_OUTLINE_M = 1.0
 """So that a station at a corner, typed with rounded coordinates, is still inside."""
-USUAL_CELLS, MOST_CELLS = 400_000, 16_000_000
+MAX_DEFAULT_CELLS, MOST_CELLS = 400_000, 16_000_000
 STEPS_KM = (1, 2, 5, 10, 20, 50)
 
 
@@ -58,10 +58,10 @@ class Region:
     @cached_property
     def inside(self) -> BoolArray:
         """The cells within the outline."""
-        return within(self.outline_m, self.cells_m)
+        return inside_hull(self.outline_m, self.cells_m)
 
 
-def within(outline_m: FloatArray, xy_m: FloatArray) -> BoolArray:
+def inside_hull(outline_m: FloatArray, xy_m: FloatArray) -> BoolArray:
     """Whether points lie in a convex, anticlockwise outline."""
     inside = np.ones(xy_m.shape[:-1], bool)
     for start, end in zip(outline_m, np.roll(outline_m, -1, axis=0), strict=True):
@@ -70,7 +70,7 @@ def within(outline_m: FloatArray, xy_m: FloatArray) -> BoolArray:
     return inside
 
 
-def hull_m(xy_m: FloatArray) -> FloatArray | None:
+def convex_hull_m(xy_m: FloatArray) -> FloatArray | None:
     """The convex outline of points, or None if they enclose no area."""
     try:
         return xy_m[ConvexHull(xy_m).vertices] if len(xy_m) > 2 else None
@@ -87,19 +87,21 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
         )
     stations = stations.sort_values("station")
     lat_deg, lon_deg = stations[["lat_deg", "lon_deg"]].to_numpy().T
-    stations = stations[regional(lat_deg, lon_deg, settings.reach_km)]
+    stations = stations[in_regional_network(lat_deg, lon_deg, settings.reach_km)]
     if stations.empty:
         cause = f"No map is made, because no three stations are within {settings.reach_km:g} km"
         raise NoMapError(cause, "Choose a greater map.reach_km.")
     lat_deg, lon_deg = stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy()
     plane = Plane.for_network(settings.plane, lat_deg, lon_deg)
     xy_m = plane.project(lat_deg, lon_deg)
-    outline_m = hull_m(xy_m) if np.isfinite(xy_m).all() else None
+    outline_m = convex_hull_m(xy_m) if np.isfinite(xy_m).all() else None
     if outline_m is None:
         raise NoMapError("No map is made, because the stations lie on a line or far apart", remedy)
     low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
     area_km2 = np.prod(high_m - low_m) / 1e6
-    step_km = settings.grid_km or next((s for s in STEPS_KM if area_km2 / s**2 <= USUAL_CELLS), 100)
+    step_km = settings.grid_km or next(
+        (s for s in STEPS_KM if area_km2 / s**2 <= MAX_DEFAULT_CELLS), 100
+    )
     first, last = np.floor(low_m / 1000 / step_km), np.ceil(high_m / 1000 / step_km)
     if (cells := np.prod(last - first + 1)) > MOST_CELLS:
         cause = f"map.grid_km = {step_km} gives {cells:,.0f} cells, and the limit is {MOST_CELLS:,}"
@@ -108,7 +110,7 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
     placed = stations.set_index("station").assign(
         x_m=xy_m[:, 0],
         y_m=xy_m[:, 1],
-        altitude_m=stations["height_m"].to_numpy() - undulation_m(lat_deg, lon_deg),
+        altitude_m=stations["height_m"].to_numpy() - geoid_undulation_m(lat_deg, lon_deg),
         convergence_deg=plane.convergence_deg(lat_deg, lon_deg),
     )
     region = Region(plane, placed, outline_m, x_m, y_m)

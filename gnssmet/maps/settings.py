@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gnssmet.core.settings import Section
 
-LOWEST_M, HIGHEST_M = -500.0, 9000.0
+MIN_ALTITUDE_M, MAX_ALTITUDE_M = -500.0, 9000.0
 """Heights above sea level at which there is ground."""
 
 
@@ -21,7 +21,7 @@ class MapSettings(Section):
     """Length of a frame, which is the mean over that time; 3 gives a map for every epoch."""
     terrain: str | None = None
     """A netCDF or GeoTIFF elevation model. By default any among the inputs; `none` for none."""
-    altitude_m: float | None = Field(default=None, ge=LOWEST_M, le=HIGHEST_M)
+    altitude_m: float | None = Field(default=None, ge=MIN_ALTITUDE_M, le=MAX_ALTITUDE_M)
     """Map this one height above sea level instead of the ground."""
     reach_km: float | None = Field(default=None, gt=0)
     """A station without two others this near is not mapped. By default it follows the spacing."""

@@ -1,1 +1,1 @@
-"""Settings, finding the inputs, the stages in order, and the run folder."""
+"""The stages of a run, in order."""

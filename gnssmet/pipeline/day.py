@@ -1,9 +1,9 @@
-"""A day, the unit of work: solved with some hours of its neighbours, and kept under a key."""
+"""A solution estimated from the observation files."""
 
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,91 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.config.settings import Settings
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import Notice, collect
-from gnssmet.core.solution import Solution
+from gnssmet.core.notices import Notice, announce, collect, leave_out
+from gnssmet.core.observations import Observations, join_observations
+from gnssmet.core.solution import Solution, Water
 from gnssmet.core.version import __version__
-from gnssmet.core.water import Water
-from gnssmet.formats.water_file import read_attribute, write_water
+from gnssmet.estimation.network import estimate
+from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.formats.solution_file import read_attribute, write_water
 from gnssmet.geodesy.time import DAY, Span
-from gnssmet.pipeline import weather
-from gnssmet.pipeline.folder import replacing
-from gnssmet.pipeline.inputs import SOLVED_KINDS, Inputs
-from gnssmet.pipeline.settings import Settings
-from gnssmet.pipeline.solutions import obtain_solution
-from gnssmet.pipeline.timing import Stopwatch
+from gnssmet.inputs import weather
+from gnssmet.inputs.files import SOLVED_KINDS, Inputs
+from gnssmet.inputs.products import gather_products
+from gnssmet.inputs.solutions import merge_solutions, with_lines_of_sight
+from gnssmet.pipeline.record import Stopwatch
 from gnssmet.retrieval.retrieve import retrieve
+from gnssmet.storage.commit import replacing
+
+
+def estimated_solution(
+    inputs: Inputs,
+    span: Span,
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: Settings,
+) -> Solution:
+    """The network solution of a span of time."""
+    start, end = span[0] - TIME_TAG_TOLERANCE, span[1] + TIME_TAG_TOLERANCE
+    pieces: dict[str, list[Observations]] = {}
+    for file in inputs.of_kind("observations"):
+        for records in file.load():
+            name = inputs.names[records.identity]
+            if name in settings.stations.exclude:
+                continue
+            wanted = {s: r for s, r in records.tracking.items() if s in settings.estimation.systems}
+            piece = replace(records, station=name, tracking=wanted).between(start, end)
+            if not wanted:
+                leave_out(
+                    "stations",
+                    name,
+                    f"it tracks none of estimation.systems = {settings.estimation.systems}",
+                )
+            if piece.tracking:
+                pieces.setdefault(name, []).append(piece)
+    if not pieces:
+        remedy = "Check stations.exclude, estimation.systems, time.start and time.end."
+        raise InputError("The settings leave no observations", remedy)
+    in_turn = (pieces.pop(name) for name in sorted(pieces))
+    stations = [join_observations(own) if len(own) > 1 else own[0] for own in in_turn]
+    spans = np.array([station.span for station in stations])
+    products = gather_products(inputs, spans.min(), spans.max())
+    return estimate(stations, products, weather, mapping, settings.estimation)
+
+
+def of_one_origin(inputs: Inputs, settings: ReadingSettings) -> Inputs:
+    """The inputs with either observations or imported solutions, since a run never mixes them."""
+    observed, imported = inputs.of_kind("observations"), inputs.of_kind("solution")
+    if settings.use and (observed or imported) and not inputs.of_kind(settings.use):
+        cause = f"reading.use asks for {settings.use}, and the inputs hold none for the wanted time"
+        raise InputError(cause, "Add them, or remove that setting.")
+    if not (observed and imported):
+        return inputs
+    if settings.use is None:
+        for file in imported:
+            message = (
+                f"{file.source} is left out: the observations are solved instead. Set "
+                "reading.use = solution to use it, or give it to `gnssmet validate --against`."
+            )
+            announce(Notice("input", message, str(file.source)))
+    unused = "observations" if settings.use == "solution" else "solution"
+    return replace(inputs, files=tuple(file for file in inputs.files if file.kind != unused))
+
+
+def obtain_solution(
+    inputs: Inputs, span: Span, weather: WeatherSource, mapping: MappingFunction, settings: Settings
+) -> Solution:
+    """The solution of the files at hand: estimated from observations, or else imported."""
+    if inputs.of_kind("observations"):
+        return estimated_solution(inputs, span, weather, mapping, settings)
+    solution = merge_solutions(inputs, span, settings.reading, settings.stations.exclude)
+    return with_lines_of_sight(solution, inputs, weather, mapping, settings.estimation)
+
 
 # Long enough that the ambiguities and the random walk at midnight are as firm as at noon.
 OVERLAP = np.timedelta64(2, "h")
@@ -106,7 +177,7 @@ def solve_day(day: Day) -> Outcome:
                 centre_m = settings.map.centre_of_mass_m
                 water, checks = retrieve(solution, source, mapping, settings.retrieval, centre_m)
                 water = _trimmed(water, day, solution)
-                weather.warn_of_guessed_pressure(water.zenith)
+                weather.warn_of_climatological_pressure(water.zenith)
         except InputError as error:
             return Outcome(notices, {}, watch.times_s, error)
         except (ArithmeticError, LookupError, ValueError) as fault:

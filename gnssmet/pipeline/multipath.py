@@ -8,14 +8,13 @@ import pandas as pd
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
-from gnssmet.core.stacks import Stack
-from gnssmet.formats.multipath_file import StackFile, open_stacks, write_stacks
-from gnssmet.formats.water_file import read_table
+from gnssmet.formats.multipath_file import Stack, StackFile, open_stacks, write_stacks
+from gnssmet.formats.solution_file import read_table
 from gnssmet.geodesy.frames import distance_km
+from gnssmet.inputs.files import Inputs
 from gnssmet.pipeline.day import Day
-from gnssmet.pipeline.folder import Update, written_files
-from gnssmet.pipeline.inputs import Inputs
 from gnssmet.retrieval.multipath import stack_residuals, subtract_multipath
+from gnssmet.storage.commit import Update, written_files
 
 FILE = "multipath.nc"
 # Snow, leaves and new antennas change the reflections, so old days are not used.

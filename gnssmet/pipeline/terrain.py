@@ -3,18 +3,23 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gnssmet.config.network import Network
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.formats import terrain
 from gnssmet.formats.netcdf import open_netcdf
+from gnssmet.formats.solution_file import read_table
 from gnssmet.formats.source import Source, sources_in
-from gnssmet.formats.terrain.model import KIND, Terrain
-from gnssmet.formats.terrain.netcdf import FORMAT_VERSION, read_terrain_netcdf, write_terrain_netcdf
-from gnssmet.formats.water_file import read_table
+from gnssmet.formats.terrain import (
+    FORMAT_VERSION,
+    KIND,
+    Terrain,
+    read_terrain_netcdf,
+    write_terrain_netcdf,
+)
+from gnssmet.inputs.files import Inputs
 from gnssmet.maps.settings import MapSettings
-from gnssmet.pipeline.configure import Network
-from gnssmet.pipeline.folder import Update
-from gnssmet.pipeline.inputs import Inputs
+from gnssmet.storage.commit import Update
 
 if TYPE_CHECKING:
     from gnssmet.maps.region import Region
@@ -64,8 +69,8 @@ def choose_surface(
 
 def _keep(models: list[Terrain], settings: MapSettings, change: Update) -> None:
     # Imported here, so that solving without terrain does not wait for their libraries.
-    from gnssmet.maps.ground import ground_m
     from gnssmet.maps.region import NoMapError, plan_region
+    from gnssmet.maps.surface import ground_altitude_m
 
     stations = read_table(change.current("solution.nc"), "stations")
     try:
@@ -75,7 +80,7 @@ def _keep(models: list[Terrain], settings: MapSettings, change: Update) -> None:
         region = plan_region(stations, settings.model_copy(update={"grid_km": grid_km}))
     except NoMapError:
         return
-    heights_m = ground_m(models, *region.plane.unproject(region.cells_m))
+    heights_m = ground_altitude_m(models, *region.plane.unproject(region.cells_m))
     axes_m, about = (region.x_m, region.y_m), {"made_from": _name(models)}
     write_terrain_netcdf(change.staging / KEPT, axes_m, heights_m, region.plane.crs.to_wkt(), about)
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gnssmet.atmosphere.mapping import gradient_factor
+from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.geodesy.time import Times, day_of_year
-from gnssmet.raytracing.mapping import imf_hydrostatic
 from gnssmet.raytracing.profiles import Air
+from gnssmet.raytracing.rays import imf_hydrostatic
 from gnssmet.raytracing.zenith import Columns
 
 Symmetric = Callable[[Floats], FloatArray]
@@ -97,8 +97,8 @@ def asymmetries(traced: Columns, azimuth_deg: float) -> Columns:
     time: Any = traced["time"]
     place = lat_deg, traced["lon_deg"], time
     return {
-        "asymmetry_wet_m": toward("wet_gradient_{}_m") * gradient_factor(elevation_deg, WET_C),
-        "asymmetry_chen_herring_m": gradient_m * gradient_factor(elevation_deg, HYDROSTATIC_C),
+        "asymmetry_wet_m": toward("wet_gradient_{}_m") * gradient_mapping(elevation_deg, WET_C),
+        "asymmetry_chen_herring_m": gradient_m * gradient_mapping(elevation_deg, HYDROSTATIC_C),
         "asymmetry_davis_m": gradient_m * davis_factor(symmetric, elevation_deg, refractivity),
         "asymmetry_tilting_m": gradient_m * tilting_factor(symmetric, elevation_deg),
         "asymmetry_niell_m": traced["zhd_m"] * niell_factor(symmetric, elevation_deg, slope),

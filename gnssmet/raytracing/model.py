@@ -1,17 +1,39 @@
 """Columns of air from one epoch of a weather model on pressure levels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K, saturation_pressure_hpa
-from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray, dot
-from gnssmet.formats.profiles.grid import Grid
-from gnssmet.formats.profiles.model import FEWEST_LEVELS, HUMIDITIES, ModelFile
-from gnssmet.geodesy.frames import local_axes, to_cartesian
-from gnssmet.raytracing.air import DRIEST_AIR, MOLAR_MASS_RATIO
-from gnssmet.raytracing.profiles import Air, Profiles, complete, kept_levels, pick
-from gnssmet.raytracing.zenith import Columns, cut, total
+from gnssmet.atmosphere.blind_models import unb3m
+from gnssmet.atmosphere.thermodynamics import (
+    MOLAR_MASS_RATIO,
+    ZERO_CELSIUS_K,
+    saturation_vapour_pressure_hpa,
+)
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray, TimeArray, dot
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import listed, track
+from gnssmet.formats.grid import Grid
+from gnssmet.formats.profiles.model import HUMIDITIES, MIN_MODEL_LEVELS, ModelFile
+from gnssmet.formats.profiles.traced_file import LAYERS
+from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes
+from gnssmet.geodesy.time import day_of_year, format_time
+from gnssmet.raytracing.profiles import (
+    ADDED_LEVELS_M,
+    DRIEST_AIR,
+    LEVELS_AT_ONCE,
+    Air,
+    Profiles,
+    complete,
+    kept_levels,
+    pick,
+)
+from gnssmet.raytracing.rays import (
+    TraceRequest,
+    trace_profiles,
+)
+from gnssmet.raytracing.zenith import Columns, slice_profiles, total
 
 DEEPEST_M = 1500.0
 """How far below a model's lowest level a column may start."""
@@ -73,7 +95,7 @@ class Field:
         levels = np.array([geopotential_m, pressure_hpa, temperature_k, vapour_hpa])
         known = np.isfinite(levels).all(axis=0)
         # Levels under the ground may be missing, but a hole higher up would go unnoticed.
-        real = (known.sum(axis=1) >= FEWEST_LEVELS) & (known[:, 1:] >= known[:, :-1]).all(axis=1)
+        real = (known.sum(axis=1) >= MIN_MODEL_LEVELS) & (known[:, 1:] >= known[:, :-1]).all(axis=1)
         real &= ~(np.diff(levels[0]) <= 0).any(axis=1)
         if not known.all():
             level = kept_levels(known)
@@ -99,7 +121,7 @@ class Field:
         for down, across in (1, 0), (0, 1):
             sides = [_stepped(grid, row + s * down, column + s * across) for s in (1, -1)]
             ahead, behind = (self._to_differentiate(*side, altitude_m) for side in sides)
-            step_m = np.subtract(*(to_cartesian(*grid.place(*side), 0.0) for side in sides))
+            step_m = np.subtract(*(geodetic_to_ecef(*grid.place(*side), 0.0) for side in sides))
             differences.append((ahead - behind, dot(step_m, north), dot(step_m, east)))
         (change_1, north_1, east_1), (change_2, north_2, east_2) = differences
         area_m2 = north_1 * east_2 - north_2 * east_1
@@ -112,7 +134,7 @@ class Field:
         self, row: FloatArray, column: FloatArray, altitude_m: FloatArray
     ) -> FloatArray:
         profiles, real = self.profiles(row, column, altitude_m)
-        slices = cut(profiles)
+        slices = slice_profiles(profiles)
         moments_m2 = [total(slices.rise_m * part) for part in (slices.hydrostatic_m, slices.wet_m)]
         return np.where(real, [*moments_m2, 1000 * profiles.geopotential_of_m(200.0)], np.nan)
 
@@ -124,7 +146,7 @@ class Field:
                 pressure_hpa * humidity / (MOLAR_MASS_RATIO + (1 - MOLAR_MASS_RATIO) * humidity)
             )
         else:
-            saturation = _mixed_saturation_hpa if self._file.ice else saturation_pressure_hpa
+            saturation = _mixed_saturation_hpa if self._file.ice else saturation_vapour_pressure_hpa
             vapour_hpa = np.minimum(humidity / 100 * saturation(temperature_k), pressure_hpa / 10)
         return np.maximum(vapour_hpa, DRIEST_AIR * pressure_hpa)
 
@@ -141,4 +163,121 @@ def _mixed_saturation_hpa(temperature_k: Floats) -> FloatArray:
     celsius = temperature_k - ZERO_CELSIUS_K
     ice_hpa = 6.1115 * np.exp(22.452 * celsius / (272.55 + celsius))
     liquid = np.clip((temperature_k - ALL_ICE_K) / (ZERO_CELSIUS_K - ALL_ICE_K), 0, 1) ** 2
-    return np.asarray(liquid * saturation_pressure_hpa(temperature_k) + (1 - liquid) * ice_hpa)
+    return np.asarray(
+        liquid * saturation_vapour_pressure_hpa(temperature_k) + (1 - liquid) * ice_hpa
+    )
+
+
+LONGEST_STEP = np.timedelta64(6, "h")
+
+
+class ModelSeries:
+    """The files of pressure levels that share a grid, as one series of epochs."""
+
+    def __init__(self, files: Sequence[ModelFile]):
+        self.grid: Grid = files[0].grid
+        holders = [(file, epoch) for file in files for epoch in range(len(file.time))]
+        self.time, first = np.unique(np.concatenate([f.time for f in files]), return_index=True)
+        self.epochs = [holders[index] for index in first]
+
+    def covers(self, time: TimeArray) -> BoolArray:
+        """Whether times are epochs, or lie between two that are close enough."""
+        after = np.minimum(np.searchsorted(self.time, time), len(self.time) - 1)
+        start, end = self.time[np.maximum(after - 1, 0)], self.time[after]
+        between = (time >= start) & (time <= end) & (end - start <= LONGEST_STEP)
+        return np.asarray(between | (end == time))
+
+    def trace(self, points: pd.DataFrame, request: TraceRequest) -> pd.DataFrame:
+        """At points that it covers. What is traced at its epochs is linear in between."""
+        row, column = self.grid.locate(points["lat_deg"].to_numpy(), points["lon_deg"].to_numpy())
+        altitude_m, second = points["altitude_m"].to_numpy(), np.timedelta64(1, "s")
+        seconds = (
+            (time - self.time[0]) / second for time in (points["time"].to_numpy(), self.time)
+        )
+        position = np.interp(next(seconds), next(seconds), np.arange(len(self.time)))
+        needed = np.union1d(np.floor(position), np.ceil(position)).astype(int)
+        sums: Columns = {}
+        for epoch in track("Tracing", needed, len(needed)):
+            weight = 1 - np.abs(position - epoch)
+            near = weight > 0
+            file, own = self.epochs[epoch]
+            found = trace_epoch(file, own, row[near], column[near], altitude_m[near], request)
+            for name, values in found.items():
+                sums.setdefault(name, np.zeros(len(points)))[near] += weight[near] * values
+        return pd.DataFrame(sums, points.index)
+
+    def describe(self) -> str:
+        """Its area and time, for a message."""
+        first, last = format_time(self.time[0]), format_time(self.time[-1])
+        return f"{self.grid.describe()}, {first}" + f" to {last}" * (last != first)
+
+
+def series_by_grid(files: Sequence[ModelFile]) -> list[ModelSeries]:
+    """One for each grid that has pressure levels."""
+    on_levels = [file for file in files if len(file.levels_hpa)]
+    grids = dict.fromkeys(file.grid for file in on_levels)
+    return [ModelSeries([file for file in on_levels if file.grid == grid]) for grid in grids]
+
+
+def trace_points(
+    models: Sequence[ModelSeries], points: pd.DataFrame, request: TraceRequest
+) -> pd.DataFrame:
+    """The points with what is traced there. Raises InputError for one that no model covers."""
+    in_area, chosen = np.zeros(len(points), bool), np.full(len(points), -1)
+    for number, model in enumerate(models):
+        row, _ = model.grid.locate(points["lat_deg"].to_numpy(), points["lon_deg"].to_numpy())
+        in_area |= np.isfinite(row)
+        chosen[(chosen < 0) & np.isfinite(row) & model.covers(points["time"].to_numpy())] = number
+    extent = f"The model covers {listed((model.describe() for model in models), 3)}"
+    _refuse(points[~in_area], "outside the weather model's area", f"{extent}.")
+    remedy = f"{extent}; epochs over 6 h apart are not joined."
+    _refuse(points[chosen < 0], "outside the weather model's times", remedy)
+    parts = [models[n].trace(points[chosen == n], request) for n in np.unique(chosen)]
+    traced = points.join(pd.concat(parts))
+    remedy = "Check its height, and that the file has no missing values there."
+    _refuse(points[traced["zhd_m"].isna()], "where the weather model has no usable levels", remedy)
+    return traced
+
+
+def _refuse(points: pd.DataFrame, where: str, remedy: str) -> None:
+    if len(points):
+        first = points.iloc[0]
+        place = f"{first['lat_deg']:g}° N {first['lon_deg']:g}° E"
+        point = f"Point {first['station']} ({place}, {format_time(first['time'].to_datetime64())})"
+        others = f", and so are {len(points) - 1} more" * (len(points) > 1)
+        raise InputError(f"{point} is {where}{others}", remedy)
+
+
+def trace_epoch(
+    file: ModelFile,
+    epoch: int,
+    row: FloatArray,
+    column: FloatArray,
+    altitude_m: FloatArray,
+    request: TraceRequest,
+) -> Columns:
+    """Values and gradients at places within a model's grid; NaN where the model has no data."""
+    field = Field(file, epoch, rows_around(file.grid, row))
+    size, parts = LEVELS_AT_ONCE // (len(file.levels_hpa) + len(ADDED_LEVELS_M)) + 1, []
+    for first in range(0, len(row), size):
+        places = [values[first : first + size] for values in (row, column, altitude_m)]
+        profiles, real = field.profiles(*places)
+        traced = trace_profiles(profiles, file.time[epoch], request) | field.gradients(*places)
+        parts.append({name: np.where(real, values, np.nan) for name, values in traced.items()})
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def trace_grid(file: ModelFile, epoch: int, surface_m: FloatArray) -> Columns:
+    """The `LAYERS` of one epoch, on (row, column)."""
+    row, column = np.indices(file.grid.shape, float).reshape(2, -1)
+    altitude_m = np.nan_to_num(surface_m.ravel(), nan=np.inf)
+    traced = trace_epoch(file, epoch, row, column, altitude_m, TraceRequest())
+    if np.isnan(traced["zhd_m"]).all():
+        remedy = "Check --altitude, and the units of the file."
+        raise file.source.error(
+            f"no column is usable at {format_time(file.time[epoch])}", remedy=remedy
+        )
+    usual = unb3m(file.grid.place(row, column)[0], surface_m.ravel(), day_of_year(file.time[epoch]))
+    traced["zhd_minus_unb3m_m"] = traced["zhd_m"] - usual.zhd_m
+    traced["zwd_minus_unb3m_m"] = traced["zwd_m"] - usual.zwd_m
+    return {name: traced[name].reshape(file.grid.shape) for name in LAYERS}

@@ -10,21 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnssmet.atmosphere.humidity import saturation_pressure_hpa, virtual_temperature_k
-from gnssmet.atmosphere.standard import (
-    DRY_GAS_CONSTANT_J_KG_K,
+from gnssmet.atmosphere.thermodynamics import (
     LAPSE_RATE_K_M,
-    STANDARD_GRAVITY_M_S2,
-    pressure_aloft_hpa,
-)
-from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray
-from gnssmet.raytracing.air import (
-    DRIEST_AIR,
     hydrostatic_refractivity,
-    log_mean,
+    pressure_aloft_hpa,
+    saturation_vapour_pressure_hpa,
+    virtual_temperature_k,
     wet_refractivity,
 )
-from gnssmet.raytracing.gravity import geometric_altitude_m, geopotential_height_m
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray
+from gnssmet.geodesy.constants import (
+    DRY_GAS_CONSTANT_J_KG_K,
+    STANDARD_GRAVITY_M_S2,
+)
+from gnssmet.geodesy.heights import geometric_altitude_m, geopotential_height_m
 
 # The US Standard Atmosphere 1976 by geopotential height, and the levels that are added from it.
 STANDARD_M = (0, 11_000, 20_000, 32_000, 47_000, 51_000, 71_000, 84_852)
@@ -53,7 +52,9 @@ class Air(NamedTuple):
         pressure_hpa, temperature_k, vapour_hpa = self
         virtual_k = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
         shifted_k = temperature_k - LAPSE_RATE_K_M * rise_m
-        gain = saturation_pressure_hpa(shifted_k) / saturation_pressure_hpa(temperature_k)
+        gain = saturation_vapour_pressure_hpa(shifted_k) / saturation_vapour_pressure_hpa(
+            temperature_k
+        )
         shifted_hpa = pressure_aloft_hpa(pressure_hpa, virtual_k, rise_m)
         return Air(shifted_hpa, shifted_k, vapour_hpa * gain)
 
@@ -156,7 +157,9 @@ def standard_temperature_k(geopotential_m: FloatArray) -> FloatArray:
 def vapour_aloft_hpa(last: Air, pressure_hpa: FloatArray, temperature_k: FloatArray) -> FloatArray:
     """Vapour above the last reading: a power of pressure (Smith 1966), but never more humid."""
     thinned = (pressure_hpa / last.pressure_hpa) ** (TYPICAL_VAPOUR_DECREASE + 1)
-    cooled = saturation_pressure_hpa(temperature_k) / saturation_pressure_hpa(last.temperature_k)
+    cooled = saturation_vapour_pressure_hpa(temperature_k) / saturation_vapour_pressure_hpa(
+        last.temperature_k
+    )
     return last.vapour_hpa * np.minimum(thinned, cooled)
 
 
@@ -171,3 +174,24 @@ def pick(values: np.ndarray, level: IntArray) -> np.ndarray:
     """Each profile's values at its own levels."""
     first = np.arange(len(values))[:, None] * values.shape[1]
     return np.asarray(np.take(values, first + level))
+
+
+DRIEST_AIR = 4e-6
+"""Vapour pressure over pressure in the stratosphere, and the least that is believed anywhere."""
+
+
+def geopotential_rise_m(
+    pressure_hpa: FloatArray, temperature_k: FloatArray, vapour_hpa: FloatArray | float = 0.0
+) -> FloatArray:
+    """Height of each level over the first, on (profile, level), by the hypsometric equation."""
+    virtual_k = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
+    mean_k = log_mean(virtual_k[:, :-1], virtual_k[:, 1:])
+    scale_height_m = DRY_GAS_CONSTANT_J_KG_K / STANDARD_GRAVITY_M_S2 * mean_k
+    rise_m = np.zeros(pressure_hpa.shape)
+    np.cumsum(-scale_height_m * np.diff(np.log(pressure_hpa)), axis=1, out=rise_m[:, 1:])
+    return rise_m
+
+
+def log_mean(a: FloatArray, b: FloatArray) -> FloatArray:
+    """Nearly (a − b) / ln(a / b), without its singularity; to 10⁻⁷ for a ratio up to 1.1."""
+    return np.asarray((a + b + 4 * np.sqrt(a * b)) / 6)

@@ -9,16 +9,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.humidity import vapour_pressure_hpa
-from gnssmet.atmosphere.standard import berg_pressure_hpa
+from gnssmet.atmosphere.thermodynamics import (
+    MOLAR_MASS_RATIO,
+    berg_pressure_hpa,
+    vapour_pressure_hpa,
+)
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.formats.profiles.soundings import Soundings
-from gnssmet.raytracing.air import DRIEST_AIR, MOLAR_MASS_RATIO, geopotential_rise_m
 from gnssmet.raytracing.profiles import (
+    DRIEST_AIR,
     LEVELS_AT_ONCE,
     Air,
     Profiles,
     complete,
+    geopotential_rise_m,
     kept_levels,
     pick,
     standard_temperature_k,
@@ -53,7 +57,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedSoundings:
     """What quality control made of some soundings."""
 
     batches: list[Batch]
@@ -61,7 +65,7 @@ class Checked:
     """For each launch, the first test that it failed; empty if it passed them all."""
 
 
-def check_soundings(soundings: Soundings) -> Checked:
+def check_soundings(soundings: Soundings) -> CheckedSoundings:
     """Drop bad levels, fill in humidity, reject bad soundings, and extend the rest to 80 km."""
     launches, levels = soundings.launches, soundings.levels
     count = np.bincount(levels["launch"], minlength=len(launches))
@@ -89,7 +93,7 @@ def check_soundings(soundings: Soundings) -> Checked:
             measured = Air(*(values[passed] for values in sondes.air))
             profiles = complete(lat_deg[rows[passed]], sondes.geopotential_m[passed], measured)
             batches.append(Batch(rows[passed], profiles, sondes.unmeasured[passed]))
-    return Checked(batches, rejection)
+    return CheckedSoundings(batches, rejection)
 
 
 def _strays(station: pd.Series, surface_m: FloatArray, derived: BoolArray) -> BoolArray:

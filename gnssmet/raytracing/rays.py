@@ -8,12 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gnssmet.atmosphere.mapping import (
+    VMF1_B_HYDROSTATIC,
+    VMF1_WET,
+    continued_fraction,
+    height_correction,
+    vmf1_c_hydrostatic,
+)
 from gnssmet.core.arrays import FloatArray, Floats
-from gnssmet.raytracing.gravity import curvature_radius_m
+from gnssmet.geodesy.frames import curvature_radius_m
+from gnssmet.geodesy.time import Times
 from gnssmet.raytracing.profiles import Air, Profiles
-from gnssmet.raytracing.zenith import Slices
+from gnssmet.raytracing.zenith import Columns, Slices, slice_profiles, zenith_columns
 
-LOWEST_ELEVATION_DEG = 2.0
+MIN_ELEVATION_DEG = 2.0
 """Lower rays can be trapped in ducts, and need thinner layers than sondes report."""
 CLOSE_ENOUGH_DEG = 1e-7
 MOST_ITERATIONS = 20
@@ -121,3 +129,107 @@ class Tracer:
 def _refractive_index(air: Air) -> FloatArray:
     hydrostatic, wet = air.refractivity()
     return 1 + 1e-6 * (hydrostatic + wet)
+
+
+@dataclass(frozen=True)
+class TraceRequest:
+    """What is wanted besides the zenith."""
+
+    vmf1: bool = False
+    elevation_deg: float | None = None
+    """Of a slant ray."""
+    apparent: bool = False
+    """Whether that elevation is the ray's at the ground, not the satellite's."""
+
+    def ray(self, tracer: Tracer) -> Rays:
+        """The slant ray of each profile; that of the zenith if none is asked for."""
+        follow = tracer.from_apparent if self.apparent else tracer.from_vacuum
+        return follow(self.elevation_deg or 90.0)
+
+
+def trace_profiles(profiles: Profiles, time: Times, request: TraceRequest) -> Columns:
+    """The zenith values, and those requested."""
+    slices = slice_profiles(profiles)
+    columns = zenith_columns(slices)
+    if not request.vmf1 and request.elevation_deg is None:
+        return columns
+    tracer = Tracer(slices)
+    if request.vmf1:
+        columns |= vmf1_coefficients(tracer, columns, profiles.lat_deg[:, 0], time)
+    if request.elevation_deg is not None:
+        ray = request.ray(tracer)
+        columns |= {
+            "apparent_elevation_deg": ray.apparent_elevation_deg,
+            "vacuum_elevation_deg": ray.vacuum_elevation_deg,
+            "slant_hydrostatic_m": ray.hydrostatic_m,
+            "slant_wet_m": ray.wet_m,
+            "geometric_m": ray.geometric_m,
+            "hydrostatic_factor": ray.hydrostatic_m / columns["zhd_m"],
+            "wet_factor": ray.wet_m / columns["zwd_m"],
+            **imf_factors(profiles, tracer, ray.vacuum_elevation_deg),
+        }
+    return columns
+
+
+VMF1_ELEVATION_DEG = 3.3
+IMF_ELEVATION_DEG = 3.3
+"""The dissertation says 3°, but only a straight line at 3.3° makes the function fit traced rays."""
+
+
+def first_coefficient(factor: Floats, elevation_deg: Floats, b: Floats, c: Floats) -> FloatArray:
+    """The `a` with which the continued fraction takes a value; it is linear in `a`."""
+    sin = np.sin(np.radians(elevation_deg))
+    return np.asarray((factor * sin - 1) / (1 / (1 + b / (1 + c)) - factor / (sin + b / (sin + c))))
+
+
+def vmf1_coefficients(tracer: Tracer, zenith: Columns, lat_deg: Floats, time: Times) -> Columns:
+    """VMF1's `a` from one low ray. They hold at the column's foot, without height correction."""
+    ray = tracer.from_apparent(VMF1_ELEVATION_DEG)
+    hydrostatic = ray.hydrostatic_m / zenith["zhd_m"], ray.vacuum_elevation_deg
+    c = vmf1_c_hydrostatic(lat_deg, time)
+    return {
+        "a_hydrostatic": first_coefficient(*hydrostatic, VMF1_B_HYDROSTATIC, c),
+        "a_wet": first_coefficient(
+            ray.wet_m / zenith["zwd_m"], ray.vacuum_elevation_deg, *VMF1_WET
+        ),
+    }
+
+
+def imf_hydrostatic(
+    z200_m: Floats, lat_deg: Floats, altitude_m: Floats, elevation_deg: Floats
+) -> FloatArray:
+    """Niell's isobaric mapping function, from the geopotential height of 200 hPa (3.5, 3.6)."""
+
+    def wave(phase_deg: float) -> FloatArray:
+        return np.asarray(np.cos(2 * np.radians(lat_deg - phase_deg)))
+
+    a = (
+        0.00124
+        + 0.00004 * wave(2)
+        + (7.4e-8 - 1.6e-8 * wave(0)) * (z200_m - 11_836 - 619 * wave(3))
+    )
+    sin = np.sin(np.radians(elevation_deg))
+    fraction = continued_fraction(sin, a, 0.002905, 0.0634 + 0.0014 * wave(0))
+    return fraction + height_correction(sin, altitude_m)
+
+
+def imf_wet(low_factor: Floats, altitude_m: Floats, elevation_deg: Floats) -> FloatArray:
+    """Niell's wet function, from the wet factor of a low, unbent ray (3.7)."""
+    excess = low_factor - 15.5
+    return continued_fraction(
+        np.sin(np.radians(elevation_deg)),
+        -2.0795e-4 * excess + 6.8827e-4 - 1.658e-7 * altitude_m,
+        1.8882e-4 * excess + 1.3503e-3,
+        4.8581e-3 * excess + 0.039647,
+    )
+
+
+def imf_factors(profiles: Profiles, tracer: Tracer, elevation_deg: Floats) -> Columns:
+    """Both isobaric mapping functions of some profiles, at a vacuum elevation."""
+    lat_deg, altitude_m = profiles.lat_deg[:, 0], profiles.altitude_m[:, 0]
+    z200_m, low = profiles.geopotential_of_m(200.0), tracer.unbent_wet_factor(IMF_ELEVATION_DEG)
+    return {
+        "z200_m": z200_m,
+        "imf_hydrostatic_factor": imf_hydrostatic(z200_m, lat_deg, altitude_m, elevation_deg),
+        "imf_wet_factor": imf_wet(low, altitude_m, elevation_deg),
+    }

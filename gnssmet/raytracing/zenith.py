@@ -4,12 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnssmet.atmosphere.humidity import saturation_pressure_hpa
-from gnssmet.atmosphere.standard import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.thermodynamics import (
+    K1_K_HPA,
+    MOLAR_MASS_RATIO,
+    saturation_vapour_pressure_hpa,
+    wet_refractivity,
+)
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray
-from gnssmet.raytracing.air import K1_K_HPA, MOLAR_MASS_RATIO, wet_refractivity
-from gnssmet.raytracing.gravity import gravity_m_s2
+from gnssmet.geodesy.constants import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
+from gnssmet.geodesy.heights import gravity_m_s2
 from gnssmet.raytracing.profiles import Air, Profiles, between, warming
 
 # Gauss-Legendre with three nodes a layer.
@@ -50,7 +54,7 @@ def total(values: FloatArray) -> FloatArray:
     return np.asarray(values.sum(axis=(0, 2)))
 
 
-def cut(profiles: Profiles) -> Slices:
+def slice_profiles(profiles: Profiles) -> Slices:
     """The slices of whole columns."""
     below = Air(*(values[:, :-1] for values in profiles.air))
     above = Air(*(values[:, 1:] for values in profiles.air))
@@ -74,7 +78,7 @@ def zenith_columns(slices: Slices) -> Columns:
     temperature_k, zwd_m = slices.air.temperature_k, total(slices.wet_m)
     vapour = slices.air.vapour_hpa / temperature_k * slices.thickness_m
     tm_k = total(vapour) / total(vapour / temperature_k)
-    ipw_mm = 1000 * water_per_delay(tm_k) * zwd_m
+    ipw_mm = 1000 * pwv_conversion_factor(tm_k) * zwd_m
     foot = Air(*(values[:, 0] for values in slices.profiles.air))
     # The water if the whole column had the specific humidity of its foot (Smith 1966).
     mixed_mm = 100 * MOLAR_MASS_RATIO * foot.vapour_hpa / STANDARD_GRAVITY_M_S2
@@ -109,7 +113,7 @@ def sonde_sigmas(profiles: Profiles, zenith: Columns) -> Columns:
     depth_m = (edges_m[:, 2:] - edges_m[:, :-2]) / 2 * (pressure_hpa > HUMIDITY_TOP_HPA)
     # Relative changes of e/T at each level, from the humidity and the temperature sensor.
     warmer = TEMPERATURE_SIGMA_K / temperature_k
-    by_humidity = HUMIDITY_SIGMA * saturation_pressure_hpa(temperature_k) / vapour_hpa
+    by_humidity = HUMIDITY_SIGMA * saturation_vapour_pressure_hpa(temperature_k) / vapour_hpa
     by_temperature = (LATENT_HEAT_K / temperature_k - 1) * warmer
 
     def mean(change: FloatArray, power: int) -> FloatArray:

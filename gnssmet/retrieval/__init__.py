@@ -1,1 +1,1 @@
-"""Residual conversion, multipath, wet delay, IPW, slant water and rays."""
+"""Residual conversion, imported delays, multipath, wet delay and water."""

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray, IntArray
-from gnssmet.core.stacks import AZIMUTHS, ELEVATIONS, Stack
+from gnssmet.formats.multipath_file import AZIMUTHS, ELEVATIONS, Stack
 
 # Ground reflections of an antenna some metres up change sign within a few degrees of elevation,
 # and vary slowly with azimuth.
@@ -91,7 +91,7 @@ def subtract_multipath(
     multipath_m[slants["residual_m"].isna()] = 0  # it is the residual that holds the multipath
     swd_m = slants["swd_m"] - multipath_m
     water_mm = swd_m * (slants["slant_water_mm"] / slants["swd_m"]).fillna(
-        1000 * water_per_delay(273.0)
+        1000 * pwv_conversion_factor(273.0)
     )
     return slants.assign(
         multipath_m=multipath_m,

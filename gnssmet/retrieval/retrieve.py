@@ -7,9 +7,8 @@ import pandas as pd
 
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
-from gnssmet.core.solution import Solution
-from gnssmet.core.water import Water
-from gnssmet.geodesy.site import Site
+from gnssmet.core.solution import Solution, Water
+from gnssmet.geodesy.heights import Site
 from gnssmet.retrieval.conversion import to_zero_differences
 from gnssmet.retrieval.settings import RetrievalSettings
 from gnssmet.retrieval.slants import slant_water

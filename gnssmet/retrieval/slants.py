@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.mapping import MappingFunction, gradient_factor
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.mapping import MappingFunction, gradient_mapping
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray
-from gnssmet.core.series import interpolate_series
-from gnssmet.core.solution import table
-from gnssmet.core.water import SLANT_COLUMNS
+from gnssmet.core.interpolation import interpolate_series
+from gnssmet.core.solution import SLANT_COLUMNS, table
 from gnssmet.geodesy.frames import destination_deg
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 
 # In the zenith: what a path differs by from delay and gradients, where no residual tells.
 UNSEEN_RESIDUAL_M = 0.003
@@ -71,7 +70,7 @@ def _station_slants(
     at_epochs = interpolate_series(series["time"].to_numpy(), series[SERIES].to_numpy(), epochs)
     zwd_m, zwd_sigma_m, tm_k, ipw_sigma_mm, north_m, east_m, gradient_sigma_m = at_epochs[epoch].T
     hydrostatic_factor, wet_factor = mapping(site, time, elevation_deg)
-    tilt, azimuth = gradient_factor(elevation_deg), np.radians(azimuth_deg)
+    tilt, azimuth = gradient_mapping(elevation_deg), np.radians(azimuth_deg)
     isotropic_m = zwd_m * wet_factor
     gradient_m = tilt * (north_m * np.cos(azimuth) + east_m * np.sin(azimuth))
     swd_m = isotropic_m + gradient_m + np.nan_to_num(residual_m)
@@ -81,7 +80,7 @@ def _station_slants(
     known_m = (residual_m * sin)[np.isfinite(residual_m)]
     scatter_m = np.sqrt((np.sum(known_m**2) + 10 * UNSEEN_RESIDUAL_M**2) / (len(known_m) + 10))
     own_m = np.hypot(tilt * gradient_sigma_m, scatter_m / sin)
-    mm_per_m = 1000 * water_per_delay(tm_k)
+    mm_per_m = 1000 * pwv_conversion_factor(tm_k)
     reach_m = centre_of_mass_m / np.tan(np.radians(elevation_deg))
     pierce_lat_deg, pierce_lon_deg = destination_deg(
         site.lat_deg, site.lon_deg, azimuth_deg, reach_m
@@ -100,3 +99,39 @@ def _station_slants(
         "hydrostatic_factor": hydrostatic_factor,
         "wet_factor": wet_factor,
     }
+
+
+HYDROSTATIC_GRADIENTS = ["hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m"]
+TOTAL_SERIES = ["zhd_m", "tm_k", "ztd_sigma_m", "zwd_sigma_m", *HYDROSTATIC_GRADIENTS]
+
+
+def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFrame:
+    """The slants with their hydrostatic and total delay; `zenith` must enclose their times."""
+    # Where a solution has no gradient, none was taken out of the slants to be put back.
+    estimated = zenith[["gradient_north_m", "gradient_east_m"]].notna().to_numpy()
+    zenith = zenith.copy()
+    zenith[HYDROSTATIC_GRADIENTS] = zenith[HYDROSTATIC_GRADIENTS].fillna(0) * estimated
+    rows_of = slants.groupby("station", observed=True).indices
+    at, time = np.full((len(slants), len(TOTAL_SERIES)), np.nan), slants["time_gps"].to_numpy()
+    for name, series in zenith.groupby("station"):
+        if (rows := rows_of.get(name)) is not None:
+            known = series["time"].to_numpy(), series[TOTAL_SERIES].to_numpy()
+            at[rows] = interpolate_series(*known, time[rows])
+    zhd_m, tm_k, ztd_sigma_m, zwd_sigma_m, north_m, east_m = at.T
+
+    tilt, azimuth = gradient_mapping(slants["elevation_deg"]), np.radians(slants["azimuth_deg"])
+    hydrostatic_m = zhd_m * slants["hydrostatic_factor"]
+    hydrostatic_gradient_m = tilt * (north_m * np.cos(azimuth) + east_m * np.sin(azimuth))
+    # An error of the pressure moves the wet delay one way and the hydrostatic one the other.
+    own_m2 = slants["swd_sigma_m"] ** 2 - (zwd_sigma_m * slants["wet_factor"]) ** 2
+    factors_differ = slants["wet_factor"] - slants["hydrostatic_factor"]
+    pressure_m2 = np.maximum(zwd_sigma_m**2 - ztd_sigma_m**2, 0) * factors_differ**2
+    zenith_m2 = (ztd_sigma_m * slants["wet_factor"]) ** 2
+    return slants.assign(
+        total_m=hydrostatic_m + hydrostatic_gradient_m + slants["swd_m"],
+        total_sigma_m=np.sqrt(np.maximum(own_m2, 0) + pressure_m2 + zenith_m2),
+        hydrostatic_m=hydrostatic_m,
+        total_gradient_m=slants["gradient_m"] + hydrostatic_gradient_m,
+        isotropic_water_mm=1000 * pwv_conversion_factor(tm_k) * slants["isotropic_m"],
+        gradient_factor=tilt,
+    )

@@ -1,18 +1,35 @@
 """From zenith total delays to wet delays and precipitable water."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.overlay import GRADIENTS
-from gnssmet.atmosphere.saastamoinen import dry_and_wet_delay_m, hydrostatic_delay_m
-from gnssmet.atmosphere.water import water_per_delay
-from gnssmet.atmosphere.weather import Weather, WeatherSource, climate_sigma_hpa
-from gnssmet.core.solution import table
-from gnssmet.core.water import ZENITH_WATER_COLUMNS
-from gnssmet.geodesy.site import Site
-from gnssmet.retrieval.given import IMPORTED_SIGMA_HPA, given_columns, with_given_weather
+from gnssmet.atmosphere.barometers import (
+    BAROMETER_REMEDY,
+    BAROMETER_SIGMA_HPA,
+    is_impossible_pressure,
+)
+from gnssmet.atmosphere.overlay import GRADIENTS, Readings, overlay
+from gnssmet.atmosphere.surface_models import (
+    dry_and_wet_delay_m,
+    pressure_from_zhd_hpa,
+    saastamoinen_zhd,
+)
+from gnssmet.atmosphere.water import pwv_conversion_factor
+from gnssmet.atmosphere.weather import (
+    CLIMATOLOGY_SOURCES,
+    Weather,
+    WeatherSource,
+    climate_sigma_hpa,
+    climatology,
+)
+from gnssmet.core.arrays import TimeArray
+from gnssmet.core.notices import warn
+from gnssmet.core.solution import ZENITH_WATER_COLUMNS, table
+from gnssmet.geodesy.heights import Site
 from gnssmet.retrieval.settings import RetrievalSettings
 
 # Taken for a delay whose program states no sigma.
@@ -47,7 +64,7 @@ def zenith_water(
 
 
 def _delay_m(rows: pd.DataFrame, pressure_hpa: pd.Series) -> pd.Series:
-    return hydrostatic_delay_m(pressure_hpa, rows["lat_deg"], rows["altitude_m"])
+    return saastamoinen_zhd(pressure_hpa, rows["lat_deg"], rows["altitude_m"])
 
 
 def _by_equation_7(rows: pd.DataFrame, air: Weather) -> pd.DataFrame:
@@ -63,7 +80,7 @@ def _by_equation_7(rows: pd.DataFrame, air: Weather) -> pd.DataFrame:
 def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     """ZTD − ZHD, unless the wet delay or the water is given; then the other delays follow it."""
     unmeasured = given["pressure_hpa"].isna()
-    of_water_m = given["ipw_mm"] / (1000 * water_per_delay(rows["tm_k"]))
+    of_water_m = given["ipw_mm"] / (1000 * pwv_conversion_factor(rows["tm_k"]))
     stated_m = given["zwd_m"].fillna(of_water_m.where(unmeasured | given["ztd_m"].isna()))
     stated, zwd_m = stated_m.notna(), stated_m.fillna(rows["ztd_m"] - rows["zhd_m"])
     # A stated wet delay holds the error of the pressure that its program took.
@@ -82,7 +99,7 @@ def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_water(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
-    mm_per_m = 1000 * water_per_delay(rows["tm_k"])
+    mm_per_m = 1000 * pwv_conversion_factor(rows["tm_k"])
     # Π is very nearly proportional to Tm.
     of_tm_m = rows["zwd_m"] * rows["tm_sigma_k"] / rows["tm_k"]
     shared_mm = mm_per_m * np.hypot(rows["zhd_sigma_m"], of_tm_m)
@@ -94,3 +111,84 @@ def _with_water(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
         ipw_sigma_mm=np.fmax(ipw_sigma_mm, given["ipw_sigma_mm"]),
         ipw_shared_sigma_mm=np.hypot(shared_mm, mm_per_m * given["ztd_shared_sigma_m"].fillna(0)),
     )
+
+
+OPTIONAL = (
+    "zwd_m",
+    "zhd_m",
+    "pressure_hpa",
+    "temperature_k",
+    "tm_k",
+    "ipw_mm",
+    "zwd_sigma_m",
+    "ztd_shared_sigma_m",
+    "ipw_sigma_mm",
+)
+# Another program's hydrostatic delay is most often that of a VMF grid.
+IMPORTED_SIGMA_HPA, IMPORTED_TM_SIGMA_K = 1.5, 3.0
+# It takes over in full once the better sources leave this much of a climatology's variance.
+TAKES_OVER = 0.1
+
+
+def given_columns(delays: pd.DataFrame) -> pd.DataFrame:
+    """The zenith table with every optional column, less weather that is said to be a guess."""
+    given = delays.reindex(columns=delays.columns.union([*OPTIONAL, "met_source"], sort=False))
+    given["met_source"] = given["met_source"].astype("str").fillna("")
+    given["guessed"] = given["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
+    given["zhd_m"] = given["zhd_m"].fillna(given["ztd_m"] - given["zwd_m"])
+    given.loc[given["guessed"], ["zhd_m", "pressure_hpa", "temperature_k"]] = np.nan
+    return given
+
+
+def with_given_weather(
+    weather: WeatherSource, given: pd.DataFrame, sites: Mapping[str, Site]
+) -> WeatherSource:
+    """Given pressures, temperatures and Tm go before all else, and a given ZHD before a guess."""
+    hydrostatic, measured, mean = [], [], []
+    rows = given.dropna(subset=["zhd_m", "pressure_hpa", "temperature_k", "tm_k"], how="all")
+    for name, own in rows.sort_values("time").groupby("station"):
+        site, time = sites[name], own["time"].to_numpy()
+        zhd_m, pressure_hpa, temperature_k, tm_k = (
+            own[["zhd_m", "pressure_hpa", "temperature_k", "tm_k"]].to_numpy(float).T
+        )
+        implied_hpa = pressure_from_zhd_hpa(zhd_m, site.lat_deg, site.altitude_m)
+        surface = {
+            "pressure_hpa": pressure_hpa,
+            "temperature_k": temperature_k,
+            "layer_k": temperature_k,
+        }
+        hydrostatic.append(Readings(site, time, {"pressure_hpa": implied_hpa}, IMPORTED_SIGMA_HPA))
+        measured.append(Readings(site, time, surface, BAROMETER_SIGMA_HPA))
+        mean.append(Readings(site, time, {"tm_k": tm_k}, 0.0, IMPORTED_TM_SIGMA_K))
+        _warn_if_impossible(measured[-1])
+    weather = partial(_where_guessed, hydrostatic, weather)
+    return partial(overlay, "imported tm", mean, partial(overlay, "barometer", measured, weather))
+
+
+def _where_guessed(
+    readings: Sequence[Readings], weather: WeatherSource, sites: Sequence[Site], time: TimeArray
+) -> Weather:
+    air = weather(sites, time)
+    weight = np.minimum(air.guessed / TAKES_OVER, 1)
+    if not readings or np.max(weight) < 0.01:
+        return air
+    imported = overlay("imported zhd", readings, weather, sites, time)
+    blended = {
+        name: getattr(air, name) + weight * (getattr(imported, name) - getattr(air, name))
+        for name in ("pressure_hpa", "pressure_sigma_hpa", "guessed")
+    }
+    return replace(air, source=np.where(weight > 0.5, imported.source, air.source), **blended)
+
+
+def _warn_if_impossible(readings: Readings) -> None:
+    if np.isnan(readings.values["pressure_hpa"]).all():
+        return
+    usual = climatology([readings.site], readings.time).take(0)
+    off_hpa = readings.values["pressure_hpa"] - usual.pressure_hpa
+    if (wrong := is_impossible_pressure(off_hpa, usual.pressure_sigma_hpa)).any():
+        warn(
+            "weather",
+            f"The pressures given with the delays of {readings.site.name} are used, but are "
+            f"{np.median(off_hpa[wrong]):+.0f} hPa from what is expected at its height. "
+            f"{BAROMETER_REMEDY}.",
+        )

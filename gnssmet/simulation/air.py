@@ -6,14 +6,17 @@ hours since the midnight before the campaign. Arguments broadcast against each o
 
 import numpy as np
 
-from gnssmet.atmosphere.gpt import gpt
-from gnssmet.atmosphere.humidity import saturation_pressure_hpa
-from gnssmet.atmosphere.standard import LAPSE_RATE_K_M, pressure_aloft_hpa
-from gnssmet.atmosphere.water import VAPOUR_GAS_CONSTANT_J_KG_K
+from gnssmet.atmosphere.gpt import gpt_pressure_temperature
+from gnssmet.atmosphere.thermodynamics import (
+    LAPSE_RATE_K_M,
+    pressure_aloft_hpa,
+    saturation_vapour_pressure_hpa,
+)
 from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.geodesy.constants import VAPOUR_GAS_CONSTANT_J_KG_K
 from gnssmet.geodesy.time import seconds_since
-from gnssmet.simulation.chance import Tile, generator
-from gnssmet.simulation.land import Tangent
+from gnssmet.simulation.land import TangentPlane
+from gnssmet.simulation.random_fields import Tile, generator
 from gnssmet.simulation.settings import SimulationSettings
 
 Array = np.ndarray
@@ -38,13 +41,17 @@ KOLMOGOROV_SLOPE = 11 / 3
 class Air:
     """Vapour, temperature and pressure at any place and time."""
 
-    def __init__(self, settings: SimulationSettings, plane: Tangent):
+    def __init__(self, settings: SimulationSettings, plane: TangentPlane):
         self.plane = plane
         self._midnight = np.datetime64(settings.start.date(), "ns")
         self._solar_lead_h = plane.lon_deg / 15
         # Numbers stay plain floats, which leave single-precision arrays as they are.
-        self.mean_temperature_k = float(gpt(plane.lat_deg, plane.lon_deg, 0.0, self._midnight)[1])
-        vapour_pa = 100 * MEAN_HUMIDITY * float(saturation_pressure_hpa(self.mean_temperature_k))
+        self.mean_temperature_k = float(
+            gpt_pressure_temperature(plane.lat_deg, plane.lon_deg, 0.0, self._midnight)[1]
+        )
+        vapour_pa = (
+            100 * MEAN_HUMIDITY * float(saturation_vapour_pressure_hpa(self.mean_temperature_k))
+        )
         self._mean_g_m3 = 1000 * vapour_pa / (VAPOUR_GAS_CONSTANT_J_KG_K * self.mean_temperature_k)
         random = generator(settings.seed, "air")
         self._heading, self._meander = random.uniform((-0.7, 0), (-0.2, 2 * np.pi)).tolist()

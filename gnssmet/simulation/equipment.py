@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray, unit
-from gnssmet.formats.gnss.antex import ALWAYS
+from gnssmet.formats.gnss.antex import ALWAYS_VALID
 from gnssmet.geodesy.antennas import Antenna, Pattern
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.tides import OceanLoading
-from gnssmet.simulation.chance import generator
+from gnssmet.simulation.random_fields import generator
 from gnssmet.simulation.satellites import CONSTELLATIONS
 
 RECEIVER_MODELS = ("SIMCHOKE        NONE", "SIMCHOKE        DOME", "SIMPATCH        NONE")
@@ -33,7 +33,7 @@ def receiver_antenna(model: str) -> Antenna:
 
     both = pattern(0.08, random.uniform(0.007, 0.01)), pattern(0.11, random.uniform(0.004, 0.006))
     patterns = {b: p for c in CONSTELLATIONS.values() for b, p in zip(c.bands, both, strict=True)}
-    return Antenna(model, None, *ALWAYS, "SIMULATED", partial(dict, patterns))
+    return Antenna(model, None, *ALWAYS_VALID, "SIMULATED", partial(dict, patterns))
 
 
 def satellite_antenna(name: str) -> Antenna:
@@ -43,7 +43,7 @@ def satellite_antenna(name: str) -> Antenna:
     variation_m = random.uniform(0.002, 0.008) * np.cos(nadir_deg / 14 * 2 * np.pi)
     pattern = Pattern(offset_m.round(5), nadir_deg, variation_m.round(5)[None])
     patterns = dict.fromkeys(CONSTELLATIONS[name[0]].bands, pattern)
-    return Antenna("SIMULATED", name, *ALWAYS, "SIMULATED", partial(dict, patterns))
+    return Antenna("SIMULATED", name, *ALWAYS_VALID, "SIMULATED", partial(dict, patterns))
 
 
 def ocean_loading(site: Site) -> OceanLoading:

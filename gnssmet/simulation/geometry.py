@@ -8,10 +8,9 @@ from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, dot,
 from gnssmet.geodesy.antennas import Pattern
 from gnssmet.geodesy.attitude import body_axes, wind_up_cycles
 from gnssmet.geodesy.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
-from gnssmet.geodesy.frames import local_axes, rotate_about_pole, to_cartesian
-from gnssmet.geodesy.site import Site
-from gnssmet.geodesy.sun_moon import sun_and_moon_m
-from gnssmet.geodesy.tides import ocean_loading_enu_m, solid_tide_m
+from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes, rotate_about_pole
+from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.tides import ocean_loading_enu_m, solid_tide_m, sun_and_moon_m
 from gnssmet.simulation.equipment import ocean_loading, satellite_antenna
 from gnssmet.simulation.satellites import Satellites
 
@@ -19,7 +18,7 @@ MASK_DEG = 5.0
 
 
 @dataclass(frozen=True)
-class Sights:
+class RayGeometry:
     """Of each ray."""
 
     towards_enu: FloatArray
@@ -44,13 +43,13 @@ class Scene:
 
     def in_view(self, site: Site) -> BoolArray:
         """On (epoch, satellite)."""
-        sight_m = self._position_m - to_cartesian(site.lat_deg, site.lon_deg, site.height_m)
+        sight_m = self._position_m - geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
         up = local_axes(site.lat_deg, site.lon_deg)[2]
         return np.asarray(sight_m @ up > norm(sight_m) * np.sin(np.radians(MASK_DEG)))
 
     def sights(
         self, site: Site, epoch: IntArray, satellite: IntArray, clock_s: FloatArray
-    ) -> Sights:
+    ) -> RayGeometry:
         """Of rays received when a clock that is `clock_s` fast shows their epoch."""
         local = local_axes(site.lat_deg, site.lon_deg)
         station_m = self._moving_station_m(site)[epoch]
@@ -77,10 +76,10 @@ class Scene:
             range_m[own] += self._patterns[number].variation_at(nadir_deg[own])
         towards_enu = direction @ local.T
         wind_up = wind_up_cycles(towards_enu, axes[:, 0] @ local.T, axes[:, 1] @ local.T)
-        return Sights(towards_enu, range_m, wind_up)
+        return RayGeometry(towards_enu, range_m, wind_up)
 
     def _moving_station_m(self, site: Site) -> FloatArray:
-        rest_m = to_cartesian(site.lat_deg, site.lon_deg, site.height_m)
+        rest_m = geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
         loading_enu_m = ocean_loading_enu_m(ocean_loading(site), self.time)
         solid_m = solid_tide_m(rest_m, self.time, self._sun_m, self._moon_m)
         return np.asarray(rest_m + solid_m + loading_enu_m @ local_axes(site.lat_deg, site.lon_deg))

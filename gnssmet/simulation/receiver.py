@@ -1,4 +1,4 @@
-"""What one station records, and the truth behind it."""
+"""When a receiver holds each satellite, and the whole cycles in its phases."""
 
 from dataclasses import dataclass
 
@@ -6,21 +6,96 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.atmosphere.barometers import SurfaceRecord
-from gnssmet.atmosphere.humidity import vapour_pressure_hpa
+from gnssmet.atmosphere.thermodynamics import vapour_pressure_hpa
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
-from gnssmet.core.observations import Observations, Setup, Tracking
+from gnssmet.core.observations import AntennaSetup, Observations, Tracking
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
-from gnssmet.geodesy.frames import look_angles, to_cartesian
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.frames import geodetic_to_ecef, look_angles
+from gnssmet.geodesy.heights import Site
 from gnssmet.simulation.air import Air
-from gnssmet.simulation.chance import generator
 from gnssmet.simulation.equipment import RECEIVER_MODELS, Reflectors, receiver_antenna
 from gnssmet.simulation.geometry import Scene
-from gnssmet.simulation.ionosphere import ionospheric_delay_m
+from gnssmet.simulation.propagation import Troposphere, ionospheric_delay_m
+from gnssmet.simulation.random_fields import generator
 from gnssmet.simulation.satellites import CONSTELLATIONS, Satellites
 from gnssmet.simulation.settings import SimulationSettings
-from gnssmet.simulation.tracking import Channels, Locks, outages
-from gnssmet.simulation.troposphere import Troposphere
+
+# Mean numbers in a day of one station, or of one satellite in view.
+STATION_OUTAGES, SATELLITE_OUTAGES, SLIPS = 0.25, 0.6, 1.5
+STATION_OUTAGE_S, SATELLITE_OUTAGE_S = (600, 3600), (60, 900)
+# Among them the pairs that hide from the geometry-free or the wide-lane combination.
+SLIP_CYCLES = np.array([(1, 0), (0, 1), (1, 1), (2, 2), (4, 3), (5, 4), (9, 7), (77, 60), (23, -8)])
+
+
+@dataclass(frozen=True)
+class Locks:
+    """Of each ray."""
+
+    begins: BoolArray
+    """Whether its integers are new."""
+    slipped: BoolArray
+    flagged: BoolArray
+    cycles: IntArray
+    """On (frequency, ray)."""
+    wind_up_cycles: FloatArray
+    """Continuous for as long as the satellite is held."""
+
+
+def outages(
+    random: np.random.Generator, shape: tuple[int, ...], settings: SimulationSettings
+) -> BoolArray:
+    """Where nothing is recorded, on (epoch, satellite)."""
+    lost, days = np.zeros(shape, bool), shape[0] * settings.interval_s / 86_400
+    if not settings.gaps:
+        return lost
+
+    def some_epochs(seconds: tuple[int, int]) -> slice:
+        first = int(random.integers(shape[0]))
+        length = min(int(random.integers(*seconds)) // settings.interval_s, shape[0] // 4)
+        return slice(first, first + length)
+
+    for _ in range(random.poisson(STATION_OUTAGES * days)):
+        lost[some_epochs(STATION_OUTAGE_S)] = True
+    for _ in range(random.poisson(SATELLITE_OUTAGES * days * shape[1])):
+        lost[some_epochs(SATELLITE_OUTAGE_S), random.integers(shape[1])] = True
+    return lost
+
+
+class Channels:
+    """Carries each satellite's lock from one span of epochs into the next."""
+
+    def __init__(self, satellites: int, settings: SimulationSettings):
+        self._slip_chance = settings.slips * SLIPS * settings.interval_s / 86_400
+        self._held = np.zeros(satellites, bool)
+        self._cycles = np.zeros((2, satellites), np.int64)
+        self._wind_up_cycles = np.zeros(satellites)
+
+    def follow(self, random: np.random.Generator, held: BoolArray, wind_up: FloatArray) -> Locks:
+        """The locks of the rays of `held`, in order of satellite and then epoch."""
+        satellite, epoch = np.nonzero(held.T)
+        count = len(epoch)
+        acquired = ~np.vstack([self._held, held])[epoch, satellite]
+        carried = (epoch == 0) & ~acquired
+        slipped = (random.random(count) < self._slip_chance) & ~acquired
+        slip = SLIP_CYCLES[random.integers(len(SLIP_CYCLES), size=count)].T
+        slip = slip * random.choice([-1, 1], count) * slipped
+        fresh = random.integers(-1_000_000, 1_000_000, (2, count))
+        first = np.maximum.accumulate(np.where(acquired | carried, np.arange(count), 0))
+
+        opening = np.where(carried, self._cycles[:, satellite], fresh) + slip
+        slips = np.cumsum(slip, axis=1)
+        cycles = opening[:, first] + slips - slips[:, first]
+        unwrapped = np.unwrap(wind_up, period=1)
+        wanted = np.where(carried, self._wind_up_cycles[satellite], wind_up)
+        unwrapped += np.rint(wanted - unwrapped)[first]
+
+        last = epoch == len(held) - 1
+        self._held = held[-1].copy()
+        self._cycles[:, satellite[last]] = cycles[:, last]
+        self._wind_up_cycles[satellite[last]] = unwrapped[last]
+        flagged = acquired | (slipped & (random.random(count) < 0.5))
+        return Locks(acquired | slipped, slipped, flagged, cycles, unwrapped)
+
 
 # Of one frequency in the zenith; they grow as the sine of the elevation to this power.
 PHASE_NOISE_M, RANGE_NOISE_M, NOISE_POWER = 0.0005, 0.15, -0.6
@@ -194,9 +269,11 @@ class Receiver:
             }
             every = Tracking(time, prn[satellite], values, {f"L{s}": flagged for s in signals})
             tracking[system] = every.take(np.array([n[0] == system for n in names])[satellite])
-        marker_m = to_cartesian(site.lat_deg, site.lon_deg, site.height_m - self._mount_m)
+        marker_m = geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m - self._mount_m)
         x, y, z = marker_m + self._header_error_m
-        setup = Setup(self._satellites.midnight, self._antenna.model, (0.0, 0.0, self._mount_m))
+        setup = AntennaSetup(
+            self._satellites.midnight, self._antenna.model, (0.0, 0.0, self._mount_m)
+        )
         channels = zip(names, self._satellites.channel.tolist(), strict=True)
         glonass = {int(name[1:]): channel for name, channel in channels if name[0] == "R"}
         return Observations(site.name, site.name, (x, y, z), (setup,), tracking, glonass)

@@ -7,12 +7,11 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray, IntArray, TimeArray, unit
 from gnssmet.estimation.signals import CHANNEL_SPACING_HZ, FREQUENCY_HZ
-from gnssmet.geodesy.clocks import Clocks
 from gnssmet.geodesy.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import rotate_about_pole
-from gnssmet.geodesy.orbits import Orbits
+from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.time import seconds_since
-from gnssmet.simulation.chance import generator
+from gnssmet.simulation.random_fields import generator
 from gnssmet.simulation.settings import SimulationSettings
 
 

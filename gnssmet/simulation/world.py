@@ -8,15 +8,15 @@ import pandas as pd
 
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.geodesy.antennas import Antenna
-from gnssmet.geodesy.frames import to_cartesian
+from gnssmet.geodesy.frames import geodetic_to_ecef
 from gnssmet.geodesy.time import DAY, SECOND, regular_times
 from gnssmet.simulation.air import Air
 from gnssmet.simulation.equipment import RECEIVER_MODELS, receiver_antenna, satellite_antenna
 from gnssmet.simulation.land import Land
+from gnssmet.simulation.propagation import vertical_water_mm
 from gnssmet.simulation.receiver import Receiver
 from gnssmet.simulation.satellites import Satellites
 from gnssmet.simulation.settings import SimulationSettings
-from gnssmet.simulation.troposphere import vertical_water_mm
 
 MOST_FIELD_NODES = 160
 """Along a side of the true IPW field, which takes every second or a later node of the terrain."""
@@ -78,7 +78,7 @@ class World:
     def station_table(self) -> pd.DataFrame:
         """The antennas' reference points. Stations are given by number, as in all these tables."""
         sites = pd.DataFrame(self.land.sites).drop(columns="name")
-        x_m, y_m, z_m = to_cartesian(*sites[["lat_deg", "lon_deg", "height_m"]].to_numpy().T).T
+        x_m, y_m, z_m = geodetic_to_ecef(*sites[["lat_deg", "lon_deg", "height_m"]].to_numpy().T).T
         return sites.assign(x_m=x_m, y_m=y_m, z_m=z_m).reset_index(names="station")
 
     def zenith_table(self, time: TimeArray) -> pd.DataFrame:

@@ -9,9 +9,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from gnssmet.api import fetch as fetching
 from gnssmet.archives import client
 from gnssmet.archives.settings import FetchSettings
-from gnssmet.pipeline import fetching
 from tests.simulated import campaign
 
 HOST = "127.0.0.1"

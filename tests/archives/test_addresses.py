@@ -4,8 +4,8 @@ import pytest
 
 from gnssmet.archives.addresses import fill, frame_at
 from gnssmet.archives.settings import FetchSettings
+from gnssmet.config.network import resolve_settings
 from gnssmet.core.errors import InputError
-from gnssmet.pipeline.configure import resolve
 
 DEFAULTS = FetchSettings()
 
@@ -63,4 +63,4 @@ def test_bad_settings_are_refused(archive, key, value, message):
 
     value = ours(value) if isinstance(value, str) else list(map(ours, value))
     with pytest.raises(InputError, match=message):
-        resolve({}, None, {f"fetch.{key}": value})
+        resolve_settings({}, None, {f"fetch.{key}": value})

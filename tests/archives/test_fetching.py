@@ -7,10 +7,10 @@ from datetime import datetime
 import ncompress
 import pytest
 
+from gnssmet.api.solve import solve
+from gnssmet.config.network import configure
 from gnssmet.core.errors import InputError
-from gnssmet.pipeline.configure import configure
-from gnssmet.pipeline.jobs import solve
-from gnssmet.pipeline.survey import find_sources
+from gnssmet.inputs.survey import find_sources
 from tests.simulated import campaign
 
 KARL = "daily/KARL00SIM_2024194.rnx.gz"

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gnssmet.assessment import model_errors
-from gnssmet.atmosphere.delay_models import MODELS
+from gnssmet.atmosphere.delay_models import DELAY_MODELS
 
 
 def errors(**by_model):
@@ -18,7 +18,9 @@ def test_an_error_is_the_model_less_the_traced_value_and_only_of_its_own_parts()
         | {"altitude_m": 0.0, "pressure_hpa": 1000.0, "temperature_k": 288.0, "vapour_hpa": 10.0}
         | {"zhd_m": 2.2, "zwd_m": 0.1}
     )
-    error = model_errors.errors_mm(model_errors.predict_mm(sounding, MODELS), sounding).iloc[0]
+    error = model_errors.errors_mm(model_errors.predict_mm(sounding, DELAY_MODELS), sounding).iloc[
+        0
+    ]
     assert error["zwd", "unb98zw"] == pytest.approx(12.2 + 94.3 - 100)
     assert error["zhd", "saastamoinen"] == pytest.approx(2276.8 - 2200, abs=0.1)
     assert error["ztd", "unb3"] == pytest.approx(error["zhd", "unb3"] + error["zwd", "unb3"])

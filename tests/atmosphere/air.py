@@ -4,7 +4,7 @@ import numpy as np
 
 from gnssmet.atmosphere.barometers import SurfaceRecord
 from gnssmet.atmosphere.weather import climatology
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 
 START = np.datetime64("2023-12-31", "ns")
 

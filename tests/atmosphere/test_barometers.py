@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from gnssmet.atmosphere.barometers import Barometers, SurfaceRecord
 from gnssmet.atmosphere.weather import climatology
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 from tests.atmosphere.air import excess_hpa, hours, row, sensor
 
 

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gnssmet.atmosphere.delay_models import MODELS, Air, model_name
-from gnssmet.atmosphere.mean_temperature import fit_mean_temperature
-from gnssmet.atmosphere.navigation_models import first_waas_m, nato_m
-from gnssmet.atmosphere.unb3m import unb3
+from gnssmet.atmosphere.blind_models import first_waas_m, nato_m, unb3
+from gnssmet.atmosphere.delay_models import DELAY_MODELS, SurfaceConditions, model_name
+from gnssmet.atmosphere.water import fit_mean_temperature
 from gnssmet.core.errors import InputError
 
 # From the published formulas, for 1000 hPa, 288.15 K and 10 hPa at 45° and sea level.
-AIR = Air(*np.array([45.0, 0, 0, 28 + 365.25 / 4, 1000, 288.15, 10]))
+AIR = SurfaceConditions(*np.array([45.0, 0, 0, 28 + 365.25 / 4, 1000, 288.15, 10]))
 WET_M = {
     "saastamoinen": 0.10031,
     "hopfield": 0.09883,
@@ -25,32 +24,38 @@ WET_M = {
 
 @pytest.mark.parametrize("name", WET_M)
 def test_wet_models(name):
-    assert MODELS[name].zenith(AIR).zwd_m == pytest.approx(WET_M[name], abs=2e-5)
+    assert DELAY_MODELS[name].zenith(AIR).zwd_m == pytest.approx(WET_M[name], abs=2e-5)
 
 
 def test_hydrostatic_models():
-    zhd_m = {name: MODELS[name].zenith(AIR).zhd_m for name in ("saastamoinen", "hopfield", "baby")}
+    zhd_m = {
+        name: DELAY_MODELS[name].zenith(AIR).zhd_m for name in ("saastamoinen", "hopfield", "baby")
+    }
     assert zhd_m["saastamoinen"] == pytest.approx(2.2768)
     assert zhd_m["hopfield"] == pytest.approx(2.28191, abs=1e-5)
     assert zhd_m["baby"] == zhd_m["saastamoinen"]
-    assert MODELS["baby"].parts == ("zwd_m",)
+    assert DELAY_MODELS["baby"].parts == ("zwd_m",)
 
 
 def test_rtca_at_the_equator_is_its_closed_form():
-    delays = MODELS["rtca"].zenith(AIR._replace(lat_deg=np.array(0.0)))
+    delays = DELAY_MODELS["rtca"].zenith(AIR._replace(lat_deg=np.array(0.0)))
     assert delays[:2] == pytest.approx([2.3070, 0.2745], abs=1e-4)
 
 
 def test_unb3_has_its_tabulated_vapour_and_rtca_is_close_to_it():
     assert unb3(45.0, 0.0, 28.0).vapour_hpa == pytest.approx(11.66 - 7.24)
     air = AIR._replace(lat_deg=np.linspace(-90, 90, 13)[:, None], altitude_m=np.array([0.0, 3000]))
-    assert_allclose(MODELS["rtca"].zenith(air).ztd_m, MODELS["unb3"].zenith(air).ztd_m, atol=0.008)
+    assert_allclose(
+        DELAY_MODELS["rtca"].zenith(air).ztd_m, DELAY_MODELS["unb3"].zenith(air).ztd_m, atol=0.008
+    )
 
 
 def test_unb3_driven_by_its_own_surface_values_is_unb3():
     own = unb3(45.0, 0.0, AIR.day_of_year)
-    air = Air(*AIR[:4], own.pressure_hpa, own.temperature_k, own.vapour_hpa)
-    assert MODELS["unb3-surface"].zenith(air) == pytest.approx(MODELS["unb3"].zenith(air))
+    air = SurfaceConditions(*AIR[:4], own.pressure_hpa, own.temperature_k, own.vapour_hpa)
+    assert DELAY_MODELS["unb3-surface"].zenith(air) == pytest.approx(
+        DELAY_MODELS["unb3"].zenith(air)
+    )
 
 
 def test_the_pieces_of_the_recalled_models_join():

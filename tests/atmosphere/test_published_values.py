@@ -5,22 +5,22 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from gnssmet.atmosphere.gpt import gpt
+from gnssmet.atmosphere.blind_models import unb3m
+from gnssmet.atmosphere.gpt import gpt_pressure_temperature
 from gnssmet.atmosphere.mapping import (
     gmf,
-    gradient_factor,
+    gradient_mapping,
     niell,
-    niell_factors,
-    vmf1_factors,
-    vmf3_factors,
+    niell_mapping,
+    vmf1_mapping,
+    vmf3_mapping,
 )
-from gnssmet.atmosphere.standard import standard_atmosphere
-from gnssmet.atmosphere.surface_models import askne_nordius_m
-from gnssmet.atmosphere.unb3m import unb3m
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.surface_models import askne_nordius_zwd
+from gnssmet.atmosphere.thermodynamics import standard_atmosphere
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.formats.source import Source
-from gnssmet.formats.weather.gpt3_grid import read_gpt3
-from gnssmet.geodesy.site import Site
+from gnssmet.formats.weather.vienna import read_gpt3
+from gnssmet.geodesy.heights import Site
 
 LAT, LON = np.degrees([0.6708665767, -1.393397187])
 TIME, ELEVATION = np.datetime64("2009-08-12", "ns"), 90 - np.degrees(1.278564131)
@@ -35,7 +35,7 @@ def test_gmf():
 
 
 def test_gpt():
-    air = gpt(LAT, LON, 812.546 + 42.19185643717771, TIME)
+    air = gpt_pressure_temperature(LAT, LON, 812.546 + 42.19185643717771, TIME)
     assert_allclose(air, [918.0710638757364, 19.31914181012883 + 273.15], atol=1e-9, rtol=0)
 
 
@@ -43,13 +43,13 @@ def test_gpt():
     ("height_m", "hydrostatic"), [(0.0, 3.424342122738071), (824.17, 3.425088087972572)]
 )
 def test_vmf1(height_m, hydrostatic):
-    factors = vmf1_factors(*A, LAT, TIME, ELEVATION, height_m)
+    factors = vmf1_mapping(*A, LAT, TIME, ELEVATION, height_m)
     assert_allclose(factors, [hydrostatic, 3.448299714692572], atol=1e-11, rtol=0)
 
 
 def test_vmf3():
     time, elevation_deg = np.datetime64("2018-11-25", "ns"), np.array([5.0, 38, 85])
-    factors = vmf3_factors(0.00123462, 0.00047101, 37.5, 277.5, time, elevation_deg)
+    factors = vmf3_mapping(0.00123462, 0.00047101, 37.5, 277.5, time, elevation_deg)
     expected = [[10.132802, 1.621024, 1.003810], [10.879154, 1.623023, 1.003816]]
     assert_allclose(factors, expected, atol=6e-7, rtol=0)
 
@@ -77,7 +77,7 @@ def test_all_rows_of_unb3m_with_niell(shared):
     rows = np.loadtxt(shared / "models/tunb3m_.txt", skiprows=3)
     lat_deg, altitude_m, day, elevation_deg = rows[:, :4].T
     air = unb3m(lat_deg, altitude_m, day)
-    hydrostatic, wet = niell_factors(lat_deg, altitude_m, day, elevation_deg)
+    hydrostatic, wet = niell_mapping(lat_deg, altitude_m, day, elevation_deg)
     slant_m = hydrostatic * air.zhd_m + wet * air.zwd_m
     ours = air.temperature_k, air.pressure_hpa, air.vapour_hpa, air.tm_k, slant_m
     assert len(rows) == 144
@@ -95,7 +95,7 @@ def test_the_seasons_are_reversed_in_the_south():
 
 
 def test_askne_nordius():
-    assert askne_nordius_m(10.9621, 273.8720, 2.8071) == pytest.approx(0.1176, abs=5e-5)
+    assert askne_nordius_zwd(10.9621, 273.8720, 2.8071) == pytest.approx(0.1176, abs=5e-5)
 
 
 @pytest.mark.parametrize(("altitude_m", "expected_m"), [(169.5, 652), (793.5, 644)])
@@ -107,8 +107,8 @@ def test_the_height_at_which_vapour_pressure_is_halved(altitude_m, expected_m):
 
 
 def test_a_millimetre_of_water_delays_by_six_and_a_half():
-    assert 1 / water_per_delay(270.0) == pytest.approx(6.5, abs=0.02)
+    assert 1 / pwv_conversion_factor(270.0) == pytest.approx(6.5, abs=0.02)
 
 
 def test_a_gradient_at_ten_degrees_is_thirty_times_as_large():
-    assert gradient_factor(10.0) == pytest.approx(29.57, abs=0.01)
+    assert gradient_mapping(10.0) == pytest.approx(29.57, abs=0.01)

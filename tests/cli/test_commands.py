@@ -11,7 +11,7 @@ import pytest
 import gnssmet
 from gnssmet.cli.app import app
 from gnssmet.cli.options import overrides
-from gnssmet.pipeline.configure import configure
+from gnssmet.config.network import configure
 from tests.settings_page import settings_page
 from tests.simulated import campaign, solved
 

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from gnssmet.core.arrays import group_median
+from gnssmet.core.interpolation import interpolate_series
 from gnssmet.core.names import StationId, distinct_names
-from gnssmet.core.series import interpolate_series
 
 
 def minutes(*values):

@@ -5,7 +5,7 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from gnssmet.display.view import View
+from gnssmet.display.basemap import View
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MapSettings

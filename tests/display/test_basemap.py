@@ -5,12 +5,10 @@ import pyproj
 import pytest
 from matplotlib.path import Path
 
-from gnssmet.display.coasts import Geography
-from gnssmet.display.graticule import Graticule, degrees_label
+from gnssmet.display.basemap import Geography, Graticule, View, degrees_label
 from gnssmet.display.panel import MapPanel, view_of
-from gnssmet.display.scales import Scale
 from gnssmet.display.sheet import Caption, Sheet
-from gnssmet.display.view import View
+from gnssmet.display.style import Scale
 from gnssmet.maps.plane import Plane
 from tests.display.scenes import network, slope_mm, view_at
 

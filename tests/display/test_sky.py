@@ -4,8 +4,7 @@ import pytest
 from PIL import Image
 
 from gnssmet.display.sheet import Caption
-from gnssmet.display.sky import CELLS, Skies
-from gnssmet.display.sky_pictures import draw_skies
+from gnssmet.display.sky import CELLS, Skies, draw_skies
 
 COLUMNS = ["station", "azimuth_deg", "elevation_deg", "residual_m", "multipath_m"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gnssmet import solve
 from gnssmet.estimation import ambiguities, clusters, network
-from gnssmet.estimation.model import model_station
+from gnssmet.estimation.observation_model import model_station
 from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import gnssmet
 from gnssmet.formats.source import Source
-from gnssmet.pipeline import observed
+from gnssmet.pipeline import day as observed
 from tests.estimation.fixes import fix_errors
 from tests.estimation.references import rms, ztd_mm
 from tests.simulated import campaign, solved

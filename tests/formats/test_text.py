@@ -12,9 +12,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gnssmet import InputError
+from gnssmet.core.notices import collect
 from gnssmet.formats import source as sources
 from gnssmet.formats.csv_writer import csv_blocks
-from gnssmet.formats.digits import character_matrix, format_fixed, parse_fixed
+from gnssmet.formats.fixed_width import (
+    Number,
+    Text,
+    character_matrix,
+    format_fixed,
+    lines,
+    parse_fixed,
+    station_codes,
+)
 
 
 @given(st.lists(st.integers(-(10**12) + 1, 10**13 - 1), min_size=1))
@@ -64,3 +73,29 @@ def test_unpacking_stops_at_the_limit_of_a_kind_of_file(tmp_path):
     (tmp_path / "big").write_bytes(gzip.compress(b"0" * 5_000_000)[:-8] + b"damaged!")
     with pytest.raises(InputError, match="more than 1 MiB, the limit for a table"):
         sources.Source(tmp_path / "big").read(sources.Limit(1 << 20, "a table"))
+
+
+@given(st.lists(st.floats(-2e4, 2e4) | st.floats(), min_size=1), st.integers(1, 3))
+def test_a_number_keeps_its_width_and_is_right_or_marked_missing(values, decimals):
+    with collect() as notices, np.errstate(over="ignore"):
+        text = b"".join(lines(pd.DataFrame({"x": values}), [Number("x", 7, decimals, 1, "?")]))
+    for value, line in zip(values, text.decode().splitlines(), strict=True):
+        assert len(line) == 7
+        if line.strip() == "?":
+            assert np.isnan(value) or (notices and abs(value) > 0.99 * 10 ** (5 - decimals))
+        else:
+            assert abs(float(line) - value) <= 0.5001 * 10**-decimals
+
+
+@given(st.sets(st.text(max_size=12) | st.from_regex(r"AB[C_][D_1]0?", fullmatch=True), min_size=1))
+def test_station_codes_are_distinct_words_that_fit(names):
+    with collect():
+        codes = station_codes(names, 4)
+    assert len(set(codes.values())) == len(names)
+    assert all(len(code) <= 4 and code.replace("_", "x").isalnum() for code in codes.values())
+    assert all(codes[name] == name for name in names & {"ABCD", "ABC1"})
+
+
+def test_text_cannot_break_a_line():
+    rows = pd.DataFrame({"name": ["a\n%=ENDTRO", "é"]})
+    assert b"".join(lines(rows, [Text("name", 4)])) == b"a?%=\n?   \n"

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gnssmet.geodesy.frames import destination_deg, distance_km, to_cartesian, to_geodetic
-from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.geodesy.frames import destination_deg, distance_km, ecef_to_geodetic, geodetic_to_ecef
+from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.geodesy.time import day_of_year, from_calendar, gps_minus_utc_s, to_gps_time
 
 
@@ -22,12 +22,14 @@ from gnssmet.geodesy.time import day_of_year, from_calendar, gps_minus_utc_s, to
     ],
 )
 def test_geoid_matches_the_published_points(lat_deg, lon_deg, expected_m):
-    assert undulation_m(lat_deg, lon_deg) == pytest.approx(expected_m, abs=0.12)
+    assert geoid_undulation_m(lat_deg, lon_deg) == pytest.approx(expected_m, abs=0.12)
 
 
 def test_geoid_is_continuous_across_180_and_at_the_pole():
-    assert undulation_m(-17.0, 179.9999) == pytest.approx(undulation_m(-17.0, -179.9999), abs=0.01)
-    assert undulation_m(90.0, 10.0) == undulation_m(90.0, -120.0)
+    assert geoid_undulation_m(-17.0, 179.9999) == pytest.approx(
+        geoid_undulation_m(-17.0, -179.9999), abs=0.01
+    )
+    assert geoid_undulation_m(90.0, 10.0) == geoid_undulation_m(90.0, -120.0)
 
 
 @given(st.floats(-89.9, 89.9), st.floats(-180, 180), st.floats(0, 360), st.floats(100, 40_000))
@@ -38,8 +40,8 @@ def test_destinations_follow_the_geodesic(lat_deg, lon_deg, azimuth_deg, distanc
 
 
 def test_the_pole_is_at_the_semi_minor_axis_of_grs80():
-    assert_allclose(to_cartesian(90.0, 0.0, 0.0), [0, 0, 6_356_752.3141], atol=1e-4)
-    assert_allclose(to_geodetic(np.array([0, 6_378_237.0, 0])), [0, 90, 100], atol=1e-9)
+    assert_allclose(geodetic_to_ecef(90.0, 0.0, 0.0), [0, 0, 6_356_752.3141], atol=1e-4)
+    assert_allclose(ecef_to_geodetic(np.array([0, 6_378_237.0, 0])), [0, 90, 100], atol=1e-9)
 
 
 def test_the_leap_second_of_2016():

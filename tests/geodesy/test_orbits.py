@@ -9,10 +9,9 @@ from gnssmet.formats.gnss.sp3 import read_sp3
 from gnssmet.formats.source import Source
 from gnssmet.geodesy import broadcast
 from gnssmet.geodesy.attitude import body_axes, in_shadow, wind_up_cycles
-from gnssmet.geodesy.clocks import Clocks, clocks_at
 from gnssmet.geodesy.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
 from gnssmet.geodesy.frames import rotate_about_pole
-from gnssmet.geodesy.orbits import Orbits, interpolate_orbits, merge_orbits
+from gnssmet.geodesy.orbits import Clocks, Orbits, clocks_at, interpolate_orbits, merge_orbits
 from gnssmet.geodesy.time import duration
 
 START, RADIUS_M = np.datetime64("2021-01-01", "ns"), 26_560e3

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gnssmet.geodesy.frames import local_axes, look_angles, to_cartesian
-from gnssmet.geodesy.sun_moon import sun_and_moon_m
+from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes, look_angles
 from gnssmet.geodesy.tides import (
     OceanLoading,
     PolarMotion,
     ocean_loading_enu_m,
     pole_tide_enu_m,
     solid_tide_m,
+    sun_and_moon_m,
 )
 
 # The test cases of the IERS routine DEHANTTIDEINEL: date, station, Sun, Moon, displacement.
@@ -49,7 +49,7 @@ def test_sun_and_moon_line_up_over_the_eclipse_of_2017():
     # NASA: greatest eclipse at 18:25:32 UT, with the Sun 63.9° high over 36.97° N, 87.67° W.
     (sun,), (moon,) = sun_and_moon_m(np.array(["2017-08-21T18:25:50"], "datetime64[ns]"))
 
-    place, axes = to_cartesian(36.967, -87.672, 0.0), local_axes(36.967, -87.672)
+    place, axes = geodetic_to_ecef(36.967, -87.672, 0.0), local_axes(36.967, -87.672)
     towards_sun, towards_moon = (look_angles(axes @ (body - place)) for body in (sun, moon))
     assert_allclose(towards_sun, towards_moon, atol=0.03)
     assert towards_sun[1] == pytest.approx(63.9, abs=0.1)

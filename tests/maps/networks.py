@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 import pyproj
 
-from gnssmet.atmosphere.water import water_per_delay
-from gnssmet.core.solution import STATION_COLUMNS, table
-from gnssmet.core.water import SLANT_COLUMNS, ZENITH_WATER_COLUMNS
+from gnssmet.api.solve import solve
+from gnssmet.atmosphere.water import pwv_conversion_factor
+from gnssmet.core.solution import SLANT_COLUMNS, STATION_COLUMNS, ZENITH_WATER_COLUMNS, table
 from gnssmet.geodesy.frames import local_axes
-from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.maps.readings import Readings
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MapSettings
-from gnssmet.pipeline.jobs import solve
 
 NOON = np.datetime64("2024-07-12T12:00", "ns")
 HOUR = np.timedelta64(1, "h")
@@ -51,7 +50,7 @@ def places(east_km, north_km, centre=(48.0, 9.0)):
 def stations_at(east_km, north_km, altitude_m=0.0, centre=(48.0, 9.0)):
     lat_deg, lon_deg = places(east_km, north_km, centre)
     names = [f"S{number:03}" for number in range(len(lat_deg))]
-    height_m = altitude_m + undulation_m(lat_deg, lon_deg)
+    height_m = altitude_m + geoid_undulation_m(lat_deg, lon_deg)
     columns = {"station": names, "lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m}
     return table(STATION_COLUMNS, columns)
 
@@ -67,7 +66,7 @@ def measured(stations, sky=None, hours=(0, 1), noise_mm=0.2, gradients=False):
     times = pd.DataFrame({"time": NOON + (np.array(hours) * 60).astype("timedelta64[m]")})
     rows, sky, random = stations.merge(times, how="cross"), sky or Sky(), np.random.default_rng(1)
     lat, lon, time = (rows[name].to_numpy() for name in ("lat_deg", "lon_deg", "time"))
-    altitude_m = rows["height_m"].to_numpy() - undulation_m(lat, lon)
+    altitude_m = rows["height_m"].to_numpy() - geoid_undulation_m(lat, lon)
     rows["ipw_mm"] = sky.ipw_mm(lat, lon, altitude_m, time) + random.normal(0, noise_mm, len(rows))
     for axis, azimuth_deg in (("north", 0), ("east", 90)) if gradients else ():
         ahead, behind = (
@@ -77,7 +76,9 @@ def measured(stations, sky=None, hours=(0, 1), noise_mm=0.2, gradients=False):
                 pyproj.Geod(ellps="WGS84").fwd(lon, lat, 0 * lat + azimuth_deg, 0 * lat + step_m)
             ]
         )
-        gradient_m = (ahead - behind) / 10 * CENTRE_OF_MASS_KM / (1000 * water_per_delay(TM_K))
+        gradient_m = (
+            (ahead - behind) / 10 * CENTRE_OF_MASS_KM / (1000 * pwv_conversion_factor(TM_K))
+        )
         rows[f"gradient_{axis}_m"] = gradient_m + random.normal(0, 2e-4, len(rows))
         rows["gradient_sigma_m"] = 2e-4
     return zenith_table(rows)
@@ -99,7 +100,9 @@ def readings_of(zenith, slants=None, region=None, **settings):
 
 def solved_run(folder, zenith, **settings):
     """The Run of `solve` on a zenith table, written as a user would."""
-    rows = zenith.assign(zwd_m=zenith["ipw_mm"] / (1000 * water_per_delay(TM_K)), ztd_sigma_m=0.001)
+    rows = zenith.assign(
+        zwd_m=zenith["ipw_mm"] / (1000 * pwv_conversion_factor(TM_K)), ztd_sigma_m=0.001
+    )
     columns = [*STATION_COLUMNS, "time", "zwd_m", "ztd_sigma_m", "tm_k"]
     (folder / "in").mkdir(parents=True, exist_ok=True)
     rows[columns].to_csv(folder / "in/delays.csv", index=False)

@@ -4,14 +4,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gnssmet.maps import neighbours
-from gnssmet.maps.frames import Canvas
-from gnssmet.maps.kriging.covariance import Covariance, Parameters
-from gnssmet.maps.kriging.evidence import Evidence
-from gnssmet.maps.kriging.fitting import Lesson
-from gnssmet.maps.kriging.interpolator import Kriged, Kriging
-from gnssmet.maps.kriging.system import System
-from gnssmet.maps.linear import Linear
-from gnssmet.maps.region import within
+from gnssmet.maps.grid import MapGrid
+from gnssmet.maps.kriging import (
+    Covariance,
+    Hyperparameters,
+    KrigedField,
+    KrigingInterpolator,
+    KrigingSystem,
+    Measurements,
+    Parameters,
+)
+from gnssmet.maps.linear import LinearInterpolator
+from gnssmet.maps.region import inside_hull
 from tests.maps.networks import NOON, Sky, measured, readings_of, scattered, stations_at
 
 
@@ -23,13 +27,13 @@ def at_noon(zenith, slants=None):
 
 def kriged(zenith):
     region, readings, snapshot = at_noon(zenith)
-    return region, Kriging(readings).fit(snapshot)
+    return region, KrigingInterpolator(readings).fit(snapshot)
 
 
 def places_inside(region, relief_m=0.0, count=600):
     random = np.random.default_rng(5)
     xy_m = random.uniform(region.outline_m.min(axis=0), region.outline_m.max(axis=0), (count, 2))
-    xy_m = xy_m[within(region.outline_m, xy_m)]
+    xy_m = xy_m[inside_hull(region.outline_m, xy_m)]
     return np.column_stack([xy_m, relief_m * random.random(len(xy_m)) ** 2])
 
 
@@ -53,12 +57,14 @@ def test_covariances_of_slopes_are_the_derivatives_of_those_of_values():
 
 def test_the_closed_form_of_leaving_out_equals_leaving_out():
     stations = stations_at([0, 0.2, 90, -60, 20, -30, 50], [0, 0, 10, 40, -80, -20, 70], 300.0)
-    evidence = Evidence.of(at_noon(measured(stations, gradients=True))[2])
-    closed = System(evidence, Parameters(), slopes=True).left_out(np.arange(7))
+    evidence = Measurements.of(at_noon(measured(stations, gradients=True))[2])
+    closed = KrigingSystem(evidence, Parameters(), slopes=True).left_out(np.arange(7))
     for station, site in enumerate(neighbours.same_site(1000 * evidence.points_km)):
         others = evidence[~site]
         vars(others)["_usual"] = evidence._usual  # the same model
-        direct = System(others, Parameters(), True).predict(evidence.points_km[[station]])[:, 0]
+        direct = KrigingSystem(others, Parameters(), True).predict(evidence.points_km[[station]])[
+            :, 0
+        ]
         noise = Parameters().station_mm ** 2 + evidence.own_sigma_mm[station] ** 2
         assert_allclose(closed[:, station], direct + np.array([0, noise, 0, noise]), rtol=1e-6)
 
@@ -80,11 +86,13 @@ def test_the_defaults_beat_linear_with_an_honest_sigma(climate):
         sky = Sky(**air, seed=seed)
         zenith = scattered(count, width_km, relief_m, seed=seed, sky=sky, hours=(-1, 0, 1))
         region, readings, snapshot = at_noon(zenith)
-        field, xyz_m = Kriging(readings).fit(snapshot), places_inside(region, relief_m)
+        field, xyz_m = KrigingInterpolator(readings).fit(snapshot), places_inside(region, relief_m)
         assert field.used.all()
         errors_mm += list(field.predict(xyz_m).ipw_mm - true_mm(sky, region, xyz_m))
         sigmas_mm += list(field.predict(xyz_m).sigma_mm)
-        linear_mm += list(Linear().fit(snapshot).predict(xyz_m)[0] - true_mm(sky, region, xyz_m))
+        linear_mm += list(
+            LinearInterpolator().fit(snapshot).predict(xyz_m)[0] - true_mm(sky, region, xyz_m)
+        )
     assert rms(errors_mm) < 0.9 * rms(linear_mm)
     assert np.mean(np.abs(errors_mm) < 1.96 * np.array(sigmas_mm)) > 0.85
     assert rms(sigmas_mm) < 2 * rms(errors_mm)
@@ -156,7 +164,7 @@ def test_antennas_at_the_very_same_place_do_no_harm():
     stations = stations_at([0, 0, 0, 80, -60, 10], [0, 0, 0, 50, 40, -90])
     zenith = measured(stations, gradients=True).assign(ipw_sigma_mm=0.0, gradient_sigma_m=0.0)
     region, readings, snapshot = at_noon(zenith)
-    for field in (Kriging(readings).fit(snapshot), Linear().fit(snapshot)):
+    for field in (KrigingInterpolator(readings).fit(snapshot), LinearInterpolator().fit(snapshot)):
         assert np.isfinite(field.predict(places_inside(region))).all()
         assert np.ptp(field.left_out().ipw_mm[:3]) < 1e-6
 
@@ -164,17 +172,17 @@ def test_antennas_at_the_very_same_place_do_no_harm():
 def test_neighbourhoods_give_nearly_the_map_of_the_whole(monkeypatch):
     region, _, snapshot = at_noon(scattered(250, width_km=800, gradients=True))
     xyz_m = places_inside(region, 600)
-    parts = Kriged(Evidence.of(snapshot), Lesson()).predict(xyz_m)
+    parts = KrigedField(Measurements.of(snapshot), Hyperparameters()).predict(xyz_m)
     monkeypatch.setattr(neighbours, "MOST_TOGETHER", 1000)
-    whole = Kriged(Evidence.of(snapshot), Lesson()).predict(xyz_m)
+    whole = KrigedField(Measurements.of(snapshot), Hyperparameters()).predict(xyz_m)
     assert 0 < rms((parts.ipw_mm - whole.ipw_mm) / whole.sigma_mm) < 0.2
 
 
 def test_the_lattice_gives_nearly_the_field_itself():
     region, _, snapshot = at_noon(scattered(16, relief_m=1500, gradients=True))
-    field = Kriged(Evidence.of(snapshot), Lesson())
+    field = KrigedField(Measurements.of(snapshot), Hyperparameters())
     hills_m = 700 + 700 * np.sin(region.cells_m / 9000).prod(axis=-1)
-    canvas = Canvas(region, hills_m)
+    canvas = MapGrid(region, hills_m)
     quick, exact = (np.array(canvas.paint(snapshot, field, smooth)) for smooth in (True, False))
     assert 0 < np.nanmax(np.abs(quick - exact)[0]) < 0.1
     assert np.nanmedian(np.abs(quick / exact - 1)[1]) < 0.02
@@ -188,7 +196,7 @@ def test_paths_add_their_slope_but_do_not_outvote_other_stations():
         station="S000", time_gps=NOON, elevation_deg=20.0, multipath_m=0.01, swd_m=0.5, ipw_mm=25.0
     )
     snapshot = at_noon(zenith, slants)[2]
-    field = Kriged(Evidence.of(snapshot), Lesson())
+    field = KrigedField(Measurements.of(snapshot), Hyperparameters())
     steps_m = np.array([[-5000, 0, 0], [0, 0, 0], [5000, 0, 0]])
     estimate = field.predict(snapshot.xyz_m[0] + steps_m)
     west, here, east = estimate.ipw_mm - estimate.m2_mm

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gnssmet.maps.linear import Linear
+from gnssmet.maps.linear import LinearInterpolator
 from tests.maps.networks import NOON, measured, readings_of, stations_at
 
 STATIONS = stations_at([0, 80, -60, 10, 70], [0, 50, 40, -90, -60])
@@ -12,7 +12,7 @@ HALF_HOUR = np.timedelta64(30, "m")
 
 def field_of(zenith, slants=None):
     region, readings = readings_of(zenith, slants)
-    return region, Linear().fit(*readings.over(np.array([NOON]), HALF_HOUR))
+    return region, LinearInterpolator().fit(*readings.over(np.array([NOON]), HALF_HOUR))
 
 
 def test_a_plane_that_rises_in_time_comes_back_as_its_mean():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from tests.maps.networks import HOUR, NOON, TM_K, measured, readings_of, scattered, stations_at
 
 HALF_HOUR = np.timedelta64(30, "m")
@@ -41,5 +41,5 @@ def test_a_wet_gradient_to_the_north_is_a_slope_along_the_meridian():
     region, readings = readings_of(zenith)
     lat_deg, lon_deg = stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy()
     north = region.plane.project(lat_deg + 1e-3, lon_deg) - region.plane.project(lat_deg, lon_deg)
-    expected = north / np.hypot(*north.T)[:, None] * water_per_delay(TM_K) / 2000
+    expected = north / np.hypot(*north.T)[:, None] * pwv_conversion_factor(TM_K) / 2000
     assert_allclose(next(readings.at(np.array([NOON]))).mean["slope"], expected, atol=1e-8)

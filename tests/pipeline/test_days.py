@@ -10,7 +10,7 @@ import pytest
 
 import gnssmet
 from gnssmet.formats.recognise import recognise
-from gnssmet.pipeline import solving
+from gnssmet.pipeline import solve as solving
 from gnssmet.retrieval.retrieve import retrieve
 from tests.estimation.references import rms
 from tests.simulated import campaign, solved
@@ -84,7 +84,7 @@ def test_a_rerun_parses_a_file_once_for_all_its_days(tmp_path, monkeypatch):
     gnssmet.solve(campaign(**DAYS), tmp_path, settings=SETTINGS | span)
     parsed = []
     monkeypatch.setattr(
-        "gnssmet.pipeline.inputs.recognise", lambda s: parsed.append(s.name) or recognise(s)
+        "gnssmet.inputs.files.recognise", lambda s: parsed.append(s.name) or recognise(s)
     )
     gnssmet.solve(
         campaign(**DAYS), tmp_path, settings=SETTINGS | span | {"estimation.cutoff_deg": 8}

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import gnssmet
-from gnssmet.pipeline.folder import WORK, update
+from gnssmet.storage.commit import WORK, update
 from tests.simulated import campaign, solved
 
 
@@ -164,11 +164,11 @@ OTHER = {"estimation.cutoff_deg": 12}
     ("owner", "name", "call", "committed"),
     [
         ("gnssmet.pipeline.day", "retrieve", 1, False),
-        ("gnssmet.formats.water_file.WaterWriter", "append", 1, False),
-        ("gnssmet.pipeline.assembly", "csv_blocks", 2, False),
+        ("gnssmet.formats.solution_file.WaterWriter", "append", 1, False),
+        ("gnssmet.pipeline.solve", "csv_blocks", 2, False),
         ("gnssmet.formats.map_file.MapWriter", "append", 2, False),
         ("pathlib.Path", "rename", 1, False),
-        ("gnssmet.pipeline.folder", "_files_under", 2, True),
+        ("gnssmet.storage.commit", "_files_under", 2, True),
     ],
 )
 def test_a_killed_run_leaves_whole_results_and_the_next_one_finishes(

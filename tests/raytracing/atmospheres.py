@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_simpson, simpson
 
-from gnssmet.raytracing.gravity import geopotential_height_m, gravity_m_s2
+from gnssmet.geodesy.heights import geopotential_height_m, gravity_m_s2
 from gnssmet.raytracing.profiles import Air, complete
 
 ERA5_HPA = np.array(

@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gnssmet.atmosphere.humidity import vapour_pressure_hpa
+from gnssmet.atmosphere.thermodynamics import vapour_pressure_hpa
 from gnssmet.formats.profiles.soundings import Soundings
-from gnssmet.raytracing.columns import Request
-from gnssmet.raytracing.gravity import geopotential_height_m
+from gnssmet.geodesy.heights import geopotential_height_m
 from gnssmet.raytracing.quality import check_soundings
+from gnssmet.raytracing.rays import TraceRequest
 from gnssmet.raytracing.sondes import trace_checked
 from tests.raytracing.atmospheres import HOUR, START, Atmosphere
 
@@ -34,7 +34,7 @@ def check(*ascents, from_surface=True, altitude_m=np.nan):
 
 
 def traced(levels):
-    return trace_checked(*check(levels), Request()).iloc[0]
+    return trace_checked(*check(levels), TraceRequest()).iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_wrong_height_that_lasts_is_rejected_but_a_move_is_not():
 @pytest.mark.parametrize(("listed_m", "expected_m"), [(170.0, 170), (400.0, 200)])
 def test_a_listed_height_refines_a_derived_one_unless_the_station_has_moved(listed_m, expected_m):
     launches, checked = check(changed(0, geopotential_m=np.nan), altitude_m=listed_m)
-    found_m = trace_checked(launches, checked, Request())["altitude_m"].item()
+    found_m = trace_checked(launches, checked, TraceRequest())["altitude_m"].item()
     assert found_m == pytest.approx(expected_m, abs=0.2)
 
 
@@ -123,6 +123,6 @@ def test_vapour_that_was_not_measured_adds_to_the_sigma():
 
 
 def test_a_result_does_not_depend_on_the_other_soundings():
-    together = trace_checked(*check(LEVELS[::3], LEVELS), Request(True, 5.0)).iloc[0]
-    alone = trace_checked(*check(LEVELS[::3]), Request(True, 5.0)).iloc[0]
+    together = trace_checked(*check(LEVELS[::3], LEVELS), TraceRequest(True, 5.0)).iloc[0]
+    alone = trace_checked(*check(LEVELS[::3]), TraceRequest(True, 5.0)).iloc[0]
     pd.testing.assert_series_equal(together, alone, rtol=1e-9)

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 
 from gnssmet.formats.profiles.model_netcdf import read_model_netcdf
 from gnssmet.formats.source import Source
-from gnssmet.geodesy.site import Site
-from gnssmet.raytracing.gravity import geopotential_height_m
+from gnssmet.geodesy.heights import Site, geopotential_height_m
 from gnssmet.raytracing.sites import model_at_sites
 from tests.raytracing.atmospheres import (
     HOUR,

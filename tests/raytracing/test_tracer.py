@@ -6,19 +6,14 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
-from gnssmet.atmosphere.humidity import saturation_pressure_hpa
-from gnssmet.atmosphere.mapping import gradient_factor, vmf1_factors
+from gnssmet.atmosphere.mapping import gradient_mapping, vmf1_mapping
+from gnssmet.atmosphere.thermodynamics import saturation_vapour_pressure_hpa
+from gnssmet.geodesy.frames import curvature_radius_m
+from gnssmet.geodesy.heights import geometric_altitude_m, geopotential_height_m, gravity_m_s2
 from gnssmet.raytracing.asymmetry import davis_factor, niell_factor, tilting_factor, unbgr_m
-from gnssmet.raytracing.columns import Request, trace_profiles
-from gnssmet.raytracing.gravity import (
-    curvature_radius_m,
-    geometric_altitude_m,
-    geopotential_height_m,
-    gravity_m_s2,
-)
 from gnssmet.raytracing.profiles import Air
-from gnssmet.raytracing.rays import Tracer
-from gnssmet.raytracing.zenith import cut, sonde_sigmas
+from gnssmet.raytracing.rays import Tracer, TraceRequest, trace_profiles
+from gnssmet.raytracing.zenith import slice_profiles, sonde_sigmas
 from tests.raytracing.atmospheres import START, Atmosphere
 
 LEVELS_M = np.arange(0, 30_001, 500)
@@ -26,7 +21,7 @@ COARSE_M = [0, 800, 1500, 3000, 5500, 7200, 9200, 11_000, 13_500, 16_000]
 
 
 def traced(profiles, **request):
-    return {k: v[0] for k, v in trace_profiles(profiles, START, Request(**request)).items()}
+    return {k: v[0] for k, v in trace_profiles(profiles, START, TraceRequest(**request)).items()}
 
 
 def test_gravity_is_that_of_grs80_and_of_the_standard_atmosphere():
@@ -58,11 +53,13 @@ def test_a_column_can_start_between_its_levels_or_below_them():
 def test_air_that_dries_abruptly_has_humidity_linear_between_levels():
     # Sondes report the levels between which it is. A plain exponential would give 28 %.
     profiles = Atmosphere().profiles(LEVELS_M)
-    saturated_hpa = saturation_pressure_hpa(profiles.air.temperature_k)
+    saturated_hpa = saturation_vapour_pressure_hpa(profiles.air.temperature_k)
     humidity = np.where(profiles.altitude_m < 1200, 0.8, 0.1)
     dried = replace(profiles, air=profiles.air._replace(vapour_hpa=humidity * saturated_hpa))
     _, temperature_k, vapour_hpa = dried.at(np.array([[1250.0]]))
-    assert vapour_hpa / saturation_pressure_hpa(temperature_k) == pytest.approx(0.45, abs=0.02)
+    assert vapour_hpa / saturation_vapour_pressure_hpa(temperature_k) == pytest.approx(
+        0.45, abs=0.02
+    )
 
 
 def test_a_ray_at_five_degrees_is_that_of_the_dissertation():
@@ -96,7 +93,7 @@ def test_rays_agree_with_the_ray_equation_stepped_in_the_plane(apparent_deg):
     longer_m = path.t[-1] - x_m * np.cos(leaving) - (y_m - earth_m) * np.sin(leaving)
 
     levels_m = np.arange(0, 80_001, 500)
-    ray = Tracer(cut(atmosphere.profiles(levels_m))).from_apparent(apparent_deg)
+    ray = Tracer(slice_profiles(atmosphere.profiles(levels_m))).from_apparent(apparent_deg)
     assert ray.vacuum_elevation_deg[0] == pytest.approx(np.degrees(leaving), abs=2e-5)
     assert ray.geometric_m[0] == pytest.approx(longer_m, rel=1e-3, abs=1e-4)
     assert ray.hydrostatic_m[0] + ray.wet_m[0] == pytest.approx(slowed_m + longer_m, abs=1e-3)
@@ -113,14 +110,14 @@ def test_the_iteration_reaches_the_vacuum_elevation(elevation_deg):
 def test_mapping_functions_give_back_other_rays(elevation_deg):
     found = traced(Atmosphere().profiles(LEVELS_M), vmf1=True, elevation_deg=elevation_deg)
     rays = found["hydrostatic_factor"], found["wet_factor"]
-    vmf1 = vmf1_factors(found["a_hydrostatic"], found["a_wet"], 45.0, START, elevation_deg)
+    vmf1 = vmf1_mapping(found["a_hydrostatic"], found["a_wet"], 45.0, START, elevation_deg)
     assert_allclose(vmf1, rays, rtol=4e-4)
     assert_allclose([found["imf_hydrostatic_factor"], found["imf_wet_factor"]], rays, rtol=5e-3)
 
 
 def test_sigmas_are_what_biased_sensors_would_do():
     profiles = Atmosphere().profiles(np.arange(0, 16_001, 100))
-    usual = trace_profiles(profiles, START, Request())
+    usual = trace_profiles(profiles, START, TraceRequest())
     p, t, e = profiles.air
 
     def saturated(kelvin):  # equation 4.19
@@ -144,10 +141,10 @@ def test_a_ray_toward_a_raised_atmosphere_feels_its_tilt():
     atmosphere, distance_m, slope = Atmosphere(), 1e6, 1e-4
     here = atmosphere.profiles(LEVELS_M)
     there = replace(here, altitude_m=here.altitude_m + slope * distance_m)
-    tracer = Tracer(cut(here))
+    tracer = Tracer(slice_profiles(here))
     ray = tracer.from_vacuum(10.0)
     hydrostatic_m, _ = tracer.toward(there, distance_m, ray.apparent_elevation_deg)
-    expected_m = slope * atmosphere.zenith()["zhd_m"] * gradient_factor(10.0, 0.0031)
+    expected_m = slope * atmosphere.zenith()["zhd_m"] * gradient_mapping(10.0, 0.0031)
     assert hydrostatic_m[0] == pytest.approx(expected_m, rel=0.04)
     assert_allclose(tracer.toward(here, distance_m, 10.0), 0)
 
@@ -156,7 +153,7 @@ def test_the_gradient_forms_meet_over_a_flat_earth():
     def flat(elevation_deg):
         return 1 / np.sin(np.radians(elevation_deg))
 
-    expected = gradient_factor(20.0, 0.0)
+    expected = gradient_mapping(20.0, 0.0)
     assert davis_factor(flat, 20.0, 0.0) == pytest.approx(expected)
     assert davis_factor(flat, 30.0, 300.0) == pytest.approx(2 * 3**0.5 * (1 - 0.0012))
     assert tilting_factor(flat, 20.0) == pytest.approx(expected)

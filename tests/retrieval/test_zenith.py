@@ -4,12 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gnssmet.atmosphere.barometers import Barometers
-from gnssmet.atmosphere.mean_temperature import MENDES
-from gnssmet.atmosphere.saastamoinen import dry_and_wet_delay_m
-from gnssmet.atmosphere.standard import standard_atmosphere
+from gnssmet.atmosphere.surface_models import dry_and_wet_delay_m
+from gnssmet.atmosphere.thermodynamics import standard_atmosphere
+from gnssmet.atmosphere.water import MENDES
 from gnssmet.atmosphere.weather import WithModels, climatology, standard
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.heights import Site
 from gnssmet.retrieval.settings import RetrievalSettings
 from gnssmet.retrieval.zenith import zenith_water
 from tests.atmosphere.air import hours, row, sensor

@@ -4,11 +4,12 @@ import json
 
 import pytest
 
+from gnssmet.api import simulate as simulating
+from gnssmet.api.demo import DEMO_NETWORK
+from gnssmet.api.simulate import simulate
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.source import Source
-from gnssmet.pipeline import simulating
-from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
 from tests.simulated import campaign, solved
 
 TINY = {"simulation.stations": 2, "simulation.hours": 0.25}

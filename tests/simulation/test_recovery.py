@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from gnssmet.api.demo import DEMO_NETWORK
+from gnssmet.api.simulate import simulate
+from gnssmet.api.solve import solve
 from gnssmet.geodesy.frames import distance_km
-from gnssmet.pipeline.jobs import solve
-from gnssmet.pipeline.simulating import DEMO_NETWORK, simulate
 from gnssmet.simulation import air
 from tests.simulated import campaign, solved
 from tests.simulation import scores

@@ -6,21 +6,20 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
+from gnssmet.api.demo import DEMO_NETWORK
 from gnssmet.atmosphere.mapping import gmf
-from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
-from gnssmet.atmosphere.water import water_per_delay, weighted_mean_temperature
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd
+from gnssmet.atmosphere.water import pwv_conversion_factor, weighted_mean_temperature
+from gnssmet.config.network import configure, find_network
 from gnssmet.core.observations import join_observations
-from gnssmet.estimation.screening import wide_lane_cycles
+from gnssmet.estimation.preprocessing import melbourne_wubbena_cycles
 from gnssmet.estimation.signals import choose_signals
 from gnssmet.formats.gnss.observations import read_observations
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S
-from gnssmet.geodesy.frames import distance_matrix_km, local_axes, to_geodetic
-from gnssmet.geodesy.site import Site
+from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic, local_axes
+from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import duration
-from gnssmet.pipeline.configure import configure
-from gnssmet.pipeline.networks import find_network
-from gnssmet.pipeline.simulating import DEMO_NETWORK
 from gnssmet.simulation.land import Land
 from gnssmet.simulation.satellites import Satellites
 from gnssmet.simulation.settings import SimulationSettings
@@ -105,7 +104,7 @@ def test_stored_integers_are_those_in_the_files_across_slips_and_midnight():
         arc = np.searchsorted(arcs["time_gps"], signal.time, side="right") - 1
         cycles = arcs[["cycles_1", "cycles_2"]].to_numpy()[arc].T
         # Hardware biases are constant, and multipath averages out.
-        wide_lane = pd.Series(wide_lane_cycles(signal) - (cycles[0] - cycles[1]))
+        wide_lane = pd.Series(melbourne_wubbena_cycles(signal) - (cycles[0] - cycles[1]))
         long_arcs = wide_lane.groupby(arc).mean()[wide_lane.groupby(arc).size() > 60]
         assert np.ptp(long_arcs) < 0.5
         # The ionosphere is smooth, so a wrong cycle on either frequency would show.
@@ -136,7 +135,7 @@ def test_slant_water_is_the_vapour_along_the_line_of_sight():
     towards = enu.T @ local_axes(station["lat_deg"], station["lon_deg"])
     length_m = np.linspace(0, 16_000, 400)[:, None] / np.sin(elevation)
     start_m = station[["x_m", "y_m", "z_m"]].to_numpy(float)
-    lat_deg, lon_deg, height_m = to_geodetic(start_m + length_m[..., None] * towards)
+    lat_deg, lon_deg, height_m = ecef_to_geodetic(start_m + length_m[..., None] * towards)
     altitude_m = height_m - station["height_m"] + station["altitude_m"]
     vapour_g_m3 = truth.vapour_g_m3(lat_deg, lon_deg, altitude_m, rays["time_gps"])
     ratio = rays["slant_water_mm"] / (np.trapezoid(vapour_g_m3, length_m, axis=0) / 1000)
@@ -159,8 +158,8 @@ def test_zenith_truth_obeys_the_usual_relations():
     truth = campaign()
     zenith = truth.zenith.merge(truth.stations)
     place = zenith["lat_deg"], zenith["altitude_m"]
-    assert_allclose(zenith["zhd_m"], hydrostatic_delay_m(zenith["pressure_hpa"], *place), atol=1e-4)
-    factor = water_per_delay(weighted_mean_temperature(zenith["temperature_k"]))
+    assert_allclose(zenith["zhd_m"], saastamoinen_zhd(zenith["pressure_hpa"], *place), atol=1e-4)
+    factor = pwv_conversion_factor(weighted_mean_temperature(zenith["temperature_k"]))
     assert_allclose(zenith["ipw_mm"], 1000 * factor * zenith["zwd_m"], rtol=0.02)
     columns = (zenith[name] for name in ("lat_deg", "lon_deg", "altitude_m", "time"))
     assert_allclose(truth.ipw_mm(*columns), zenith["ipw_mm"], atol=0.02)

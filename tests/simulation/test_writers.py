@@ -11,17 +11,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gnssmet.atmosphere.barometers import SurfaceRecord
-from gnssmet.core.observations import Observations, Setup, Tracking
-from gnssmet.formats.gnss.antex_writer import antex_bytes
-from gnssmet.formats.gnss.blq_writer import blq_bytes
-from gnssmet.formats.gnss.clk_writer import clk_bytes
-from gnssmet.formats.gnss.observation_writer import observation_bytes
-from gnssmet.formats.gnss.sp3_writer import sp3_bytes
+from gnssmet.core.observations import AntennaSetup, Observations, Tracking
+from gnssmet.formats.gnss.antex import antex_bytes
+from gnssmet.formats.gnss.blq import blq_bytes
+from gnssmet.formats.gnss.clk import clk_bytes
+from gnssmet.formats.gnss.observations import observation_bytes
+from gnssmet.formats.gnss.sp3 import sp3_bytes
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
-from gnssmet.formats.weather.rinex_met_writer import rinex_met_bytes
-from gnssmet.geodesy.clocks import Clocks
-from gnssmet.geodesy.orbits import Orbits
+from gnssmet.formats.weather.rinex_met import rinex_met_bytes
+from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.tides import OceanLoading
 from gnssmet.simulation.equipment import receiver_antenna, satellite_antenna
 from tests.simulated import campaign
@@ -71,7 +70,7 @@ def test_observations_come_back(read_back, random, step_s):
         values = {c: with_holes(random, random.uniform(-9e8, 9e9, prn.size)) for c in codes}
         lost = {code: random.random(prn.size) < 0.3 for code in codes if code[0] == "L"}
         tracking[system] = Tracking(epoch.ravel(), prn.ravel(), values, lost)
-    setup = Setup(time[0], "TRM57971.00     TZGD", tuple(random.uniform(-2, 2, 3).round(4)))
+    setup = AntennaSetup(time[0], "TRM57971.00     TZGD", tuple(random.uniform(-2, 2, 3).round(4)))
     channels = {prn: int(random.integers(-7, 7)) for prn in some(random, range(1, 28))}
     xyz_m = tuple(random.uniform(-6e6, 6e6, 3).round(4))
     written = Observations("ABCD", "ABCD00DEU", xyz_m, (setup,), tracking, channels)

@@ -29,7 +29,7 @@ def command(
 
     Example: gnssmet assess sondes/ my-region.nc igs21385.sp3
     """
-    from gnssmet.pipeline.assessing import assess
+    from gnssmet.api.assess import assess
 
     with working():
         scores = assess(paths, out, pictures=not no_pictures, settings=overrides(settings))

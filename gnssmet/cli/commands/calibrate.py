@@ -27,7 +27,7 @@ def command(
 
     Example: gnssmet calibrate isd/ --out my-region.nc
     """
-    from gnssmet.pipeline.calibrating import calibrate
+    from gnssmet.api.calibrate import calibrate
 
     with working():
         scores = calibrate(

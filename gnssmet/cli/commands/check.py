@@ -11,7 +11,7 @@ def command(paths: Paths, preset: Preset = None, settings: Set = None) -> None:
 
     Example: gnssmet check my-network/
     """
-    from gnssmet.pipeline.checking import check
+    from gnssmet.api.check import check
 
     with working():
         findings = check(paths, preset=preset, settings=overrides(settings))

@@ -33,7 +33,7 @@ def command(
 
     Example: gnssmet delay --model unb3m --lat 49 --lon 8.4 --height 170 --date 2024-07-01
     """
-    from gnssmet.pipeline.delaying import delay
+    from gnssmet.api.delay import delay
 
     with working():
         table = delay(

@@ -21,7 +21,7 @@ def command(
 
     Example: gnssmet demo --set simulation.seed=7
     """
-    from gnssmet.pipeline.simulating import demo
+    from gnssmet.api.demo import demo
 
     with working():
         result = demo(out, preset=preset, settings=overrides(settings), pictures=not no_pictures)

@@ -39,7 +39,7 @@ def command(
 
     Example: gnssmet export outputs/demo --format rays --to rays.nc --min-elevation 10
     """
-    from gnssmet.pipeline.exporting import export
+    from gnssmet.api.export import export
 
     with working():
         files = export(

@@ -22,7 +22,7 @@ def command(
 
     Example: gnssmet fetch benelux && gnssmet run benelux
     """
-    from gnssmet.pipeline.fetching import fetch
+    from gnssmet.api.fetch import fetch
 
     hours = {} if last_hours is None else {"fetch.last_hours": last_hours}
     with working():

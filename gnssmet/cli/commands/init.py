@@ -18,7 +18,7 @@ def command(paths: Paths, out: Out = None) -> None:
 
     Example: gnssmet init rinex/ products/
     """
-    from gnssmet.pipeline.template import init
+    from gnssmet.api.init import init
 
     with working():
         written = init(paths, out)

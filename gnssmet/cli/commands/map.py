@@ -11,7 +11,7 @@ def command(
 
     Example: gnssmet map outputs/my-network --set map.frame_min=3
     """
-    from gnssmet.pipeline.jobs import map_run
+    from gnssmet.api.map_run import map_run
 
     with working():
         result = map_run(run, preset=preset, settings=overrides(settings), pictures=not no_pictures)

@@ -17,7 +17,7 @@ def command(
 
     Example: gnssmet run my-network/ --set map.grid_km=2
     """
-    from gnssmet.pipeline.jobs import run
+    from gnssmet.api.run import run
 
     with working():
         result = run(

@@ -21,7 +21,7 @@ def command(run: RunFolder, points: Points, settings: Set = None) -> None:
 
     Example: gnssmet sample outputs/my-network points.csv > ipw.csv
     """
-    from gnssmet.pipeline.sampling import sample
+    from gnssmet.api.sample import sample
 
     with working():
         table = sample(run, points, settings=overrides(settings))

@@ -25,8 +25,8 @@ def command(
 
     Example: gnssmet simulate baden-wuerttemberg --set simulation.hours=6
     """
-    from gnssmet.pipeline.campaign import TRUTH_FILE
-    from gnssmet.pipeline.simulating import simulate
+    from gnssmet.api.simulate import simulate
+    from gnssmet.simulation.files import TRUTH_FILE
 
     with working():
         campaign = simulate(network, out, settings=overrides(settings))

@@ -19,7 +19,7 @@ def command(
 
     Example: gnssmet solve my-network/ --set estimation.interval_s=30
     """
-    from gnssmet.pipeline.jobs import solve
+    from gnssmet.api.solve import solve
 
     with working():
         result = solve(

@@ -62,7 +62,7 @@ def command(
     """
     import pandas as pd
 
-    from gnssmet.pipeline.tracing import trace
+    from gnssmet.api.trace import trace
 
     place = {"lat_deg": lat, "lon_deg": lon, "height_m": height, "time": time}
     stated = {name: [value] for name, value in place.items() if value is not None}

@@ -50,7 +50,7 @@ def command(
         )
     with working():
         if against:
-            from gnssmet.pipeline.comparing import DISTANCE_KM, compare
+            from gnssmet.api.compare import DISTANCE_KM, compare
 
             table = compare(
                 run,
@@ -64,7 +64,7 @@ def command(
                 settings=overrides(settings),
             )
         else:
-            from gnssmet.pipeline.validating import validate
+            from gnssmet.api.validate import validate
 
             table = validate(run, settings=overrides(settings))
     show_table(table)

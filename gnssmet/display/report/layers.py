@@ -1,7 +1,9 @@
 """The map's layers for the page, thinned until they fit in a mail."""
 
+import base64
 import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +12,13 @@ import xarray as xr
 from scipy.ndimage import binary_erosion
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
+from gnssmet.display.basemap import Geography, Graticule, View
 from gnssmet.display.panel import rim_sources, view_of
-from gnssmet.display.report.packing import describe, pack
-from gnssmet.display.scales import Scale
 from gnssmet.display.sheet import span_label
+from gnssmet.display.style import Scale
 from gnssmet.geodesy.frames import local_axes
 from gnssmet.geodesy.time import UNIX_EPOCH, seconds_since
-from gnssmet.maps.region import Region, hull_m
+from gnssmet.maps.region import Region, convex_hull_m
 
 MOST_FRAMES, MOST_CELLS, MOST_CELLS_IN_ALL = 168, 160_000, 4_000_000
 UNITS_MM = {"ipw": 0.005, "sigma": 0.01, "change": 0.01, "difference": 0.002}
@@ -94,7 +96,7 @@ def _outline_m(region: Region, covered: BoolArray) -> FloatArray:
     """The network's, or a smaller one while an outer station has a gap."""
     if not covered[region.inside].all():
         edge = covered & ~binary_erosion(covered)
-        if (outline_m := hull_m(region.cells_m[edge])) is not None:
+        if (outline_m := convex_hull_m(region.cells_m[edge])) is not None:
             return outline_m
     return region.outline_m
 
@@ -156,4 +158,84 @@ def _grid(region: Region, stride: int) -> dict[str, Any]:
         "first": view.share(np.array([region.x_m[0], region.y_m[0]])).tolist(),
         "step": (stride * np.diff(region.x_m)[0] / view.size_m).tolist(),
         "verticals": verticals.reshape(-1, 3).T.round(6).tolist(),
+    }
+
+
+WIDTH = 4000
+"""Of the drawing, in units fine enough to be whole numbers."""
+
+
+def backdrop(region: Region) -> dict[str, Any]:
+    """All of the map that does not change."""
+    view = view_of(region)
+    geography, graticule = Geography.of(view), Graticule.of(view)
+    sites_m = region.stations[["x_m", "y_m"]].to_numpy()
+    return {
+        "aspect": round(view.aspect, 4),
+        "box": f"0 0 {WIDTH} {WIDTH / view.aspect:.1f}",
+        "areas": [(land, _path(view, [xy_m])) for land, xy_m in geography.areas],
+        "lines": {
+            "graticule": _path(view, graticule.lines),
+            "shore": _path(view, geography.shores),
+            "border": _path(view, geography.borders),
+            "outline": _path(view, [region.outline_m]) + "z",
+        },
+        "degrees": _degrees(view, graticule),
+        "sites": {
+            name: _position(view, xy_m)
+            for name, xy_m in zip(region.stations.index, sites_m, strict=True)
+        },
+    }
+
+
+def _degrees(view: View, graticule: Graticule) -> list[tuple[str, str, str]]:
+    """Kind, position and text. They stand inside the map, so the corners are kept free."""
+    left_m, bottom_m = view.low_m
+    labels = [("meridian", np.array([x, bottom_m]), text) for x, text in graticule.x_ticks.items()]
+    labels += [("parallel", np.array([left_m, y]), text) for y, text in graticule.y_ticks.items()]
+    labels += [("parallel", xy_m, text) for xy_m, text in graticule.inner_labels]
+    return [
+        (kind, _position(view, xy_m), text)
+        for kind, xy_m, text in labels
+        if 0.07 < view.share(xy_m).max() < 0.96
+    ]
+
+
+def _position(view: View, xy_m: FloatArray) -> str:
+    x, y = 100 * view.share(xy_m)
+    return f"left:{x:.2f}%;top:{100 - y:.2f}%"
+
+
+def _path(view: View, lines: Iterable[FloatArray]) -> str:
+    parts = []
+    for xy_m in lines:
+        points = np.round((view.share(xy_m) - [0, 1]) * [WIDTH, -WIDTH / view.aspect]).astype(int)
+        steps = np.diff(points, axis=0)
+        if len(steps := steps[steps.any(axis=1)]):
+            parts.append(f"M{points[0, 0]} {points[0, 1]}l{' '.join(map(str, steps.ravel()))}")
+    return "".join(parts)
+
+
+MISSING = -(2**15)
+
+
+def pack(values: FloatArray, unit: float) -> str:
+    """Multiples of `unit` in 16 bits, deflated, as base64.
+
+    Each is stored as its step from the one before, low bytes first, which compresses far better.
+    """
+    counts = np.clip(np.round(values.ravel() / unit), MISSING + 1, -MISSING - 1)
+    steps = np.diff(np.nan_to_num(counts, nan=MISSING).astype(np.int32), prepend=0).astype("<i2")
+    planes = steps.view(np.uint8).reshape(-1, 2).T
+    return base64.b64encode(zlib.compress(planes.tobytes(), 5)).decode()
+
+
+def describe(scale: Scale) -> dict[str, Any]:
+    """Limits, ticks and the bands' colours."""
+    return {
+        "low": scale.low,
+        "high": scale.high,
+        "step": scale.step,
+        "ticks": scale.ticks.tolist(),
+        "bands": np.round(255 * scale.bands).astype(int).tolist(),
     }

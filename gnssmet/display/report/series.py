@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.arrays import BoolArray
-from gnssmet.core.series import interpolate_series
+from gnssmet.core.interpolation import interpolate_series
 from gnssmet.geodesy.time import DAY, SECOND
 
 MOST_POINTS, MOST_POINTS_IN_ALL = 3000, 200_000

@@ -1,1 +1,64 @@
 """Writers of the files that other programs read."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.weather import CLIMATOLOGY_SOURCES
+from gnssmet.formats.format import SIMULATED
+
+DayTable = Callable[[np.datetime64], pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Extract:
+    """What the writers draw on."""
+
+    name: str
+    simulated: bool
+    stations: pd.DataFrame
+    """By name: position, `altitude_m`, the series' `first` and `last` time, its weakest `met`."""
+    dates: Sequence[np.datetime64]
+    zenith_on: DayTable
+    slants_on: DayTable
+    """With the columns that `retrieval.total_delays` adds."""
+    zenith_step_s: float
+    """Zero where there is only one epoch."""
+
+    @property
+    def label(self) -> str:
+        """The name for a file's header; first the mark of a simulation, so that no cut loses it."""
+        return f"{SIMULATED} {self.name}" if self.simulated else self.name
+
+    def slant_days(self) -> Iterator[pd.DataFrame]:
+        """The slants of each day that has any."""
+        return (slants for slants in map(self.slants_on, self.dates) if len(slants))
+
+
+def met_source_code(met_source: str) -> str:
+    """A source of pressure as SINEX_TRO and COST-716 name it. The weaker words sort first."""
+    if met_source.startswith((*CLIMATOLOGY_SOURCES, "imported")):
+        return "NONE"
+    return "OBS/LOCAL" if met_source == "barometer" else "NWP"
+
+
+RAYS_TITLE = "GNSS rays through voxels"
+_FILE_NAMES = re.compile(
+    r".+\.(swd|neu|simulated\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif", re.IGNORECASE
+)
+TITLE_WITHIN_BYTES = 4096
+
+
+def is_unreadable_export(path: Path) -> bool:
+    """Whether a file is one of `swd`, `geotiff` or `rays`."""
+    if not path.is_file():
+        return False
+    if path.suffix.lower() == ".nc":
+        with suppress(OSError), path.open("rb") as file:
+            return RAYS_TITLE.encode() in file.read(TITLE_WITHIN_BYTES)
+    return bool(_FILE_NAMES.fullmatch(path.name))

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.exports.extract import Extract
-from gnssmet.formats.exports.signs import RAYS_TITLE
+from gnssmet.formats.exports import RAYS_TITLE, Extract
 from gnssmet.formats.netcdf import create_netcdf
 
 FORMAT_VERSION = 1

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gnssmet.formats.exports.columns import Number, Text, lines, spaced, station_codes
-from gnssmet.formats.exports.extract import Extract
+from gnssmet.formats.exports import Extract
+from gnssmet.formats.fixed_width import Number, Text, lines, spaced, station_codes
 from gnssmet.geodesy.time import modified_julian_date
 
 NAME_WIDTH = 4

@@ -1,5 +1,6 @@
 """RINEX clock files; only the satellites' clocks are read."""
 
+import math
 import re
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
 from gnssmet.formats.format import Coverage, Format, parsing
+from gnssmet.formats.rinex import calendar, header_line, opening_lines
 from gnssmet.formats.source import Source
-from gnssmet.geodesy.clocks import Clocks
+from gnssmet.geodesy.orbits import Clocks
 from gnssmet.geodesy.time import to_gps_time
 
 # Version 3.04 widened the name, so the fields are found by pattern and not by column.
@@ -49,3 +51,24 @@ FORMAT = Format(
     read_clk,
     lambda clocks: Coverage(clocks.time),
 )
+
+
+def clk_bytes(clocks: Clocks, comment: str) -> bytes:
+    """A whole file."""
+    names = clocks.satellites
+    lines = [
+        opening_lines(3.0, "CLOCK DATA", names, comment),
+        header_line("   GPS", "TIME SYSTEM ID"),
+        header_line("     1    AS", "# / TYPES OF DATA"),
+        header_line(f"{len(names):6}", "# OF SOLN SATS"),
+        *(header_line(" ".join(names[i : i + 15]), "PRN LIST") for i in range(0, len(names), 15)),
+        header_line("", "END OF HEADER"),
+    ]
+    for epoch, offsets_s in zip(calendar(clocks.time), clocks.offset_s.tolist(), strict=True):
+        stamp = "{:4} {:02} {:02} {:02} {:02}{:10.6f}".format(*epoch)
+        lines += [
+            f"AS {name}  {stamp}  1   {offset_s:19.12E}\n"
+            for name, offset_s in zip(names, offsets_s, strict=True)
+            if math.isfinite(offset_s)
+        ]
+    return "".join(lines).encode()

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gnssmet.core.errors import InputError
-from gnssmet.core.observations import Observations, Setup, Tracking, join_observations
-from gnssmet.formats.gnss.observation_header import VERSION_2_CODES
+from gnssmet.core.observations import AntennaSetup, Observations, Tracking, join_observations
+from gnssmet.formats.gnss.observations import VERSION_2_CODES
 from gnssmet.geodesy.time import to_gps_time
 
 
@@ -46,5 +46,5 @@ def dataset_observations(dataset: Any) -> Observations:
         raise InputError(f"The Dataset of {name} holds no values", "Load it with other limits.")
     x, y, z = map(float, dataset.attrs.get("position", (0, 0, 0)))
     east, north, up = map(float, dataset.attrs.get("eccentricity_enu_m", (0, 0, 0)))
-    setup = Setup(time.min(), str(dataset.attrs.get("antenna", "")), (east, north, up))
+    setup = AntennaSetup(time.min(), str(dataset.attrs.get("antenna", "")), (east, north, up))
     return join_observations([Observations(name[:4], name, (x, y, z), (setup,), tracking)])

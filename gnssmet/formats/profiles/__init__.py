@@ -1,13 +1,7 @@
 """The air above the ground: soundings, weather models and radiometers."""
 
-from gnssmet.formats.profiles import (
-    igra,
-    model_grib,
-    model_netcdf,
-    radiometer,
-    sounding_table,
-    wyoming,
-)
+from gnssmet.formats.profiles import igra, model_grib, model_netcdf, radiometer, wyoming
+from gnssmet.formats.profiles import soundings as sounding_table
 
 FORMATS = (
     igra.FORMAT,

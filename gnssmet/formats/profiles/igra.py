@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.notices import warn
-from gnssmet.formats.digits import BLANK, MINUS, ZERO, Characters, character_matrix
+from gnssmet.formats.fixed_width import BLANK, MINUS, ZERO, Characters, character_matrix
 from gnssmet.formats.format import Format, parsing
 from gnssmet.formats.profiles.soundings import Soundings, dewpoint_vapour_hpa
 from gnssmet.formats.source import Source

@@ -9,13 +9,13 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Coverage
-from gnssmet.formats.profiles.grid import Grid
+from gnssmet.formats.grid import Grid
 from gnssmet.formats.source import Source
 
 KIND = "weather model"
 MOST_NODES = 30_000_000
 """In one level. A global grid of 0.1° has 6.5 million."""
-LOWEST_TOP_HPA, FEWEST_LEVELS = 500.0, 4
+LOWEST_TOP_HPA, MIN_MODEL_LEVELS = 500.0, 4
 HUMIDITIES = ("specific_humidity", "humidity_pct")
 # Values outside these ranges are marks for missing data, or in the wrong unit.
 RANGES = {
@@ -80,10 +80,10 @@ def level_fields(source: Source, found: Collection[str]) -> list[str]:
 
 def check_levels(source: Source, levels_hpa: FloatArray) -> None:
     """Refuse levels that cannot make a profile."""
-    if len(levels_hpa) < FEWEST_LEVELS or levels_hpa.min() > LOWEST_TOP_HPA:
+    if len(levels_hpa) < MIN_MODEL_LEVELS or levels_hpa.min() > LOWEST_TOP_HPA:
         cause = (
             f"it has geopotential, temperature and humidity on too few levels; at least "
-            f"{FEWEST_LEVELS} are needed, up to {LOWEST_TOP_HPA:g} hPa or higher"
+            f"{MIN_MODEL_LEVELS} are needed, up to {LOWEST_TOP_HPA:g} hPa or higher"
         )
         raise source.error(cause, remedy="Download all pressure levels.")
 

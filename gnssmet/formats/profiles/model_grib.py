@@ -9,16 +9,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from gnssmet.atmosphere.standard import STANDARD_GRAVITY_M_S2
 from gnssmet.core.arrays import IntArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import Format
-from gnssmet.formats.netcdf_input import packed_content
+from gnssmet.formats.grid import Grid, projector
+from gnssmet.formats.netcdf import packed_content
 from gnssmet.formats.profiles import model
-from gnssmet.formats.profiles.grib_messages import message_places
-from gnssmet.formats.profiles.grid import Grid, projector
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
+from gnssmet.geodesy.constants import STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.time import from_calendar
 
 # By ecCodes' short name: the field, and the factor to its unit.
@@ -221,3 +220,39 @@ def _recognises(source: Source) -> bool:
 FORMAT = Format(
     "Weather model (GRIB)", model.KIND, _recognises, read_model_grib, ModelFile.coverage
 )
+
+
+START, END = b"GRIB", b"7777"
+BLOCK_BYTES = 4096
+
+
+def message_places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]]:
+    """The start and length of each message. Padding or bulletin headers may lie between them."""
+    size, start = file.seek(0, io.SEEK_END), 0
+    while start < size:
+        file.seek(start)
+        if (skip := file.read(BLOCK_BYTES).find(START)) < 0:
+            start += BLOCK_BYTES - len(START)
+            continue
+        start += skip
+        if length := _whole_length(file, start, size):
+            yield start, length
+        else:
+            warn("input", f"{source} is cut off or damaged at byte {start}. The rest is skipped.")
+            return
+        start += length
+
+
+def _whole_length(file: IO[bytes], start: int, size: int) -> int:
+    """Zero unless the lengths of the sections lead to the message's end."""
+    file.seek(start)
+    head = file.read(16)
+    first_edition = head[7:8] == b"\x01"
+    length = int.from_bytes(head[4:7] if first_edition else head[8:16])
+    section, width = (start + 8, 3) if first_edition else (start + 16, 4)
+    end = start + length - len(END)
+    while section < end < size:
+        file.seek(section)
+        section += int.from_bytes(file.read(width)) or size
+    file.seek(min(section, size))
+    return length if section == end and file.read(len(END)) == END else 0

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gnssmet.atmosphere.standard import STANDARD_GRAVITY_M_S2
 from gnssmet.core.arrays import IntArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Format
-from gnssmet.formats.netcdf_input import axis_of, check_whole, opened, unit_of
+from gnssmet.formats.grid import Grid
+from gnssmet.formats.netcdf import axis_of, check_whole, open_foreign_netcdf, unit_of
 from gnssmet.formats.profiles import model
-from gnssmet.formats.profiles.grid import Grid
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
+from gnssmet.geodesy.constants import STANDARD_GRAVITY_M_S2
 
 PRESSURE = {"pa": 0.01, "hpa": 1.0, "millibars": 1.0, "millibar": 1.0, "mbar": 1.0, "mb": 1.0}
 GEOPOTENTIAL = dict.fromkeys(("m2s-2", "m2/s2"), 1 / STANDARD_GRAVITY_M_S2)
@@ -53,7 +53,7 @@ class _Reader:
     def __call__(self, name: str, epoch: int, rows: slice) -> np.ndarray:
         key, factor = self.variables[name]
         chosen = {self.dimensions["time"]: slice(epoch, epoch + 1), self.dimensions["y"]: rows}
-        with opened(self.source) as file:
+        with open_foreign_netcdf(self.source) as file:
             names = file[key].dimensions
             stored = file[key][tuple(chosen.get(name, slice(None)) for name in names)]
         values = np.ma.filled(stored.astype(np.float32), np.nan) * np.float32(factor)
@@ -68,7 +68,7 @@ class _Reader:
 
 def read_model_netcdf(source: Source) -> ModelFile:
     """A handle on the pressure levels, or else on the single levels."""
-    with opened(source) as file:
+    with open_foreign_netcdf(source) as file:
         check_whole(source, file)
         if any(map(_is_model_level, file.variables.values())):
             raise model.on_model_levels(source)
@@ -108,7 +108,7 @@ def _recognises(source: Source) -> bool:
     if not source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return False
     try:
-        with opened(source) as file:
+        with open_foreign_netcdf(source) as file:
             hybrid = any(map(_is_model_level, file.variables.values()))
             return bool(
                 hybrid or _find(file, LEVEL_FIELDS, True) or _find(file, SURFACE_FIELDS, False)

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray
+from gnssmet.formats.grid import Grid
 from gnssmet.formats.netcdf import create_netcdf
-from gnssmet.formats.profiles.grid import Grid
 
 FORMAT_VERSION = 1
 LAYERS = {

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import Format, number
 from gnssmet.formats.profiles.soundings import Soundings, dewpoint_vapour_hpa

@@ -1,22 +1,22 @@
 """Other programs' troposphere solutions, residuals and coordinates."""
 
 from gnssmet.formats.solutions import (
-    bernese_crd,
-    bernese_residuals,
-    bernese_trp,
+    bernese,
     cost716,
     gamit,
     gipsy,
     pride,
     rtklib,
-    sinex_coordinates,
+    sinex,
     sinex_tro,
     suominet,
 )
 
 FORMATS = (
-    *(module.FORMAT for module in (bernese_trp, bernese_crd, bernese_residuals)),
-    *(module.FORMAT for module in (sinex_tro, sinex_coordinates, cost716, gipsy, rtklib, suominet)),
+    bernese.FORMAT,
+    bernese.CRD_FORMAT,
+    bernese.FRS_FORMAT,
+    *(module.FORMAT for module in (sinex_tro, sinex, cost716, gipsy, rtklib, suominet)),
     *gamit.FORMATS,
     *pride.FORMATS,
 )

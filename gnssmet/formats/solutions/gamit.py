@@ -5,16 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.mapping import gradient_factor
+from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.arrays import norm
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
+from gnssmet.formats.records import hint_for, parse_records, whole_lines
 from gnssmet.formats.solutions.imported import (
-    Imported,
+    ImportedSolution,
     satellite_name,
     solution_format,
     with_gradient_sigma,
 )
-from gnssmet.formats.solutions.records import hint_for, parse_records, whole_lines
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import local_axes
@@ -34,7 +34,7 @@ _METUTIL = re.compile(r"\* *Estimated atmospheric values for +(\w+)", re.IGNOREC
 _DPH = re.compile(r"\* *Clock information for site +(\w+)(?:.*PRN +(\d+))?", re.IGNORECASE)
 
 
-def read_metutil(source: Source) -> Imported:
+def read_metutil(source: Source) -> ImportedSolution:
     """Zenith delays and gradients, and the weather if it came from a RINEX met file."""
     station, measured, count = "", False, 0
     columns = [*DELAYS, *WEATHER, *GRADIENTS]
@@ -61,12 +61,12 @@ def read_metutil(source: Source) -> Imported:
     rows = pd.DataFrame(records, columns=["station", "time", *columns])
     if rows["ztd_m"].median() > 100:  # an older layout is in metres
         rows[["ztd_m", "ztd_sigma_m", *GRADIENTS]] /= 1000
-    rows[GRADIENTS] /= gradient_factor(GRADIENT_ELEVATION_DEG)
+    rows[GRADIENTS] /= gradient_mapping(GRADIENT_ELEVATION_DEG)
     rows = with_gradient_sigma(rows)[[*ZENITH_COLUMNS, "pressure_hpa", "temperature_k"]]
-    return Imported(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")))
+    return ImportedSolution(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")))
 
 
-def read_dph(source: Source) -> Imported:
+def read_dph(source: Source) -> ImportedSolution:
     """The ionosphere-free residuals of GPS satellites that were used in the solution."""
     date = hint_for(source, source.hints.date)
     if date is None:
@@ -102,7 +102,7 @@ def read_dph(source: Source) -> Imported:
     rows = pd.DataFrame(records, columns=["station", "epoch", *list(PATH_COLUMNS)[2:]])
     _check_interval(source, rows)
     elapsed = duration((rows.pop("epoch").to_numpy() - 1) * source.hints.interval_s)
-    return Imported(
+    return ImportedSolution(
         paths=table(PATH_COLUMNS, rows.assign(time_gps=np.datetime64(date, "ns") + elapsed))
     )
 

@@ -7,14 +7,14 @@ import pandas as pd
 
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import ZENITH_COLUMNS, table
+from gnssmet.formats.records import parse_records, whole_lines
 from gnssmet.formats.solutions.imported import (
-    Imported,
+    ImportedSolution,
     Marker,
     solution_format,
     vector,
     with_gradient_sigma,
 )
-from gnssmet.formats.solutions.records import parse_records, whole_lines
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import duration
 
@@ -38,7 +38,7 @@ _NUMBER = r" +-?\d*\.\d+(?:[eE][-+]\d+)?"
 _START = re.compile(rf"\s*\d{{8,10}}(?:\.\d*)?(?:{_NUMBER}){{3}} +[.A-Z]".encode())
 
 
-def read_tdp(source: Source) -> Imported:
+def read_tdp(source: Source) -> ImportedSolution:
     """Zenith delays, gradients and positions."""
     records = parse_records(source, whole_lines(source), _parse, "station parameters")
     rows = pd.DataFrame(records, columns=["station", "parameter", "time_s", "value_m", "sigma_m"])
@@ -62,7 +62,7 @@ def read_tdp(source: Source) -> Imported:
             f"{source} holds no dry delay of {names}. The wet delay is taken as it is, with the "
             "error of the dry one, which can be 4 mm of IPW; the sigma includes that.",
         )
-    return Imported(zenith, tuple(markers))
+    return ImportedSolution(zenith, tuple(markers))
 
 
 def _parse(line: str) -> tuple[str, str, float, float, float] | None:

@@ -18,7 +18,7 @@ from gnssmet.core.solution import (
 )
 from gnssmet.formats.format import Coverage, Format
 from gnssmet.formats.source import Source
-from gnssmet.geodesy.frames import to_cartesian
+from gnssmet.geodesy.frames import geodetic_to_ecef
 
 Vector = tuple[float, float, float]
 GRADIENT_COLUMNS = {"station": "str", "start": TIME, "end": TIME} | dict.fromkeys(
@@ -50,7 +50,7 @@ class Marker:
         """The marker at an ellipsoidal height. Raises ValueError where there is no such place."""
         if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360 and abs(height_m) < 1e5):
             raise ValueError(f"no such position: {lat_deg}, {lon_deg}, {height_m}")
-        return cls(name, vector(to_cartesian(lat_deg, lon_deg, height_m)))
+        return cls(name, vector(geodetic_to_ecef(lat_deg, lon_deg, height_m)))
 
     @property
     def on_earth(self) -> bool:
@@ -66,7 +66,7 @@ class Marker:
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedSolution:
     """One file's part of a solution, in our units and signs. Stations have their full names."""
 
     zenith: pd.DataFrame = field(default_factory=lambda: table(ZENITH_COLUMNS))
@@ -133,7 +133,7 @@ def satellite_name(text: str) -> str:
 
 
 def solution_format(
-    name: str, recognises: Callable[[Source], bool], read: Callable[[Source], Imported]
+    name: str, recognises: Callable[[Source], bool], read: Callable[[Source], ImportedSolution]
 ) -> Format:
     """A format of the kind `solution`."""
     return Format(name, "solution", recognises, read, _coverage)
@@ -146,7 +146,24 @@ def coordinates_format(
     return Format(name, "coordinates", recognises, read)
 
 
-def _coverage(part: Imported) -> Coverage:
+def _coverage(part: ImportedSolution) -> Coverage:
     keys = ("time", "time_gps", "start", "end")
     times = [rows[key].to_numpy() for rows in part.tables.values() for key in keys if key in rows]
     return Coverage(np.unique(np.concatenate(times)), part.identities)
+
+
+_MEASURED = ["pressure_hpa", "temperature_k"]
+_WEATHER_COLUMNS = ["ztd_m", "zwd_m", "zhd_m", "tm_k", *_MEASURED]
+
+
+def known_weather(rows: pd.DataFrame, met_source: str) -> pd.DataFrame:
+    """The rows with only what a barometer or a weather model gave, by the file's word for it."""
+    rows = rows.reindex(columns=rows.columns.union(_WEATHER_COLUMNS, sort=False))
+    rows["ztd_m"] = rows["ztd_m"].fillna(rows["zhd_m"] + rows["zwd_m"])
+    rows["zhd_m"] = rows["zhd_m"].fillna(rows["ztd_m"] - rows["zwd_m"])
+    rows["zwd_m"] = rows["zwd_m"].where(rows["ztd_m"].isna())
+    if re.search("NWP|NWM|VMF|ECMWF|ERA5|GFS", met_source.upper()):
+        rows = rows.drop(columns=_MEASURED)
+    elif "OBS" not in met_source.upper():
+        rows = rows.drop(columns=["zhd_m", "tm_k", *_MEASURED])
+    return rows.dropna(axis=1, how="all")

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
+from gnssmet.formats.records import parse_records, whole_lines
 from gnssmet.formats.rinex import parse_epoch
 from gnssmet.formats.solutions.imported import (
     GRADIENT_COLUMNS,
-    Imported,
+    ImportedSolution,
     satellite_name,
     solution_format,
 )
-from gnssmet.formats.solutions.records import parse_records, whole_lines
 from gnssmet.formats.source import Source
 
 USED_FLAGS = ("0", "1")
@@ -22,17 +22,17 @@ USED_FLAGS = ("0", "1")
 Record = tuple[object, ...]
 
 
-def read_ztd(source: Source) -> Imported:
+def read_ztd(source: Source) -> ImportedSolution:
     """Total delays. Whether the dry part came from a weather model, the file does not say."""
 
     def parse(fields: list[str]) -> Record:
         dry_m, wet_m, correction_m = map(float, fields[6:])
         return parse_epoch(" ".join(fields[:6])), dry_m + wet_m + correction_m
 
-    return Imported(_read(source, parse, ZENITH_COLUMNS, "delays"))
+    return ImportedSolution(_read(source, parse, ZENITH_COLUMNS, "delays"))
 
 
-def read_htg(source: Source) -> Imported:
+def read_htg(source: Source) -> ImportedSolution:
     """Gradients, each constant over a span."""
 
     def parse(fields: list[str]) -> Record:
@@ -40,10 +40,10 @@ def read_htg(source: Source) -> Imported:
         start, end = (parse_epoch(" ".join(fields[n : n + 6])) for n in (0, 6))
         return start, end, north_m + north_correction_m, east_m + east_correction_m
 
-    return Imported(gradients=_read(source, parse, GRADIENT_COLUMNS, "gradients"))
+    return ImportedSolution(gradients=_read(source, parse, GRADIENT_COLUMNS, "gradients"))
 
 
-def read_res(source: Source) -> Imported:
+def read_res(source: Source) -> ImportedSolution:
     """One-way phase residuals."""
     time: np.datetime64 | None = None
 
@@ -57,7 +57,7 @@ def read_res(source: Source) -> Imported:
             return time, satellite_name(fields[0]), *angles, float(fields[1])
         return None
 
-    return Imported(paths=_read(source, parse, PATH_COLUMNS, "residuals"))
+    return ImportedSolution(paths=_read(source, parse, PATH_COLUMNS, "residuals"))
 
 
 def _read(

@@ -5,19 +5,19 @@ import re
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.saastamoinen import hydrostatic_delay_m
-from gnssmet.atmosphere.standard import standard_atmosphere
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd
+from gnssmet.atmosphere.thermodynamics import standard_atmosphere
 from gnssmet.core.solution import ZENITH_COLUMNS, table
+from gnssmet.formats.records import parse_records, station_of_file, whole_lines
 from gnssmet.formats.solutions.imported import (
-    Imported,
+    ImportedSolution,
     Marker,
     solution_format,
     vector,
     with_gradient_sigma,
 )
-from gnssmet.formats.solutions.records import parse_records, station_of_file, whole_lines
 from gnssmet.formats.source import Source
-from gnssmet.geodesy.frames import to_geodetic
+from gnssmet.geodesy.frames import ecef_to_geodetic
 from gnssmet.geodesy.time import GPS_EPOCH, duration
 
 PPP = "6"
@@ -31,7 +31,7 @@ RECORDS = {
 }
 
 
-def read_stat(source: Source) -> Imported:
+def read_stat(source: Source) -> ImportedSolution:
     """Zenith delays, gradients, and the position with the smallest sigma."""
     records = parse_records(source, whole_lines(source), _parse)
     found = {
@@ -48,7 +48,7 @@ def read_stat(source: Source) -> Imported:
     if markers and markers[0].on_earth and len(found["$TRPG"]):
         rows = rows.merge(_most_certain(found["$TRPG"], "north_sigma_m"), "left", "time")
         rows[GRADIENTS] = rows[GRADIENTS].mul(rows["ztd_m"] - _dry_m(markers[0]), axis=0)
-    return Imported(table(ZENITH_COLUMNS, with_gradient_sigma(rows)), tuple(markers))
+    return ImportedSolution(table(ZENITH_COLUMNS, with_gradient_sigma(rows)), tuple(markers))
 
 
 def _parse(line: str) -> tuple[str, tuple[object, ...]] | None:
@@ -69,9 +69,9 @@ def _most_certain(rows: pd.DataFrame, sigma: str) -> pd.DataFrame:
 
 def _dry_m(marker: Marker) -> float:
     """RTKLIB's gradients are shares of what the delay exceeds this by."""
-    lat_deg, _, height_m = to_geodetic(np.array(marker.xyz_m))
+    lat_deg, _, height_m = ecef_to_geodetic(np.array(marker.xyz_m))
     height_m = np.clip(height_m, 0, 9000)
-    return float(hydrostatic_delay_m(standard_atmosphere(height_m)[0], lat_deg, height_m))
+    return float(saastamoinen_zhd(standard_atmosphere(height_m)[0], lat_deg, height_m))
 
 
 FORMAT = solution_format(

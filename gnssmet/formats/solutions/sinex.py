@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 
 from gnssmet.core.notices import warn
-from gnssmet.formats.solutions.imported import Marker, vector
-from gnssmet.formats.solutions.records import Line, parse_records, whole_lines
+from gnssmet.formats.format import number
+from gnssmet.formats.records import Line, parse_records, whole_lines
+from gnssmet.formats.solutions.imported import Marker, coordinates_format, vector
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
 
@@ -31,7 +32,7 @@ class Block:
 def read_blocks(source: Source) -> list[Block]:
     """The blocks in order, without the matrices. Spliced files repeat them."""
     blocks, block = [], None
-    for number, line in whole_lines(source):
+    for line_number, line in whole_lines(source):
         if line[0] == "+":
             blocks.append(block := Block(line[1:].strip().upper().replace("//", "/")))
         elif line[0] in "-%":
@@ -39,7 +40,7 @@ def read_blocks(source: Source) -> list[Block]:
         elif block and line[0] == "*":
             block.heading = block.heading if block.lines else line[1:]
         elif block and line.strip(" .") and "MATRIX" not in block.name:
-            block.lines.append((number, line))
+            block.lines.append((line_number, line))
     if block:
         warn("input", f"{source} ends within {block.name}. What comes before is used.")
     return blocks
@@ -102,3 +103,53 @@ def _approximate(line: str) -> Marker | None:
 def _angle_deg(parts: tuple[str, ...]) -> float:
     size = sum(abs(float(part)) / 60.0**place for place, part in enumerate(parts))
     return -size if "-" in "".join(parts) else size
+
+
+POSITION, VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
+Key = tuple[str, str, str]
+"""Site, point and solution number. A new number begins after each jump in the position."""
+
+
+def read_sinex_coordinates(source: Source) -> list[Marker]:
+    """A marker for each solution number of each site."""
+    blocks = read_blocks(source)
+    starts = dict(parse_records(source, lines_of(blocks, "SOLUTION/EPOCHS"), _start))
+    estimates = lines_of(blocks, "SOLUTION/ESTIMATE")
+    values: dict[Key, dict[str, float]] = {}
+    epochs = {}
+    for key, kind, epoch, value in parse_records(source, estimates, _estimate, "coordinates"):
+        values.setdefault(key, {})[kind] = value
+        if kind in POSITION:
+            epochs[key] = epoch
+    markers = [
+        Marker(
+            key[0],
+            vector(own[kind] for kind in POSITION),
+            epochs[key],
+            vector(own.get(kind, 0.0) for kind in VELOCITY),
+            since=starts.get(key),
+        )
+        for key, own in values.items()
+        if own.keys() >= set(POSITION)
+    ]
+    if not markers:
+        raise source.error("no site in it has all three coordinates")
+    return with_antenna_heights(source, blocks, markers)
+
+
+def _start(line: str) -> tuple[Key, np.datetime64] | None:
+    site, point, solution, _, start, *_ = line.upper().split()
+    return None if start == "00:000:00000" else ((site, point, solution), parse_epoch(start))
+
+
+def _estimate(line: str) -> tuple[Key, str, np.datetime64, float] | None:
+    _, kind, *rest = line.upper().split()
+    if kind not in POSITION + VELOCITY:
+        return None
+    site, point, solution, epoch, _, _, value, *_ = rest
+    return (site, point, solution), kind, parse_epoch(epoch), number(value)
+
+
+FORMAT = coordinates_format(
+    "SINEX coordinates", lambda s: s.head.lstrip().startswith(b"%=SNX"), read_sinex_coordinates
+)

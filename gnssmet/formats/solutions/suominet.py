@@ -6,11 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K
-from gnssmet.atmosphere.water import water_per_delay
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
+from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.formats.solutions.imported import Imported, solution_format
-from gnssmet.formats.solutions.records import hint_for, parse_records, station_of_file, whole_lines
+from gnssmet.formats.records import hint_for, parse_records, station_of_file, whole_lines
+from gnssmet.formats.solutions.imported import ImportedSolution, solution_format
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
 
@@ -19,7 +19,7 @@ _ROW = re.compile(r" *(\d{1,3}\.\d{5})((?: +-?\d+\.\d){6,9}) *")
 _FILE_NAME = re.compile(r"(\w{4})[a-z]{2}_(\d{4})\b", re.IGNORECASE)
 
 
-def read_suominet(source: Source) -> Imported:
+def read_suominet(source: Source) -> ImportedSolution:
     """Total delays, with the pressure and temperature measured at the station."""
     named, date = _FILE_NAME.match(source.name), hint_for(source, source.hints.date)
     year = int(named[2]) if named else date.year if date else 0
@@ -44,12 +44,12 @@ def read_suominet(source: Source) -> Imported:
     rows["ztd_m"] /= 1000
     # The file's only sigma is that of the water.
     sigma_mm = rows["ztd_sigma_m"].where(rows["ztd_sigma_m"] > 0)
-    rows["ztd_sigma_m"] = sigma_mm / 1000 / water_per_delay(USUAL_TM_K)
+    rows["ztd_sigma_m"] = sigma_mm / 1000 / pwv_conversion_factor(USUAL_TM_K)
     rows["pressure_hpa"] = rows["pressure_hpa"].where(rows["pressure_hpa"] > 0)
     rows["temperature_k"] = (
         rows["temperature_k"].where(rows["temperature_k"] > -99) + ZERO_CELSIUS_K
     )
-    return Imported(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")))
+    return ImportedSolution(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")))
 
 
 def _recognises(source: Source) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 
 
 class Unit(NamedTuple):

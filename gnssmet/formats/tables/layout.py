@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from gnssmet.formats.tables.columns import Table, key_of
-from gnssmet.formats.tables.times import TIME_HEADINGS, has_date
+from gnssmet.formats.tables.values import TIME_HEADINGS, has_date
 
 MOST_TITLE_LINES = 60
 MOST_HEADING_CHARACTERS = 5000

@@ -1,24 +1,208 @@
-"""Reading a declared table from a file as people save them. Nothing is misread silently."""
+"""A table's cells by column, and the complaints about them, each with its line."""
 
+import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import listed, warn
+from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.formats.settings import parse_zone
-from gnssmet.formats.source import Limit, Source
-from gnssmet.formats.tables import times
-from gnssmet.formats.tables.columns import Column, Table
-from gnssmet.formats.tables.decoding import GUESSED_CODE_PAGE, decode
-from gnssmet.formats.tables.layout import Layout, find_layout
-from gnssmet.formats.tables.quantities import read_quantity
-from gnssmet.formats.tables.sheet import Sheet, factorized
-from gnssmet.geodesy.geoid import undulation_m
+from gnssmet.formats.source import GUESSED_CODE_PAGE, Limit, Source, decode
+from gnssmet.formats.tables import values as numbers
+from gnssmet.formats.tables import values as times
+from gnssmet.formats.tables.columns import Column, Table, key_of
+from gnssmet.formats.tables.layout import Cells, Layout, find_layout, split_cells
+from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.geodesy.time import to_gps_time
+
+
+class Sheet:
+    """A table while it is read. `rows` gains the columns one by one."""
+
+    def __init__(self, source: Source, table: Table, layout: Layout, text: str):
+        self.source, self.table, self._layout = source, table, layout
+        cells = self._split(text)
+        self.cells = {name: cells.columns[match.position] for name, match in layout.matches.items()}
+        self.units = {name: match.unit for name, match in layout.matches.items()}
+        self.quantities = [c for c in table.columns if c.kind == "number" and c.name in self.cells]
+        self._lines = np.array(cells.lines[self._take_row_of_units() :], np.int64)
+        self._lost = np.isin(self._lines, cells.misshapen)
+        self.rows = pd.DataFrame(index=pd.Index(self._lines, name="line"))
+
+    def heading(self, name: str) -> str:
+        """A column's heading as the file spells it."""
+        return self._layout.headings[self._layout.matches[name].position]
+
+    @property
+    def unknown_headings(self) -> list[str]:
+        """Of the columns that are not read."""
+        read = set(map(self.heading, self._layout.matches))
+        return [heading for heading in self._layout.headings if heading not in read]
+
+    def error(self, cause: str, remedy: str, row: int | None = None) -> InputError:
+        """An error about a row, or else about the headings."""
+        line = self._layout.line if row is None else int(self._lines[row])
+        return self.source.error(cause, line, remedy)
+
+    def announce(self, rows: BoolArray, cause: str, remedy: str = "") -> None:
+        """Warn that a value of these rows is not used."""
+        if (rows := rows & ~self._lost).any():
+            place = f"{self.source}, line {listed(self._lines[rows], 5)}"
+            place += f" ({listed(names)})" if (names := self.stations(rows)) else ""
+            warn("input", f"{place}: {cause}, so it is not used. {remedy}".strip())
+
+    def unreadable(
+        self, bad: BoolArray, good: BoolArray, cells: Sequence[str], fault: str, example: str
+    ) -> None:
+        """Announce cells that cannot be read, or refuse the file if they outnumber the others."""
+        if (bad := bad & ~self._lost).any():
+            row = int(np.argmax(bad))
+            cause, remedy = f"{cells[row][:40].strip()!r} {fault}", f"Write it like {example}."
+            if bad.sum() > good.sum():
+                raise self.error(cause, remedy, row)
+            self.announce(bad, cause, remedy)
+
+    def lose(self, rows: BoolArray) -> None:
+        """Say no more about rows that are already announced as lost, such as one of totals."""
+        self._lost |= rows
+
+    def stations(self, rows: BoolArray) -> list[str]:
+        """The stations of some rows, if the table has any."""
+        if "station" not in self.rows:
+            return []
+        return sorted(set(self.rows["station"][rows & ~self._lost].dropna()))
+
+    def _split(self, text: str) -> Cells:
+        headings = self._layout.headings
+        used = {self.heading(name) for name in self._layout.matches}
+        try:
+            cells = split_cells(
+                text, self._layout, {n for n, h in enumerate(headings) if h in used}
+            )
+        except csv.Error as error:
+            raise self.source.error(
+                f"it is no table ({error})", None, "Check its quotes."
+            ) from None
+        if not cells.lines:
+            raise self.error("it has headings but no rows", "Save it again.")
+        cause = "the cells do not match the headings"
+        remedy = "Give each row a cell for every heading, and put a decimal comma in quotes."
+        if 2 * len(cells.misshapen) > len(cells.lines):
+            raise self.source.error(cause, cells.misshapen[0], remedy)
+        if cells.misshapen:
+            place = f"{self.source}, line {listed(cells.misshapen, 5)}"
+            warn("input", f"{place}: {cause}, and are not used. {remedy}")
+        read = {match.position for match in self._layout.matches.values()}
+        for position, column in cells.columns.items():
+            if position not in read and column != cells.columns[headings.index(headings[position])]:
+                cause = f"two different columns are called {headings[position]}"
+                raise self.error(cause, "Rename or remove one.")
+        return cells
+
+    def _take_row_of_units(self) -> bool:
+        """Whether the first row holds units. They count as part of the headings."""
+        first = {name: key_of(cells[0]) for name, cells in self.cells.items()}
+        stated = {c.name: first[c.name] for c in self.quantities if first[c.name] in c.units}
+        if not stated or any(first[column.name].isdigit() for column in self.quantities):
+            return False
+        stated |= {name: times.SCALES.get(first[name], "") for name in first if name in times.PARTS}
+        self.units |= {name: unit for name, unit in stated.items() if not self.units[name]}
+        self.cells = {name: cells[1:] for name, cells in self.cells.items()}
+        return True
+
+
+def factorized(cells: Sequence[str]) -> tuple[IntArray, list[str]]:
+    """Each cell's place among the distinct cells, which alone need be parsed; and those."""
+    distinct = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+    return np.fromiter(map(distinct.__getitem__, cells), np.int64, len(cells)), list(distinct)
+
+
+def read_quantity(sheet: Sheet, column: Column) -> FloatArray:
+    """The values in the column's own unit."""
+    cells = sheet.cells[column.name]
+    codes, distinct = factorized(cells)
+    values, mark = numbers.plain_numbers(distinct), _decimal_mark(sheet, column, distinct)
+    unreadable, typed = np.zeros(len(distinct), bool), set()
+    for index in np.flatnonzero(np.isnan(values) | (mark == ",")):
+        try:
+            values[index], unit = numbers.parse_number(distinct[index], mark, column)
+            typed.add(unit)
+        except ValueError:
+            values[index], unreadable[index] = np.nan, not numbers.is_missing(distinct[index])
+    values, fault = values[codes], f"under {sheet.heading(column.name)} is not a number"
+    sheet.unreadable(unreadable[codes], np.isfinite(values), cells, fault, "12.5")
+    values = np.clip(values, -1e30, 1e30)
+    if column.nines_missing:
+        values[numbers.is_nines(values) & (values < 0)] = np.nan
+    unit = sheet.units[column.name] = _unit(sheet, column, values, typed) if column.units else ""
+    scale, offset = column.units[unit] if unit else (1, 0)
+    converted = values * scale + offset
+    outside = (converted < column.limits[0]) | (converted > column.limits[1])
+    if (wrong := outside & ~numbers.is_nines(values)).any():
+        _implausible(sheet, column, wrong, np.isfinite(values) & ~outside)
+    return np.where(outside, np.nan, converted)
+
+
+def _decimal_mark(sheet: Sheet, column: Column, distinct: list[str]) -> str:
+    """As the settings say, or the column's cells prove, or else those of the other columns."""
+    if sheet.source.hints.decimal_mark:
+        return sheet.source.hints.decimal_mark
+    columns = [sheet.cells[quantity.name] for quantity in sheet.quantities]
+    if not any("," in "".join(cells) for cells in columns):
+        return "."
+    proven = numbers.decimal_marks(distinct)
+    proven = proven or numbers.decimal_marks({cell for cells in columns for cell in cells})
+    if len(proven) != 1:
+        for cell in distinct:
+            if re.search(r"\d,\d{3}", cell) and not numbers.decimal_marks([cell]):
+                cause = f"the comma in {cell} may mark decimals or thousands"
+                row = sheet.cells[column.name].index(cell)
+                raise sheet.error(cause, 'Set reading.decimal_mark to "," or ".".', row)
+    return "," if proven == {","} else "."
+
+
+def _unit(sheet: Sheet, column: Column, values: FloatArray, typed: set[str]) -> str:
+    """From the settings, the cells, the heading, or else the size of the values."""
+    heading, stem = sheet.heading(column.name), column.name.rsplit("_", 1)[0]
+    names = {key_of(name) for name in (column.name, stem, heading)}
+    chosen = [key_of(u) for name, u in sheet.source.hints.units.items() if key_of(name) in names]
+    if stated := chosen[:1] or sorted((typed | {sheet.units[column.name]}) - {""}):
+        if stated[0] not in column.units:
+            cause = f"{heading} cannot be in {stated[0]}, as reading.units says"
+        elif len({column.units[unit] for unit in stated}) > 1:
+            cause = f"{heading} is given in both {stated[0]} and {stated[-1]}"
+        elif not chosen and numbers.is_dwarfed(values, column, stated[0]):
+            cause = f"the values of {heading} are too small to be in {stated[0]}"
+        else:
+            return stated[0]
+    else:
+        fitting = numbers.fitting_units(values, column)
+        if len(fitting) == 1:
+            return fitting[0]
+        if (alike := sheet.units.get(column.like or "", "")) in fitting:
+            return alike
+        doubt = f"may be in {' or '.join(fitting)}" if fitting else "fit no usual unit"
+        cause = f"the values of {heading}, about {np.nanmedian(values):g}, {doubt}"
+    remedy = f'Put the unit in the heading, or set reading.units = {{ {stem} = "…" }}.'
+    raise sheet.error(cause, remedy)
+
+
+def _implausible(sheet: Sheet, column: Column, wrong: BoolArray, good: BoolArray) -> None:
+    row, heading = int(np.argmax(wrong)), sheet.heading(column.name)
+    value = f"{sheet.cells[column.name][row].strip()} {sheet.units[column.name]}".strip()
+    cause = f"{value} is not a plausible {heading}"
+    if not good.any() and any(column.name in need.split("|") for need in sheet.table.needs):
+        raise sheet.error(cause, "Correct the unit in the heading, or set reading.units.", row)
+    sheet.announce(wrong, cause, "Check the unit.")
+    if column.vital:
+        for name in sorted(set(sheet.stations(wrong)) - set(sheet.stations(good))):
+            leave_out("stations", name, f"no {heading} of it in {sheet.source} is plausible")
+
 
 MAX_TABLE_BYTES = 256 * 1024**2
 """A day of GPS double differences from 100 stations, every 30 s, takes about half of this."""
@@ -71,7 +255,9 @@ def ellipsoidal_height_m(rows: pd.DataFrame) -> FloatArray:
     lat_deg, lon_deg, height_m, altitude_m = (
         rows.reindex(columns=["lat_deg", "lon_deg", "height_m", "altitude_m"]).to_numpy(float).T
     )
-    geoid_m = undulation_m(np.nan_to_num(lat_deg), np.nan_to_num(lon_deg)) + 0 * (lat_deg + lon_deg)
+    geoid_m = geoid_undulation_m(np.nan_to_num(lat_deg), np.nan_to_num(lon_deg)) + 0 * (
+        lat_deg + lon_deg
+    )
     return np.asarray(np.where(np.isnan(height_m), altitude_m + geoid_m, height_m))
 
 

@@ -1,14 +1,13 @@
 """Surface weather and the products of weather models."""
 
-from gnssmet.formats.weather import (
-    calibrated_grid,
-    gpt3_grid,
-    isd,
-    rinex_met,
-    vmf_grid,
-    vmf_orography,
-    vmf_site,
-)
+from gnssmet.formats.weather import calibrated_grid, isd, rinex_met, vienna
 
-_SINGLE = rinex_met, vmf_grid, vmf_orography, vmf_site, gpt3_grid, calibrated_grid
-FORMATS = (*(module.FORMAT for module in _SINGLE), *isd.FORMATS)
+FORMATS = (
+    rinex_met.FORMAT,
+    vienna.GRID_FORMAT,
+    vienna.OROGRAPHY_FORMAT,
+    vienna.SITE_FORMAT,
+    vienna.FORMAT,
+    calibrated_grid.FORMAT,
+    *isd.FORMATS,
+)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.formats.format import Coverage, Format, number, parsing
+from gnssmet.formats.records import complete_lines, number_rows
 from gnssmet.formats.source import Source
-from gnssmet.formats.weather.numbers import number_rows, whole_lines
 
 _ROW = re.compile(rb"\d{4} \d\d \d\d \d\d(?: +-?\d+){8} *\n")
 _FILE_NAME = re.compile(r"(\w{6}-\d{5})-\d{4}")
@@ -36,7 +36,7 @@ def read_isd_lite(source: Source) -> IsdYear:
     if not (named := _FILE_NAME.search(source.name)):
         remedy = "Give it back NOAA's name, such as 722020-12839-2018.gz."
         raise source.error("only its name can tell an ISD-Lite file's station", remedy=remedy)
-    lines = whole_lines(source)
+    lines = complete_lines(source)
     year, month, day, hour, *tenths = number_rows(source, lines, 7).astype(np.int64).T
     first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     time = first.astype("datetime64[h]") + 24 * (day - 1) + hour
@@ -58,7 +58,7 @@ def read_isd_stations(source: Source) -> dict[str, tuple[float, float, float]]:
     """Latitude, longitude and height above sea level of each station that has all three."""
     places = {}
     with parsing(source, "the station list") as at:
-        rows = csv.DictReader(whole_lines(source), restval="")
+        rows = csv.DictReader(complete_lines(source), restval="")
         try:
             for row in rows:
                 at.line = rows.line_num

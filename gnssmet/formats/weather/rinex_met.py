@@ -3,14 +3,15 @@
 import numpy as np
 
 from gnssmet.atmosphere.barometers import SurfaceRecord
-from gnssmet.atmosphere.humidity import ZERO_CELSIUS_K
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import norm
 from gnssmet.core.names import StationId
 from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
 from gnssmet.formats.format import Coverage, Format, number, parsing
+from gnssmet.formats.rinex import calendar, header_line, opening_lines
 from gnssmet.formats.source import Source
-from gnssmet.geodesy.frames import to_geodetic
+from gnssmet.geodesy.frames import ecef_to_geodetic, geodetic_to_ecef
 
 # Values outside these ranges are marks for missing data, such as -999.9, or a failed sensor.
 RANGES = {"PR": (300.0, 1100.0), "TD": (-90.0, 60.0), "HR": (0.0, 105.0)}
@@ -70,7 +71,7 @@ def _sensor_position(header: rinex.Header) -> tuple[float, float, float]:
             *xyz, height_m = (number(line[i : i + 14], 0.0) for i in range(0, 56, 14))
             if not 6.3e6 < norm(np.array(xyz)) < 6.4e6:
                 return np.nan, np.nan, height_m or np.nan
-            lat_deg, lon_deg, of_xyz_m = to_geodetic(np.array(xyz))
+            lat_deg, lon_deg, of_xyz_m = ecef_to_geodetic(np.array(xyz))
             return float(lat_deg), float(lon_deg), height_m or float(of_xyz_m)
     return np.nan, np.nan, np.nan
 
@@ -82,3 +83,26 @@ FORMAT = Format(
     read_rinex_met,
     lambda read: Coverage(read[0].time, (StationId(read[0].station),)),
 )
+
+
+MISSING = -999.9
+
+
+def rinex_met_bytes(record: SurfaceRecord, comment: str) -> bytes:
+    """A whole file, for a sensor whose position is known."""
+    position_m = *geodetic_to_ecef(record.lat_deg, record.lon_deg, record.height_m), record.height_m
+    lines = [
+        opening_lines(3.04, "METEOROLOGICAL DATA", "", comment),
+        header_line(record.station, "MARKER NAME"),
+        header_line("     3    PR    TD    HR", "# / TYPES OF OBSERV"),
+        *(header_line(f"{kind:>59}", "SENSOR MOD/TYPE/ACC") for kind in ("PR", "TD", "HR")),
+        header_line("".join(f"{x:14.4f}" for x in position_m) + " PR", "SENSOR POS XYZ/H"),
+        header_line("", "END OF HEADER"),
+    ]
+    columns = record.pressure_hpa, record.temperature_k - ZERO_CELSIUS_K, record.humidity_pct
+    readings = np.nan_to_num(np.column_stack(columns), nan=MISSING).tolist()
+    lines += [
+        " {:4} {:2} {:2} {:2} {:2} {:2.0f}{:7.1f}{:7.1f}{:7.1f}\n".format(*epoch, *values)
+        for epoch, values in zip(calendar(record.time), readings, strict=True)
+    ]
+    return "".join(lines).encode()

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from gnssmet.pipeline import jobs
+from gnssmet.api import run as jobs
 from tests.simulated import campaign
 
 sync_api = pytest.importorskip(

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from gnssmet.display.panel import view_of
 from gnssmet.display.report import layers, series
-from gnssmet.display.report.packing import MISSING, pack
-from gnssmet.display.scales import Scale
+from gnssmet.display.report.layers import MISSING, pack
+from gnssmet.display.style import Scale
 from gnssmet.geodesy.time import DAY
 from tests.display.scenes import maps_of, network
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
-from gnssmet.formats.profiles.grid import Grid
+from gnssmet.formats.grid import Grid
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
 from tests.raytracing.atmospheres import (

@@ -11,8 +11,8 @@ from gnssmet.core.notices import collect
 from gnssmet.formats.profiles.soundings import Soundings, join_soundings
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
-from gnssmet.raytracing.columns import Request
 from gnssmet.raytracing.quality import check_soundings
+from gnssmet.raytracing.rays import TraceRequest
 from gnssmet.raytracing.sondes import trace_checked
 
 # Pressure in hPa, height in m, temperature and dew point in °C.
@@ -111,7 +111,7 @@ def test_damage_gives_data_or_an_input_error(folder, text, data):
     with collect(), contextlib.suppress(InputError):
         found = read(folder, text[:start].encode() + noise + text[start + length :].encode())
         if isinstance(found, Soundings) and (checked := check_soundings(found)).batches:
-            traced = trace_checked(found.launches, checked, Request(True, 5.0))
+            traced = trace_checked(found.launches, checked, TraceRequest(True, 5.0))
             assert traced["zhd_m"].between(1.5, 2.5).all()
             assert traced["ipw_mm"].between(0, 60).all()
 

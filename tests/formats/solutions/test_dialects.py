@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 from gnssmet.core.errors import InputError
 from gnssmet.formats.solutions.imported import satellite_name
-from gnssmet.geodesy.frames import to_geodetic
+from gnssmet.geodesy.frames import ecef_to_geodetic
+from tests.formats.reading import read, said
 from tests.formats.solutions import writers as w
-from tests.formats.solutions.reading import read, said
 
 pytestmark = pytest.mark.usefixtures("notices")
 
@@ -98,7 +98,7 @@ def test_a_site_just_south_of_the_equator_in_degrees_and_minutes():
     site = "+SITE/ID\n BUTE  A 12345M001 P Pier 9                 281 30  0.0  -0 15  0.0  2800.0\n"
     text = w.sinex_tro(w.delays(), version="1.00").replace("+TROP/STA_", f"{site}-SITE/ID\n+X")
     (marker,) = read(text).markers
-    assert_allclose(to_geodetic(np.array(marker.xyz_m)), [-0.25, -78.5, 2800])
+    assert_allclose(ecef_to_geodetic(np.array(marker.xyz_m)), [-0.25, -78.5, 2800])
 
 
 def test_slants_in_utc_get_gps_time():
@@ -132,7 +132,7 @@ def test_what_a_file_lacks_is_asked_for(text, hints, words):
 
 
 def test_the_size_limit(monkeypatch):
-    monkeypatch.setattr("gnssmet.formats.solutions.records.MAX_SOLUTION_BYTES", 100)
+    monkeypatch.setattr("gnssmet.formats.records.MAX_SOLUTION_BYTES", 100)
     with pytest.raises(InputError, match="the limit for a solution"):
         read(w.trp(w.delays()))
 

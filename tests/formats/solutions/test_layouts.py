@@ -13,9 +13,9 @@ from numpy.testing import assert_allclose
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
 from gnssmet.formats.recognise import recognise
-from gnssmet.geodesy.frames import to_cartesian
+from gnssmet.geodesy.frames import geodetic_to_ecef
+from tests.formats.reading import read, said
 from tests.formats.solutions import writers as w
-from tests.formats.solutions.reading import read, said
 
 NAME, HINTS = "BUTEhr_2023.plt", {"date": "2024-01-01", "station": "BUTE"}
 WITH_GRADIENTS = [w.trp, w.sinex_tro, w.cost716, w.metutil, w.tdp, w.stat]
@@ -56,7 +56,7 @@ def test_gradients_are_chen_and_herrings_in_metres_across_new_year(write):
 def test_positions_come_back(write):
     content = read(write(w.delays()), **HINTS)
     (marker,) = getattr(content, "markers", content)
-    assert_allclose(marker.xyz_m, to_cartesian(-47.5, -179.25, 180.0), atol=1e-3, rtol=0)
+    assert_allclose(marker.xyz_m, geodetic_to_ecef(-47.5, -179.25, 180.0), atol=1e-3, rtol=0)
 
 
 @pytest.mark.parametrize("write", PATHS)

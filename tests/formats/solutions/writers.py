@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gnssmet.geodesy.frames import to_cartesian
+from gnssmet.geodesy.frames import geodetic_to_ecef
 
 GPS_EPOCH, J2000 = pd.Timestamp("1980-01-06"), pd.Timestamp("2000-01-01 12:00")
 HUNDREDS = {"G": 0, "R": 100, "E": 200, "C": 400}
@@ -42,7 +42,7 @@ def pairs():
 
 def _places(zenith):
     for row in zenith.drop_duplicates("station").itertuples():
-        yield row, to_cartesian(row.lat_deg, row.lon_deg, row.height_m)
+        yield row, geodetic_to_ecef(row.lat_deg, row.lon_deg, row.height_m)
 
 
 def _text(lines):
@@ -249,7 +249,7 @@ def pride_res(paths):
 def tdp(zenith):
     lines = []
     for row in zenith.itertuples():
-        xyz_m = to_cartesian(row.lat_deg, row.lon_deg, row.height_m)
+        xyz_m = geodetic_to_ecef(row.lat_deg, row.lon_deg, row.height_m)
         values = {"Trop.WetZ": row.ztd_m - 2.2, "Trop.DryZ": 2.2}
         values |= {"Trop.GradNorth": row.gradient_north_m, "Trop.GradEast": row.gradient_east_m}
         values |= {f"State.Pos.{axis}": x for axis, x in zip("XYZ", xyz_m, strict=True)}
@@ -266,7 +266,7 @@ def stat(zenith, status=6):
     for row in zenith.itertuples():
         week, second = divmod((row.time - GPS_EPOCH).total_seconds(), 604_800)
         start = f"{week:.0f},{second:.3f},{status}"
-        xyz = ",".join(f"{x:.4f}" for x in to_cartesian(row.lat_deg, row.lon_deg, row.height_m))
+        xyz = ",".join(f"{x:.4f}" for x in geodetic_to_ecef(row.lat_deg, row.lon_deg, row.height_m))
         # The hydrostatic delay of RTKLIB's standard atmosphere at the place of `delays`.
         wet_m = row.ztd_m - 2.2577
         shares = f"{row.gradient_north_m / wet_m:.5f},{row.gradient_east_m / wet_m:.5f}"

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 from gnssmet.core.errors import InputError
 from gnssmet.formats.csv_writer import csv_blocks
-from gnssmet.formats.tables.points import read_points
-from gnssmet.geodesy.frames import to_geodetic
+from gnssmet.formats.tables.user_tables import read_points
+from gnssmet.geodesy.frames import ecef_to_geodetic
+from tests.formats.reading import read, said
 from tests.formats.solutions import writers as w
-from tests.formats.solutions.reading import read, said
 
 
 def test_our_own_zenith_csv_reads_back_without_its_guessed_weather():
@@ -46,7 +46,7 @@ def test_stations_by_angles_cartesian_coordinates_or_altitude():
     assert_allclose(by_angles.xyz_m, by_xyz.xyz_m, atol=0.5, rtol=0)
     # EUREF gives Wettzell 666.022 m above the ellipsoid and 619.189 m above the geoid.
     (by_altitude,) = read("id,lat,lon,altitude\nWTZR,49.144199,12.878914,619.189\n")
-    assert to_geodetic(np.array(by_altitude.xyz_m))[2] == pytest.approx(666.022, abs=0.5)
+    assert ecef_to_geodetic(np.array(by_altitude.xyz_m))[2] == pytest.approx(666.022, abs=0.5)
 
 
 def test_weather_is_sorted_and_in_our_units():

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
 from gnssmet.formats.tables import reading
-from gnssmet.formats.tables.zenith import TABLE
-from tests.formats.solutions.reading import read, said
+from gnssmet.formats.tables.user_tables import ZENITH
+from tests.formats.reading import read, said
 
 CLEAN = """station,time,lat_deg,lon_deg,height_m,ztd_m,ztd_sigma_m
 0759,2024-02-13T06:00:00,47.5,-19.25,1180.5,2.0412,0.0015
@@ -23,7 +23,7 @@ BODY = CLEAN.split("\n", 1)[1]
 
 
 def table(content, **hints):
-    rows = read(content, reader=lambda source: reading.read_table(source, TABLE), **hints)
+    rows = read(content, reader=lambda source: reading.read_table(source, ZENITH), **hints)
     return rows.reset_index(drop=True)
 
 

@@ -1,0 +1,117 @@
+"""Fitting a regional climatology to the records of weather stations."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.assessment.calibration import (
+    StationRecord,
+    StationStatistics,
+    WeatherStation,
+    calibrate_grid,
+    isd_record,
+    screen_pressure,
+    seasonal_sums,
+    sensor_record,
+)
+from gnssmet.config.network import Overrides, PathLike, configure
+from gnssmet.core.arrays import FloatArray
+from gnssmet.core.errors import InputError, unwritable
+from gnssmet.core.notices import announce, collect, leave_out, warn
+from gnssmet.formats.source import Source
+from gnssmet.formats.weather import calibrated_grid
+from gnssmet.formats.weather.isd import IsdYear
+from gnssmet.inputs.files import Inputs
+from gnssmet.inputs.survey import survey
+from gnssmet.storage.commit import replacing
+
+
+def calibrate(
+    paths: PathLike | Iterable[PathLike],
+    out: PathLike | None = None,
+    *,
+    grid_deg: float = 5.0,
+    free_lapse: bool = False,
+    settings: Overrides | None = None,
+) -> pd.DataFrame:
+    """Fit a grid of UNB3m's values to ISD-Lite files, weather tables or RINEX met files.
+
+    `out` is the netCDF file or its folder; by default `outputs/<name>/calibrated.nc`. With
+    `free_lapse` the lapse rates are adjusted too. Returns the scores at control stations beside
+    UNB3m's; `attrs["file"]` is the file, which `delay` and the main job accept.
+    """
+    network = configure(paths, None, settings)
+    target = Path(out or network.default_folder)
+    target = target if target.suffix and not target.is_dir() else target / "calibrated.nc"
+    if target.exists() and not calibrated_grid.FORMAT.recognises(Source(target)):
+        raise InputError(
+            "it is no calibrated grid, and will not be replaced",
+            "Choose another with --out.",
+            target,
+        )
+    with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
+        sums = _sums(inputs, network.settings.stations.exclude)
+    if not sums:
+        lost = [notice.message for notice in notices if notice.left_out][:2]
+        remedy = "Give ISD-Lite files with isd-history.csv, or weather tables with positions."
+        raise InputError("No weather station can be used", " ".join([remedy, *lost]))
+    for notice in notices:
+        announce(notice)
+    stations = StationStatistics.of(sorted(sums), [sums[place] for place in sorted(sums)])
+    if (share := np.median(stations.count.any(axis=0).mean(axis=1))) < 0.75:
+        warn(
+            "calibration",
+            f"The records cover only {share:.0%} of the year, so the grid stays close to UNB3m "
+            "and its scores say little of other seasons. Give whole years.",
+        )
+    climate, scores = calibrate_grid(stations, grid_deg, free_lapse)
+    about = {
+        "stations": len(stations),
+        "lapse_rates": "free" if free_lapse else "fixed",
+        "control_scores": scores.to_csv(index=False),
+    }
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(target) as partial:
+            calibrated_grid.write_calibrated_grid(partial, climate, about)
+    except OSError as error:
+        raise unwritable(error, "Choose another with --out.", target) from None
+    scores.attrs["file"] = target
+    return scores
+
+
+def _sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[WeatherStation, FloatArray]:
+    """One file is in memory at a time."""
+    sums: dict[WeatherStation, FloatArray] = {}
+    for place, time, values in _records(inputs):
+        if place.name in exclude:
+            continue
+        own = seasonal_sums(time, screen_pressure(place, time, values))
+        if own.any():
+            sums[place] = sums.get(place, 0) + own
+    return sums
+
+
+def _records(inputs: Inputs) -> Iterator[StationRecord]:
+    known = {name: place for file in inputs.load("ISD stations") for name, place in file.items()}
+    for file in inputs.of_kind("ISD weather"):
+        year: IsdYear = file.load()
+        if year.station in known:
+            lat_deg, lon_deg, altitude_m = known[year.station]
+            yield isd_record(
+                year, WeatherStation(year.station, lat_deg, lon_deg, altitude_m, reduced=True)
+            )
+        else:
+            leave_out(
+                "stations", year.station, "no isd-history.csv among the inputs gives its place"
+            )
+    for file in inputs.of_kind("surface weather"):
+        for record in file.load():
+            if np.isfinite([record.lat_deg, record.lon_deg, record.height_m]).all():
+                yield sensor_record(record)
+            else:
+                leave_out(
+                    "stations", record.station, "its lat_deg, lon_deg and height_m are not given"
+                )

@@ -1,0 +1,271 @@
+"""Choosing the part of a run that is exported."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.api.open_run import Run, open_run
+from gnssmet.config.network import PathLike, resolve_settings
+from gnssmet.core.errors import InputError, unwritable
+from gnssmet.core.interpolation import MAX_SERIES_STEP
+from gnssmet.core.notices import listed, track, warn
+from gnssmet.core.version import __version__
+from gnssmet.formats.exports import Extract, met_source_code
+from gnssmet.formats.exports.geotiff import write_geotiff
+from gnssmet.formats.exports.swd import write_swd
+from gnssmet.formats.format import SIMULATED
+from gnssmet.formats.solution_file import read_table
+from gnssmet.formats.solutions.cost716 import write_cost716
+from gnssmet.formats.solutions.sinex_tro import write_sinex_tro
+from gnssmet.geodesy.time import DAY
+from gnssmet.retrieval.slants import with_total_delays
+from gnssmet.storage.commit import WORK, replacing, written_files
+from gnssmet.tomography.design_matrix import GridChoice, export_rays
+
+ABOUT_STATION = {"first": "min", "last": "max", "altitude_m": "first", "met": "min"}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A run, and the filters on it. Both ends of the time are included."""
+
+    run: Run
+    start: np.datetime64
+    end: np.datetime64
+    stations: Iterable[str] | None = None
+    min_elevation_deg: float | None = None
+
+    def extract(self) -> Extract:
+        """Raises InputError where the filters lie beside the run."""
+        summary = self.run.record["summary"]
+        first = max(self.start, np.datetime64(summary["start"])).astype("datetime64[D]")
+        last = min(self.end, np.datetime64(summary["end"])).astype("datetime64[D]")
+        dates, spans, steps_s = list(np.arange(first, last + 1)), [], []
+        # A short span can hold slants but no epoch of the series, so look around it.
+        for zenith in filter(len, map(self._zenith_around, dates)):
+            by_station = zenith.assign(
+                first=zenith["time"],
+                last=zenith["time"],
+                met=zenith["met_source"].map(met_source_code),
+            ).groupby("station")
+            spans.append(by_station.agg(ABOUT_STATION))
+            steps_s.append(by_station["time"].diff().dt.total_seconds().median())
+        if not spans:
+            raise self.nothing("delay")
+        stations = pd.concat(spans).groupby("station").agg(ABOUT_STATION)
+        stations = stations[(stations["first"] <= self.end) & (stations["last"] >= self.start)]
+        stations[["first", "last"]] = stations[["first", "last"]].clip(self.start, self.end)
+        return Extract(
+            name=self.run.record["name"],
+            simulated=self.run.record["simulated"],
+            stations=stations.join(self.run.stations.set_index("station")),
+            dates=dates,
+            zenith_on=self._zenith_on,
+            slants_on=self._slants_on,
+            zenith_step_s=min(filter(np.isfinite, steps_s), default=0.0),
+        )
+
+    def nothing(self, what: str) -> InputError:
+        """The error for filters that leave nothing."""
+        start, end = (self.run.record["summary"][name] for name in ("start", "end"))
+        remedy = f"The run spans {start} to {end}; widen the filters."
+        return InputError(f"no {what} passes the filters", remedy, self.run.folder)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        """The wanted stations as the run spells them."""
+        known = list(self.run.stations["station"])
+        if self.stations is None:
+            return known
+        given = self.stations.split(",") if isinstance(self.stations, str) else self.stations
+        wanted = {name.strip().upper() for name in given} - {""}
+        if unknown := wanted - {name.upper() for name in known}:
+            cause = f"it has no station {listed(sorted(unknown))}"
+            raise InputError(cause, f"Choose among {listed(sorted(known), 40)}.", self.run.folder)
+        return [name for name in known if name.upper() in wanted]
+
+    def _zenith_on(self, date: np.datetime64) -> pd.DataFrame:
+        return self._read("zenith", *self._within(date))
+
+    def _slants_on(self, date: np.datetime64) -> pd.DataFrame:
+        slants = self._read("slants", *self._within(date))
+        if self.min_elevation_deg is not None:
+            slants = slants[slants["elevation_deg"] >= self.min_elevation_deg]
+        return with_total_delays(slants, self._zenith_around(date))
+
+    def _zenith_around(self, date: np.datetime64) -> pd.DataFrame:
+        start, end = self._within(date)
+        return self._read("zenith", start - MAX_SERIES_STEP, end + MAX_SERIES_STEP)
+
+    def _within(self, date: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
+        return max(self.start, date), min(self.end, date + DAY - np.timedelta64(1, "ns"))
+
+    def _read(self, name: str, start: np.datetime64, end: np.datetime64) -> pd.DataFrame:
+        table = read_table(self.run.folder / "solution.nc", name, start, end)
+        return table[table["station"].isin(self._names)]
+
+
+SLANT_FILTERS = ("stations", "min_elevation_deg")
+GRID_OPTIONS = ("voxel_km", "heights_m", "bounds_deg")
+
+
+def export(
+    run: PathLike,
+    format: str,
+    to: PathLike,
+    *,
+    start: str | datetime | None = None,
+    end: str | datetime | None = None,
+    stations: Iterable[str] | None = None,
+    min_elevation_deg: float | None = None,
+    voxel_km: float | None = None,
+    heights_m: Sequence[float] | None = None,
+    bounds_deg: Sequence[float] | None = None,
+) -> pd.DataFrame:
+    """Write a run as `swd`, `sinex-tro`, `cost716`, `rays` or `geotiff`; see docs/exports.md.
+
+    `to` is a file, or a folder for `geotiff`. `start` and `end` are both included.
+    The grid of `rays` has voxels `voxel_km` wide, faces at the ellipsoidal `heights_m`, and
+    `bounds_deg` as south, north, west and east; by default it fits the stations.
+    Returns the files that were written, as `file` and `bytes`. They appear whole or not at all.
+    """
+    if (name := format.strip().lower().replace("_", "-")) not in EXPORTS:
+        raise InputError(f"There is no export format {format!r}", f"Choose {', '.join(EXPORTS)}.")
+    writer, options = EXPORTS[name]
+    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg)
+    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS), given, strict=True):
+        if value is not None and option not in options:
+            raise InputError(f"The option {option} does not apply to {name}", "Leave it out.")
+    if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
+        raise InputError(f"There is no elevation of {min_elevation_deg}°", "Give 0 to 90.")
+    selection = Selection(open_run(run), *_span(start, end), stations, min_elevation_deg)
+    try:
+        with ExitStack() as renames:
+            job = _Job(
+                selection, GridChoice(voxel_km, heights_m, bounds_deg), Path(to), renames, []
+            )
+            writer(job)
+    except OSError as error:
+        raise unwritable(error, "Free some space or choose another path.", to) from None
+    if selection.run.record["simulated"]:
+        warn("export", "The run is simulated, and the exported files say so.")
+    sizes = [path.stat().st_size for path in job.files]
+    return pd.DataFrame({"file": map(str, job.files), "bytes": sizes})
+
+
+def _span(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
+    """Each end is checked alone, because an export may be of a single epoch."""
+    first = (
+        resolve_settings({}, None, {"time.start": start}).time.start
+        if start is not None
+        else "1900"
+    )
+    last = resolve_settings({}, None, {"time.end": end}).time.end if end is not None else "2200"
+    span = np.datetime64(first, "ns"), np.datetime64(last, "ns")
+    if span[1] < span[0]:
+        raise InputError(f"The end, {last}, is before the start, {first}", "Exchange them.")
+    return span
+
+
+@dataclass(frozen=True)
+class _Job:
+    selection: Selection
+    grid: GridChoice
+    to: Path
+    renames: ExitStack
+    files: list[Path]
+
+    def stage(self, path: Path) -> Path:
+        """Where to write what becomes `path` once the whole export has succeeded."""
+        real = path.resolve()
+        if real.exists() and not real.is_file():
+            raise InputError("it is a folder or a device", "Name a file to write.", path)
+        if _identity(real) in self._precious or WORK in real.parts:
+            cause = "it belongs to a run, and an export will not replace it"
+            raise InputError(cause, "Choose another path.", path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.files.append(path)
+        return self.renames.enter_context(replacing(path))
+
+    @cached_property
+    def _precious(self) -> set[object]:
+        """The run's inputs and results, and those of any other run that `to` points into."""
+        run, to = self.selection.run, self.to.resolve()
+        results = (
+            file for folder in (run.folder, to, *to.parents) for file in written_files(folder)
+        )
+        return set(map(_identity, (*results, *(Path(f["path"]) for f in run.record["inputs"]))))
+
+    def with_slants(self) -> Extract:
+        if not self.selection.run.record["summary"]["slants"]:
+            remedy = "Export sinex-tro or cost716, or solve it again with orbits."
+            raise InputError("it holds no slants", remedy, self.selection.run.folder)
+        extract = self.selection.extract()
+        if next(extract.slant_days(), None) is None:
+            raise self.selection.nothing("slant")
+        return extract
+
+    def with_zenith(self) -> Extract:
+        extract = self.selection.extract()
+        if not any(len(extract.zenith_on(date)) for date in extract.dates):
+            raise self.selection.nothing("epoch of the zenith series")
+        return extract
+
+
+def _identity(path: Path) -> object:
+    """A file's number where it has one, since links and letter case give it several names."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path.resolve()
+    return status.st_dev, status.st_ino
+
+
+def _swd(job: _Job) -> None:
+    extract, delays = job.with_slants(), job.stage(job.to)
+    if job.to.suffix.upper() == ".NEU":
+        raise InputError("that name is for the list of stations", "End it with .SWD.", job.to)
+    write_swd(extract, delays, job.stage(job.to.with_suffix(".NEU")))
+    # Neither file has room for a comment.
+    note = job.to.with_name(f"{job.to.name}.SIMULATED.txt")
+    if extract.simulated:
+        job.stage(note).write_text(f"{SIMULATED}: these delays were not observed.\n")
+    else:
+        note.unlink(missing_ok=True)
+
+
+def _geotiff(job: _Job) -> None:
+    selection = job.selection
+    record = selection.run.record
+    if job.to.is_file():
+        raise InputError("it is a file", "Name a folder; each frame becomes a file in it.", job.to)
+    tags = {"name": record["name"], "TIFFTAG_SOFTWARE": f"gnssmet {__version__}"}
+    tags |= {"TIFFTAG_IMAGEDESCRIPTION": SIMULATED} if record["simulated"] else {}
+    with selection.run.maps as maps:
+        bounds = pd.DataFrame(maps["time_bounds"].to_numpy(), columns=["start", "end"])
+        bounds = bounds[(bounds["end"] > selection.start) & (bounds["start"] <= selection.end)]
+        if bounds.empty:
+            raise selection.nothing("frame")
+        for index, start, end in track("Exporting", bounds.itertuples(), len(bounds)):
+            name = f"{'simulated_' * record['simulated']}ipw_{start:%Y%m%dT%H%M}.tif"
+            times = {"time_start": start.isoformat(), "time_end": end.isoformat()}
+            write_geotiff(maps.isel(time=index), tags | times, job.stage(job.to / name))
+
+
+EXPORTS: dict[str, tuple[Callable[[_Job], None], tuple[str, ...]]] = {
+    "swd": (_swd, SLANT_FILTERS),
+    "sinex-tro": (lambda job: write_sinex_tro(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
+    "cost716": (lambda job: write_cost716(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
+    "rays": (
+        lambda job: export_rays(job.with_slants(), job.grid, job.stage(job.to)),
+        (*SLANT_FILTERS, *GRID_OPTIONS),
+    ),
+    "geotiff": (_geotiff, ()),
+}
+"""Each format's writer, and the options that it takes beside the time."""

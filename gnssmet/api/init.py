@@ -1,0 +1,107 @@
+"""A commented network.toml, from the settings' own words."""
+
+import json
+import os
+import textwrap
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from gnssmet.config.network import NETWORK_FILE, PathLike, configure
+from gnssmet.config.settings import FORMAT_VERSION, Settings
+from gnssmet.core.errors import InputError, unwritable
+from gnssmet.core.notices import listed
+from gnssmet.geodesy.time import format_time
+from gnssmet.inputs.files import SOLVED_KINDS, Inputs
+from gnssmet.inputs.survey import survey
+from gnssmet.storage.commit import replacing
+
+NOT_FOR_RUNS = ("simulation", "fetch")
+
+
+def init(paths: PathLike | Iterable[PathLike], out: PathLike | None = None) -> Path:
+    """Write a commented network.toml for some files, and return its path.
+
+    `out` is the file or its folder; by default the current folder. No file is overwritten.
+    """
+    target = Path(out or ".")
+    target = target if target.suffix.lower() == ".toml" else target / NETWORK_FILE
+    if target.exists():
+        raise InputError(
+            "it exists already", "Edit it, remove it, or choose another with --out.", target
+        )
+    network = configure(paths)
+    with survey(network.paths, network.settings.reading) as inputs:
+        found = _found(inputs)
+    stated = {
+        "format_version": FORMAT_VERSION,
+        "name": network.name,
+        "inputs": [_seen_from(target.parent, path) for path in network.paths],
+    }
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(target) as partial:
+            partial.write_text("\n".join([*_comment(found), *_lines(stated)]) + "\n", "utf-8")
+    except OSError as error:
+        raise unwritable(error, "Choose another with --out.", target) from None
+    return target
+
+
+def sections() -> Iterator[tuple[str, str, dict[str, FieldInfo]]]:
+    """Each section's name, purpose and fields; the top level comes first, without a name."""
+    fields = Settings.model_fields
+    tables = {
+        name: type(f.default) for name, f in fields.items() if isinstance(f.default, BaseModel)
+    }
+    yield "", Settings.__doc__ or "", {name: f for name, f in fields.items() if name not in tables}
+    for name, model in tables.items():
+        yield name, model.__doc__ or "", model.model_fields
+
+
+def _lines(stated: dict[str, Any]) -> Iterator[str]:
+    for name, _, fields in sections():
+        if name in NOT_FOR_RUNS:
+            continue
+        yield from ["", f"[{name}]"] if name else [""]
+        for key, field in fields.items():
+            yield from _comment(field.description or "")
+            if not name and key in stated:
+                yield f"{key} = {as_toml(stated[key])}"
+            else:
+                default = field.get_default(call_default_factory=True)
+                yield f"#{key} =" + ("" if default is None else f" {as_toml(default)}")
+
+
+def _found(inputs: Inputs) -> str:
+    text = "Settings for gnssmet. To change a default, remove the # before its key."
+    spans = [file.span for file in inputs.of_kind(*SOLVED_KINDS) if file.span]
+    if spans:
+        start, end = min(span[0] for span in spans), max(span[1] for span in spans)
+        stations = listed(sorted(set(inputs.names.values())), most=100)
+        text += (
+            f" The files run from {format_time(start)} to {format_time(end)} and hold {stations}."
+        )
+    return text
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return textwrap.wrap(
+        " ".join(printable.split()), 98, initial_indent="# ", subsequent_indent="# "
+    )
+
+
+def _seen_from(folder: Path, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
+def as_toml(value: Any) -> str:
+    """JSON spells the defaults as TOML does, as long as tables among them are empty."""
+    return json.dumps(to_jsonable_python(value), ensure_ascii=False)

@@ -1,0 +1,149 @@
+"""Fixed-point numbers to and from text, whole columns at a time."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.notices import listed, warn
+
+Characters = NDArray[np.uint8]
+BLANK, MINUS, POINT, ZERO = b" -.0"
+
+
+def character_matrix(lines: list[bytes], width: int) -> Characters:
+    """The lines as rows of characters, cut or padded with blanks to one width."""
+    matrix = np.array(lines, dtype=f"S{width}").view(np.uint8).reshape(len(lines), width)
+    return np.maximum(matrix, BLANK, out=matrix)
+
+
+def parse_fixed(fields: Characters, decimals: int) -> tuple[FloatArray, BoolArray]:
+    """Right-aligned numbers (NaN where blank or unreadable), and which are unreadable."""
+    width = fields.shape[1]
+    point = width - decimals - 1
+    columns = np.ascontiguousarray(fields.T)
+    total = np.zeros(len(fields))
+    regular, begun = columns[point] == POINT, np.zeros(len(fields), bool)
+    negative = np.zeros(len(fields), bool)
+    for position, column in enumerate(columns):
+        if position != point:
+            digit = column - np.uint8(ZERO)
+            is_digit, is_minus = digit < 10, column == MINUS
+            regular &= is_digit | (~begun & (is_minus | (column == BLANK)))
+            negative |= is_minus
+            total *= 10
+            total += digit * is_digit
+        begun |= column != BLANK
+    values = np.where(regular, np.where(negative, -total, total) / 10**decimals, np.nan)
+    return values, begun & ~regular
+
+
+def format_fixed(values: FloatArray, decimals: int, width: int | None = None) -> Characters:
+    """Right-aligned numbers as rows of characters; blank where not finite."""
+    known = np.isfinite(values)
+    scaled = np.rint(np.where(known, values, 0) * 10.0**decimals)
+    rest, sign_due = np.abs(scaled).astype(np.uint64), scaled < 0
+    digits = max(len(str(rest.max(initial=0))), decimals + 1)
+    needed = digits + bool(decimals) + bool(sign_due.any())
+    if width is not None and digits + bool(decimals) > width:
+        raise ValueError(f"a value needs more than {width} columns")
+    if digits < 10:
+        rest = rest.astype(np.uint32)
+    columns = np.full((width or needed, len(values)), BLANK, np.uint8)
+    for place, column in enumerate(columns[::-1][:needed]):
+        if decimals and place == decimals:
+            column[:] = POINT
+            continue
+        shown = (rest > 0) | (place <= decimals + bool(decimals))
+        quotient = rest // 10
+        digit = (rest - quotient * 10).astype(np.uint8) + np.uint8(ZERO)
+        column[:] = np.where(shown, digit, np.where(sign_due, np.uint8(MINUS), np.uint8(BLANK)))
+        sign_due &= shown
+        rest = quotient
+    if sign_due.any():
+        raise ValueError(f"a value needs more than {width} columns")
+    columns[:, ~known] = BLANK
+    return columns.T
+
+
+class Number(NamedTuple):
+    """A numeric field, which prints a table's column times `scale`."""
+
+    column: str
+    width: int
+    decimals: int
+    scale: float = 1.0
+    missing: str = "-999"
+
+    def __call__(self, rows: pd.DataFrame) -> Characters:
+        """The field of each row."""
+        values = rows[self.column].to_numpy(float) * self.scale
+        digits = self.width - 1 - (values < 0)
+        fits = np.rint(np.abs(values) * 10.0**self.decimals) < 10.0**digits
+        if (~fits & ~np.isnan(values)).any():
+            warn("export", f"Values of {self.column} too large for the format are marked missing.")
+        cells = format_fixed(np.where(fits, values, np.nan), self.decimals, self.width)
+        cells[~fits] = np.frombuffer(self.missing.rjust(self.width).encode(), np.uint8)
+        return cells
+
+
+class Text(NamedTuple):
+    """A field that `spell` makes, left-aligned, from each distinct value of a column."""
+
+    column: str
+    width: int
+    spell: Callable[[Any], str] = str
+
+    def __call__(self, rows: pd.DataFrame) -> Characters:
+        """The field of each row."""
+        codes, distinct = pd.factorize(rows[self.column])
+        text = "".join(plain(self.spell(value), self.width) for value in distinct)
+        return np.asarray(np.frombuffer(text.encode(), np.uint8).reshape(-1, self.width)[codes])
+
+
+Field = Number | Text | None
+"""None is one blank."""
+
+
+def lines(rows: pd.DataFrame, fields: Iterable[Field]) -> Iterator[bytes]:
+    """One line a row, in blocks of many."""
+    for first in range(0, len(rows), ROWS_AT_ONCE):
+        part = rows.iloc[first : first + ROWS_AT_ONCE]
+        blank, end = (np.full((len(part), 1), code, np.uint8) for code in (BLANK, ord("\n")))
+        yield np.hstack([*(field(part) if field else blank for field in fields), end]).tobytes()
+
+
+def spaced(fields: Iterable[Field]) -> list[Field]:
+    """Each field after a blank."""
+    return [part for field in fields for part in (None, field)]
+
+
+def plain(text: str, width: int) -> str:
+    """Printable ASCII of exactly this width, so that no name can start a line or shift a column."""
+    return re.sub(r"[^ -~]", "?", text)[:width].ljust(width)
+
+
+def station_codes(names: Iterable[str], width: int) -> dict[str, str]:
+    """A distinct word of at most this width for each station; its own name where that will do."""
+    ordered = sorted(names)
+    words = {name: re.sub(r"[^A-Za-z0-9]", "_", name)[:width] or "_" for name in ordered}
+    codes = {name: name for name in ordered if words[name] == name}
+    taken, changed = set(codes), [name for name in ordered if name not in codes]
+    for name in changed:
+        code, number = words[name], 0
+        while code in taken:
+            number += 1
+            code = f"{words[name][: width - len(str(number))]}{number}"
+        codes[name] = code
+        taken.add(code)
+    if changed:
+        pairs = listed(f"{name!r} as {codes[name]}" for name in changed)
+        warn("export", f"The format cannot hold every station's name, so it has {pairs}.")
+    return codes
+
+
+ROWS_AT_ONCE = 20_000

@@ -1,0 +1,138 @@
+"""solution.nc: the tables of retrieved water in one netCDF file, appended and read by time."""
+
+import bisect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.solution import (
+    DOUBLE_DIFFERENCE_COLUMNS,
+    SLANT_COLUMNS,
+    STATION_COLUMNS,
+    TIME,
+    ZENITH_WATER_COLUMNS,
+    Water,
+    table,
+)
+from gnssmet.formats.netcdf import create_netcdf, open_netcdf
+
+FORMAT_VERSION = 1
+# A table's dimension, its columns, and the one that orders it. Variables are <dimension>_<column>.
+TABLES = {
+    "stations": ("site", STATION_COLUMNS, None),
+    "zenith": ("zenith", ZENITH_WATER_COLUMNS, "time"),
+    "slants": ("slant", SLANT_COLUMNS, "time_gps"),
+    "double_differences": ("difference", DOUBLE_DIFFERENCE_COLUMNS, "time_gps"),
+}
+UNITS = {"m": "m", "mm": "mm", "deg": "degree", "hpa": "hPa", "k": "K", "factor": "1"}
+CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 8192, "difference": 8192}
+
+
+class WaterWriter:
+    """Appends spans of time, so that a long run never sits in memory."""
+
+    def __init__(self, file: Any):
+        self._file = file
+        self._words: dict[str, int] = {}
+        self._stations: set[str] = set()
+        file.createDimension("word", None)
+        file.createVariable("word_text", str, "word").long_name = "the texts that codes stand for"
+        for dimension, columns, _ in TABLES.values():
+            file.createDimension(dimension, None)
+            for name, kind in columns.items():
+                stored = {"f8": "f8", TIME: "i8"}.get(kind, "i4")
+                variable = file.createVariable(
+                    f"{dimension}_{name}",
+                    stored,
+                    dimension,
+                    chunksizes=[CHUNK_ROWS[dimension]],
+                    fill_value=False,
+                )
+                variable.set_var_chunk_cache(size=1 << 18)
+                if kind == "f8":
+                    variable.units = UNITS[name.rsplit("_", 1)[1]]
+                elif kind == TIME:
+                    variable.units = "nanoseconds since 1970-01-01"
+                else:
+                    variable.comment = "index into word_text"
+
+    def append(self, water: Water) -> None:
+        """Add tables that are later than all before."""
+        new = water.stations[~water.stations["station"].isin(self._stations)]
+        self._stations.update(new["station"])
+        for name, (dimension, columns, _) in TABLES.items():
+            rows = new if name == "stations" else getattr(water, name)
+            first = len(self._file.dimensions[dimension])
+            for column, kind in columns.items() if len(rows) else ():
+                self._file[f"{dimension}_{column}"][first:] = self._stored(rows[column], kind)
+
+    def _stored(self, column: pd.Series, kind: str) -> np.ndarray:
+        if kind in ("f8", TIME):
+            return np.asarray(column.to_numpy(kind).view("f8" if kind == "f8" else "i8"))
+        codes, texts = pd.factorize(column)
+        for text in texts:
+            if text not in self._words:
+                self._file["word_text"][len(self._words)] = text
+                self._words[text] = len(self._words)
+        return np.asarray(np.array([self._words[text] for text in texts], np.int32)[codes])
+
+
+@contextmanager
+def write_water(path: Path, attributes: Mapping[str, str] | None = None) -> Iterator[WaterWriter]:
+    """A new file to append to."""
+    with create_netcdf(path, "gnssmet solution", FORMAT_VERSION) as file:
+        file.setncatts(dict(attributes or {}))
+        yield WaterWriter(file)
+
+
+def read_table(
+    path: Path, name: str, start: np.datetime64 | None = None, end: np.datetime64 | None = None
+) -> pd.DataFrame:
+    """One of the tables of `Water`, from `start` to `end`, both included."""
+    dimension, columns, ordered_by = TABLES[name]
+    with open_netcdf(path, FORMAT_VERSION) as file:
+        first, last = 0, len(file.dimensions[dimension])
+        if ordered_by and start is not None:
+            first = bisect.bisect_left(
+                file[f"{dimension}_{ordered_by}"], _nanoseconds(start), hi=last
+            )
+        if ordered_by and end is not None:
+            last = bisect.bisect_right(
+                file[f"{dimension}_{ordered_by}"], _nanoseconds(end), first, last
+            )
+        words = np.asarray(file["word_text"][:], object)
+        data: dict[str, Any] = {}
+        for column, kind in columns.items():
+            values = file[f"{dimension}_{column}"][first:last]
+            if kind in ("f8", TIME):
+                data[column] = values.view(kind)
+            else:
+                used = np.flatnonzero(np.bincount(values, minlength=len(words)))
+                used = used[np.argsort(words[used])]
+                code = np.zeros(len(words), np.int32)
+                code[used] = np.arange(len(used))
+                data[column] = pd.Categorical.from_codes(
+                    code[values], pd.Index(words[used], dtype="str")
+                )
+    return table(columns, data)
+
+
+def read_water(
+    path: Path, start: np.datetime64 | None = None, end: np.datetime64 | None = None
+) -> Water:
+    """All tables from `start` to `end`, both included."""
+    return Water(**{name: read_table(path, name, start, end) for name in TABLES})
+
+
+def read_attribute(path: Path, name: str) -> str:
+    """One of the attributes given to `write_water`."""
+    with open_netcdf(path, FORMAT_VERSION) as file:
+        return str(file.getncattr(name))
+
+
+def _nanoseconds(time: np.datetime64) -> int:
+    return int(time.astype(TIME).astype(np.int64))

@@ -1,0 +1,270 @@
+"""An elevation model, of which only the wanted part is ever read."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.core.errors import InputError
+from gnssmet.formats.format import Format
+from gnssmet.formats.grid import Grid
+from gnssmet.formats.netcdf import (
+    axis_of,
+    check_whole,
+    create_netcdf,
+    open_foreign_netcdf,
+    packed_content,
+    unit_of,
+)
+from gnssmet.formats.source import Source
+
+KIND = "terrain"
+MOST_ON_AXIS = 2_000_000
+"""Rows or columns of a file. One arc second round the globe takes 1.3 million."""
+MOST_READ_ON_AXIS = 3000
+"""Of a finer window, only every second, third, ... node is read."""
+DEEPEST_M, HIGHEST_M = -11_100.0, 9000.0
+METRES_PER = dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0) | {
+    "km": 1000.0,
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+}
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """A handle on a file's heights above sea level."""
+
+    source: Source
+    grid: Grid
+    read: Callable[[slice, slice], np.ndarray]
+    """Metres on some rows and columns; NaN where the file has none."""
+
+    def heights_m(self, row: IntArray, column: IntArray, stride: int) -> FloatArray:
+        """At nodes whose rows and columns are multiples of `stride`."""
+        heights_m, west = np.empty(len(row)), column < self.grid.shape[1] // 2
+        # An area across the seam of a global grid lies at both its ends.
+        for half in filter(np.any, (west, ~west)):
+            i, j = row[half], column[half]
+            window = self.read(*(slice(k.min(), k.max() + 1, stride) for k in (i, j)))
+            heights_m[half] = window[(i - i.min()) // stride, (j - j.min()) // stride]
+        # Such as -32768: a mark for no data that the file does not declare.
+        heights_m[(heights_m < DEEPEST_M) | np.isin(heights_m, (-9999, 9999, 32767))] = np.nan
+        if (heights_m > HIGHEST_M).any():
+            cause = f"it holds a height of {np.nanmax(heights_m):.0f} m"
+            raise self.source.error(cause, remedy="Give an elevation model in metres.")
+        return heights_m
+
+    def stride_for(self, row: FloatArray, column: FloatArray) -> int:
+        """The step between the nodes that are read for these fractional rows and columns."""
+        columns = self.grid.shape[1]
+        across = min(np.ptp(column), np.ptp((column + columns // 2) % columns))
+        return int(max(np.ptp(row), across) // MOST_READ_ON_AXIS) + 1
+
+
+def check_size(source: Source, rows: int, columns: int) -> None:
+    """Refuse a grid that is too large, or is no surface."""
+    if max(rows, columns) > MOST_ON_AXIS or min(rows, columns) < 2:
+        cause = f"it has {rows:,} × {columns:,} heights, and the limits are 2 and {MOST_ON_AXIS:,}"
+        raise source.error(cause, remedy="Give a model of the network's area.")
+
+
+FORMAT_VERSION = 1
+NAMES = ("z", "band1", "h", "hgt", "hsurf", "alt", "height", "dem", "dtm", "data")
+WORDS = ("elev", "altitude", "topo", "orog", "terrain", "relief", "surface_height", "_dem")
+NOT_GROUND = ("geoid", "undulation")
+
+
+@dataclass(frozen=True)
+class _NetcdfReader:
+    source: Source
+    name: str
+    y: str
+    x: str
+
+    def __call__(self, rows: slice, columns: slice) -> np.ndarray:
+        with open_foreign_netcdf(self.source) as file:
+            variable = file[self.name]
+            # Row by row, since the library reads a stride value by value.
+            along = slice(columns.start, columns.stop)
+            parts = [rows] if rows.step == 1 else [slice(i, i + 1) for i in np.r_[rows]]
+            blocks = [
+                self._block(variable, part, along)[:, :: columns.step].copy() for part in parts
+            ]
+            return np.asarray(np.vstack(blocks) * METRES_PER[unit_of(variable)])
+
+    def _block(self, variable: Any, rows: slice, columns: slice) -> np.ndarray:
+        names = variable.dimensions
+        stored = variable[tuple({self.y: rows, self.x: columns}.get(name, 0) for name in names)]
+        values = np.ma.filled(stored.astype(np.float32), np.nan)
+        return np.asarray(values if names.index(self.y) < names.index(self.x) else values.T)
+
+
+def read_terrain_netcdf(source: Source) -> Terrain:
+    """A handle on the heights."""
+    with open_foreign_netcdf(source) as file:
+        check_whole(source, file)
+        variable = _heights(file)
+        y, x = (file[name] for name in _plane_of(variable))
+        if _is_eastward(y):
+            y, x = x, y
+        check_size(source, y.size, x.size)
+        grid = _grid(source, file, variable, y, x)
+        return Terrain(source, grid, _NetcdfReader(source, variable.name, y.name, x.name))
+
+
+def write_terrain_netcdf(
+    path: Path,
+    axes_m: tuple[FloatArray, FloatArray],
+    altitude_m: FloatArray,
+    crs_wkt: str,
+    attributes: Mapping[str, str],
+) -> None:
+    """Heights on (y, x) of a projection."""
+    with create_netcdf(path, "Terrain under a network", FORMAT_VERSION) as file:
+        file.setncatts(dict(attributes))
+        for name, values in zip("xy", axes_m, strict=True):
+            file.createDimension(name, len(values))
+            axis = file.createVariable(name, "f8", name)
+            axis.setncatts({"standard_name": f"projection_{name}_coordinate", "units": "m"})
+            axis[:] = values
+        file.createVariable("crs", "i4").crs_wkt = crs_wkt
+        heights = file.createVariable("elevation", "f4", ("y", "x"), zlib=True, complevel=1)
+        heights.setncatts(
+            {"standard_name": "surface_altitude", "units": "m", "grid_mapping": "crs"}
+        )
+        heights[:] = altitude_m
+
+
+def _plane_of(variable: Any) -> list[str]:
+    """Its dimensions, without a single time or band."""
+    sizes = zip(variable.dimensions, variable.shape, strict=True)
+    return [name for name, size in sizes if size != 1]
+
+
+def _heights(file: Any) -> Any:
+    """The variable of heights, or None. A file with further fields in time is something else."""
+    found = []
+    for variable in file.variables.values():
+        words = [getattr(variable, key, "") for key in ("name", "standard_name", "long_name")]
+        text, plane = str(words).lower(), _plane_of(variable)
+        named = variable.name.lower() in NAMES or any(word in text for word in WORDS)
+        placed = len(plane) == 2 and all(name in file.variables for name in plane)
+        if named and placed and unit_of(variable) in METRES_PER:
+            found += [] if any(word in text for word in NOT_GROUND) else [variable]
+        elif variable.ndim > 2:
+            return None
+    return found[0] if found else None
+
+
+def _is_eastward(axis: Any) -> bool:
+    return axis.name.lower().startswith(("lon", "x", "east")) or "east" in unit_of(axis)
+
+
+def _grid(source: Source, file: Any, variable: Any, y: Any, x: Any) -> Grid:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    if "degree" in unit_of(x) or x.name.lower().startswith("lon"):
+        return Grid.of(axis_of(y), axis_of(x))
+    try:
+        crs = CRS.from_cf(vars(file[variable.grid_mapping]))
+    except (AttributeError, IndexError, CRSError):
+        # GMT names the axes of latitude and longitude y and x, and may say no more.
+        if not unit_of(x) and np.abs(axis_of(y)).max() <= 90 and np.abs(axis_of(x)).max() <= 360:
+            return Grid.of(axis_of(y), axis_of(x))
+        remedy = "Give it a grid_mapping, or convert it to latitude and longitude."
+        raise source.error("it does not say what its coordinates are", remedy=remedy) from None
+    scale = 1000.0 if unit_of(x) == "km" else 1.0
+    return Grid.of(
+        scale * axis_of(y), scale * axis_of(x), crs.to_wkt() if crs.is_projected else None
+    )
+
+
+def _is_netcdf_terrain(source: Source) -> bool:
+    if not source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        return False
+    try:
+        with open_foreign_netcdf(source) as file:
+            return _heights(file) is not None
+    except InputError:
+        return False
+
+
+NETCDF_FORMAT: Format = Format(
+    "Elevation model (netCDF)", KIND, _is_netcdf_terrain, read_terrain_netcdf
+)
+
+
+@dataclass(frozen=True)
+class _GeotiffReader:
+    source: Source
+
+    def __call__(self, rows: slice, columns: slice) -> np.ndarray:
+        with _opened(self.source) as file:
+            spans = [(rows.start, rows.stop)]
+            if rows.step > 1:
+                spans = [(row, row + 1) for row in np.r_[rows]]
+            windows = ((span, (columns.start, columns.stop)) for span in spans)
+            blocks = [
+                file.read(1, window=window, masked=True)[:, :: columns.step].astype(np.float32)
+                for window in windows
+            ]
+            stored = np.ma.filled(np.ma.vstack(blocks), np.nan)
+            return np.asarray((stored * file.scales[0] + file.offsets[0]) * METRES_PER[_unit(file)])
+
+
+def read_terrain_geotiff(source: Source) -> Terrain:
+    """A handle on the heights."""
+    with _opened(source) as file:
+        if file.count != 1 or file.dtypes[0] == "uint8" or _unit(file) not in METRES_PER:
+            remedy = "An elevation model has one band of heights in metres."
+            raise source.error("this TIFF is no elevation model", remedy=remedy)
+        place = file.transform
+        if not file.crs or place.b or place.d:
+            remedy = "Give it a coordinate system with north up, for example with gdalwarp."
+            raise source.error("this TIFF does not lie on a known, upright grid", remedy=remedy)
+        check_size(source, file.height, file.width)
+        # The transform places the cells' corners, and a height holds at the centre.
+        y = place.f + place.e * (np.arange(file.height) + 0.5)
+        x = place.c + place.a * (np.arange(file.width) + 0.5)
+        grid = Grid.of(y, x, None if file.crs.is_geographic else file.crs.to_wkt())
+    return Terrain(source, grid, _GeotiffReader(source))
+
+
+def _unit(file: Any) -> str:
+    return str(file.units[0] or "").lower()
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[Any]:
+    try:
+        import rasterio
+    except ImportError:
+        remedy = "Install it with: pip install 'gnssmet[geotiff]'"
+        raise source.error("GeoTIFF needs the extra `geotiff`", remedy=remedy) from None
+    content = packed_content(source)
+    try:
+        with warnings.catch_warnings(
+            action="ignore", category=rasterio.errors.NotGeoreferencedWarning
+        ):
+            file = rasterio.open(BytesIO(content) if content else source.path, driver="GTiff")
+        with file:
+            yield file
+    except (OSError, ValueError, rasterio.errors.RasterioError) as error:
+        raise source.error(f"this GeoTIFF cannot be read ({error})") from None
+
+
+def _is_tiff(source: Source) -> bool:
+    return source.head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
+
+
+GEOTIFF_FORMAT: Format = Format("Elevation model (GeoTIFF)", KIND, _is_tiff, read_terrain_geotiff)
+
+
+FORMATS = (NETCDF_FORMAT, GEOTIFF_FORMAT)

@@ -1,5 +1,0 @@
-"""Elevation models."""
-
-from gnssmet.formats.terrain import geotiff, netcdf
-
-FORMATS = (netcdf.FORMAT, geotiff.FORMAT)

@@ -1,0 +1,146 @@
+"""TU Wien's gridded VMF1 and VMF3 files, one epoch each."""
+
+import re
+
+import numpy as np
+
+from gnssmet.atmosphere.gpt3 import SCALES, Gpt3
+from gnssmet.atmosphere.lattice import global_lattice
+from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
+from gnssmet.atmosphere.vmf import SiteRows, ViennaGrid
+from gnssmet.core.arrays import FloatArray
+from gnssmet.core.notices import warn
+from gnssmet.formats.format import Coverage, Format, parsing
+from gnssmet.formats.records import complete_lines, number_rows
+from gnssmet.formats.rinex import parse_epoch
+from gnssmet.formats.source import Source
+from gnssmet.geodesy.time import MJD_EPOCH, duration
+
+# V3GR is VMF3 with further columns.
+VERSIONS = {"VMF1": "vmf1", "VMF3": "vmf3", "V3GR": "vmf3"}
+# Of both coefficients a, and of ZHD in m. The wet a is wild where the air is nearly dry.
+LOWEST, HIGHEST = np.array([[0.0009, -0.002, 0.8], [0.0015, 0.005, 2.7]])
+_DATA_TYPES = re.compile(rb"^! *Data_types: *(VMF1|VMF3|V3GR) *\( *lat +lon +ah +aw +zhd", re.M)
+
+
+def read_vmf_grid(source: Source) -> ViennaGrid:
+    """The mapping coefficients and hydrostatic delays. Nodes that the file lacks are NaN."""
+    lines = complete_lines(source)
+    fields = (line[1:].partition(":") for line in lines[:50] if line.startswith("!"))
+    header = {key.strip(): value for key, _, value in fields}
+    with parsing(source, "the header"):
+        version, time = VERSIONS[header["Data_types"].strip()[:4]], parse_epoch(header["Epoch"])
+        lat_step_deg, lon_step_deg = map(float, header["Range/resolution"].split()[4:])
+        lattice = global_lattice({2: 13_104, 5: 2_592, 1: 64_800}[round(lat_step_deg)])
+        if float(header.get("Scale_factor", 1)) != 1 or lon_step_deg != lattice.lon_step_deg:
+            raise ValueError("its scale factor or resolution is not one of TU Wien's")
+    rows = number_rows(source, lines, 6)
+    possible = ((rows[:, 2:5] > LOWEST) & (rows[:, 2:5] < HIGHEST)).all(axis=1)
+    values = np.full((3, lattice.size), np.nan, np.float32)
+    with parsing(source, "the grid"):
+        values[:, lattice.nodes(*rows[possible, :2].T)] = rows[possible, 2:5].T
+    if not possible.any():
+        raise source.error("none of its values is possible")
+    if missing := int(np.isnan(values[0]).sum()):
+        warn("input", f"{source} lacks {missing:,} of its {lattice.size:,} grid points.")
+    return ViennaGrid(version, time, lattice, values)
+
+
+GRID_FORMAT = Format(
+    "VMF grid",
+    "VMF grid",
+    lambda source: bool(_DATA_TYPES.search(source.head[:1000])),
+    read_vmf_grid,
+    lambda grid: Coverage(np.array([grid.time])),
+)
+
+
+# VMF1's file has a line of limits and steps, and repeats 0° as 360°. VMF3's is a bare column.
+_LIMITS = re.compile(rb"\s*90\.0+ +-90\.0+ +0\.0+ +360\.0+ +2\.0+ +2\.50* *\n")
+_COLUMN = re.compile(rb"(?: *-?\d{1,4}\.\d\d *\n){500}")
+
+
+def read_orography(source: Source) -> FloatArray:
+    """A height in metres for each node; their number tells the grid."""
+    with parsing(source, "the orography"):
+        height_m = np.array(" ".join(complete_lines(source)).split(), float)
+        if _LIMITS.match(source.head):
+            height_m = height_m[6:].reshape(91, 145)[:, :-1].ravel()
+        global_lattice(len(height_m))
+        if not ((height_m > -600) & (height_m < 8000)).all():
+            raise ValueError("a height is impossible")
+    return height_m
+
+
+OROGRAPHY_FORMAT = Format(
+    "VMF orography",
+    "VMF orography",
+    lambda source: bool(_LIMITS.match(source.head) or _COLUMN.match(source.head)),
+    read_orography,
+)
+
+
+VMF1_NUMBERS, VMF3_NUMBERS = 10, 8
+_ROW = re.compile(
+    rb"(?:\s*[#!].*\n)*\s*\S+ +\d{5}\.\d+ +0\.001\d+ +-?0\.00\d+((?: +-?\d+\.\d+){5,})"
+)
+
+
+def read_vmf_site(source: Source) -> SiteRows:
+    """Every station's rows. The number of columns tells VMF1 from VMF3."""
+    first = _ROW.match(source.head)
+    vmf1 = first is not None and 3 + len(first[1].split()) == VMF1_NUMBERS
+    parts = [
+        ("" if line.lstrip()[:1] in "#!" else line).split(maxsplit=1)
+        for line in complete_lines(source)
+    ]
+    numbers = [part[-1] if part else "" for part in parts]
+    rows = number_rows(source, numbers, VMF1_NUMBERS if vmf1 else VMF3_NUMBERS, comment="")
+    if vmf1:
+        mjd, a_hydrostatic, a_wet, zhd_m, _, tm_k, _, celsius, vapour_hpa, altitude_m = rows.T
+    else:
+        mjd, a_hydrostatic, a_wet, zhd_m, _, _, celsius, vapour_hpa = rows.T
+        tm_k = altitude_m = np.full(len(rows), np.nan)
+    possible = ((rows[:, 1:4] > LOWEST) & (rows[:, 1:4] < HIGHEST)).all(axis=1)
+    possible &= (
+        (mjd > 40_000) & (mjd < 99_999) & (np.abs(celsius) < 95) & ~(np.abs(tm_k - 260) > 70)
+    )
+    possible &= (vapour_hpa >= 0) & (vapour_hpa < 80)
+    if not possible.any():
+        raise source.error("none of its values is possible")
+    if not possible.all():
+        warn("input", f"{source}: {np.sum(~possible)} rows with impossible values are skipped.")
+    values = a_hydrostatic, a_wet, zhd_m, celsius + ZERO_CELSIUS_K, vapour_hpa, tm_k, altitude_m
+    return SiteRows(
+        "vmf1" if vmf1 else "vmf3",
+        np.array([part[0].upper() for part in parts if part])[possible],
+        MJD_EPOCH + duration(np.round(mjd[possible] * 86_400)),
+        np.array(values)[:, possible],
+    )
+
+
+SITE_FORMAT = Format(
+    "VMF site file",
+    "VMF sites",
+    lambda source: bool(_ROW.match(source.head)),
+    read_vmf_site,
+    lambda rows: Coverage(np.unique(rows.time)),
+)
+
+
+COLUMNS, UNDULATION, GROUND = 64, 22, 23
+_HEADING = re.compile(rb"% *lat +lon +p:a0 .* Tm:a0 .* Ge_w:a0")
+
+
+def read_gpt3(source: Source) -> Gpt3:
+    """The whole grid."""
+    rows = number_rows(source, complete_lines(source), COLUMNS, comment="%")
+    with parsing(source, "the grid"):
+        lattice = global_lattice(len(rows))
+        if (lattice.nodes(rows[:, 0], rows[:, 1]) != np.arange(lattice.size)).any():
+            raise ValueError("its points are out of order")
+    seasonal = np.delete(rows, [0, 1, UNDULATION, GROUND], axis=1).reshape(-1, len(SCALES), 5)
+    return Gpt3(lattice, seasonal, rows[:, UNDULATION].copy(), rows[:, GROUND].copy())
+
+
+FORMAT = Format("GPT3 grid", "GPT3", lambda source: bool(_HEADING.match(source.head)), read_gpt3)

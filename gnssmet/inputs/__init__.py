@@ -1,0 +1,1 @@
+"""What the given files are, and which of them apply."""

@@ -1,0 +1,128 @@
+"""Where stations are, from the settings, the solutions themselves and coordinate files."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.core.arrays import FloatArray, norm
+from gnssmet.core.names import SAME_PLACE_M
+from gnssmet.core.notices import leave_out, listed, warn
+from gnssmet.core.solution import STATION_COLUMNS, table
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.formats.solutions.imported import YEAR, Marker, short_name
+from gnssmet.geodesy.frames import ecef_to_geodetic
+from gnssmet.inputs.files import Inputs
+
+HEIGHT_RANGE_M = (-500.0, 9000.0)
+
+
+def known_xyz_m(inputs: Inputs, time: np.datetime64) -> dict[str, FloatArray]:
+    """The markers that coordinate files hold as estimated, by station, moved to a time."""
+    return {
+        name: marker.xyz_at(time)
+        for name, markers in _from_coordinate_files(inputs).items()
+        if (marker := _best(markers, time)).estimated
+    }
+
+
+def locate(
+    names: Iterable[str],
+    own: Mapping[str, Sequence[Marker]],
+    inputs: Inputs,
+    time: np.datetime64,
+    settings: ReadingSettings,
+) -> pd.DataFrame:
+    """The antennas' positions. A station that has none is announced and left out.
+
+    The settings come first, then the solution's `own` markers, then coordinate files, and last
+    what any other file says of the station, such as a RINEX header.
+    """
+    typed = {name.strip().upper(): place for name, place in settings.positions.items()}
+    typed |= {name: typed[i.marker] for i, name in inputs.names.items() if i.marker in typed}
+    filed = _from_coordinate_files(inputs)
+    mentioned = {n: i.xyz_m for i, n in sorted(inputs.names.items()) if any(i.xyz_m)}
+    rows: list[tuple[object, ...]] = []
+    borrowed = []
+    for name in sorted(names):
+        markers = own.get(name) or filed.get(name, [])
+        if name in typed:
+            rows.append((name, *typed[name]))
+        elif markers and not _scattered(markers, time):
+            marker = _best(markers, time)
+            lat_deg, lon_deg, height_m = ecef_to_geodetic(marker.xyz_at(time))
+            rows.append((name, lat_deg, lon_deg, height_m + marker.antenna_up_m))
+        elif not markers and name in mentioned:
+            rows.append((name, *ecef_to_geodetic(np.array(mentioned[name]))))
+            borrowed.append(name)
+        else:
+            cause = "it has coordinates at several places" if markers else "it has no coordinates"
+            remedy = (
+                "Add a Bernese CRD file, a SINEX file or a table of stations, or write "
+                f"{name} = [lat_deg, lon_deg, height_m] under [reading.positions] in network.toml"
+            )
+            leave_out("stations", name, f"{cause}. {remedy}")
+    if borrowed:
+        warn(
+            "coordinates",
+            f"The positions of {listed(borrowed)} come from the headers of other files and may be "
+            "metres off. Add a coordinate file or reading.positions.",
+        )
+    stations = table(STATION_COLUMNS, pd.DataFrame(rows, columns=list(STATION_COLUMNS)))
+    stations["lon_deg"] -= 360 * (stations["lon_deg"] > 180)
+    grounded = stations["height_m"].between(*HEIGHT_RANGE_M)
+    for name, height_m in stations.loc[~grounded, ["station", "height_m"]].to_numpy():
+        leave_out("stations", name, f"its coordinates put it at a height of {height_m:.0f} m")
+    return stations[grounded].reset_index(drop=True)
+
+
+def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:
+    """The markers of each station: those with its full name, or else with its four characters."""
+    by_name: dict[str, list[Marker]] = {}
+    by_short_name: dict[str, list[Marker]] = {}
+    for markers in inputs.load("coordinates"):
+        for marker in markers:
+            if marker.on_earth:
+                by_name.setdefault(marker.name, []).append(marker)
+                by_short_name.setdefault(short_name(marker.name), []).append(marker)
+    found: dict[str, list[Marker]] = {}
+    for identity, name in sorted(inputs.names.items(), key=lambda item: -len(item[0].marker)):
+        namesakes = by_short_name.get(identity.name, [])
+        markers = by_name.get(identity.marker) or [
+            marker for marker in namesakes if not _elsewhere(marker.name, identity.marker)
+        ]
+        if any(identity.xyz_m):
+            place_m = np.array(identity.xyz_m)
+            markers = [m for m in markers if norm(np.array(m.xyz_m) - place_m) < SAME_PLACE_M]
+        if markers:
+            found.setdefault(name, markers)
+    return found
+
+
+def _elsewhere(name: str, other: str) -> bool:
+    """Whether two full names state different countries, or different DOMES sites."""
+    for pattern in (r"\w{4}\d\d([A-Z]{3})", r".* (\d{5})[MS]\d{3}"):
+        if (first := re.match(pattern, name)) and (second := re.match(pattern, other)):
+            return first[1] != second[1]
+    return False
+
+
+def _best(markers: Sequence[Marker], time: np.datetime64) -> Marker:
+    """An estimated one, nearest in epoch, from after the last jump."""
+
+    def years_since(moment: np.datetime64 | None) -> float:
+        return np.inf if moment is None else float((time - moment) / YEAR)
+
+    def rank(marker: Marker) -> tuple[bool, bool, float, float]:
+        held = years_since(marker.since)
+        return not marker.estimated, held < 0, abs(years_since(marker.epoch)), abs(held)
+
+    return min(markers, key=rank)
+
+
+def _scattered(markers: Sequence[Marker], time: np.datetime64) -> bool:
+    """Whether one name stands for places that are far apart, and equally well vouched for."""
+    best = _best(markers, time)
+    peers_m = np.array([m.xyz_m for m in markers if m.estimated == best.estimated])
+    return bool(norm(peers_m - best.xyz_m).max() > SAME_PLACE_M)

@@ -1,0 +1,229 @@
+"""Many files' delays and residuals, as one solution."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import Notice, announce, collect, listed, warn
+from gnssmet.core.solution import (
+    DOUBLE_DIFFERENCE_COLUMNS,
+    PATH_COLUMNS,
+    ZENITH_COLUMNS,
+    Solution,
+    table,
+)
+from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.formats.solutions.imported import STATION_KEYS, ImportedSolution, Marker
+from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.orbits import Orbits
+from gnssmet.geodesy.time import DAY, Span
+from gnssmet.inputs.files import InputFile, Inputs
+from gnssmet.inputs.positions import locate
+from gnssmet.inputs.products import gather_orbits
+from gnssmet.retrieval.conversion import PATH_KEYS
+from gnssmet.retrieval.imported_delays import (
+    evenly_sampled,
+    plausible_delays,
+    plausible_residuals,
+    steady_delays,
+)
+from gnssmet.retrieval.imported_paths import (
+    _differenced_paths,
+    _one_of_each,
+    _residuals_of_totals,
+    _visible_paths,
+)
+
+
+def merge_solutions(
+    inputs: Inputs, span: Span, settings: ReadingSettings, exclude: Collection[str] = ()
+) -> Solution:
+    """The solution that other programs' files hold for a span, both ends included.
+
+    Paths and double differences are as the files give them; `with_lines_of_sight` completes them.
+    Raises InputError where no station has usable delays.
+    """
+    files = inputs.between(*span, {}).of_kind("solution")
+    parts = [_renamed(file, inputs, span) for file in files]
+    tables = {
+        name: _without(_stacked([part.tables[name] for part in parts], empty), exclude)
+        for name, empty in ImportedSolution().tables.items()
+    }
+    delays = tables["zenith"]
+    delays = delays[delays.filter(["ztd_m", "zwd_m"]).notna().any(axis=1)]
+    if delays.empty:
+        remedy = "Residuals need the zenith delays of their solution. Check stations.exclude too."
+        raise InputError("No zenith delays were found for the wanted time", remedy)
+    _warn_of_mixing(files, parts)
+    own: dict[str, list[Marker]] = {}
+    for marker in (marker for part in parts for marker in part.markers if marker.on_earth):
+        own.setdefault(marker.name, []).append(marker)
+    columns = (rows[key] for rows in tables.values() for key in STATION_KEYS if key in rows)
+    names = {name for column in columns for name in column.unique()}
+
+    with collect() as notices:
+        stations = locate(names, own, inputs, span[0] + (span[1] - span[0]) / 2, settings)
+        series = _series(delays, stations)
+    if series.empty:
+        raise _no_station(notices)
+    for notice in notices:
+        announce(notice)
+    unplaced = names - set(stations["station"])
+    return Solution(
+        stations,
+        table(
+            ZENITH_COLUMNS, _with_gradients(series, tables["gradients"]).dropna(axis=1, how="all")
+        ),
+        table(PATH_COLUMNS, _without(tables["paths"], unplaced)),
+        table(DOUBLE_DIFFERENCE_COLUMNS, _without(tables["double_differences"], unplaced)),
+        {"imported": {"formats": sorted({file.format for file in files}), "files": len(files)}},
+    )
+
+
+def _renamed(file: InputFile, inputs: Inputs, span: Span) -> ImportedSolution:
+    """A file's content within a span, with the stations called as in the results."""
+    part = load_span(file, span)
+    names = {identity.marker: inputs.names[identity] for identity in file.stations}
+    tables = {}
+    for name, rows in part.tables.items():
+        if len(rows):
+            keys = rows.columns.intersection(STATION_KEYS)
+            tables[name] = rows.assign(**{key: rows[key].map(names) for key in keys})
+    markers = [replace(m, name=names[m.name]) for m in part.markers if m.name in names]
+    return replace(part, markers=tuple(markers), **tables)
+
+
+def _stacked(tables: list[pd.DataFrame], empty: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([rows for rows in tables if len(rows)] or [empty], ignore_index=True)
+
+
+def _without(rows: pd.DataFrame, stations: Collection[str]) -> pd.DataFrame:
+    return rows[~rows.filter(STATION_KEYS).isin(list(stations)).any(axis=1)]
+
+
+def _series(delays: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+    """One series for each station. Where windows overlap, the smallest sigma wins."""
+    sites = {row[0]: Site.at(*row) for row in stations.itertuples(index=False)}
+    rows = delays[delays["station"].isin(list(sites))]
+    if rows.empty or (rows := plausible_delays(rows, sites)).empty:
+        return rows
+    rows = rows.sort_values(["station", "time", "ztd_sigma_m"]).drop_duplicates(["station", "time"])
+    return evenly_sampled(steady_delays(rows))
+
+
+def _with_gradients(rows: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
+    """Gradients from files of their own. At a boundary the later piece holds."""
+    axes = ["gradient_north_m", "gradient_east_m"]
+    values, time = rows[axes].to_numpy(copy=True), rows["time"].to_numpy()
+    rows_of = rows.groupby("station").indices
+    for piece in pieces.sort_values("start").itertuples():
+        own = rows_of.get(piece.station, np.array([], int))
+        covered = own[(time[own] >= piece.start) & (time[own] <= piece.end)]
+        values[covered] = piece.gradient_north_m, piece.gradient_east_m
+    return rows.assign(**dict(zip(axes, values.T, strict=True)))
+
+
+def _warn_of_mixing(files: list[InputFile], parts: list[ImportedSolution]) -> None:
+    formats: dict[str, set[str]] = {}
+    for file, part in zip(files, parts, strict=True):
+        for name in part.zenith["station"].unique():
+            formats.setdefault(name, set()).add(file.format)
+    if mixed := sorted(name for name, found in formats.items() if len(found) > 1):
+        kinds = sorted(set().union(*(formats[name] for name in mixed)))
+        warn(
+            "delays",
+            f"The delays of {listed(mixed)} come from several kinds of file ({listed(kinds)}) and "
+            "are merged. If these are different solutions, give only one.",
+        )
+
+
+def _no_station(notices: list[Notice]) -> InputError:
+    lost = [notice.message for notice in notices if notice.left_out]
+    more = [f"({len(lost) - 1} more stations are left out.)"] if len(lost) > 1 else []
+    return InputError("No station has usable delays", " ".join([*lost[:1], *more]))
+
+
+SHORTEST_DAYS, PIECES_IN_LONGER = 4, 8
+LONGEST_SPAN = 2 * DAY
+
+
+def load_span(file: InputFile, span: Span) -> ImportedSolution:
+    """A solution file's rows within a span, both ends included."""
+    short = span[1] - span[0] <= LONGEST_SPAN
+    return _within(_piece(file, span[0], SHORTEST_DAYS) if short else file.load(), span)
+
+
+def _piece(file: InputFile, start: np.datetime64, days: int) -> ImportedSolution:
+    """Each piece is cut from a longer one, and waits beside the parsed file for the next day."""
+    if not file.spooled or len(file.days) <= 2 * days:
+        whole: ImportedSolution = file.load()
+        return whole
+    date = start.astype("datetime64[D]")
+    first = date - date.astype(int) % days
+    spool, key = file.spooled[0], f"{file.spooled[1]}.{first}-{days}"
+    piece: ImportedSolution | None = spool.recall(key)
+    if piece is None:
+        longer = _piece(file, start, PIECES_IN_LONGER * days)
+        piece = _within(longer, (first, first + days * DAY + LONGEST_SPAN))
+        spool.store(key, piece)
+    return piece
+
+
+def _within(part: ImportedSolution, span: Span) -> ImportedSolution:
+    tables = {
+        name: rows[rows[key].between(*span)]
+        for name, rows in part.tables.items()
+        for key in ("time", "time_gps")
+        if len(rows) and key in rows
+    }
+    return replace(part, **tables)
+
+
+def with_lines_of_sight(
+    solution: Solution,
+    inputs: Inputs,
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: EstimationSettings,
+) -> Solution:
+    """The solution with a path for each residual, and for all satellites where it has none."""
+    sites = {row[0]: Site.at(*row) for row in solution.stations.itertuples(index=False)}
+    given = _one_of_each(solution.paths)
+    if "total_m" in given:
+        given = _residuals_of_totals(given, solution.zenith, sites, weather, mapping)
+    differences = plausible_residuals(solution.double_differences).dropna()
+    differences = differences.drop_duplicates(list(DOUBLE_DIFFERENCE_COLUMNS)[:-1])
+    pieces = [plausible_residuals(given)]
+    if orbits := _orbits(inputs, solution.zenith, needed=bool(len(differences))):
+        pieces.append(_differenced_paths(differences, orbits, sites))
+        served = {name for piece in pieces for name in piece["station"].unique()}
+        bare = solution.zenith[~solution.zenith["station"].isin(served)]
+        pieces += _visible_paths(bare, orbits, sites, settings)
+    else:
+        differences = differences[:0]
+    paths = pd.concat([piece for piece in pieces if len(piece)] or pieces).drop_duplicates(
+        PATH_KEYS
+    )
+    return replace(
+        solution,
+        paths=table(PATH_COLUMNS, paths)[list(PATH_COLUMNS)],
+        double_differences=table(DOUBLE_DIFFERENCE_COLUMNS, differences),
+    )
+
+
+def _orbits(inputs: Inputs, zenith: pd.DataFrame, needed: bool) -> Orbits | None:
+    if not needed and not inputs.of_kind("orbits", "navigation"):
+        return None
+    time = zenith["time"].to_numpy()
+    try:
+        return gather_orbits(inputs, time.min(), time.max())[0]
+    except InputError as error:
+        lost = "The double differences give no slants" if needed else "Orbits give no slants"
+        warn("orbits", f"{lost}. {error}")
+        return None

@@ -1,0 +1,205 @@
+"""Finding, recognising and reading the inputs once. What was learnt is kept for the next run."""
+
+import hashlib
+import json
+import pickle
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gnssmet.config.network import Network
+from gnssmet.core.arrays import TimeArray
+from gnssmet.core.errors import InputError
+from gnssmet.core.names import StationId, distinct_names
+from gnssmet.core.notices import Notice, announce, collect, listed, track
+from gnssmet.core.threads import map_threaded
+from gnssmet.core.version import __version__
+from gnssmet.formats.exports import is_unreadable_export
+from gnssmet.formats.format import SIMULATED, Format, parsing
+from gnssmet.formats.gnss import observations
+from gnssmet.formats.gnss.georinex_dataset import dataset_observations
+from gnssmet.formats.recognise import recognise
+from gnssmet.formats.settings import ReadingSettings
+from gnssmet.formats.source import Source, sources_in
+from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
+from gnssmet.storage.cache import Spool, open_spool
+from gnssmet.storage.commit import replacing, result_files, written_files
+
+NOT_DATA = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
+"""Passed over in folders without a word."""
+READ_IN_PARTS = ("weather model", "terrain", "truth", "multipath")
+"""Kinds that are never held whole, and so have no limit of size."""
+
+Entry = dict[str, Any]
+
+
+@contextmanager
+def survey(
+    paths: Iterable[Path],
+    hints: ReadingSettings,
+    cache: Path | None = None,
+    datasets: Sequence[Any] = (),
+) -> Iterator[Inputs]:
+    """The usable files under some paths. The others are announced as left out."""
+    sources = [replace(source, hints=hints) for source in find_sources(paths)]
+    index = cache / "inputs.json" if cache else None
+    with open_spool(cache) as spool:
+        reader = _Reader(spool, _load_index(index))
+        found = list(track("Reading", map_threaded(reader.describe, sources), len(sources)))
+        found += map(_from_memory, datasets)
+        if index:
+            with replacing(index) as partial:
+                partial.write_text(json.dumps(reader.entries))
+        distinct = {file.sha256: file for file in reversed(found) if file}
+        files = tuple(sorted(distinct.values(), key=lambda file: (file.source.name, file.sha256)))
+        named = (
+            station for file in files if file.kind in SOLVED_KINDS for station in file.stations
+        )
+        yield Inputs(files, distinct_names(named))
+
+
+def find_sources(paths: Iterable[Path]) -> list[Source]:
+    """Every file and zip member, but no hidden file and no result that gnssmet wrote."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise InputError(
+                "there is no such file or folder", "Check `inputs` in network.toml.", path
+            )
+        for file in _walk(path, set()) if path.is_dir() else [path]:
+            found.setdefault(file.resolve(), file)
+    sources = []
+    for path in sorted(found.values()):
+        try:
+            sources += sources_in(path)
+        except InputError as error:
+            _leave_out_file(path, error)
+    return sources
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    seen.add(folder.resolve())
+    results = written_files(folder) | result_files(folder)
+    try:
+        children = sorted(folder.iterdir())
+    except OSError as error:
+        _leave_out_file(folder, InputError(f"it cannot be opened ({error.strerror})", "", folder))
+        return
+    for path in children:
+        if path.name.startswith(".") or path in results or is_unreadable_export(path):
+            continue
+        if path.is_dir():
+            if path.resolve() not in seen:
+                yield from _walk(path, seen)
+        elif (path.is_file() or not path.exists()) and path.suffix.lower() not in NOT_DATA:
+            yield path
+
+
+def _leave_out_file(file: object, error: InputError) -> None:
+    announce(Notice("input", f"Left out {error}", str(file)))
+
+
+def _load_index(path: Path | None) -> dict[str, Entry]:
+    with suppress(OSError, ValueError):
+        return dict(json.loads(path.read_bytes())) if path else {}
+    return {}
+
+
+class _Reader:
+    def __init__(self, spool: Spool, known: dict[str, Entry]):
+        self._spool, self._known = spool, known
+        self.entries: dict[str, Entry] = {}
+
+    def describe(self, source: Source) -> InputFile | None:
+        try:
+            opened = replace(source)  # a copy, so that no head stays in memory
+            file_format = recognise(opened)
+            if file_format.kind not in READ_IN_PARTS:
+                source.check_size()
+            sha256 = _sha256(source)
+            about = f"{__version__} {sha256} {source} {source.hints.model_dump_json()}"
+            key = hashlib.sha256(about.encode(errors="replace")).hexdigest()[:32]
+            self.entries[key] = entry = self._known.get(key) or self._read(opened, file_format, key)
+        except InputError as error:
+            _leave_out_file(source, error)
+            return None
+        for notice in entry["notices"]:
+            announce(Notice(*notice))
+        first, last = np.array(entry["span"] or [0, 0], "datetime64[ns]")
+        return InputFile(
+            source=replace(source, path=source.path.absolute()),  # workers start elsewhere
+            sha256=sha256,
+            format=file_format.name,
+            kind=file_format.kind,
+            span=(first, last) if entry["span"] else None,
+            days=tuple(np.array(entry["days"], "datetime64[D]")),
+            stations=tuple(
+                StationId(name, marker, tuple(xyz)) for name, marker, xyz in entry["stations"]
+            ),
+            simulated=entry["simulated"],
+            spooled=(self._spool, key),
+        )
+
+    def _read(self, source: Source, file_format: Format, key: str) -> Entry:
+        with collect() as notices, parsing(source, "its content"):
+            content = file_format.read(source)
+        self._spool.store(key, content)
+        coverage = file_format.coverage(content)
+        time = np.array([] if coverage.time is None else coverage.time, "datetime64[ns]")
+        return {
+            "span": [str(time.min()), str(time.max())] if len(time) else None,
+            "days": _days(time),
+            "stations": coverage.stations,
+            "simulated": SIMULATED.encode() in source.head,
+            "notices": [astuple(notice) for notice in notices],
+        }
+
+
+def _from_memory(dataset: Any) -> InputFile:
+    content = [dataset_observations(dataset)]
+    covered = observations.coverage(content)
+    return InputFile(
+        source=Source(Path(f"Dataset of {content[0].station}")),
+        sha256=hashlib.sha256(pickle.dumps(content)).hexdigest(),
+        format="georinex Dataset",
+        kind=observations.FORMAT.kind,
+        span=content[0].span,
+        days=tuple(np.array(_days(np.asarray(covered.time)), "datetime64[D]")),
+        stations=covered.stations,
+        simulated=False,
+        content=content,
+    )
+
+
+def _days(time: TimeArray) -> list[str]:
+    """An epoch at midnight closes the day before, if that day has epochs, and opens no new one."""
+    second = np.timedelta64(1, "s")
+    opened, closed = ((time + shift).astype("datetime64[D]") for shift in (second, -second))
+    within = np.unique(opened[opened == closed])
+    return [str(day) for day in np.union1d(within, opened[~np.isin(closed, within)])]
+
+
+def _sha256(source: Source) -> str:
+    if source.member:
+        with collect():
+            return hashlib.sha256(source.read()).hexdigest()
+    with source.path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def surveyed(network: Network, kinds: Sequence[str], wanted: str) -> Iterator[Inputs]:
+    """The files under some paths. Raises InputError, with their faults, if none is of use."""
+    with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
+        if not inputs.of_kind(*kinds):
+            faults = [n.message.removeprefix("Left out ") for n in notices if n.left_out]
+            found = listed(sorted({file.format for file in inputs.files}))
+            remedy = " ".join(faults[:3]) or f"The paths hold {found or 'no files'}."
+            raise InputError(f"No usable {wanted} was found", remedy)
+        yield inputs
+    for notice in notices:
+        announce(notice)

@@ -1,0 +1,184 @@
+"""Choosing the weather source and mapping function for the files at hand."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.barometers import Barometers
+from gnssmet.atmosphere.delay_models import MAPPING_FUNCTIONS
+from gnssmet.atmosphere.gpt3 import Gpt3
+from gnssmet.atmosphere.mapping import MappingFunction, gmf
+from gnssmet.atmosphere.overlay import MAX_READING_AGE
+from gnssmet.atmosphere.settings import WeatherSettings
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd
+from gnssmet.atmosphere.vmf import (
+    GridSeries,
+    GridWeather,
+    SiteRows,
+    SiteWeather,
+    ViennaGrid,
+    ViennaMapping,
+    join_rows,
+    site_coefficients,
+)
+from gnssmet.atmosphere.water import MEAN_TEMPERATURES, MeanTemperature, pwv_conversion_factor
+from gnssmet.atmosphere.weather import (
+    CLIMATOLOGIES,
+    CLIMATOLOGY_SOURCES,
+    ColumnClimate,
+    WeatherSource,
+    WithModels,
+    climate_sigma_hpa,
+    climatology,
+)
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import listed, warn
+from gnssmet.inputs.files import InputFile, Inputs
+from gnssmet.raytracing.traced_model import traced_model
+
+REACH = dict.fromkeys(
+    ("surface weather", "VMF grid", "VMF sites", "weather model"), MAX_READING_AGE
+)
+"""The kinds of weather file, and how far beyond its epochs each is of use."""
+OROGRAPHY_NAMES = {1.0: "orography_ell_1x1", 2.0: "orography_ell", 5.0: "orography_ell_5x5"}
+
+
+def choose_weather(inputs: Inputs, settings: WeatherSettings) -> WeatherSource:
+    """Every source at hand, each laid over the poorer ones; or the one that the settings name."""
+    source = _climate(inputs, settings.source)
+    if settings.source == "best":
+        source = _over_climate(inputs, source)
+    tm = settings.tm
+    line = MEAN_TEMPERATURES.get(tm) if isinstance(tm, str) else MeanTemperature(*tm)
+    return WithModels(source, settings.model, line)
+
+
+def without_far_weather(inputs: Inputs, start: np.datetime64, end: np.datetime64) -> Inputs:
+    """Drop weather files that lie behind others of their series, as seen from a span of time.
+
+    They would not change the span's weather, but each new one would have it solved again.
+    """
+    series: dict[object, list[InputFile]] = {}
+    for file in inputs.of_kind(*REACH):
+        if file.span and (file.stations or file.kind != "surface weather"):
+            key = (
+                file.format,
+                file.stations,
+                file.source.path.parent,
+                re.sub(r"\d", "", file.source.name),
+            )
+            series.setdefault(key, []).append(file)
+    far = set()
+    for files in series.values():
+        first, last = np.array([file.span for file in files]).T
+        opening = first[first <= start].max(initial=first.min())
+        closing = last[last >= end].min(initial=last.max())
+        far |= {
+            file.sha256
+            for file, hidden in zip(files, (last < opening) | (first > closing), strict=True)
+            if hidden
+        }
+    return replace(inputs, files=tuple(file for file in inputs.files if file.sha256 not in far))
+
+
+def choose_mapping(inputs: Inputs, settings: WeatherSettings) -> MappingFunction:
+    """The best mapping function at hand, or the one that the settings name."""
+    wanted = settings.mapping
+    if wanted in MAPPING_FUNCTIONS:
+        return MAPPING_FUNCTIONS[wanted]
+    if wanted == "gpt3":
+        return _gpt3(inputs, "mapping").mapping
+    mapping: MappingFunction = gmf
+    for series in _grid_series(inputs):
+        if wanted in ("best", series.grids[0].version):
+            mapping = ViennaMapping(series.coefficients, mapping)
+    for rows in _site_rows(inputs):
+        if wanted in ("best", rows.version):
+            mapping = ViennaMapping(partial(site_coefficients, rows), mapping)
+    if wanted == "best" and (files := inputs.of_kind("weather model")):
+        mapping = partial(traced_model(tuple(files)).factors, mapping)
+    if wanted != "best" and mapping is gmf:
+        cause = f"weather.mapping is {wanted}, but no {wanted.upper()} file covers this time"
+        raise InputError(cause, "Add the grids or site files, or choose `best`.")
+    return mapping
+
+
+def warn_of_climatological_pressure(zenith: pd.DataFrame) -> None:
+    """Name the stations whose pressure comes from a climatology, and what that costs."""
+    is_guessed = zenith["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
+    if not is_guessed.any():
+        return
+    guessed = zenith[is_guessed]
+    lat_deg = guessed["lat_deg"].to_numpy()
+    # A source that has not quite faded makes it less than the climatology's whole error.
+    left_m = np.sqrt((guessed["zwd_sigma_m"] ** 2 - guessed["ztd_sigma_m"] ** 2).clip(lower=0))
+    zhd_sigma_m = np.minimum(left_m, saastamoinen_zhd(climate_sigma_hpa(lat_deg), lat_deg, 0.0))
+    cost_mm = 1000 * np.median(pwv_conversion_factor(guessed["tm_k"].to_numpy()) * zhd_sigma_m)
+    partly = set(guessed["station"]) <= set(zenith["station"][~is_guessed])
+    remedy = "Add RINEX met files, a weather table or VMF grids."
+    if guessed["met_source"].str.startswith(("standard", "unb3")).any():
+        remedy = "Weather files are used only with weather.source = best."
+    warn(
+        "weather",
+        f"No barometer or weather model for {listed(sorted(set(guessed['station'])))}"
+        f"{' for part of the time' * partly}. Their pressure comes from a climatology, which "
+        f"shifts IPW by about {max(cost_mm, 1):.0f} mm at all of them alike; the sigma includes "
+        f"that. {remedy}",
+    )
+
+
+def _climate(inputs: Inputs, name: str) -> WeatherSource:
+    if name == "calibrated" or (name == "best" and inputs.of_kind("calibrated grid")):
+        grids = inputs.load("calibrated grid")
+        if len(grids) != 1:
+            cause = f"The inputs hold {len(grids)} calibrated grids"
+            raise InputError(cause, "Give one file that `gnssmet calibrate` wrote.")
+        return ColumnClimate("calibrated", grids[0].column, sigma_scale=1.0)
+    if name == "gpt3" or (name == "best" and inputs.of_kind("GPT3")):
+        return _gpt3(inputs, "source")
+    return CLIMATOLOGIES.get(name, climatology)
+
+
+def _over_climate(inputs: Inputs, climate: WeatherSource) -> WeatherSource:
+    source = climate
+    orographies = {len(height_m): height_m for height_m in inputs.load("VMF orography")}
+    for series in _grid_series(inputs):
+        first = series.grids[0]
+        if first.lattice.size in orographies:
+            source = GridWeather(series, orographies[first.lattice.size], climate, source)
+        else:
+            warn(
+                "weather",
+                f"The {first.version.upper()} grids give mapping functions but no pressure, since "
+                "the heights of their delays are unknown. Add TU Wien's "
+                f"{OROGRAPHY_NAMES[first.lattice.lat_step_deg]}.",
+            )
+    for rows in _site_rows(inputs):
+        source = SiteWeather(rows, source)
+    if files := inputs.of_kind("weather model"):
+        source = partial(traced_model(tuple(files)).weather, source)
+    return Barometers([r for file in inputs.load("surface weather") for r in file], source)
+
+
+def _gpt3(inputs: Inputs, key: str) -> Gpt3:
+    if not (grids := inputs.load("GPT3")):
+        cause = f"weather.{key} is gpt3, but its grid is not among the inputs"
+        raise InputError(cause, "Add TU Wien's gpt3_1.grd or gpt3_5.grd.")
+    finest: Gpt3 = max(grids, key=lambda grid: grid.lattice.size)
+    return finest
+
+
+def _grid_series(inputs: Inputs) -> list[GridSeries]:
+    """Each product's epochs, the coarsest product first."""
+    products: dict[tuple[int, str], dict[np.datetime64, ViennaGrid]] = {}
+    for grid in inputs.load("VMF grid"):
+        products.setdefault((grid.lattice.size, grid.version), {})[grid.time] = grid
+    return [GridSeries([grids[t] for t in sorted(grids)]) for _, grids in sorted(products.items())]
+
+
+def _site_rows(inputs: Inputs) -> list[SiteRows]:
+    files = inputs.load("VMF sites")
+    return [rows for version in ("vmf1", "vmf3") if (rows := join_rows(files, version))]

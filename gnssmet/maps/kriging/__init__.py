@@ -1,1 +1,0 @@
-"""Height-aware kriging, with parameters fitted to the data."""

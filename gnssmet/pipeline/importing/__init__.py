@@ -1,1 +1,0 @@
-"""Another program's files, merged into one solution."""

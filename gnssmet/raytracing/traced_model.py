@@ -1,0 +1,84 @@
+"""A numerical weather model among the inputs, as a weather source and a mapping function."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from threading import Lock
+
+import numpy as np
+
+from gnssmet.atmosphere.mapping import MappingFunction
+from gnssmet.atmosphere.overlay import GRADIENTS, Readings, bracketing_epochs, overlay
+from gnssmet.atmosphere.thermodynamics import virtual_temperature_k
+from gnssmet.atmosphere.vmf import (
+    MODEL_SIGMA_HPA,
+    MODEL_TM_SIGMA_K,
+    MappingCoefficients,
+    ViennaMapping,
+)
+from gnssmet.atmosphere.weather import Weather, WeatherSource
+from gnssmet.core.arrays import FloatArray, Floats, TimeArray
+from gnssmet.core.notices import listed, warn
+from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.time import Times
+from gnssmet.inputs.files import InputFile
+
+SURFACE = ("pressure_hpa", "temperature_k", "vapour_hpa")
+Traced = tuple[TimeArray, dict[str, FloatArray]]
+
+
+class TracedModel:
+    """The model's columns at the stations. Tracing is slow, so a day's columns are kept."""
+
+    def __init__(self, files: Sequence[InputFile]):
+        self._files = [file.load() for file in files]
+        times = [file.time for file in self._files if file.coverage().time is not None]
+        self._epochs = np.unique(np.concatenate([np.array([], "datetime64[ns]"), *times]))
+        self._traced: dict[Site, Traced] = {}
+        self._lock = Lock()
+
+    def weather(self, background: WeatherSource, sites: Sequence[Site], time: TimeArray) -> Weather:
+        """The model's weather over a background."""
+        readings, outside = [], []
+        for site, (epochs, found) in zip(sites, self._at(sites, time), strict=True):
+            values = {name: found[name] for name in (*SURFACE, *GRADIENTS)}
+            pressure_hpa, temperature_k, vapour_hpa = (found[name] for name in SURFACE)
+            values["layer_k"] = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
+            # Single levels have no Tm of their own, and count as a thermometer.
+            values["tm_k"] = np.where(np.isnan(found["zwd_m"]), np.nan, found["tm_k"])
+            readings.append(Readings(site, epochs, values, MODEL_SIGMA_HPA, MODEL_TM_SIGMA_K))
+            outside += [site.name] * bool(len(epochs) and np.isnan([*values.values()]).all())
+        if outside:
+            warn("weather", f"The weather model does not cover {listed(sorted(set(outside)))}.")
+        return overlay("weather model", readings, background, sites, time)
+
+    def factors(
+        self, background: MappingFunction, site: Site, time: Times, elevation_deg: Floats
+    ) -> tuple[FloatArray, FloatArray]:
+        """VMF1 with coefficients traced through the model, over a background."""
+
+        def coefficients(site: Site) -> MappingCoefficients:
+            ((epochs, found),) = self._at([site], np.atleast_1d(time))
+            return MappingCoefficients("vmf1", epochs, found["a_hydrostatic"], found["a_wet"])
+
+        return ViennaMapping(coefficients, background)(site, time, elevation_deg)
+
+    def _at(self, sites: Sequence[Site], time: TimeArray) -> list[Traced]:
+        from gnssmet.raytracing.sites import SITE_QUANTITIES, model_at_sites
+
+        wanted = self._epochs[bracketing_epochs(self._epochs, time)]
+        if not len(wanted):
+            return [(wanted, dict.fromkeys(SITE_QUANTITIES, np.empty(0)))] * len(sites)
+        with self._lock:
+            done = {s: found for s, found in self._traced.items() if found[0][-1] >= wanted[0]}
+            if due := [s for s in sites if s not in done or not np.isin(wanted, done[s][0]).all()]:
+                epochs, values = model_at_sites(self._files, due, wanted[0], wanted[-1])
+                for i, site in enumerate(due):
+                    done[site] = epochs, {name: rows[i] for name, rows in values.items()}
+                self._traced = done
+            return [done[site] for site in sites]
+
+
+@lru_cache(maxsize=1)
+def traced_model(files: tuple[InputFile, ...]) -> TracedModel:
+    """The one object that a day's weather source and mapping function share."""
+    return TracedModel(files)

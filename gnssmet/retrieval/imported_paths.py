@@ -1,0 +1,136 @@
+"""Lines of sight for an imported solution: from its own files, or else from orbits."""
+
+import numpy as np
+import pandas as pd
+
+from gnssmet.atmosphere.mapping import MappingFunction, gradient_mapping
+from gnssmet.atmosphere.surface_models import saastamoinen_zhd
+from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.core.arrays import FloatArray, norm
+from gnssmet.core.interpolation import interpolate_series
+from gnssmet.core.notices import listed, warn
+from gnssmet.core.solution import PATH_COLUMNS, table
+from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
+from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes, look_angles
+from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.orbits import Orbits, interpolate_orbits
+from gnssmet.geodesy.time import regular_times
+from gnssmet.retrieval.conversion import PATH_KEYS
+
+SAME_DIRECTION_DEG = 1.0
+
+
+def _one_of_each(paths: pd.DataFrame) -> pd.DataFrame:
+    """Each path once. Two directions for one path mean that a file has the wrong day or name."""
+    paths = paths[
+        paths["elevation_deg"].between(0, 90, "right") & np.isfinite(paths["azimuth_deg"])
+    ]
+    if paths.duplicated(PATH_KEYS).any():
+        same = paths.groupby(PATH_KEYS, observed=True)["elevation_deg"]
+        apart = same.transform("max") - same.transform("min") > SAME_DIRECTION_DEG
+        if apart.any():
+            warn(
+                "residuals",
+                f"Paths of {listed(sorted(set(paths['station'][apart])))} that two files give "
+                "different directions are left out. Check reading.date and reading.station.",
+            )
+        paths = paths[~apart].drop_duplicates(PATH_KEYS)
+    return paths.assign(azimuth_deg=paths["azimuth_deg"] % 360)
+
+
+def _differenced_paths(
+    differences: pd.DataFrame, orbits: Orbits, sites: dict[str, Site]
+) -> pd.DataFrame:
+    """The four paths of each double difference."""
+    if differences.empty:
+        return table(PATH_COLUMNS)
+    ends = (
+        differences[[f"station_{end}", "time_gps", f"satellite_{number}"]].set_axis(
+            PATH_KEYS, axis=1
+        )
+        for end in "ab"
+        for number in "12"
+    )
+    paths = table(PATH_COLUMNS, pd.concat(end.drop_duplicates() for end in ends).drop_duplicates())
+    time, epoch = np.unique(paths["time_gps"].to_numpy(), return_inverse=True)
+    satellite, names = pd.factorize(paths["satellite"])
+    states, angles = interpolate_orbits(orbits, list(names), time), np.empty((2, len(paths)))
+    for name, rows in paths.groupby("station", observed=True).indices.items():
+        at = epoch[rows], satellite[rows]
+        angles[:, rows] = _angles(sites[name], states.position_m[at], states.velocity_m_s[at])
+    if (unknown := np.isnan(angles[1])).any():
+        lacking = listed(sorted(set(paths["satellite"][unknown])))
+        warn("orbits", f"Double differences are not used where {lacking} have no orbit.")
+    if (angles[1] <= 0).mean() > 0.01:
+        warn(
+            "residuals",
+            "The double differences are not used: the orbits put their satellites below the "
+            "horizon. Check their times and the stations' positions.",
+        )
+        return table(PATH_COLUMNS)
+    return paths.assign(azimuth_deg=angles[0], elevation_deg=angles[1])[angles[1] > 0]
+
+
+def _visible_paths(
+    zenith: pd.DataFrame, orbits: Orbits, sites: dict[str, Site], settings: EstimationSettings
+) -> list[pd.DataFrame]:
+    if zenith.empty:
+        return []
+    names = [name for name in orbits.satellites if name[0] in settings.systems]
+    epochs = zenith["time"].to_numpy()
+    time = regular_times(epochs.min(), epochs.max(), settings.interval_s)
+    states, pieces = interpolate_orbits(orbits, names, time), []
+    stations = list(zenith["station"].unique())
+    for number, name in enumerate(stations):
+        azimuth_deg, elevation_deg = _angles(sites[name], states.position_m, states.velocity_m_s)
+        epoch, satellite = seen = np.nonzero(elevation_deg >= settings.cutoff_deg)
+        columns = {
+            "station": pd.Categorical.from_codes(np.full(len(epoch), number), stations),
+            "time_gps": time[epoch],
+            "satellite": pd.Categorical.from_codes(satellite, names),
+            "azimuth_deg": azimuth_deg[seen],
+            "elevation_deg": elevation_deg[seen],
+        }
+        pieces.append(pd.DataFrame(columns))
+    return pieces
+
+
+def _angles(
+    site: Site, position_m: FloatArray, velocity_m_s: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Azimuth and elevation of satellites, where they were when the signal left."""
+    line_m = position_m - geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
+    line_m -= velocity_m_s * (norm(line_m) / SPEED_OF_LIGHT_M_S)[..., None]
+    return look_angles(line_m @ local_axes(site.lat_deg, site.lon_deg).T)
+
+
+def _residuals_of_totals(
+    paths: pd.DataFrame,
+    zenith: pd.DataFrame,
+    sites: dict[str, Site],
+    weather: WeatherSource,
+    mapping: MappingFunction,
+) -> pd.DataFrame:
+    """Where a file gives only a slant's total delay, its residual is what our model leaves."""
+    residual_m = paths["residual_m"].to_numpy(copy=True)
+    time = np.unique(zenith["time"].to_numpy())
+    pressure_hpa = dict(zip(sites, weather(list(sites.values()), time).pressure_hpa, strict=True))
+    for name, series in zenith.groupby("station"):
+        rows = ((paths["station"] == name) & paths["residual_m"].isna()).to_numpy()
+        own, site, epochs = paths[rows], sites[name], series["time"].to_numpy()
+        at_epochs_hpa = pressure_hpa[name][np.searchsorted(time, epochs)]
+        modelled_m = saastamoinen_zhd(at_epochs_hpa, site.lat_deg, site.altitude_m)
+        stated_m = series.get("zhd_m", np.nan)
+        values = series[["ztd_m"]].assign(
+            zhd_m=np.where(np.isnan(stated_m), modelled_m, stated_m),
+            **series[["gradient_north_m", "gradient_east_m"]].fillna(0),
+        )
+        when, elevation_deg = own["time_gps"].to_numpy(), own["elevation_deg"].to_numpy()
+        ztd_m, zhd_m, north_m, east_m = interpolate_series(epochs, values.to_numpy(), when).T
+        hydrostatic_factor, wet_factor = mapping(site, when, elevation_deg)
+        azimuth = np.radians(own["azimuth_deg"].to_numpy())
+        tilt_m = north_m * np.cos(azimuth) + east_m * np.sin(azimuth)
+        isotropic_m = zhd_m * hydrostatic_factor + (ztd_m - zhd_m) * wet_factor
+        residual_m[rows] = own["total_m"] - isotropic_m - gradient_mapping(elevation_deg) * tilt_m
+    return paths.assign(residual_m=residual_m)

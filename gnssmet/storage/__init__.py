@@ -1,0 +1,1 @@
+"""The run folder: one commit protocol, one cache key."""

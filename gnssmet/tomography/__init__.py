@@ -1,0 +1,1 @@
+"""Voxels, and the rays through them."""

@@ -1,0 +1,33 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from gnssmet.display.style import Palette, Scale
+
+
+@given(st.floats(-5, 90), st.floats(0, 90))
+def test_a_scale_covers_its_values_in_bands_that_end_at_the_isolines(low, span):
+    scale = Scale.covering(low, low + span)
+    assert scale.low - 1e-6 <= low <= low + span <= scale.high + 1e-6
+    assert scale.high - scale.low <= max(1.7 * span, 0.02)
+    edges = (scale.isolines - scale.low) / (scale.high - scale.low) * len(scale.bands)
+    np.testing.assert_allclose(edges, edges.round(), atol=1e-5)
+
+
+def test_limits_stay_when_the_values_change_a_little():
+    assert Scale.covering(12.3, 37.1) == Scale.covering(12.6, 37.9)
+
+
+def test_wetter_is_always_darker_by_about_the_same_amount():
+    scale = Scale.covering(0, 16)
+    steps = np.diff([scale.lightness(mm) for mm in np.arange(0.1, 16)])
+    assert (steps < 0).all()
+    assert steps.min() / steps.max() < 2.5
+
+
+def test_the_palette_keeps_the_colours_of_the_bands():
+    scale = Scale.covering(0, 16)
+    colours = np.round(255 * scale.bands).astype(np.uint8)[None]
+    kept = np.asarray(Palette(scale).apply(Image.fromarray(colours)).convert("RGB"))
+    assert np.abs(kept.astype(int) - colours).max() <= 3

@@ -1,0 +1,158 @@
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from gnssmet.api.map_run import map_run
+from gnssmet.api.run import run
+from gnssmet.core.errors import InputError
+from gnssmet.pipeline import maps as mapping
+from tests.maps.networks import HOUR, NOON, Sky, measured, scattered, solved_run, stations_at
+from tests.simulated import campaign, mapped
+
+CALM = Sky(share=0.0)
+
+
+def maps_of(solved, **settings):
+    """The run mapped again with these `[map]` settings, and its maps."""
+    settings = {f"map.{key}": value for key, value in ({"grid_km": 10} | settings).items()}
+    result = map_run(solved, settings=settings, pictures=False)
+    with result.maps as maps:
+        return result, maps.load()
+
+
+def write_plateau(path, altitude_m, lon_deg=(5, 13)):
+    coordinates = {"lat": np.linspace(45, 51, 7), "lon": np.linspace(*lon_deg, 9)}
+    path.parent.mkdir(exist_ok=True)
+    xr.DataArray(np.full((7, 9), altitude_m), coordinates, name="elevation").to_netcdf(path)
+    return str(path)
+
+
+@pytest.fixture(scope="module")
+def calm(tmp_path_factory):
+    return solved_run(tmp_path_factory.mktemp("calm"), scattered(12, relief_m=1500, sky=CALM))
+
+
+def test_a_simulated_map_meets_the_truth_within_its_sigma():
+    with mapped().maps as maps:
+        some = maps.isel(x=slice(0, None, 4), y=slice(0, None, 4)).stack(cell=["y", "x"]).load()
+    some = some.dropna("cell", subset=["ipw"])
+    place = [some[name].to_numpy() for name in ("lat", "lon", "surface_height")]
+    error_mm = some["ipw"] - [campaign().ipw_mm(*place, time) for time in some["time"].to_numpy()]
+    assert np.sqrt((error_mm**2).mean()) < 1.5
+    assert (abs(error_mm) < 1.96 * some["ipw_sigma"]).mean() > 0.8
+    assert some.attrs["simulated"] == 1
+
+
+@pytest.mark.parametrize(
+    ("altitude_m", "phrase"), [(0, "sea level"), (900, "900 m above sea level")]
+)
+def test_a_fixed_height_gives_the_profile_there(calm, altitude_m, phrase):
+    result, maps = maps_of(calm, altitude_m=altitude_m)
+    assert maps.attrs["surface"] == result.record["map"]["surface"] == phrase
+    expected_mm = 25 * np.exp(-altitude_m / 2000)
+    assert_allclose([maps["ipw"].min(), maps["ipw"].max()], expected_mm, atol=0.8)
+    assert_allclose(result.record["map"]["range_mm"], expected_mm, atol=0.8)
+
+
+def test_terrain_among_the_inputs_is_used_even_after_they_have_moved(tmp_path):
+    write_plateau(tmp_path / "in/plateau.nc", 700.0)
+    solved = solved_run(tmp_path, scattered(6, width_km=100))
+    shutil.rmtree(tmp_path / "in")
+    for settings in ({}, {"plane": "25832", "grid_km": 3}):
+        _, maps = maps_of(solved, **settings)
+        assert maps.attrs["surface"] == "terrain of plateau.nc"
+        assert_allclose(maps["surface_height"].to_numpy()[np.isfinite(maps["ipw"][0])], 700)
+    assert maps_of(solved, terrain="none")[1].attrs["surface"].startswith("smooth")
+    assert maps_of(solved_run(tmp_path, scattered(6)))[1].attrs["surface"].startswith("smooth")
+
+
+@pytest.mark.parametrize(
+    ("lon_deg", "phrase", "warning"),
+    [((9, 13), "terrain of a.nc, in part", "lacks"), ((20, 30), "smooth surface", "outside")],
+)
+def test_terrain_that_falls_short_is_named(calm, tmp_path, lon_deg, phrase, warning):
+    result, maps = maps_of(calm, terrain=write_plateau(tmp_path / "a.nc", 300.0, lon_deg))
+    assert maps.attrs["surface"].startswith(phrase)
+    assert any(warning in message for message in result.warnings)
+    assert np.isfinite(maps["surface_height"]).all()
+
+
+def test_a_wrong_terrain_file_is_refused(calm, tmp_path):
+    (tmp_path / "notes.txt").write_text("hills")
+    for name, message in (("notes.txt", "no elevation model"), ("absent.nc", "no such file")):
+        with pytest.raises(InputError, match=message):
+            maps_of(calm, terrain=str(tmp_path / name))
+
+
+@pytest.mark.parametrize("centre", [(-17, 180), (-89.9, 0)])
+def test_networks_across_180_and_round_a_pole_are_mapped(tmp_path, centre):
+    _, maps = maps_of(solved_run(tmp_path, scattered(9, centre=centre)))
+    inside = maps.isel(time=0).stack(cell=["y", "x"]).dropna("cell", subset=["ipw"])
+    place = (inside[name].to_numpy() for name in ("lat", "lon", "surface_height"))
+    error_mm = inside["ipw"] - Sky().ipw_mm(*place, inside["time"].to_numpy())
+    assert np.sqrt((error_mm**2).mean()) < 2
+    assert np.ptp(inside["lon"].to_numpy()) > 300
+
+
+@pytest.mark.parametrize("method", ["kriging", "linear"])
+def test_the_map_shrinks_while_a_corner_station_has_a_gap(tmp_path, method):
+    zenith = measured(stations_at([0, 100, 100, 0], [0, 0, 100, 100]), hours=range(5))
+    zenith = zenith[(zenith["station"] != "S000") | (zenith["time"] <= NOON + 2 * HOUR)]
+    _, maps = maps_of(solved_run(tmp_path, zenith), method=method, frame_min=60, grid_km=2)
+    assert_allclose(maps["ipw"].count(["x", "y"]), [2500, 2500, 1250, 1250], rtol=0.05)
+
+
+def test_a_gross_station_is_named_and_not_mapped(tmp_path):
+    zenith = scattered(15, relief_m=0, sky=CALM)
+    zenith.loc[zenith["station"] == "S007", "ipw_mm"] += 15
+    result, maps = maps_of(solved_run(tmp_path, zenith))
+    assert result.record["map"]["flagged"] == {"S007": 2}
+    assert "S007" in result.record["left_out"]
+    assert maps["ipw"].max() < 26
+
+
+def test_only_changed_days_are_mapped_again(tmp_path, monkeypatch):
+    hours = [0, 1, 24 * 30, 24 * 30 + 1, 24 * 30 + 2]
+    zenith, days, map_day = scattered(6, hours=hours), [], mapping._map_day
+    monkeypatch.setattr(mapping, "_map_day", lambda day, *a: days.append(day) or map_day(day, *a))
+    maps_of(solved_run(tmp_path, zenith[zenith["time"] < zenith["time"].max()]))
+    solved_run(tmp_path / "fresh", zenith)
+    days.clear()
+    settings = {"map.grid_km": 10}
+    again = run(tmp_path / "fresh/in", tmp_path / "run", settings=settings, pictures=False)
+    assert [str(day.midnight)[:10] for day in days] == ["2024-08-11"]
+    fresh, maps = maps_of(tmp_path / "fresh/run")
+    assert maps.sizes["time"] == 6
+    assert again.record["map"] == fresh.record["map"]
+    with again.maps as reused:
+        xr.testing.assert_equal(reused, maps)
+
+
+def test_frames_that_straddle_midnight_are_made_once(tmp_path):
+    _, maps = maps_of(solved_run(tmp_path, scattered(5, hours=range(10, 15))), frame_min=70)
+    bounds = maps["time_bounds"].to_numpy()
+    assert (bounds[1:, 0] == bounds[:-1, 1]).all()
+    assert bounds[0, 0] <= NOON + 10 * HOUR < NOON + 14 * HOUR <= bounds[-1, 1]
+
+
+@pytest.mark.filterwarnings("ignore:The ioos_sos checker")
+@pytest.mark.parametrize("plane", ["local", "gauss-krueger", "31467", "28992", "2056", "3413"])
+def test_the_file_is_cf_and_gdal_places_it(calm, plane, tmp_path):
+    runner = pytest.importorskip("compliance_checker.runner")
+    result, maps = maps_of(calm, plane=plane, method="linear")
+    path, report = str(result.folder / "ipw.nc"), tmp_path / "report.txt"
+    runner.CheckSuite.load_all_available_checkers()
+    passed, _ = runner.ComplianceChecker.run_checker(
+        path, ["cf:1.8"], 0, "strict", output_filename=str(report)
+    )
+    assert passed, report.read_text()
+    if not shutil.which("gdalinfo"):
+        pytest.skip("needs gdalinfo")
+    info = json.loads(subprocess.check_output(["gdalinfo", "-json", f"NETCDF:{path}:ipw"]))
+    corners = [maps[name][[0, -1], [0, -1]].mean() for name in ("lon", "lat")]
+    assert_allclose(np.mean(info["wgs84Extent"]["coordinates"][0][:4], axis=0), corners, atol=0.005)
