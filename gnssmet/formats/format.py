@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 from gnssmet.core.arrays import TimeArray
@@ -11,6 +12,36 @@ from gnssmet.formats.source import Source
 
 SIMULATED = "SIMULATED BY GNSSMET"
 """Stands in the header of every synthetic file, so that its results are labelled too."""
+
+
+class Kind(StrEnum):
+    """What a file supplies. The value is its name in messages and tables."""
+
+    OBSERVATIONS = "observations"
+    SOLUTION = "solution"
+    COORDINATES = "coordinates"
+    ORBITS = "orbits"
+    CLOCKS = "clocks"
+    NAVIGATION = "navigation"
+    ANTENNAS = "antennas"
+    OCEAN_LOADING = "ocean loading"
+    POLAR_MOTION = "polar motion"
+    MULTIPATH = "multipath"
+    SURFACE_WEATHER = "surface weather"
+    VMF_GRID = "VMF grid"
+    VMF_SITES = "VMF sites"
+    VMF_OROGRAPHY = "VMF orography"
+    GPT3 = "GPT3"
+    CALIBRATED_GRID = "calibrated grid"
+    ISD_WEATHER = "ISD weather"
+    ISD_STATIONS = "ISD stations"
+    SOUNDINGS = "soundings"
+    SONDE_STATIONS = "sonde stations"
+    RADIOMETER = "radiometer"
+    WEATHER_MODEL = "weather model"
+    TERRAIN = "terrain"
+    POINTS = "points"
+    TRUTH = "truth"
 
 
 @dataclass(frozen=True)
@@ -28,7 +59,7 @@ class Format:
 
     name: str
     """For people, such as `SP3 orbits`."""
-    kind: str
+    kind: Kind
     """What it supplies. Formats of one kind return the same type."""
     recognises: Callable[[Source], bool]
     """Decides from `source.head`."""
