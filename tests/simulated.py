@@ -7,9 +7,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from gnssmet.api import run as jobs
-from gnssmet.api.demo import DEMO_NETWORK
-from gnssmet.api.simulate import simulate
+import gnssmet
 
 # The two hours in which the front crosses the first sites.
 SMALL = {"stations": 4, "hours": 2, "start": "2024-07-12T12:00"}
@@ -36,13 +34,14 @@ def _key(settings):
 
 @cache
 def _campaign(simulation):
-    return simulate(DEMO_NETWORK, _folder(), settings={"simulation": json.loads(simulation)})
+    settings = {"simulation": json.loads(simulation)}
+    return gnssmet.simulate("baden-wuerttemberg", _folder(), settings=settings)
 
 
 @cache
 def _run(job, simulation, settings):
     options = {"pictures": False} if job == "run" else {}
-    return getattr(jobs, job)(
+    return getattr(gnssmet, job)(
         _campaign(simulation), _folder(), settings=json.loads(settings), **options
     )
 
