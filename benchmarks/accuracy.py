@@ -5,7 +5,7 @@ import tempfile
 import numpy as np
 
 import gnssmet
-from benchmarks.common import SHARED, report
+from benchmarks.common import DATA, report
 from tests.estimation import references
 from tests.estimation.fixes import fix_errors
 from tests.estimation.references import errors_mm, rms, ztd_mm
@@ -13,7 +13,7 @@ from tests.simulated import campaign
 
 
 def solve(scratch, name, *without):
-    (folder,) = (SHARED / "networks").glob(f"{name}*")
+    (folder,) = (DATA / "networks").glob(f"{name}*")
     files = [path for path in folder.iterdir() if not any(word in path.name for word in without)]
     return gnssmet.solve(files, tempfile.mkdtemp(dir=scratch))
 
@@ -40,7 +40,7 @@ def quality(name, run, least_fixed=None):
 
 
 def real(scratch):
-    igs, pride = references.igs_san_fernando(SHARED), references.pride_guadeloupe(SHARED)
+    igs, pride = references.igs_san_fernando(DATA), references.pride_guadeloupe(DATA)
     run = solve(scratch, "san-fernando")
     against("San Fernando less IGS", errors_mm(run, igs), run, 3.0)
     run = solve(scratch, "san-fernando", ".sp3")

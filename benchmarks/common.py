@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+# The real data, for the tests too; docs/data.md says what they are.
+DATA = Path(os.environ.get("GNSSMET_DATA") or Path(__file__).parents[2] / "shared/data").resolve()
 
 
 class Cost(NamedTuple):

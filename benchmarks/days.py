@@ -3,12 +3,12 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import SHARED, gnssmet, report
+from benchmarks.common import DATA, gnssmet, report
 from gnssmet.api.demo import DEMO_NETWORK
 
 
 def main(scratch):
-    europe = ["run", SHARED / "networks/europe-2020-001-002", "--out", scratch / "europe"]
+    europe = ["run", DATA / "networks/europe-2020-001-002", "--out", scratch / "europe"]
     first, again = gnssmet(*europe), gnssmet(*europe)
     report("europe-2020-001-002, with pictures", first.wall_s, "s")
     report("  a rerun's share of that", again.wall_s / first.wall_s, at_most=0.5)

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import SHARED, gnssmet, report
+from benchmarks.common import DATA, gnssmet, report
 from gnssmet.api.solve import solve
 from gnssmet.core.notices import GnssmetWarning
 from tests.retrieval.rewritten import FORMS, companions, differences, write_files
 
 
 def round_trips(folder):
-    run = solve(SHARED / "networks/netherlands-2021-001", folder / "own")
+    run = solve(DATA / "networks/netherlands-2021-001", folder / "own")
     for number, (form, texts) in enumerate(FORMS.items()):
         files = [write_files(folder / f"form{number}", texts(run)), *companions(run)]
         again = solve(files, folder / f"run{number}", settings={"reading.date": "2021-01-01"})

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import SHARED, best_s, gnssmet, report
+from benchmarks.common import DATA, best_s, gnssmet, report
 from gnssmet.api.demo import DEMO_NETWORK
 from gnssmet.api.map_run import map_run
 from gnssmet.api.simulate import simulate
@@ -29,7 +29,7 @@ from gnssmet.maps.region import convex_hull_m, inside_hull
 from gnssmet.maps.surface import station_surface
 from tests.maps.networks import NOON, readings_of, scattered, zenith_table
 
-HUNGARY = SHARED / "networks" / "hungary-2024-039-041"
+HUNGARY = DATA / "networks" / "hungary-2024-039-041"
 MM_PER_M = 158.0
 GRAZ_LON_DEG = 15.49  # 15.5° to one decimal, and the 48th station
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED, best_s, gnssmet, report
+from benchmarks.common import DATA, best_s, gnssmet, report
 from gnssmet.api.calibrate import calibrate
 from gnssmet.atmosphere.blind_models import unb3m
 
-ISD = SHARED / "weather/isd"
+ISD = DATA / "weather/isd"
 
 
 def million_values():

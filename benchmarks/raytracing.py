@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED, best_s, gnssmet, report
+from benchmarks.common import DATA, best_s, gnssmet, report
 from gnssmet.api.compare import compare
 from gnssmet.api.solve import solve
 from gnssmet.api.trace import trace
@@ -20,7 +20,7 @@ from gnssmet.raytracing.sites import terrain_m
 from gnssmet.raytracing.sondes import trace_checked
 from tests.raytracing.atmospheres import write_model
 
-IGRA, MODELS = SHARED / "weather/igra", SHARED / "weather/nwp"
+IGRA, MODELS = DATA / "weather/igra", DATA / "weather/nwp"
 STERLING, VIENNA = IGRA / "USM00072403-data-beg2016.txt.zip", IGRA / "AUM00011035-data.txt.gz"
 
 
@@ -42,7 +42,7 @@ def own_field(path, name, key="values"):
 
 
 def sondes():
-    perth = trace(sorted((SHARED / "weather/wyoming").glob("*.gz")))
+    perth = trace(sorted((DATA / "weather/wyoming").glob("*.gz")))
     count = len(perth) + sum(perth.attrs["rejected"].values())
     difference_mm = perth["ipw_mm"] - perth["provider_ipw_mm"]
     report(f"Perth: share of {count} soundings traced", 100 * len(perth) / count, "%", at_least=95)
@@ -79,8 +79,8 @@ def models():
 
 
 def hungary(scratch):
-    run = solve(SHARED / "networks/hungary-2024-039-041", scratch / "hungary")
-    paths = SHARED / "references/hungary-sondes", IGRA / "igra2-station-list.txt"
+    run = solve(DATA / "networks/hungary-2024-039-041", scratch / "hungary")
+    paths = DATA / "references/hungary-sondes", IGRA / "igra2-station-list.txt"
     overall = compare(run, paths, pictures=False).iloc[-1]
     report(
         f"Hungary: IPW less {overall['count']} sondes, RMS", overall["rms_mm"], "mm", at_most=1.2

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import hatanaka
 
-from benchmarks.common import SHARED, best_s, gnssmet, process, report
+from benchmarks.common import DATA, best_s, gnssmet, process, report
 from gnssmet import to_zero_differences
 from gnssmet.formats.gnss.observations import read_observations
 from gnssmet.formats.source import Source
 from tests.simulated import campaign, solved
 
-DUTCH = SHARED / "networks/netherlands-2021-001"
+DUTCH = DATA / "networks/netherlands-2021-001"
 RTKLIB_OPTIONS = """\
 pos1-posmode=static
 pos1-frequency=l1+l2
@@ -86,7 +86,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         report("gnssmet --help", best_s(lambda: gnssmet("--help"), 5), "s", at_most=0.3)
         beside_rtklib(Path(scratch))
-        (daily,) = (SHARED / "networks/guadeloupe-2020-001").glob("ABMF*")
+        (daily,) = (DATA / "networks/guadeloupe-2020-001").glob("ABMF*")
         read_s = best_s(lambda: read_observations(Source(daily)))
         report("A daily multi-GNSS RINEX 3 file, from .crx.gz", read_s, "s", at_most=2)
         ten_times_the_rate(Path(scratch))

@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import SHARED, best_s, report
+from benchmarks.common import DATA, best_s, report
 from gnssmet.api.solve import solve
 from gnssmet.atmosphere.barometers import Barometers, SurfaceRecord
 from gnssmet.atmosphere.lattice import global_lattice
@@ -19,7 +19,7 @@ from gnssmet.geodesy.heights import Site
 from gnssmet.inputs.survey import survey
 from gnssmet.inputs.weather import choose_weather
 
-HUNGARY = SHARED / "networks/hungary-2024-039-041"
+HUNGARY = DATA / "networks/hungary-2024-039-041"
 
 
 def source_of(*paths):
@@ -52,14 +52,14 @@ def hungary():
 
 def netherlands():
     """Our wet delays against those of ECMWF in the grids, which the product does not read."""
-    grids = SHARED / "weather/vmf/1x1"
+    grids = DATA / "weather/vmf/1x1"
     ground_m = np.loadtxt(grids / "orography_ell_1x1.gz")
     model_m = {
         h: np.loadtxt(grids / f"VMF3_20210101.H{h:02}.gz", comments="!")[:, 5] for h in (0, 6)
     }
     for name, extra in (("VMF3 grids", [grids]), ("GPT", [])):
         with tempfile.TemporaryDirectory() as out:
-            rows = solve([SHARED / "networks/netherlands-2021-001", *extra], out).zenith
+            rows = solve([DATA / "networks/netherlands-2021-001", *extra], out).zenith
         rows = rows[
             rows["time"].isin(pd.to_datetime(["2021-01-01T00", "2021-01-01T06"]))
             & (rows["station"] != "ZIMM")
@@ -81,9 +81,9 @@ def netherlands():
 def zimmerwald():
     site = [Site.at("ZIMM", 46.8771, 7.4653, 956.4)]
     time = np.datetime64("2021-01-01", "ns") + np.arange(7) * np.timedelta64(1, "h")
-    measured = source_of(SHARED / "networks/netherlands-2021-001/zimm0010.21m")(site, time)
+    measured = source_of(DATA / "networks/netherlands-2021-001/zimm0010.21m")(site, time)
     for name in ("1x1", "vmf1", "5x5", "gpt3_5.grd.gz"):
-        air = source_of(SHARED / "weather/vmf" / name)(site, time)
+        air = source_of(DATA / "weather/vmf" / name)(site, time)
         off_hpa = np.mean(air.pressure_hpa - measured.pressure_hpa)
         report(
             f"ZIMM, {name} less the barometer (sigma {air.pressure_sigma_hpa.mean():.1f})",

@@ -1,15 +1,13 @@
 """Fixtures for all tests."""
 
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.common import DATA
 from gnssmet.cli.app import main
 from gnssmet.core.notices import collect
-
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 # The same examples on every run; set HYPOTHESIS_PROFILE=deep to search further.
 _common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
@@ -18,12 +16,26 @@ settings.register_profile("deep", max_examples=2000, **_common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def pytest_addoption(parser):
+    parser.addoption("--require-data", action="store_true", help="fail skipped tests of real data")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and not hasattr(report, "wasxfail") and item.config.option.require_data:
+        reason = report.longrepr[-1]
+        if "shared" in item.fixturenames or "real data" in reason:
+            report.outcome, report.longrepr = "failed", f"--require-data forbids this. {reason}"
+    return report
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data."""
-    if not SHARED.is_dir():
-        pytest.skip("needs the real data in ../shared/data")
-    return SHARED
+    if not DATA.is_dir():
+        pytest.skip(f"needs the real data in {DATA}; GNSSMET_DATA names another folder")
+    return DATA
 
 
 @pytest.fixture
