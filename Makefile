@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs site
 
 demo: $(VENV)/.run
 	$(BIN)/gnssmet demo
@@ -20,6 +20,11 @@ lint: $(VENV)/.test
 docs: $(VENV)/.run
 	$(BIN)/python -m tests.settings_page
 
+# The manual as a static site, in site/. Any warning is an error.
+site: $(VENV)/.site
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -29,4 +34,8 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@ $(VENV)/.run
+
+$(VENV)/.site: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[site]'
 	touch $@ $(VENV)/.run
