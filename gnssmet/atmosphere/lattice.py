@@ -1,10 +1,11 @@
-"""Regular grids of latitude and longitude, and bilinear interpolation on them."""
+"""The regular latitude-longitude grids of GPT3, VMF and calibrated climatologies."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray
+from gnssmet.core.interpolation import bilinear_corners
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Lattice:
     def contains(self, lat_deg: Floats, lon_deg: Floats) -> BoolArray:
         """Whether places lie among the nodes."""
         row, column = self._position(lat_deg, lon_deg)
-        return (row >= 0) & (row <= self.rows - 1) & (column <= self._last_column)
+        return (row >= 0) & (row <= self.rows - 1) & (self._wraps | (column <= self.columns - 1))
 
     def nodes(self, lat_deg: FloatArray, lon_deg: FloatArray) -> IntArray:
         """The numbers of nodes at these places. Raises ValueError for a place between nodes."""
@@ -47,20 +48,17 @@ class Lattice:
         return np.asarray(row * self.columns + column % self.columns)
 
     def corners(self, lat_deg: Floats, lon_deg: Floats) -> tuple[IntArray, FloatArray]:
-        """The four nodes around each place and their weights, along a new last axis.
+        """The four nodes around each place and their bilinear weights, along a new last axis.
 
         The first and last rows also serve beyond them, as a global grid needs at the poles.
         """
-        row, column = (value[..., None] for value in self._position(lat_deg, lon_deg))
-        row, column = np.clip(row, 0, self.rows - 1), np.minimum(column, self._last_column)
-        i = np.minimum(row.astype(np.int64), self.rows - 2) + np.array([0, 0, 1, 1])
-        j = np.minimum(column.astype(np.int64), self._last_column - 1) + np.array([0, 1, 0, 1])
-        return i * self.columns + j % self.columns, (1 - abs(row - i)) * (1 - abs(column - j))
+        shape = self.rows, self.columns
+        i, j, weight = bilinear_corners(*self._position(lat_deg, lon_deg), shape, self._wraps)
+        return np.moveaxis(i * self.columns + j, 0, -1), np.moveaxis(weight, 0, -1)
 
     @property
-    def _last_column(self) -> int:
-        """Around the globe the first column comes again."""
-        return self.columns - (self.columns * self.lon_step_deg < 360 - 1e-6)
+    def _wraps(self) -> bool:
+        return self.columns * self.lon_step_deg >= 360 - 1e-6
 
     def _position(self, lat_deg: Floats, lon_deg: Floats) -> tuple[FloatArray, FloatArray]:
         lat, lon = np.broadcast_arrays(lat_deg, lon_deg)

@@ -3,13 +3,21 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 TimeArray = NDArray[np.datetime64]
 Floats = float | FloatArray
+
+
+def as_floats(*values: ArrayLike) -> list[FloatArray]:
+    """A public function's numbers, lists or arrays in double precision; masked values are NaN."""
+    return [
+        v.astype(float).filled(np.nan) if isinstance(v, np.ma.MaskedArray) else np.asarray(v, float)
+        for v in values
+    ]
 
 
 def dot(a: FloatArray, b: FloatArray) -> FloatArray:
@@ -43,19 +51,19 @@ def group_median(group: IntArray, values: FloatArray) -> FloatArray:
 def median_by(group: IntArray) -> Callable[[FloatArray], FloatArray]:
     """`group_median` for several sets of values in the same groups."""
     count, order = np.bincount(group), np.argsort(group, kind="stable")
-    first, most = np.cumsum(count) - count, count.max(initial=1)
-    if len(count) * most > 8 * len(group):  # a table of the groups would be mostly empty
+    first, width = np.cumsum(count) - count, count.max(initial=1)
+    if len(count) * width > 8 * len(group):  # a table of the groups would be mostly empty
 
         def ordered(values: FloatArray) -> FloatArray:
             return values[np.lexsort((values, group))]
 
     else:
         cell = np.empty(len(group), np.int64)
-        cell[order] = np.arange(len(group)) + (most * np.arange(len(count)) - first)[group[order]]
-        first = most * np.arange(len(count))
+        cell[order] = np.arange(len(group)) + (width * np.arange(len(count)) - first)[group[order]]
+        first = width * np.arange(len(count))
 
         def ordered(values: FloatArray) -> FloatArray:
-            table = np.full((len(count), most), np.inf)
+            table = np.full((len(count), width), np.inf)
             table.ravel()[cell] = values
             return np.sort(table).ravel()
 
@@ -67,7 +75,7 @@ def median_by(group: IntArray) -> Callable[[FloatArray], FloatArray]:
 
 
 def robust_sigma(values: FloatArray) -> float:
-    """Standard deviation of zero-mean values from their median size; outliers do not count."""
+    """Standard deviation of zero-mean values from their median absolute deviation (MAD)."""
     return float(1.4826 * np.median(np.abs(values)))
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-# Header coordinates of one station can differ by tens of metres.
+# A judgement: ten times what the header coordinates of one station can differ by.
 SAME_PLACE_M = 500.0
 LONG_NAME = re.compile(r"\w{4}\d\d[A-Z]{3}")
 

@@ -16,7 +16,7 @@ R = TypeVar("R")
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 """A `map` that may use other threads, processes or machines, and keeps the order."""
 
-# Python's lock leaves little to gain from more, and each thread holds its own arrays.
+# A judgement: the GIL leaves little to gain from more, and each thread holds its own arrays.
 MAX_THREADS = 4
 
 

@@ -1,1 +1,16 @@
-"""Time, frames, geoid, orbits, tides and antennas."""
+"""Time, frames, heights, orbits, tides and antennas.
+
+The names in `__all__` are public. They take numbers, lists or arrays, which broadcast together.
+`height_m` is above the GRS 80 ellipsoid, and `altitude_m` above sea level.
+"""
+
+from gnssmet.geodesy.frames import ecef_to_geodetic, geodetic_to_ecef
+from gnssmet.geodesy.heights import geoid_undulation_m, geometric_altitude_m, geopotential_height_m
+
+__all__ = [
+    "ecef_to_geodetic",
+    "geodetic_to_ecef",
+    "geoid_undulation_m",
+    "geometric_altitude_m",
+    "geopotential_height_m",
+]

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray
+from gnssmet.core.interpolation import bilinear
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """One frequency's calibration."""
+    """One frequency's phase-centre offset (PCO) and variations (PCV)."""
 
     offset_m: FloatArray
     """North, east, up for a receiver; x, y, z for a satellite."""
@@ -22,19 +23,14 @@ class Pattern:
     def variation_at(
         self, angle_deg: FloatArray, azimuth_deg: FloatArray | None = None
     ) -> FloatArray:
-        """The addition to the range; held constant past the last calibrated angle."""
+        """The PCV, which adds to the range; held constant past the last calibrated angle."""
         grid = self.variation_m
         if len(grid) == 1 or azimuth_deg is None:
             return np.asarray(
                 np.interp(angle_deg, self.angle_deg, grid[: max(len(grid) - 1, 1)].mean(axis=0))
             )
         column = np.interp(angle_deg, self.angle_deg, np.arange(len(self.angle_deg)))
-        row = azimuth_deg / 360 * (len(grid) - 1)
-        i = np.minimum(row.astype(int), grid.shape[0] - 2)
-        j = np.minimum(column.astype(int), grid.shape[1] - 2)
-        before = grid[i, j] + (column - j) * (grid[i, j + 1] - grid[i, j])
-        after = grid[i + 1, j] + (column - j) * (grid[i + 1, j + 1] - grid[i + 1, j])
-        return np.asarray(before + (row - i) * (after - before))
+        return bilinear(grid, azimuth_deg / 360 * (len(grid) - 1), column)
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from gnssmet.geodesy.constants import EQUATORIAL_RADIUS_M
 
 # With the Sun this near the orbit's plane, no satellite follows the nominal turn at noon or
 # midnight. Galileo's modified law is the widest: 4.1° in β, 15° along the orbit.
-LOW_SUN_DEG = 4.1
-TURN_DEG = 15.0
+YAW_TURN_BETA_DEG = 4.1
+YAW_TURN_DEG = 15.0
+# The Sun's half-width of 0.27° makes a penumbra of 120 to 140 km at GNSS heights.
 PENUMBRA_M = 150e3
 
 
@@ -20,7 +21,7 @@ def body_axes(position_m: FloatArray, sun_m: FloatArray) -> FloatArray:
 
 
 def in_shadow(position_m: FloatArray, sun_m: FloatArray) -> BoolArray:
-    """Whether the Earth hides any of the Sun."""
+    """Whether a satellite is in eclipse, the penumbra included."""
     sunward_m = dot(position_m, unit(sun_m))
     off_axis_squared = dot(position_m, position_m) - sunward_m**2
     return (sunward_m < 0) & (off_axis_squared < (EQUATORIAL_RADIUS_M + PENUMBRA_M) ** 2)
@@ -30,8 +31,8 @@ def in_yaw_turn(position_m: FloatArray, velocity_m_s: FloatArray, sun_m: FloatAr
     """Whether a satellite is in a noon or midnight turn that it cannot fly as planned."""
     sun = unit(sun_m)
     sin_beta = dot(unit(np.cross(position_m, velocity_m_s)), sun)
-    near_line = np.abs(dot(unit(position_m), sun)) > np.cos(np.radians(TURN_DEG))
-    return np.asarray(near_line & (np.abs(sin_beta) < np.sin(np.radians(LOW_SUN_DEG))))
+    near_line = np.abs(dot(unit(position_m), sun)) > np.cos(np.radians(YAW_TURN_DEG))
+    return np.asarray(near_line & (np.abs(sin_beta) < np.sin(np.radians(YAW_TURN_BETA_DEG))))
 
 
 def wind_up_cycles(towards_enu: FloatArray, x_enu: FloatArray, y_enu: FloatArray) -> FloatArray:

@@ -15,16 +15,18 @@ STEP_S = 900.0
 WEEK_S = 604_800.0
 J2 = 1.08262575e-3  # PZ-90
 # Gravitational constant and Earth rotation, as each interface control document fixes them.
-CONSTANTS = {
+ICD_CONSTANTS = {
     "G": (3.986005e14, EARTH_ROTATION_RAD_S),
     "E": (EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S),
     "C": (EARTH_GM_M3_S2, 7.292115e-5),
 }
+# How far from its epoch a record is used: 2 h, 1 h or 30 min, and a minute to spare.
 VALID_S = {"G": 7260.0, "E": 7260.0, "C": 3660.0, "R": 1860.0}
 SIGMA_M = {"G": 1.0, "E": 0.5, "C": 1.5, "R": 2.0}
-"""One coordinate's accuracy."""
-# An ephemeris this far from the others of its time belongs to another satellite or orbit.
-DISCORD_M = 50.0
+"""The accuracy of one coordinate; a judgement of what is typical for each system."""
+# A judgement, at 25 times the largest sigma: an ephemeris this far from the others of its time
+# belongs to another satellite or orbit.
+MAX_DISAGREEMENT_M = 50.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ def _blend(records: list[Ephemeris], time: TimeArray) -> FloatArray:
     weight[row, which] = np.cos(np.pi / 2 * age_s / VALID_S[system]) ** 2
     weight[np.isnan(states).any(axis=-1)] = 0
     mean = np.einsum("tr,tri->ti", weight, np.nan_to_num(states)) / weight.sum(axis=1)[:, None]
-    mean[(norm(states[..., :3] - mean[:, None, :3]) > DISCORD_M).any(axis=1)] = np.nan
+    mean[(norm(states[..., :3] - mean[:, None, :3]) > MAX_DISAGREEMENT_M).any(axis=1)] = np.nan
     return np.asarray(mean)
 
 
@@ -103,7 +105,7 @@ def _kepler_m(values: FloatArray, gps_s: FloatArray, system: str) -> FloatArray:
     """IS-GPS-200, table 20-IV."""
     crs, delta_n, mean_anomaly, cuc, e, cus, root_a, toe_s, cic, node, cis = values[4:15]
     inclination, crc, perigee, node_rate, inclination_rate = values[15:20]
-    gm, rotation = CONSTANTS[system]
+    gm, rotation = ICD_CONSTANTS[system]
     own_s = gps_s - (GPS_MINUS_BEIDOU_S if system == "C" else 0)
     age_s = (own_s - toe_s + WEEK_S / 2) % WEEK_S - WEEK_S / 2
     mean = mean_anomaly + (np.sqrt(gm) / root_a**3 + delta_n) * age_s
@@ -123,7 +125,7 @@ def _kepler_m(values: FloatArray, gps_s: FloatArray, system: str) -> FloatArray:
 
 
 def _glonass_m(values: FloatArray, age_s: FloatArray) -> FloatArray:
-    """The state vector integrated by Runge and Kutta (GLONASS ICD 5.1, A.3.1.2)."""
+    """The state vector by Runge-Kutta integration (GLONASS ICD 5.1, A.3.1.2)."""
     position, velocity, sun_and_moon = (1000 * values[[i, i + 4, i + 8]] for i in (3, 4, 5))
     spin = EARTH_ROTATION_RAD_S
 

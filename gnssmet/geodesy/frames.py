@@ -1,8 +1,9 @@
 """Earth-fixed, geodetic and local coordinates on GRS 80."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gnssmet.core.arrays import FloatArray, Floats, norm
+from gnssmet.core.arrays import FloatArray, Floats, as_floats, norm
 from gnssmet.geodesy.constants import (
     ECCENTRICITY_SQUARED,
     EQUATORIAL_RADIUS_M,
@@ -10,18 +11,32 @@ from gnssmet.geodesy.constants import (
 )
 
 
-def geodetic_to_ecef(lat_deg: Floats, lon_deg: Floats, height_m: Floats) -> FloatArray:
-    """Earth-fixed X, Y, Z in metres along a new last axis; the height is ellipsoidal."""
+def geodetic_to_ecef(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> FloatArray:
+    """Earth-centred, Earth-fixed X, Y, Z in metres, along a new last axis, on GRS 80.
+
+    X + iY = (N + h) cos φ exp(iλ) and Z = (N (1 − e²) + h) sin φ, with the ellipsoidal height h in
+    metres and the radius of curvature N in the prime vertical. ERFA computes it.
+
+    >>> geodetic_to_ecef(90, 0, 0).round(3).tolist()
+    [0.0, 0.0, 6356752.314]
+    """
     import erfa
 
-    return np.asarray(erfa.gd2gc(erfa.GRS80, np.radians(lon_deg), np.radians(lat_deg), height_m))
+    lat, lon, height = as_floats(lat_deg, lon_deg, height_m)
+    return np.asarray(erfa.gd2gc(erfa.GRS80, np.radians(lon), np.radians(lat), height))
 
 
-def ecef_to_geodetic(xyz_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Latitude and longitude in degrees, and ellipsoidal height in metres."""
+def ecef_to_geodetic(xyz_m: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Latitude and longitude in degrees and ellipsoidal height in metres, on GRS 80.
+
+    The inverse of `geodetic_to_ecef`, with X, Y, Z in metres along the last axis. ERFA computes it.
+
+    >>> [round(float(value), 3) for value in ecef_to_geodetic([0, 6_378_237, 0])]
+    [0.0, 90.0, 100.0]
+    """
     import erfa
 
-    lon, lat, height_m = erfa.gc2gd(erfa.GRS80, xyz_m)
+    lon, lat, height_m = erfa.gc2gd(erfa.GRS80, *as_floats(xyz_m))
     return np.degrees(lat), np.degrees(lon), height_m
 
 
@@ -66,6 +81,12 @@ def geocentric_latitude_deg(lat_deg: Floats, height_m: Floats = 0.0) -> FloatArr
     return np.asarray(np.degrees(np.arctan2(polar_m, (radius_m + height_m) * np.cos(lat))))
 
 
+def curvature_radius_m(lat_deg: Floats) -> FloatArray:
+    """The ellipsoid's radius of curvature, averaged over azimuth (Gauss)."""
+    squashed = 1 - ECCENTRICITY_SQUARED * np.sin(np.radians(lat_deg)) ** 2
+    return np.asarray(EQUATORIAL_RADIUS_M * np.sqrt(1 - ECCENTRICITY_SQUARED) / squashed)
+
+
 def destination_deg(
     lat_deg: float, lon_deg: float, azimuth_deg: FloatArray, distance_m: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -74,9 +95,3 @@ def destination_deg(
     azimuth = np.radians(azimuth_deg)[..., None]
     step_m = distance_m[..., None] * (np.sin(azimuth) * east + np.cos(azimuth) * north)
     return ecef_to_geodetic(geodetic_to_ecef(lat_deg, lon_deg, 0.0) + step_m)[:2]
-
-
-def curvature_radius_m(lat_deg: Floats) -> FloatArray:
-    """The ellipsoid's radius of curvature, averaged over azimuth (Gauss)."""
-    squashed = 1 - ECCENTRICITY_SQUARED * np.sin(np.radians(lat_deg)) ** 2
-    return np.asarray(EQUATORIAL_RADIUS_M * np.sqrt(1 - ECCENTRICITY_SQUARED) / squashed)

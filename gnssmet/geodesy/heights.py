@@ -1,22 +1,29 @@
-"""A named place with both of its heights."""
+"""Ellipsoidal, sea-level and geopotential heights: the geoid and normal gravity.
+
+Throughout gnssmet `height_m` is above the ellipsoid, and `altitude_m` above sea level.
+"""
 
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gnssmet.core.arrays import FloatArray, Floats
+from gnssmet.core.arrays import FloatArray, Floats, as_floats
+from gnssmet.core.interpolation import bilinear
 from gnssmet.geodesy.constants import (
     ECCENTRICITY_SQUARED,
     EQUATORIAL_RADIUS_M,
     STANDARD_GRAVITY_M_S2,
 )
 
+GEOID_STEP_DEG = 0.25
+
 
 @dataclass(frozen=True)
 class Site:
-    """`height_m` is always above the ellipsoid, and `altitude_m` above sea level."""
+    """A named place with both of its heights."""
 
     name: str
     lat_deg: float
@@ -31,27 +38,47 @@ class Site:
         return cls(name, float(lat_deg), float(lon_deg), float(height_m), altitude_m)
 
 
-STEP_DEG = 0.25
+def geoid_undulation_m(lat_deg: ArrayLike, lon_deg: ArrayLike) -> FloatArray:
+    """Height N of the EGM96 geoid above the ellipsoid, in metres (Lemoine et al. 1998).
+
+    An ellipsoidal height h lies H = h − N above sea level. N is bilinear in the 15′ grid of NGA and
+    NASA (public domain), rounded to 0.1 m. A latitude beyond a pole gives NaN.
+
+    >>> round(float(geoid_undulation_m(38.625, 0.0)))
+    50
+    """
+    lat, lon = as_floats(lat_deg, lon_deg)
+    row = np.where(np.abs(lat) <= 90, (lat + 90) / GEOID_STEP_DEG, np.nan)
+    return 0.1 * bilinear(_geoid_dm(), row, (lon + 180) % 360 / GEOID_STEP_DEG, wraps=True)
 
 
-@cache
-def _grid_dm() -> np.ndarray:
-    # Rows run north from 90° S, columns east from 180° W. Differences along a row compress best.
-    with (files(__package__) / "data/egm96.npz").open("rb") as file:
-        grid = np.cumsum(np.load(file)["steps_dm"], axis=1, dtype=np.int16)
-    return np.column_stack([grid, grid[:, 0]])
+def geometric_altitude_m(geopotential_m: ArrayLike, lat_deg: ArrayLike) -> FloatArray:
+    """Height above sea level, in metres, of a geopotential height Z as sondes and models report it.
+
+    H = R Z / (R g/g₀ − Z), with g₀ = 9.80665 m/s², the normal gravity g of GRS 80 at sea level, and
+    the radius R for which an inverse-square law has the normal free-air gradient.
+
+    >>> round(float(geometric_altitude_m(10_000, 45)))
+    10016
+    """
+    geopotential, lat = as_floats(geopotential_m, lat_deg)
+    at_sea_level, radius_m = _inverse_square_law(lat)
+    infinity_m = at_sea_level / STANDARD_GRAVITY_M_S2 * radius_m
+    return radius_m * geopotential / (infinity_m - geopotential)
 
 
-def geoid_undulation_m(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
-    """Height of the geoid above the ellipsoid: ellipsoidal height less height above sea level."""
-    grid = _grid_dm()
-    row = (np.asarray(lat_deg) + 90) / STEP_DEG
-    column = (np.asarray(lon_deg) + 180) % 360 / STEP_DEG
-    i = np.clip(row.astype(int), 0, grid.shape[0] - 2)
-    j = np.clip(column.astype(int), 0, grid.shape[1] - 2)
-    south = grid[i, j] + (column - j) * (grid[i, j + 1] - grid[i, j])
-    north = grid[i + 1, j] + (column - j) * (grid[i + 1, j + 1] - grid[i + 1, j])
-    return np.asarray(0.1 * (south + (row - i) * (north - south)))
+def geopotential_height_m(altitude_m: ArrayLike, lat_deg: ArrayLike) -> FloatArray:
+    """Geopotential height, in metres, of a height H above sea level.
+
+    Z = (g/g₀) R H / (R + H), the inverse of `geometric_altitude_m`, with normal gravity of GRS 80.
+
+    >>> round(float(geopotential_height_m(10_016, 45)))
+    10000
+    """
+    altitude, lat = as_floats(altitude_m, lat_deg)
+    at_sea_level, radius_m = _inverse_square_law(lat)
+    infinity_m = at_sea_level / STANDARD_GRAVITY_M_S2 * radius_m
+    return infinity_m * altitude / (radius_m + altitude)
 
 
 def gravity_m_s2(lat_deg: Floats, altitude_m: Floats) -> FloatArray:
@@ -60,18 +87,11 @@ def gravity_m_s2(lat_deg: Floats, altitude_m: Floats) -> FloatArray:
     return np.asarray(at_sea_level * (radius_m / (radius_m + altitude_m)) ** 2)
 
 
-def geometric_altitude_m(geopotential_m: Floats, lat_deg: Floats) -> FloatArray:
-    """Height above sea level of a geopotential height, as sondes and models report it."""
-    at_sea_level, radius_m = _inverse_square_law(lat_deg)
-    infinity_m = at_sea_level / STANDARD_GRAVITY_M_S2 * radius_m
-    return np.asarray(radius_m * geopotential_m / (infinity_m - geopotential_m))
-
-
-def geopotential_height_m(altitude_m: Floats, lat_deg: Floats) -> FloatArray:
-    """The inverse of `geometric_altitude_m`."""
-    at_sea_level, radius_m = _inverse_square_law(lat_deg)
-    infinity_m = at_sea_level / STANDARD_GRAVITY_M_S2 * radius_m
-    return np.asarray(infinity_m * altitude_m / (radius_m + altitude_m))
+@cache
+def _geoid_dm() -> np.ndarray:
+    # Rows run north from 90° S, columns east from 180° W. Differences along a row compress best.
+    with (files(__package__) / "data/egm96.npz").open("rb") as file:
+        return np.cumsum(np.load(file)["steps_dm"], axis=1, dtype=np.int16)
 
 
 def _inverse_square_law(lat_deg: Floats) -> tuple[FloatArray, FloatArray]:

@@ -1,4 +1,4 @@
-"""Tabulated satellite orbits and their interpolation."""
+"""Tabulated satellite orbits and clocks, and their interpolation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +10,14 @@ from gnssmet.geodesy.constants import EARTH_ROTATION_RAD_S
 from gnssmet.geodesy.frames import rotate_about_pole
 from gnssmet.geodesy.time import seconds_since
 
-POINTS = 10
+LAGRANGE_POINTS = 10  # the usual order for SP3 records 15 minutes apart
 # A polynomial is off by decimetres one step past its last record; a minute is harmless.
-REACH_S = 60.0
-# Real orbits leave millimetres here, and day boundaries centimetres; a manoeuvre leaves metres.
+MAX_EXTRAPOLATION_S = 60.0
+# The misfit of one record is millimetres in real orbits, centimetres at a day boundary, and metres
+# after a manoeuvre.
 MANOEUVRE_M = 1.0
+# For the time of reception a microsecond is enough, which a held clock keeps for hours.
+MAX_CLOCK_HOLD_S = 7200.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Orbits:
     satellites: tuple[str, ...]
     position_m: FloatArray
     sigma_m: FloatArray
-    """The accuracy of each record's kind: final, predicted or broadcast."""
+    """The accuracy of each record: that of final, predicted or broadcast orbits."""
     of_phase_centre: bool = False
     """Broadcast orbits describe the antenna; precise ones the centre of mass."""
 
@@ -38,6 +41,17 @@ class OrbitStates:
     velocity_m_s: FloatArray
     """Inertial velocity, along the Earth-fixed axes of the same instant."""
     sigma_m: FloatArray
+
+
+@dataclass(frozen=True)
+class Clocks:
+    """Clock offsets from GPS time on (time, satellite), without the periodic relativistic term."""
+
+    time: TimeArray
+    satellites: tuple[str, ...]
+    offset_s: FloatArray
+    measured: BoolArray
+    """False for predicted and broadcast values, which are decimetres off or worse."""
 
 
 def merge_orbits(parts: Sequence[Orbits]) -> Orbits:
@@ -74,7 +88,8 @@ def interpolate_orbits(orbits: Orbits, satellites: Sequence[str], time: TimeArra
         for rows in _unbroken_runs(record_s, np.flatnonzero(np.frombuffer(pattern, bool))):
             first_s, last_s = record_s[rows[[0, -1]]]
             served = np.flatnonzero(
-                (wanted_s >= first_s - REACH_S) & (wanted_s <= last_s + REACH_S)
+                (wanted_s >= first_s - MAX_EXTRAPOLATION_S)
+                & (wanted_s <= last_s + MAX_EXTRAPOLATION_S)
             )
             records_m = inertial_m[np.ix_(rows, sources)]
             states[:, served[:, None], targets] = _lagrange(
@@ -84,47 +99,6 @@ def interpolate_orbits(orbits: Orbits, satellites: Sequence[str], time: TimeArra
             sigma_m[served[:, None], targets] = orbits.sigma_m[np.ix_(rows[after], sources)]
     position_m, velocity_m_s = rotate_about_pole(states, -EARTH_ROTATION_RAD_S * wanted_s[:, None])
     return OrbitStates(position_m, velocity_m_s, sigma_m)
-
-
-def _unbroken_runs(record_s: FloatArray, rows: np.ndarray) -> list[np.ndarray]:
-    """Runs of records long enough for a polynomial. One missing 15 min record is bridged."""
-    runs = np.split(rows, np.flatnonzero(np.diff(record_s[rows]) > 1801) + 1)
-    return [run for run in runs if len(run) >= POINTS]
-
-
-def _lagrange(record_s: FloatArray, records_m: FloatArray, wanted_s: FloatArray) -> FloatArray:
-    """Positions and velocities on (2, time, satellite, axis)."""
-    start = np.clip(np.searchsorted(record_s, wanted_s) - POINTS // 2, 0, len(record_s) - POINTS)
-    states = np.empty((2, len(wanted_s), *records_m.shape[1:]))
-    degree = np.arange(POINTS)
-    for first in np.unique(start):
-        window, served = slice(first, first + POINTS), start == first
-        nodes_s = record_s[window]
-        middle_s, half_s = nodes_s.mean(), np.ptp(nodes_s) / 2
-        solver = np.linalg.inv(((nodes_s - middle_s) / half_s)[:, None] ** degree)
-        coefficients = np.tensordot(solver, records_m[window], 1)
-        x = ((wanted_s[served] - middle_s) / half_s)[:, None]
-        basis = np.stack([x**degree, degree * x ** np.maximum(degree - 1, 0) / half_s])
-        # The highest term, scaled to what one bad record would put there, exposes a broken arc.
-        rough_m = np.abs(coefficients[-1]).max(axis=-1) / np.abs(solver[-1]).max()
-        coefficients[:, rough_m > MANOEUVRE_M] = np.nan
-        states[:, served] = np.tensordot(basis, coefficients, 1)
-    return states
-
-
-# For the time of reception a microsecond is enough, which a held clock keeps for hours.
-HOLD_S = 7200.0
-
-
-@dataclass(frozen=True)
-class Clocks:
-    """Offsets from GPS time on (time, satellite), without the periodic relativistic term."""
-
-    time: TimeArray
-    satellites: tuple[str, ...]
-    offset_s: FloatArray
-    measured: BoolArray
-    """False for predicted and broadcast values, which are decimetres off or worse."""
 
 
 def clocks_at(
@@ -140,20 +114,50 @@ def clocks_at(
     distance_s = np.full(offset_s.shape, np.inf)
     systems = np.array([name[0] for name in satellites])
     wanted_s = seconds_since(time, time[0])
-    for part in sorted(parts, key=_preference):
-        values_s, gap_s, exact = _sample(
+    for part in sorted(parts, key=_clock_preference):
+        values_s, gap_s, exact = _sample_clocks(
             part, satellites, seconds_since(part.time, time[0]), wanted_s
         )
         for system in np.unique(systems):
             exact[np.ix_(precise[:, systems == system].any(axis=1), systems == system)] = False
-        better = exact | (~precise & (gap_s < distance_s) & (gap_s <= HOLD_S))
+        better = exact | (~precise & (gap_s < distance_s) & (gap_s <= MAX_CLOCK_HOLD_S))
         offset_s[better], distance_s[better] = values_s[better], gap_s[better]
         precise |= exact
     return offset_s, precise
 
 
-def _preference(part: Clocks) -> tuple[bool, bool, float, int]:
-    """Final before ultra-rapid, dense before sparse, and a day's own file before its eve's."""
+def _unbroken_runs(record_s: FloatArray, rows: np.ndarray) -> list[np.ndarray]:
+    """Runs of records long enough for a polynomial. One missing 15 min record is bridged."""
+    runs = np.split(rows, np.flatnonzero(np.diff(record_s[rows]) > 1801) + 1)
+    return [run for run in runs if len(run) >= LAGRANGE_POINTS]
+
+
+def _lagrange(record_s: FloatArray, records_m: FloatArray, wanted_s: FloatArray) -> FloatArray:
+    """Positions and velocities on (2, time, satellite, axis)."""
+    start = np.clip(
+        np.searchsorted(record_s, wanted_s) - LAGRANGE_POINTS // 2,
+        0,
+        len(record_s) - LAGRANGE_POINTS,
+    )
+    states = np.empty((2, len(wanted_s), *records_m.shape[1:]))
+    degree = np.arange(LAGRANGE_POINTS)
+    for first in np.unique(start):
+        window, served = slice(first, first + LAGRANGE_POINTS), start == first
+        nodes_s = record_s[window]
+        middle_s, half_s = nodes_s.mean(), np.ptp(nodes_s) / 2
+        solver = np.linalg.inv(((nodes_s - middle_s) / half_s)[:, None] ** degree)
+        coefficients = np.tensordot(solver, records_m[window], 1)
+        x = ((wanted_s[served] - middle_s) / half_s)[:, None]
+        basis = np.stack([x**degree, degree * x ** np.maximum(degree - 1, 0) / half_s])
+        # The highest term, scaled to what one bad record would put there, exposes a broken arc.
+        misfit_m = np.abs(coefficients[-1]).max(axis=-1) / np.abs(solver[-1]).max()
+        coefficients[:, misfit_m > MANOEUVRE_M] = np.nan
+        states[:, served] = np.tensordot(basis, coefficients, 1)
+    return states
+
+
+def _clock_preference(part: Clocks) -> tuple[bool, bool, float, int]:
+    """Final before ultra-rapid, dense before sparse, and the later file before the earlier."""
     step_s = (
         np.median(np.diff(seconds_since(part.time, part.time[0]))) if len(part.time) > 1 else 1e9
     )
@@ -161,7 +165,7 @@ def _preference(part: Clocks) -> tuple[bool, bool, float, int]:
     return not part.measured.any(), predicts, float(step_s), -int(part.time[0].astype(np.int64))
 
 
-def _sample(
+def _sample_clocks(
     part: Clocks, satellites: Sequence[str], record_s: FloatArray, wanted_s: FloatArray
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Interpolated offsets, seconds outside the records' span, and hits on measured records."""

@@ -1,8 +1,7 @@
-"""Tidal displacement of a station, after chapter 7 of the IERS Conventions 2010."""
+"""Tidal displacement of a station (IERS Conventions 2010, chapter 7), and the Sun and Moon."""
 
 from dataclasses import dataclass
 
-import erfa
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray, TimeArray, norm
@@ -14,9 +13,11 @@ from gnssmet.geodesy.time import (
     regular_times,
 )
 
+# As in the Conventions' own routine for the solid tide.
 EARTH_RADIUS_M = 6_378_136.6
 SUN_TO_EARTH_MASS = 332_946.0482
 MOON_TO_EARTH_MASS = 0.0123000371
+TT_MINUS_GPS_S = TAI_MINUS_GPS_S + 32.184
 
 # Tables 7.3a and 7.3b: multiples of τ, s, h, p, N′, p_s; then radial and transverse
 # amplitudes in mm, each in phase and out of phase.
@@ -78,16 +79,25 @@ class PolarMotion:
     y_arcsec: FloatArray
 
 
-def doodson_arguments_rad(time: TimeArray) -> FloatArray:
-    """τ, s, h, p, N′ and p_s along the last axis."""
-    mjd_utc = modified_julian_date(time) - gps_minus_utc_s(time) / 86_400
-    centuries = (mjd_utc[:, None] - 51_544.5) / 36_525
-    at_2000 = np.array([218.31665, 280.46646, 83.35324, 234.95544, 282.93735])
-    rates = np.array([481_267.88134, 36_000.76983, 4_069.01364, 1_934.13626, 1.71946])
-    slow = at_2000 + rates * centuries
-    return np.asarray(
-        np.radians(np.column_stack([360 * (mjd_utc % 1) + slow[:, 1] - slow[:, 0], slow]))
-    )
+def sun_and_moon_m(time: TimeArray) -> tuple[FloatArray, FloatArray]:
+    """Earth-fixed positions at GPS times, from ERFA. UT1 is taken as UTC, an error under 14″."""
+    import erfa
+
+    # The ephemerides are slow to evaluate and smooth: tabulate them hourly.
+    hourly = modified_julian_date(regular_times(time.min(), time.max(), 3600))
+    terrestrial = hourly + TT_MINUS_GPS_S / 86_400
+    to_equator = erfa.c2i00b(erfa.DJM0, terrestrial)
+    mjd = modified_julian_date(time)
+    rotation = erfa.era00(erfa.DJM0, mjd - gps_minus_utc_s(time) / 86_400)
+
+    def earth_fixed(celestial_au: FloatArray) -> FloatArray:
+        table = np.einsum("tij,tj->it", to_equator, celestial_au) * erfa.DAU
+        return rotate_about_pole(
+            np.stack([np.interp(mjd, hourly, c) for c in table], -1), -rotation
+        )
+
+    sun = -erfa.epv00(erfa.DJM0, terrestrial)[0]["p"]
+    return earth_fixed(sun), earth_fixed(erfa.moon98(erfa.DJM0, terrestrial)["p"])
 
 
 def solid_tide_m(
@@ -104,6 +114,46 @@ def solid_tide_m(
         local += scale_m * _in_phase(lat, direction, EARTH_RADIUS_M / distance_m)
         local += scale_m * _anelastic_and_latitude_terms(lat, lon, body_m)
     return local @ axes
+
+
+def ocean_loading_enu_m(loading: OceanLoading, time: TimeArray) -> FloatArray:
+    """Displacement east, north and up by the eleven main tides (equation 7.16)."""
+    doodson = doodson_arguments_rad(time)
+    node = -doodson[:, 4:5]
+    argument = doodson[:, :4] @ OCEAN[:, :4].T + np.radians(
+        OCEAN[:, 4] + OCEAN[:, 7] * np.sin(node)
+    )
+    waves = (OCEAN[:, 5] + OCEAN[:, 6] * np.cos(node)) * np.exp(1j * argument)
+    response = loading.amplitude_m * np.exp(-1j * np.radians(loading.phase_deg))
+    up, west, south = (response @ waves.T).real
+    return np.stack([-west, -south, up], axis=-1)
+
+
+def pole_tide_enu_m(
+    pole: PolarMotion, lat_deg: float, lon_deg: float, time: TimeArray
+) -> FloatArray:
+    """Displacement east, north and up (equation 7.26), about the secular pole adopted in 2018."""
+    mjd = modified_julian_date(time)
+    years = (mjd - 51_544.5) / 365.25
+    m1 = np.interp(mjd, pole.mjd, pole.x_arcsec) - (0.0550 + 0.001677 * years)
+    m2 = (0.3205 + 0.003460 * years) - np.interp(mjd, pole.mjd, pole.y_arcsec)
+    colat, lon = np.radians(90 - lat_deg), np.radians(lon_deg)
+    along = m1 * np.cos(lon) + m2 * np.sin(lon)
+    east = 9 * np.cos(colat) * (m1 * np.sin(lon) - m2 * np.cos(lon))
+    north, up = 9 * np.cos(2 * colat) * along, -33 * np.sin(2 * colat) * along
+    return np.asarray(1e-3 * np.stack([east, north, up], axis=-1))
+
+
+def doodson_arguments_rad(time: TimeArray) -> FloatArray:
+    """τ, s, h, p, N′ and p_s along the last axis."""
+    mjd_utc = modified_julian_date(time) - gps_minus_utc_s(time) / 86_400
+    centuries = (mjd_utc[:, None] - 51_544.5) / 36_525
+    at_2000 = np.array([218.31665, 280.46646, 83.35324, 234.95544, 282.93735])
+    rates = np.array([481_267.88134, 36_000.76983, 4_069.01364, 1_934.13626, 1.71946])
+    slow = at_2000 + rates * centuries
+    return np.asarray(
+        np.radians(np.column_stack([360 * (mjd_utc % 1) + slow[:, 1] - slow[:, 0], slow]))
+    )
 
 
 def _spherical(xyz: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -151,53 +201,3 @@ def _frequency_dependence_m(lat: FloatArray, lon: FloatArray, doodson: FloatArra
     )
     north += (wave @ (LONG_PERIOD[:, 8] - 1j * LONG_PERIOD[:, 9])).real * np.sin(2 * lat)
     return np.asarray(1e-3 * np.stack([east, north, up], axis=-1))
-
-
-def ocean_loading_enu_m(loading: OceanLoading, time: TimeArray) -> FloatArray:
-    """Displacement east, north and up by the eleven main tides (equation 7.16)."""
-    doodson = doodson_arguments_rad(time)
-    node = -doodson[:, 4:5]
-    argument = doodson[:, :4] @ OCEAN[:, :4].T + np.radians(
-        OCEAN[:, 4] + OCEAN[:, 7] * np.sin(node)
-    )
-    waves = (OCEAN[:, 5] + OCEAN[:, 6] * np.cos(node)) * np.exp(1j * argument)
-    response = loading.amplitude_m * np.exp(-1j * np.radians(loading.phase_deg))
-    up, west, south = (response @ waves.T).real
-    return np.stack([-west, -south, up], axis=-1)
-
-
-def pole_tide_enu_m(
-    pole: PolarMotion, lat_deg: float, lon_deg: float, time: TimeArray
-) -> FloatArray:
-    """Displacement east, north and up (equation 7.26), about the secular pole adopted in 2018."""
-    mjd = modified_julian_date(time)
-    years = (mjd - 51_544.5) / 365.25
-    m1 = np.interp(mjd, pole.mjd, pole.x_arcsec) - (0.0550 + 0.001677 * years)
-    m2 = (0.3205 + 0.003460 * years) - np.interp(mjd, pole.mjd, pole.y_arcsec)
-    colat, lon = np.radians(90 - lat_deg), np.radians(lon_deg)
-    along = m1 * np.cos(lon) + m2 * np.sin(lon)
-    east = 9 * np.cos(colat) * (m1 * np.sin(lon) - m2 * np.cos(lon))
-    north, up = 9 * np.cos(2 * colat) * along, -33 * np.sin(2 * colat) * along
-    return np.asarray(1e-3 * np.stack([east, north, up], axis=-1))
-
-
-TT_MINUS_GPS_S = TAI_MINUS_GPS_S + 32.184
-
-
-def sun_and_moon_m(time: TimeArray) -> tuple[FloatArray, FloatArray]:
-    """Positions at GPS times. UT1 is taken as UTC, which turns them by under 14″."""
-    # The ephemerides are slow to evaluate and smooth: tabulate them hourly.
-    hourly = modified_julian_date(regular_times(time.min(), time.max(), 3600))
-    terrestrial = hourly + TT_MINUS_GPS_S / 86_400
-    to_equator = erfa.c2i00b(erfa.DJM0, terrestrial)
-    mjd = modified_julian_date(time)
-    rotation = erfa.era00(erfa.DJM0, mjd - gps_minus_utc_s(time) / 86_400)
-
-    def earth_fixed(celestial_au: FloatArray) -> FloatArray:
-        table = np.einsum("tij,tj->it", to_equator, celestial_au) * erfa.DAU
-        return rotate_about_pole(
-            np.stack([np.interp(mjd, hourly, c) for c in table], -1), -rotation
-        )
-
-    sun = -erfa.epv00(erfa.DJM0, terrestrial)[0]["p"]
-    return earth_fixed(sun), earth_fixed(erfa.moon98(erfa.DJM0, terrestrial)["p"])

@@ -1,12 +1,15 @@
 """Time scales. Times are numpy datetime64[ns] labels, on the GPS scale unless named otherwise."""
 
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import date, datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 
 Times = np.datetime64 | TimeArray
+TimeLike = str | date | ArrayLike | Sequence[date]
 Span = tuple[np.datetime64, np.datetime64]
 
 GPS_EPOCH = np.datetime64("1980-01-06", "ns")
@@ -16,6 +19,14 @@ SECOND = np.timedelta64(1_000_000_000, "ns")
 DAY = 86_400 * SECOND
 TAI_MINUS_GPS_S = 19.0
 GPS_MINUS_BEIDOU_S = 14.0
+
+
+def as_times(time: TimeLike) -> TimeArray:
+    """A public function's ISO 8601 strings, datetimes or datetime64 values as time labels."""
+    given = np.asarray(time)
+    if given.size and given.dtype.kind in "iuf":  # numpy would count nanoseconds since 1970
+        raise TypeError("a time is a date, such as '2024-02-08T06:00', not a number")
+    return given.astype("datetime64[ns]", copy=False)
 
 
 def from_calendar(

@@ -1,6 +1,6 @@
 """Columns of air from one epoch of a weather model on pressure levels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from gnssmet.atmosphere.thermodynamics import (
 )
 from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray, TimeArray, dot
 from gnssmet.core.errors import InputError
+from gnssmet.core.interpolation import bilinear_corners
 from gnssmet.core.notices import listed, track
 from gnssmet.formats.grid import Grid
 from gnssmet.formats.profiles.model import HUMIDITIES, MIN_MODEL_LEVELS, ModelFile
@@ -56,17 +57,10 @@ def rows_around(grid: Grid, row: FloatArray) -> slice:
 
 def corners(
     grid: Grid, row: FloatArray, column: FloatArray
-) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
-    """The nodes around places, with their bilinear weights. A place on a node needs no other."""
-    for rows, row_weight in _ends(row):
-        for columns, column_weight in _ends(column):
-            yield rows, columns % grid.shape[1], row_weight * column_weight
-
-
-def _ends(position: FloatArray) -> list[tuple[IntArray, FloatArray]]:
-    share = position % 1
-    lower = (np.floor(position).astype(np.int64), 1 - share)
-    return [lower, (np.ceil(position).astype(np.int64), share)] if share.any() else [lower]
+) -> list[tuple[IntArray, IntArray, FloatArray]]:
+    """The nodes around places, with their bilinear weights. Places on nodes need no others."""
+    found = zip(*bilinear_corners(row, column, grid.shape, grid.wraps), strict=True)
+    return [(rows, columns, weight) for rows, columns, weight in found if weight.any()]
 
 
 class Field:

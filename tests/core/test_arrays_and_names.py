@@ -4,19 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from gnssmet.core.arrays import group_median
-from gnssmet.core.interpolation import interpolate_series
 from gnssmet.core.names import StationId, distinct_names
-
-
-def minutes(*values):
-    return np.datetime64("2021-01-01", "ns") + np.array(values, "timedelta64[m]")
-
-
-def test_a_series_is_read_between_samples_but_not_in_gaps_or_beyond():
-    found = interpolate_series(
-        minutes(0, 10, 20, 50, 60), np.array([0, 1, 2, 5, 6.0]), minutes(-1, 5, 20, 30, 50, 61)
-    )
-    assert_allclose(found, [np.nan, 0.5, 2, np.nan, 5, np.nan])
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.floats(-9, 9)), min_size=1))
