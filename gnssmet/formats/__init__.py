@@ -1,1 +1,1 @@
-"""One module a file format: text in, data out, no science."""
+"""One module a file format, its reader and writer together. No science."""

@@ -9,7 +9,15 @@ from gnssmet.core.threads import map_threaded
 from gnssmet.formats.fixed_width import BLANK, ROWS_AT_ONCE, Characters, format_fixed
 
 
-def decimals_for(column: str) -> int:
+def csv_blocks(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
+    """The table as UTF-8 CSV, piece by piece. Missing values are empty."""
+    if header:
+        yield ",".join(_quoted(str(name)) for name in table.columns).encode() + b"\n"
+    starts = range(0, len(table), ROWS_AT_ONCE)
+    yield from map_threaded(_lines, [table.iloc[first : first + ROWS_AT_ONCE] for first in starts])
+
+
+def _decimals_for(column: str) -> int:
     """Decimals that keep 0.001 mm of delay or water, and 0.1 m of position."""
     if column.endswith(("lat_deg", "lon_deg")):
         return 6
@@ -18,14 +26,6 @@ def decimals_for(column: str) -> int:
     if column.endswith(("height_m", "altitude_m")):
         return 3
     return {"m": 6, "mm": 3, "deg": 4, "hpa": 2, "k": 2}.get(column.rsplit("_", 1)[-1], 4)
-
-
-def csv_blocks(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
-    """The table as UTF-8 CSV, piece by piece. Missing values are empty."""
-    if header:
-        yield ",".join(_quoted(str(name)) for name in table.columns).encode() + b"\n"
-    starts = range(0, len(table), ROWS_AT_ONCE)
-    yield from map_threaded(_lines, [table.iloc[first : first + ROWS_AT_ONCE] for first in starts])
 
 
 def _lines(rows: pd.DataFrame) -> bytes:
@@ -40,7 +40,7 @@ def _cells(column: pd.Series) -> Characters:
     if column.dtype.kind == "f":
         values = column.to_numpy(float)
         if not (np.abs(values) > 1e12).any():
-            cells = format_fixed(values, decimals_for(str(column.name)))
+            cells = format_fixed(values, _decimals_for(str(column.name)))
             return np.asarray(cells * (cells != BLANK))
     codes, distinct = pd.factorize(column)
     if isinstance(distinct, pd.DatetimeIndex):

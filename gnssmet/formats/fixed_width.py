@@ -1,4 +1,4 @@
-"""Fixed-point numbers to and from text, whole columns at a time."""
+"""Fixed-width text to and from numbers, whole columns at a time."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +13,7 @@ from gnssmet.core.notices import listed, warn
 
 Characters = NDArray[np.uint8]
 BLANK, MINUS, POINT, ZERO = b" -.0"
+ROWS_AT_ONCE = 20_000
 
 
 def character_matrix(lines: list[bytes], width: int) -> Characters:
@@ -92,16 +93,16 @@ class Number(NamedTuple):
 
 
 class Text(NamedTuple):
-    """A field that `spell` makes, left-aligned, from each distinct value of a column."""
+    """A left-aligned text field. `to_text` is called once for each distinct value."""
 
     column: str
     width: int
-    spell: Callable[[Any], str] = str
+    to_text: Callable[[Any], str] = str
 
     def __call__(self, rows: pd.DataFrame) -> Characters:
         """The field of each row."""
         codes, distinct = pd.factorize(rows[self.column])
-        text = "".join(plain(self.spell(value), self.width) for value in distinct)
+        text = "".join(printable(self.to_text(value), self.width) for value in distinct)
         return np.asarray(np.frombuffer(text.encode(), np.uint8).reshape(-1, self.width)[codes])
 
 
@@ -109,7 +110,7 @@ Field = Number | Text | None
 """None is one blank."""
 
 
-def lines(rows: pd.DataFrame, fields: Iterable[Field]) -> Iterator[bytes]:
+def format_rows(rows: pd.DataFrame, fields: Iterable[Field]) -> Iterator[bytes]:
     """One line a row, in blocks of many."""
     for first in range(0, len(rows), ROWS_AT_ONCE):
         part = rows.iloc[first : first + ROWS_AT_ONCE]
@@ -122,13 +123,13 @@ def spaced(fields: Iterable[Field]) -> list[Field]:
     return [part for field in fields for part in (None, field)]
 
 
-def plain(text: str, width: int) -> str:
-    """Printable ASCII of exactly this width, so that no name can start a line or shift a column."""
+def printable(text: str, width: int) -> str:
+    """ASCII of exactly this width, so that no name can start a line or shift a column."""
     return re.sub(r"[^ -~]", "?", text)[:width].ljust(width)
 
 
 def station_codes(names: Iterable[str], width: int) -> dict[str, str]:
-    """A distinct word of at most this width for each station; its own name where that will do."""
+    """A unique code of at most this width for each station: its own name, if that fits."""
     ordered = sorted(names)
     words = {name: re.sub(r"[^A-Za-z0-9]", "_", name)[:width] or "_" for name in ordered}
     codes = {name: name for name in ordered if words[name] == name}
@@ -144,6 +145,3 @@ def station_codes(names: Iterable[str], width: int) -> dict[str, str]:
         pairs = listed(f"{name!r} as {codes[name]}" for name in changed)
         warn("export", f"The format cannot hold every station's name, so it has {pairs}.")
     return codes
-
-
-ROWS_AT_ONCE = 20_000

@@ -1,4 +1,4 @@
-"""The horizontal grid of a weather model: regular in latitude and longitude, or in a projection."""
+"""The grid of a weather or elevation model: in latitude and longitude, or in a projection."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -10,7 +10,16 @@ import numpy as np
 from pyproj import CRS
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.netcdf import create_netcdf, open_netcdf
+from gnssmet.formats.netcdf import (
+    LATITUDE,
+    LONGITUDE,
+    SURFACE_ALTITUDE,
+    NetcdfFile,
+    add_axis,
+    add_variable,
+    create_netcdf,
+    open_netcdf,
+)
 from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
 
 FORMAT_VERSION = 1
@@ -30,7 +39,14 @@ LAYERS = {
         "standard_name": WATER,
     },
 }
-# A power of two, so that the low bits are zero and pack well.
+TIME = {
+    "standard_name": "time",
+    "units": "seconds since 1970-01-01",
+    "calendar": "standard",
+    "axis": "T",
+    "bounds": "time_bounds",
+}
+# Values are rounded to this. A power of two, so that the low bits are zero and compress well.
 STEP_MM = 1 / 256
 
 
@@ -59,24 +75,8 @@ class MapWriter:
             self._file[name][index] = np.round(values_mm.astype("f4") / STEP_MM) * STEP_MM
 
     def store_keys(self, keys: Iterable[str]) -> None:
-        """Words by which a later run can tell which of the frames still hold."""
+        """Store each day's cache key, by which a later run tells the frames that it can reuse."""
         self._file.day_keys = " ".join(keys) or "none"
-
-
-def stored_keys(path: Path) -> list[str]:
-    """Those given to `store_keys`."""
-    with open_netcdf(path, FORMAT_VERSION) as file:
-        return str(file.day_keys).split()
-
-
-def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
-    """The frames that begin at `start` or later, and before `end`."""
-    with open_netcdf(path, FORMAT_VERSION) as file:
-        bounds = UNIX_EPOCH + duration(file["time_bounds"][:])
-        for name in LAYERS:
-            file[name].set_var_chunk_cache(size=0)
-        for index in range(*np.searchsorted(bounds[:, 0], [start, end])):
-            yield Frame(*bounds[index], *(file[name][index] for name in LAYERS))
 
 
 @contextmanager
@@ -91,55 +91,48 @@ def write_maps(
     """A new file on the grid with these x and y axes."""
     with create_netcdf(path, "Integrated precipitable water from GNSS", FORMAT_VERSION) as file:
         file.setncatts({"Conventions": "CF-1.8", "history": "mapped by gnssmet", **attributes})
-
-        def add(
-            name: str, kind: str, on: tuple[str, ...], described: Mapping[str, Any], **options: Any
-        ) -> Any:
-            variable = file.createVariable(name, kind, on, **options)
-            variable.setncatts(dict(described))
-            return variable
-
         file.createDimension("time", None)
         file.createDimension("bounds", 2)
-        time = {
-            "standard_name": "time",
-            "units": "seconds since 1970-01-01",
-            "calendar": "standard",
-        }
-        add("time", "f8", ("time",), time | {"axis": "T", "bounds": "time_bounds"})
-        add("time_bounds", "f8", ("time", "bounds"), {})
+        add_variable(file, "time", "f8", ("time",), TIME)
+        add_variable(file, "time_bounds", "f8", ("time", "bounds"), {})
         for name, values in zip("xy", axes_m, strict=True):
-            file.createDimension(name, len(values))
-            axis = {
-                "standard_name": f"projection_{name}_coordinate",
-                "units": "m",
-                "axis": name.upper(),
-            }
-            add(name, "f8", (name,), axis)[:] = values
-        add("lat", "f4", ("y", "x"), {"standard_name": "latitude", "units": "degrees_north"})[:] = (
-            lat_lon_deg[0]
-        )
-        add("lon", "f4", ("y", "x"), {"standard_name": "longitude", "units": "degrees_east"})[:] = (
-            lat_lon_deg[1]
-        )
+            axis = {"standard_name": f"projection_{name}_coordinate", "units": "m"}
+            add_axis(file, name, values, axis | {"axis": name.upper()})
+        add_variable(file, "lat", "f4", ("y", "x"), LATITUDE)[:] = lat_lon_deg[0]
+        add_variable(file, "lon", "f4", ("y", "x"), LONGITUDE)[:] = lat_lon_deg[1]
         mapping = _grid_mapping(crs)
-        add("crs", "i4", (), mapping)
+        add_variable(file, "crs", "i4", (), mapping)
         # CF has no name for some projections, such as the Dutch one. There, lat and lon place the
         # cells, and GDAL finds the projection in an attribute of its own.
         placed = (
             {"grid_mapping": "crs"} if "grid_mapping_name" in mapping else {"crs": crs.to_string()}
         )
         on_grid = placed | {"coordinates": "lat lon"}
-        packed = {"fill_value": np.nan, "zlib": True, "complevel": 1}
-        surface = {"standard_name": "surface_altitude", "units": "m", **on_grid}
-        add("surface_height", "f4", ("y", "x"), surface, **packed)[:] = surface_m
+        packed: dict[str, Any] = {"fill_value": np.nan, "zlib": True, "complevel": 1}
+        surface = SURFACE_ALTITUDE | on_grid
+        add_variable(file, "surface_height", "f4", ("y", "x"), surface, **packed)[:] = surface_m
+        packed["chunksizes"] = (1, *surface_m.shape)
         for name, described in LAYERS.items():
             described = described | on_grid | {"units": "mm", "cell_methods": "time: mean"}
-            chunk = {"chunksizes": (1, *surface_m.shape)}
-            add(name, "f4", ("time", "y", "x"), described, **packed, **chunk).set_var_chunk_cache(
-                size=0
-            )
+            layer = add_variable(file, name, "f4", ("time", "y", "x"), described, **packed)
+            layer.set_var_chunk_cache(size=0)
         yield MapWriter(file)
+
+
+def stored_keys(path: NetcdfFile) -> list[str]:
+    """Those given to `store_keys`."""
+    with open_netcdf(path, FORMAT_VERSION) as file:
+        return str(file.day_keys).split()
+
+
+def read_frames(path: NetcdfFile, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
+    """The frames that begin at `start` or later, and before `end`."""
+    with open_netcdf(path, FORMAT_VERSION) as file:
+        bounds = UNIX_EPOCH + duration(file["time_bounds"][:])
+        for name in LAYERS:
+            file[name].set_var_chunk_cache(size=0)
+        for index in range(*np.searchsorted(bounds[:, 0], [start, end])):
+            yield Frame(*bounds[index], *(file[name][index] for name in LAYERS))
 
 
 def _grid_mapping(crs: CRS) -> dict[str, Any]:

@@ -1,12 +1,12 @@
-"""Opening and creating gnssmet's own netCDF files, each of which carries a format version."""
+"""Creating and opening netCDF files: gnssmet's own, which carry a format version, and others'."""
 
 import errno
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,6 +17,19 @@ from gnssmet.formats.source import Source
 
 LOCK = threading.RLock()
 """The netCDF library is not safe in threads: hold this while using it."""
+LATITUDE = {"standard_name": "latitude", "units": "degrees_north"}
+LONGITUDE = {"standard_name": "longitude", "units": "degrees_east"}
+SURFACE_ALTITUDE = {"standard_name": "surface_altitude", "units": "m"}
+
+
+class Openable(Protocol):
+    """A stored file that opens itself. `str` gives its name."""
+
+    def open_netcdf(self) -> Any:
+        """A netCDF4 Dataset, which the caller closes."""
+
+
+NetcdfFile = Path | Openable
 
 
 @contextmanager
@@ -41,19 +54,42 @@ def create_netcdf(path: Path, title: str, format_version: int) -> Iterator[Any]:
         raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
 
 
+def add_variable(
+    group: Any,
+    name: str,
+    dtype: str,
+    dimensions: tuple[str, ...],
+    attributes: Mapping[str, Any],
+    **options: Any,
+) -> Any:
+    """A new variable with its attributes. `options` are those of netCDF4's `createVariable`."""
+    variable = group.createVariable(name, dtype, dimensions, **options)
+    variable.setncatts(dict(attributes))
+    return variable
+
+
+def add_axis(group: Any, name: str, values: FloatArray, attributes: Mapping[str, Any]) -> None:
+    """A new dimension with its coordinate variable."""
+    group.createDimension(name, len(values))
+    add_variable(group, name, "f8", (name,), attributes)[:] = values
+
+
 @contextmanager
-def open_netcdf(path: Path, newest_version: int) -> Iterator[Any]:
-    """A file of this or an earlier format version, giving plain arrays."""
+def open_netcdf(path: NetcdfFile, newest_version: int) -> Iterator[Any]:
+    """A file of this or an earlier format version, giving plain arrays.
+
+    A failure in the enclosed code is blamed on the file, so enclose only the reading.
+    """
     import netCDF4
 
     try:
-        with LOCK, netCDF4.Dataset(path) as file:
+        with LOCK, netCDF4.Dataset(path) if isinstance(path, Path) else path.open_netcdf() as file:
             file.set_auto_maskandscale(False)
             check_version(int(file.format_version), newest_version, path)
             yield file
     except (OSError, RuntimeError, AttributeError, IndexError) as error:
         cause = f"it is missing, damaged or not written by gnssmet ({error})"
-        raise InputError(cause, "Make it again.", path) from None
+        raise InputError(cause, "Make it again.", path) from error
 
 
 def check_version(found: int, newest: int, path: object) -> None:
@@ -63,21 +99,26 @@ def check_version(found: int, newest: int, path: object) -> None:
         raise InputError(cause, "Upgrade gnssmet.", path)
 
 
+def is_netcdf(source: Source) -> bool:
+    """Whether the file starts as classic netCDF or as HDF5 does."""
+    return source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+
+
 @contextmanager
 def open_foreign_netcdf(source: Source) -> Iterator[Any]:
-    """The netCDF dataset. A failure in the enclosed code becomes an InputError."""
+    """Another program's file. A failure in the enclosed code becomes an InputError."""
     import netCDF4
 
     try:
-        with LOCK, netCDF4.Dataset(source.path, memory=packed_content(source)) as file:
+        with LOCK, netCDF4.Dataset(source.path, memory=unpacked_content(source)) as file:
             yield file
     except (OSError, RuntimeError, ValueError, LookupError, AttributeError, OverflowError) as error:
-        raise source.error(f"this netCDF file cannot be read ({error})") from None
+        raise source.error(f"this netCDF file cannot be read ({error})") from error
 
 
-def check_whole(source: Source, file: Any) -> None:
+def check_not_truncated(source: Source, file: Any) -> None:
     """The library reads zeros past the end of a classic file, which unpack to plausible values."""
-    if file.data_model.startswith("NETCDF3") and packed_content(source) is None:
+    if file.data_model.startswith("NETCDF3") and unpacked_content(source) is None:
         needed = sum(v.size * v.dtype.itemsize for v in file.variables.values())
         if source.path.stat().st_size < needed:
             raise source.error("it is cut off", remedy="Download it again.")
@@ -93,7 +134,7 @@ def axis_of(variable: Any) -> FloatArray:
     return np.atleast_1d(np.ma.filled(variable[...].astype(float), np.nan))
 
 
-def packed_content(source: Source) -> bytes | None:
+def unpacked_content(source: Source) -> bytes | None:
     """The content of a compressed file, or None for one that can be read in place."""
     if source.member is None:
         with source.path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""Reading files of one record a line, so that a damaged line costs only itself."""
+"""Text files of one record a line: numbered lines, rows of numbers, and damage in them."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,7 +17,8 @@ Line = tuple[int, str]
 
 MAX_SOLUTION_BYTES = 512 * 1024**2
 """A day of SINEX_TRO slants from 100 stations, every minute, takes about as much."""
-LONGEST_LINE = 1000
+MAX_LINE_CHARACTERS = 1000
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 _NAMES_IN_FILE_NAME = (
     r"(?<![A-Z0-9])([A-Z0-9]{4}\d\d[A-Z]{3})_",
@@ -26,8 +27,8 @@ _NAMES_IN_FILE_NAME = (
 )
 
 
-def whole_lines(source: Source) -> list[Line]:
-    """The lines that are not blank, less a last one that breaks off: it may end within a number."""
+def numbered_lines(source: Source) -> list[Line]:
+    """A solution's non-blank lines, without a truncated last one: it may end within a number."""
     text = source.text_bytes(Limit(MAX_SOLUTION_BYTES, "a solution's file")).decode("latin-1")
     lines = [(n, line.rstrip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     if len(lines) > 1 and not text.endswith("\n"):
@@ -41,14 +42,14 @@ def whole_lines(source: Source) -> list[Line]:
 def parse_records(
     source: Source, lines: Iterable[Line], parse: Callable[[str], T | None], what: str | None = None
 ) -> list[T]:
-    """What `parse` makes of each line; it returns None for a line that holds no record.
+    """The records that `parse` returns; it gives None for a line that holds no record.
 
     Lines that it fails on are skipped with a warning. If `what` is given, there must be a record.
     """
     records, damaged = [], []
     for number, line in lines:
         try:
-            if len(line) > LONGEST_LINE:
+            if len(line) > MAX_LINE_CHARACTERS:
                 damaged.append(number)
             elif (record := parse(line)) is not None:
                 records.append(record)
@@ -63,26 +64,8 @@ def parse_records(
     return records
 
 
-def hint_for(source: Source, by_pattern: Mapping[str, T]) -> T | None:
-    """The value of the longest pattern that matches the end of the file's path."""
-    path = "/".join([source.path.absolute().parent.as_posix(), source.name])
-    fitting = [pattern for pattern in by_pattern if fnmatchcase(path, f"*/{pattern}")]
-    return by_pattern[max(fitting, key=len)] if fitting else None
-
-
-def station_of_file(source: Source) -> str:
-    """The station of a file that names none: as the user says, or else from the file's name."""
-    if name := hint_for(source, source.hints.station):
-        return name.strip().upper()
-    stem = source.name.split(".")[0].upper()
-    found = (re.search(pattern, stem) for pattern in _NAMES_IN_FILE_NAME)
-    name = next((match[1] for match in found if match), stem or "SITE")
-    warn("input", f"{source} names no station, so it is called {name}. reading.station sets that.")
-    return name
-
-
 def complete_lines(source: Source) -> list[str]:
-    """The lines, without a last one that is cut short, whose last number could be wrong."""
+    """All lines of a file of equally long rows, without a truncated last one."""
     *lines, last = source.text_bytes().decode("latin-1").split("\n")
     if last.strip() and lines and len(last.rstrip()) >= len(lines[-1].rstrip()):
         return [*lines, last]
@@ -98,7 +81,7 @@ def number_rows(source: Source, lines: Sequence[str], width: int, comment: str =
         raise source.error("it holds no values")
     if (values := _parsed([line for _, line in rows], width)) is not None:
         return values
-    while len(rows) > 1:  # halve the rows down to the first bad one
+    while len(rows) > 1:  # bisect for the first bad row
         first, second = rows[: len(rows) // 2], rows[len(rows) // 2 :]
         rows = first if _parsed([line for _, line in first], width) is None else second
     raise source.error(f"{width} numbers are expected", rows[0][0])
@@ -110,3 +93,21 @@ def _parsed(lines: list[str], width: int) -> FloatArray | None:
     except ValueError:
         return None
     return values if len(values) == len(lines) and (np.abs(values) < 1e9).all() else None
+
+
+def setting_for_file(source: Source, by_pattern: Mapping[str, T]) -> T | None:
+    """The value of the longest pattern that matches the end of the file's path."""
+    path = "/".join([source.path.absolute().parent.as_posix(), source.name])
+    fitting = [pattern for pattern in by_pattern if fnmatchcase(path, f"*/{pattern}")]
+    return by_pattern[max(fitting, key=len)] if fitting else None
+
+
+def station_of_file(source: Source) -> str:
+    """The station of a file that names none: as the user says, or else from the file's name."""
+    if name := setting_for_file(source, source.hints.station):
+        return name.strip().upper()
+    stem = source.name.split(".")[0].upper()
+    found = (re.search(pattern, stem) for pattern in _NAMES_IN_FILE_NAME)
+    name = next((match[1] for match in found if match), stem or "SITE")
+    warn("input", f"{source} names no station, so it is called {name}. reading.station sets that.")
+    return name

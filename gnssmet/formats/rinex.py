@@ -1,4 +1,4 @@
-"""What all RINEX files share: the header's layout, epochs and the naming of stations."""
+"""What all RINEX files share, read or written: the header, epochs and station names."""
 
 import re
 from collections.abc import Iterable
@@ -68,10 +68,7 @@ def header_line(content: str, label: str) -> str:
     return f"{content:<60.60}{label}\n"
 
 
-Epoch = tuple[int, int, int, int, int, float]
-
-
-def calendar(time: TimeArray) -> list[Epoch]:
+def calendar(time: TimeArray) -> list[tuple[int, int, int, int, int, float]]:
     """Year, month, day, hour, minute and second of each time."""
     minutes = time.astype("datetime64[m]")
     seconds = seconds_since(time, minutes).tolist()

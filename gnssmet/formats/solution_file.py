@@ -18,7 +18,7 @@ from gnssmet.core.solution import (
     Water,
     table,
 )
-from gnssmet.formats.netcdf import create_netcdf, open_netcdf
+from gnssmet.formats.netcdf import NetcdfFile, create_netcdf, open_netcdf
 
 FORMAT_VERSION = 1
 # A table's dimension, its columns, and the one that orders it. Variables are <dimension>_<column>.
@@ -90,7 +90,10 @@ def write_water(path: Path, attributes: Mapping[str, str] | None = None) -> Iter
 
 
 def read_table(
-    path: Path, name: str, start: np.datetime64 | None = None, end: np.datetime64 | None = None
+    path: NetcdfFile,
+    name: str,
+    start: np.datetime64 | None = None,
+    end: np.datetime64 | None = None,
 ) -> pd.DataFrame:
     """One of the tables of `Water`, from `start` to `end`, both included."""
     dimension, columns, ordered_by = TABLES[name]
@@ -122,13 +125,13 @@ def read_table(
 
 
 def read_water(
-    path: Path, start: np.datetime64 | None = None, end: np.datetime64 | None = None
+    path: NetcdfFile, start: np.datetime64 | None = None, end: np.datetime64 | None = None
 ) -> Water:
     """All tables from `start` to `end`, both included."""
     return Water(**{name: read_table(path, name, start, end) for name in TABLES})
 
 
-def read_attribute(path: Path, name: str) -> str:
+def read_attribute(path: NetcdfFile, name: str) -> str:
     """One of the attributes given to `write_water`."""
     with open_netcdf(path, FORMAT_VERSION) as file:
         return str(file.getncattr(name))

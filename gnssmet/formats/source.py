@@ -1,4 +1,4 @@
-"""A file's content, however it is packed: plain, gzip, bzip2, Unix compress or zip."""
+"""A file's content, however it is compressed (gzip, bzip2, Unix compress, zip) or encoded."""
 
 import bz2
 import codecs
@@ -22,18 +22,28 @@ T = TypeVar("T")
 MAX_BYTES = 2 * 1024**3
 """Of one file, packed or unpacked. A day of every signal at 1 Hz takes about 1 GB."""
 MAX_LINES = 50_000_000
-UNMEASURED_BYTES = 128 * 1024**2
-SPLIT = "Split it into shorter spans of time."
+SINGLE_PASS_BYTES = 128 * 1024**2
+"""Larger content is unpacked twice: first only to measure it, which bounds the memory."""
+_SPLIT_REMEDY = "Split it into shorter spans of time."
 HEAD_BYTES = 32_768
 BLOCK_BYTES = 1 << 20
-MOST_LAYERS = 3
+MAX_COMPRESSION_LAYERS = 3
 
 GZIP, BZIP2, COMPRESS, ZIP = b"\x1f\x8b", b"BZh", b"\x1f\x9d", b"PK\x03\x04"
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
 
+# UTF-32's marks begin with UTF-16's, so they come first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+GUESSED_CODE_PAGE = "cp1252"
+
 
 class Limit(NamedTuple):
-    """The most that some kind of file may hold."""
+    """The size limit of a kind of file, in bytes."""
 
     size: int
     kind: str = "one file"
@@ -46,7 +56,7 @@ class Source:
     path: Path
     member: str | None = None
     hints: ReadingSettings = field(default=ReadingSettings(), compare=False)
-    """What the user says of things that a file leaves open."""
+    """The user's settings for what a file does not state, such as its date or units."""
 
     def __str__(self) -> str:
         return f"{self.path}/{self.member}" if self.member else str(self.path)
@@ -62,7 +72,7 @@ class Source:
         """The start of the unpacked content, by which a format is recognised."""
         sink = Sink(HEAD_BYTES, HEAD_BYTES)
         self._unpack(sink)
-        return _plain_lines(sink.content())
+        return _unix_lines(sink.content())
 
     def read(self, limit: Limit | None = None) -> bytes:
         """The unpacked bytes. A cut-off stream gives what is whole, and a warning."""
@@ -86,10 +96,11 @@ class Source:
 
     def text_bytes(self, limit: Limit | None = None) -> bytes:
         """The unpacked content with Unix line ends and no byte-order mark."""
-        data = _plain_lines(self.read(limit))
+        data = _unix_lines(self.read(limit))
         if len(data) > MAX_LINES and data.count(b"\n") > MAX_LINES:
             raise self.error(
-                f"it has more than {MAX_LINES:,} lines, the limit for one file", remedy=SPLIT
+                f"it has more than {MAX_LINES:,} lines, the limit for one file",
+                remedy=_SPLIT_REMEDY,
             )
         return data
 
@@ -98,13 +109,13 @@ class Source:
         return InputError(cause, remedy or "Get an undamaged copy of the file.", self, line)
 
     def _unpack(self, sink: "Sink") -> bool:
-        """Pour the content into the sink until that is full. False if a stream is cut off."""
+        """Write the content to the sink until that is full. False if a stream is cut off."""
         try:
             with ExitStack() as stack, suppress(_Full):
                 stream: Any = stack.enter_context(self.path.open("rb"))
                 if self.member:
                     stream = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
-                for _ in range(MOST_LAYERS):
+                for _ in range(MAX_COMPRESSION_LAYERS):
                     if stream.peek(3).startswith(GZIP):
                         stream = gzip.GzipFile(fileobj=stream)
                     elif stream.peek(3).startswith(BZIP2):
@@ -149,27 +160,6 @@ class Sink:
         return b"".join(self._blocks)
 
 
-def within_limit(
-    source: Source, pour: Callable[[Sink], T], limit: Limit | None = None
-) -> tuple[bytes, T]:
-    """What `pour` writes, and what it returns. Large content is measured before it is held."""
-    limit = limit or Limit(MAX_BYTES)
-    for keep in (UNMEASURED_BYTES, limit.size):
-        sink = Sink(keep, limit.size)
-        with suppress(_Full):
-            outcome = pour(sink)
-        if sink.size > limit.size:
-            break
-        if sink.size <= keep:
-            return sink.content(), outcome
-    raise _too_large(source, limit)
-
-
-def _too_large(source: Source, limit: Limit) -> InputError:
-    size = f"{limit.size / 1024**3:g} GiB" if limit.size >> 30 else f"{limit.size >> 20} MiB"
-    return source.error(f"it holds more than {size}, the limit for {limit.kind}", remedy=SPLIT)
-
-
 def sources_in(path: Path) -> list[Source]:
     """The file itself, or the members of a zip archive."""
     try:
@@ -183,7 +173,48 @@ def sources_in(path: Path) -> list[Source]:
     return [Source(path, name) for name in sorted(names) if not name.startswith("__MACOSX/")]
 
 
-def _plain_lines(data: bytes) -> bytes:
+def within_limit(
+    source: Source, unpack: Callable[[Sink], T], limit: Limit | None = None
+) -> tuple[bytes, T]:
+    """What `unpack` writes, and what it returns. Raises InputError past the size limit."""
+    limit = limit or Limit(MAX_BYTES)
+    for keep in (SINGLE_PASS_BYTES, limit.size):
+        sink = Sink(keep, limit.size)
+        with suppress(_Full):
+            outcome = unpack(sink)
+        if sink.size > limit.size:
+            break
+        if sink.size <= keep:
+            return sink.content(), outcome
+    raise _too_large(source, limit)
+
+
+def decode(data: bytes, code_page: str | None = None) -> tuple[str, bool]:
+    """The text with Unix line ends, and whether its code page had to be guessed.
+
+    Unicode is recognised. Other bytes are read in `code_page`, or else in cp1252.
+    """
+    guessed = False
+    if wide := _wide_encoding(data):
+        text = data.decode(wide, "replace")
+    else:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            guessed = code_page is None
+            text = data.decode(code_page, "replace") if code_page else _decode_mixed(data)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text, guessed
+
+
+def _too_large(source: Source, limit: Limit) -> InputError:
+    size = f"{limit.size / 1024**3:g} GiB" if limit.size >> 30 else f"{limit.size >> 20} MiB"
+    return source.error(
+        f"it holds more than {size}, the limit for {limit.kind}", remedy=_SPLIT_REMEDY
+    )
+
+
+def _unix_lines(data: bytes) -> bytes:
     data = data.removeprefix(b"\xef\xbb\xbf").removesuffix(b"\x1a")  # marks of Windows and DOS
     return re.sub(rb"\r+\n?", b"\n", data) if b"\r" in data else data
 
@@ -199,41 +230,8 @@ def _uncompress(stream: Any, sink: Sink) -> None:
         raise _Full from None
 
 
-# UTF-32's marks begin with UTF-16's, so they come first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-GUESSED_CODE_PAGE = "cp1252"
-
-
-class Decoded(NamedTuple):
-    """Text with Unix line ends."""
-
-    text: str
-    guessed: bool
-    """Whether letters beyond ASCII rest on a guess at the code page."""
-
-
-def decode(data: bytes, code_page: str | None = None) -> Decoded:
-    """Unicode is recognised. Other bytes are taken to be of `code_page`, or else Western."""
-    guessed = False
-    if wide := _wide_encoding(data):
-        text = data.decode(wide, "replace")
-    else:
-        try:
-            text = data.decode()
-        except UnicodeDecodeError:
-            guessed = code_page is None
-            text = data.decode(code_page, "replace") if code_page else _mixed(data)
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    return Decoded(re.sub(r"\r+\n?", "\n", text) if "\r" in text else text, guessed)
-
-
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows by the zero byte in each Latin letter.
@@ -243,7 +241,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _mixed(data: bytes) -> str:
+def _decode_mixed(data: bytes) -> str:
     """UTF-8 where it is valid, so that one stray byte does not garble the rest."""
     letters = bytes(range(128, 256)).decode(GUESSED_CODE_PAGE, "replace")
     return data.decode(errors="surrogateescape").translate(dict(enumerate(letters, 0xDC80)))

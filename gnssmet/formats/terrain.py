@@ -1,4 +1,7 @@
-"""An elevation model, of which only the wanted part is ever read."""
+"""Elevation models in netCDF (GEBCO, ETOPO, GMT, GDAL) and GeoTIFF (SRTM, Copernicus DEM).
+
+Only the window that is asked for is ever read.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -12,28 +15,37 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.core.errors import InputError
-from gnssmet.formats.format import Format
+from gnssmet.formats.format import Format, Kind
 from gnssmet.formats.grid import Grid
 from gnssmet.formats.netcdf import (
+    SURFACE_ALTITUDE,
+    add_axis,
+    add_variable,
     axis_of,
-    check_whole,
+    check_not_truncated,
     create_netcdf,
+    is_netcdf,
     open_foreign_netcdf,
-    packed_content,
     unit_of,
+    unpacked_content,
 )
 from gnssmet.formats.source import Source
 
-KIND = "terrain"
-MOST_ON_AXIS = 2_000_000
+KIND = Kind.TERRAIN
+MAX_AXIS_NODES = 2_000_000
 """Rows or columns of a file. One arc second round the globe takes 1.3 million."""
-MOST_READ_ON_AXIS = 3000
-"""Of a finer window, only every second, third, ... node is read."""
-DEEPEST_M, HIGHEST_M = -11_100.0, 9000.0
+MAX_WINDOW_NODES = 3000
+"""On one axis. A larger window is decimated: only every second, third, ... node is read."""
+MIN_ALTITUDE_M, MAX_ALTITUDE_M = -11_100.0, 9000.0
 METRES_PER = dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0) | {
     "km": 1000.0,
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
 }
+
+FORMAT_VERSION = 1
+VARIABLE_NAMES = ("z", "band1", "h", "hgt", "hsurf", "alt", "height", "dem", "dtm", "data")
+NAME_PARTS = ("elev", "altitude", "topo", "orog", "terrain", "relief", "surface_height", "_dem")
+GEOID_NAME_PARTS = ("geoid", "undulation")
 
 
 @dataclass(frozen=True)
@@ -45,39 +57,30 @@ class Terrain:
     read: Callable[[slice, slice], np.ndarray]
     """Metres on some rows and columns; NaN where the file has none."""
 
-    def heights_m(self, row: IntArray, column: IntArray, stride: int) -> FloatArray:
-        """At nodes whose rows and columns are multiples of `stride`."""
-        heights_m, west = np.empty(len(row)), column < self.grid.shape[1] // 2
+    def altitude_m(self, row: IntArray, column: IntArray, stride: int) -> FloatArray:
+        """Heights above sea level at nodes whose rows and columns are multiples of `stride`."""
+        altitude_m, west = np.empty(len(row)), column < self.grid.shape[1] // 2
         # An area across the seam of a global grid lies at both its ends.
         for half in filter(np.any, (west, ~west)):
             i, j = row[half], column[half]
             window = self.read(*(slice(k.min(), k.max() + 1, stride) for k in (i, j)))
-            heights_m[half] = window[(i - i.min()) // stride, (j - j.min()) // stride]
+            altitude_m[half] = window[(i - i.min()) // stride, (j - j.min()) // stride]
         # Such as -32768: a mark for no data that the file does not declare.
-        heights_m[(heights_m < DEEPEST_M) | np.isin(heights_m, (-9999, 9999, 32767))] = np.nan
-        if (heights_m > HIGHEST_M).any():
-            cause = f"it holds a height of {np.nanmax(heights_m):.0f} m"
+        altitude_m[(altitude_m < MIN_ALTITUDE_M) | np.isin(altitude_m, (-9999, 9999, 32767))] = (
+            np.nan
+        )
+        if (altitude_m > MAX_ALTITUDE_M).any():
+            cause = f"it holds a height of {np.nanmax(altitude_m):.0f} m"
             raise self.source.error(cause, remedy="Give an elevation model in metres.")
-        return heights_m
+        return altitude_m
+
+    heights_m = altitude_m
 
     def stride_for(self, row: FloatArray, column: FloatArray) -> int:
         """The step between the nodes that are read for these fractional rows and columns."""
         columns = self.grid.shape[1]
         across = min(np.ptp(column), np.ptp((column + columns // 2) % columns))
-        return int(max(np.ptp(row), across) // MOST_READ_ON_AXIS) + 1
-
-
-def check_size(source: Source, rows: int, columns: int) -> None:
-    """Refuse a grid that is too large, or is no surface."""
-    if max(rows, columns) > MOST_ON_AXIS or min(rows, columns) < 2:
-        cause = f"it has {rows:,} × {columns:,} heights, and the limits are 2 and {MOST_ON_AXIS:,}"
-        raise source.error(cause, remedy="Give a model of the network's area.")
-
-
-FORMAT_VERSION = 1
-NAMES = ("z", "band1", "h", "hgt", "hsurf", "alt", "height", "dem", "dtm", "data")
-WORDS = ("elev", "altitude", "topo", "orog", "terrain", "relief", "surface_height", "_dem")
-NOT_GROUND = ("geoid", "undulation")
+        return int(max(np.ptp(row), across) // MAX_WINDOW_NODES) + 1
 
 
 @dataclass(frozen=True)
@@ -105,17 +108,55 @@ class _NetcdfReader:
         return np.asarray(values if names.index(self.y) < names.index(self.x) else values.T)
 
 
+@dataclass(frozen=True)
+class _GeotiffReader:
+    source: Source
+
+    def __call__(self, rows: slice, columns: slice) -> np.ndarray:
+        with _open_geotiff(self.source) as file:
+            spans = [(rows.start, rows.stop)]
+            if rows.step > 1:
+                spans = [(row, row + 1) for row in np.r_[rows]]
+            windows = ((span, (columns.start, columns.stop)) for span in spans)
+            blocks = [
+                file.read(1, window=window, masked=True)[:, :: columns.step].astype(np.float32)
+                for window in windows
+            ]
+            stored = np.ma.filled(np.ma.vstack(blocks), np.nan)
+            return np.asarray(
+                (stored * file.scales[0] + file.offsets[0]) * METRES_PER[_band_unit(file)]
+            )
+
+
 def read_terrain_netcdf(source: Source) -> Terrain:
     """A handle on the heights."""
     with open_foreign_netcdf(source) as file:
-        check_whole(source, file)
-        variable = _heights(file)
-        y, x = (file[name] for name in _plane_of(variable))
+        check_not_truncated(source, file)
+        variable = _altitude_variable(file)
+        y, x = (file[name] for name in _horizontal_dimensions(variable))
         if _is_eastward(y):
             y, x = x, y
-        check_size(source, y.size, x.size)
-        grid = _grid(source, file, variable, y, x)
+        _check_size(source, y.size, x.size)
+        grid = _netcdf_grid(source, file, variable, y, x)
         return Terrain(source, grid, _NetcdfReader(source, variable.name, y.name, x.name))
+
+
+def read_terrain_geotiff(source: Source) -> Terrain:
+    """A handle on the heights."""
+    with _open_geotiff(source) as file:
+        if file.count != 1 or file.dtypes[0] == "uint8" or _band_unit(file) not in METRES_PER:
+            remedy = "An elevation model has one band of heights in metres."
+            raise source.error("this TIFF is no elevation model", remedy=remedy)
+        place = file.transform
+        if not file.crs or place.b or place.d:
+            remedy = "Give it a coordinate system with north up, for example with gdalwarp."
+            raise source.error("this TIFF does not lie on a known, upright grid", remedy=remedy)
+        _check_size(source, file.height, file.width)
+        # The transform places the cells' corners, and a height holds at the centre.
+        y = place.f + place.e * (np.arange(file.height) + 0.5)
+        x = place.c + place.a * (np.arange(file.width) + 0.5)
+        grid = Grid.of(y, x, None if file.crs.is_geographic else file.crs.to_wkt())
+    return Terrain(source, grid, _GeotiffReader(source))
 
 
 def write_terrain_netcdf(
@@ -125,38 +166,45 @@ def write_terrain_netcdf(
     crs_wkt: str,
     attributes: Mapping[str, str],
 ) -> None:
-    """Heights on (y, x) of a projection."""
+    """Heights above sea level on (y, x) of a projection."""
     with create_netcdf(path, "Terrain under a network", FORMAT_VERSION) as file:
         file.setncatts(dict(attributes))
         for name, values in zip("xy", axes_m, strict=True):
-            file.createDimension(name, len(values))
-            axis = file.createVariable(name, "f8", name)
-            axis.setncatts({"standard_name": f"projection_{name}_coordinate", "units": "m"})
-            axis[:] = values
-        file.createVariable("crs", "i4").crs_wkt = crs_wkt
-        heights = file.createVariable("elevation", "f4", ("y", "x"), zlib=True, complevel=1)
-        heights.setncatts(
-            {"standard_name": "surface_altitude", "units": "m", "grid_mapping": "crs"}
+            described = {"standard_name": f"projection_{name}_coordinate", "units": "m"}
+            add_axis(file, name, values, described)
+        add_variable(file, "crs", "i4", (), {"crs_wkt": crs_wkt})
+        described, packed = (
+            SURFACE_ALTITUDE | {"grid_mapping": "crs"},
+            {"zlib": True, "complevel": 1},
         )
-        heights[:] = altitude_m
+        add_variable(file, "elevation", "f4", ("y", "x"), described, **packed)[:] = altitude_m
 
 
-def _plane_of(variable: Any) -> list[str]:
+def _check_size(source: Source, rows: int, columns: int) -> None:
+    """Refuse a grid that is too large, or is no surface."""
+    if max(rows, columns) > MAX_AXIS_NODES or min(rows, columns) < 2:
+        cause = (
+            f"it has {rows:,} × {columns:,} heights, and the limits are 2 and {MAX_AXIS_NODES:,}"
+        )
+        raise source.error(cause, remedy="Give a model of the network's area.")
+
+
+def _horizontal_dimensions(variable: Any) -> list[str]:
     """Its dimensions, without a single time or band."""
     sizes = zip(variable.dimensions, variable.shape, strict=True)
     return [name for name, size in sizes if size != 1]
 
 
-def _heights(file: Any) -> Any:
+def _altitude_variable(file: Any) -> Any:
     """The variable of heights, or None. A file with further fields in time is something else."""
     found = []
     for variable in file.variables.values():
         words = [getattr(variable, key, "") for key in ("name", "standard_name", "long_name")]
-        text, plane = str(words).lower(), _plane_of(variable)
-        named = variable.name.lower() in NAMES or any(word in text for word in WORDS)
+        text, plane = str(words).lower(), _horizontal_dimensions(variable)
+        named = variable.name.lower() in VARIABLE_NAMES or any(word in text for word in NAME_PARTS)
         placed = len(plane) == 2 and all(name in file.variables for name in plane)
         if named and placed and unit_of(variable) in METRES_PER:
-            found += [] if any(word in text for word in NOT_GROUND) else [variable]
+            found += [] if any(word in text for word in GEOID_NAME_PARTS) else [variable]
         elif variable.ndim > 2:
             return None
     return found[0] if found else None
@@ -166,7 +214,7 @@ def _is_eastward(axis: Any) -> bool:
     return axis.name.lower().startswith(("lon", "x", "east")) or "east" in unit_of(axis)
 
 
-def _grid(source: Source, file: Any, variable: Any, y: Any, x: Any) -> Grid:
+def _netcdf_grid(source: Source, file: Any, variable: Any, y: Any, x: Any) -> Grid:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
 
@@ -187,68 +235,27 @@ def _grid(source: Source, file: Any, variable: Any, y: Any, x: Any) -> Grid:
 
 
 def _is_netcdf_terrain(source: Source) -> bool:
-    if not source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if not is_netcdf(source):
         return False
     try:
         with open_foreign_netcdf(source) as file:
-            return _heights(file) is not None
+            return _altitude_variable(file) is not None
     except InputError:
         return False
 
 
-NETCDF_FORMAT: Format = Format(
-    "Elevation model (netCDF)", KIND, _is_netcdf_terrain, read_terrain_netcdf
-)
-
-
-@dataclass(frozen=True)
-class _GeotiffReader:
-    source: Source
-
-    def __call__(self, rows: slice, columns: slice) -> np.ndarray:
-        with _opened(self.source) as file:
-            spans = [(rows.start, rows.stop)]
-            if rows.step > 1:
-                spans = [(row, row + 1) for row in np.r_[rows]]
-            windows = ((span, (columns.start, columns.stop)) for span in spans)
-            blocks = [
-                file.read(1, window=window, masked=True)[:, :: columns.step].astype(np.float32)
-                for window in windows
-            ]
-            stored = np.ma.filled(np.ma.vstack(blocks), np.nan)
-            return np.asarray((stored * file.scales[0] + file.offsets[0]) * METRES_PER[_unit(file)])
-
-
-def read_terrain_geotiff(source: Source) -> Terrain:
-    """A handle on the heights."""
-    with _opened(source) as file:
-        if file.count != 1 or file.dtypes[0] == "uint8" or _unit(file) not in METRES_PER:
-            remedy = "An elevation model has one band of heights in metres."
-            raise source.error("this TIFF is no elevation model", remedy=remedy)
-        place = file.transform
-        if not file.crs or place.b or place.d:
-            remedy = "Give it a coordinate system with north up, for example with gdalwarp."
-            raise source.error("this TIFF does not lie on a known, upright grid", remedy=remedy)
-        check_size(source, file.height, file.width)
-        # The transform places the cells' corners, and a height holds at the centre.
-        y = place.f + place.e * (np.arange(file.height) + 0.5)
-        x = place.c + place.a * (np.arange(file.width) + 0.5)
-        grid = Grid.of(y, x, None if file.crs.is_geographic else file.crs.to_wkt())
-    return Terrain(source, grid, _GeotiffReader(source))
-
-
-def _unit(file: Any) -> str:
+def _band_unit(file: Any) -> str:
     return str(file.units[0] or "").lower()
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[Any]:
+def _open_geotiff(source: Source) -> Iterator[Any]:
     try:
         import rasterio
     except ImportError:
         remedy = "Install it with: pip install 'gnssmet[geotiff]'"
         raise source.error("GeoTIFF needs the extra `geotiff`", remedy=remedy) from None
-    content = packed_content(source)
+    content = unpacked_content(source)
     try:
         with warnings.catch_warnings(
             action="ignore", category=rasterio.errors.NotGeoreferencedWarning
@@ -257,14 +264,14 @@ def _opened(source: Source) -> Iterator[Any]:
         with file:
             yield file
     except (OSError, ValueError, rasterio.errors.RasterioError) as error:
-        raise source.error(f"this GeoTIFF cannot be read ({error})") from None
+        raise source.error(f"this GeoTIFF cannot be read ({error})") from error
 
 
 def _is_tiff(source: Source) -> bool:
     return source.head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
 
 
-GEOTIFF_FORMAT: Format = Format("Elevation model (GeoTIFF)", KIND, _is_tiff, read_terrain_geotiff)
-
-
-FORMATS = (NETCDF_FORMAT, GEOTIFF_FORMAT)
+FORMATS = (
+    Format("Elevation model (netCDF)", Kind.TERRAIN, _is_netcdf_terrain, read_terrain_netcdf),
+    Format("Elevation model (GeoTIFF)", Kind.TERRAIN, _is_tiff, read_terrain_geotiff),
+)

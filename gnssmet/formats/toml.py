@@ -43,7 +43,7 @@ def read_toml(file: Path) -> tuple[dict[str, Any], str]:
 def _parse(text: str, file: Path) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         return tomllib.loads(_TOKEN.sub(_with_literal_backslashes, text))
-    # Only now, for curly quotes within a valid file's text are meant.
+    # Repaired only after a failure: in a valid file, curly quotes are part of the text.
     text = re.sub(r"(?m)^```.*", "", text.translate(_TYPOGRAPHY))
     text = re.sub(r"(?im)= *(true|false) *(?=#|$)", lambda found: found[0].lower(), text)
     try:

@@ -11,8 +11,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray, TimeArray
-from gnssmet.formats.format import SIMULATED, Format
-from gnssmet.formats.netcdf import create_netcdf, open_netcdf
+from gnssmet.formats.format import SIMULATED, Format, Kind
+from gnssmet.formats.netcdf import (
+    LATITUDE,
+    LONGITUDE,
+    SURFACE_ALTITUDE,
+    NetcdfFile,
+    add_axis,
+    add_variable,
+    create_netcdf,
+    open_netcdf,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +45,7 @@ class TruthWriter:
         field.createVariable("ipw", "f4", ("time", "lat", "lon")).units = "mm"
 
     def add_rows(self, name: str, rows: "pd.DataFrame", floats: str = "f8") -> None:
-        """Extend a table. Its columns that have names hold indices into these."""
+        """Extend a table. A column listed in `names` holds indices into its list."""
         if name not in self._file.groups:
             self._add_table(name, rows, floats)
         group = self._file[name]
@@ -81,13 +90,13 @@ def write_terrain(path: Path, grid: Grid) -> None:
         _add_grid(file, grid)
 
 
-def read_truth_settings(path: Path) -> str:
+def read_truth_settings(path: NetcdfFile) -> str:
     """The JSON text given to `write_truth`."""
     with open_netcdf(path, FORMAT_VERSION) as file:
         return str(file["settings"].json)
 
 
-def read_truth_table(path: Path, name: str) -> "pd.DataFrame":
+def read_truth_table(path: NetcdfFile, name: str) -> "pd.DataFrame":
     """One table, with names, times and flags as such."""
     import pandas as pd
 
@@ -112,16 +121,11 @@ def _stored(values: np.ndarray) -> np.ndarray:
 
 
 def _add_grid(group: Any, grid: Grid) -> None:
-    axes = ("lat", "latitude", "degrees_north"), ("lon", "longitude", "degrees_east")
-    for (name, standard_name, units), values in zip(axes, grid, strict=False):
-        group.createDimension(name, len(values))
-        axis = group.createVariable(name, "f8", name)
-        axis.setncatts({"standard_name": standard_name, "units": units})
-        axis[:] = values
-    elevation = group.createVariable("elevation", "f4", ("lat", "lon"))
-    elevation.setncatts({"standard_name": "surface_altitude", "units": "m"})
-    elevation[:] = grid[2]
+    lat_deg, lon_deg, altitude_m = grid
+    add_axis(group, "lat", lat_deg, LATITUDE)
+    add_axis(group, "lon", lon_deg, LONGITUDE)
+    add_variable(group, "elevation", "f4", ("lat", "lon"), SURFACE_ALTITUDE)[:] = altitude_m
 
 
 # A run must not draw on the truth, so nothing is read.
-FORMAT = Format("simulated truth", "truth", lambda s: TITLE.encode() in s.head, lambda _: None)
+FORMAT = Format("simulated truth", Kind.TRUTH, lambda s: TITLE.encode() in s.head, lambda _: None)

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 from gnssmet.core.errors import InputError
 from gnssmet.formats import terrain
-from gnssmet.formats import terrain as model
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
 from gnssmet.formats.terrain import write_terrain_netcdf
@@ -80,7 +79,7 @@ def test_a_compressed_classic_file_is_read(tmp_path):
 
 @pytest.mark.parametrize("most", [3000, 7])
 def test_both_formats_place_their_cells_alike_also_when_thinned(most, tmp_path, monkeypatch):
-    monkeypatch.setattr(model, "MOST_READ_ON_AXIS", most)
+    monkeypatch.setattr(terrain, "MAX_WINDOW_NODES", most)
     tiff = write_tiff(tmp_path / "a", dataset()["elevation"].to_numpy()[None, ::-1].astype("i2"))
     for found in (read(tiff), saved(dataset(), tmp_path / "b")):
         places = np.array([47.33, 48.5, 48.55]), np.array([8.07, 9.5, 10.7])

@@ -20,7 +20,7 @@ from gnssmet.formats.fixed_width import (
     Text,
     character_matrix,
     format_fixed,
-    lines,
+    format_rows,
     parse_fixed,
     station_codes,
 )
@@ -78,7 +78,9 @@ def test_unpacking_stops_at_the_limit_of_a_kind_of_file(tmp_path):
 @given(st.lists(st.floats(-2e4, 2e4) | st.floats(), min_size=1), st.integers(1, 3))
 def test_a_number_keeps_its_width_and_is_right_or_marked_missing(values, decimals):
     with collect() as notices, np.errstate(over="ignore"):
-        text = b"".join(lines(pd.DataFrame({"x": values}), [Number("x", 7, decimals, 1, "?")]))
+        text = b"".join(
+            format_rows(pd.DataFrame({"x": values}), [Number("x", 7, decimals, 1, "?")])
+        )
     for value, line in zip(values, text.decode().splitlines(), strict=True):
         assert len(line) == 7
         if line.strip() == "?":
@@ -98,4 +100,4 @@ def test_station_codes_are_distinct_words_that_fit(names):
 
 def test_text_cannot_break_a_line():
     rows = pd.DataFrame({"name": ["a\n%=ENDTRO", "é"]})
-    assert b"".join(lines(rows, [Text("name", 4)])) == b"a?%=\n?   \n"
+    assert b"".join(format_rows(rows, [Text("name", 4)])) == b"a?%=\n?   \n"

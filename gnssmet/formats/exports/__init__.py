@@ -1,4 +1,7 @@
-"""Writers of the files that other programs read."""
+"""What an export draws on, and the formats that gnssmet writes but cannot read.
+
+SINEX_TRO and COST-716 are written beside their readers, in `solutions`.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -14,15 +17,21 @@ from gnssmet.formats.format import SIMULATED
 
 DayTable = Callable[[np.datetime64], pd.DataFrame]
 
+RAYS_TITLE = "GNSS rays through voxels"
+_FILE_NAMES = re.compile(
+    r".+\.(swd|neu|simulated\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif", re.IGNORECASE
+)
+TITLE_WITHIN_BYTES = 4096
+
 
 @dataclass(frozen=True)
 class Extract:
-    """What the writers draw on."""
+    """The part of a run that is exported, read one day at a time."""
 
     name: str
     simulated: bool
     stations: pd.DataFrame
-    """By name: position, `altitude_m`, the series' `first` and `last` time, its weakest `met`."""
+    """By name: position, `altitude_m`, the series' `first` and `last` time, its worst `met`."""
     dates: Sequence[np.datetime64]
     zenith_on: DayTable
     slants_on: DayTable
@@ -32,7 +41,7 @@ class Extract:
 
     @property
     def label(self) -> str:
-        """The name for a file's header; first the mark of a simulation, so that no cut loses it."""
+        """The name for a file's header. A simulation's mark comes first, to survive truncation."""
         return f"{SIMULATED} {self.name}" if self.simulated else self.name
 
     def slant_days(self) -> Iterator[pd.DataFrame]:
@@ -41,21 +50,14 @@ class Extract:
 
 
 def met_source_code(met_source: str) -> str:
-    """A source of pressure as SINEX_TRO and COST-716 name it. The weaker words sort first."""
+    """A source of pressure as SINEX_TRO and COST-716 name it. The least reliable sorts first."""
     if met_source.startswith((*CLIMATOLOGY_SOURCES, "imported")):
         return "NONE"
     return "OBS/LOCAL" if met_source == "barometer" else "NWP"
 
 
-RAYS_TITLE = "GNSS rays through voxels"
-_FILE_NAMES = re.compile(
-    r".+\.(swd|neu|simulated\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif", re.IGNORECASE
-)
-TITLE_WITHIN_BYTES = 4096
-
-
 def is_unreadable_export(path: Path) -> bool:
-    """Whether a file is one of `swd`, `geotiff` or `rays`."""
+    """Whether a file is an `swd`, `geotiff` or `rays` export, to be skipped without a warning."""
     if not path.is_file():
         return False
     if path.suffix.lower() == ".nc":

@@ -9,7 +9,11 @@ import pandas as pd
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.exports import RAYS_TITLE, Extract
-from gnssmet.formats.netcdf import create_netcdf
+from gnssmet.formats.netcdf import (
+    add_axis,
+    add_variable,
+    create_netcdf,
+)
 
 FORMAT_VERSION = 1
 AXES = {
@@ -68,15 +72,11 @@ def write_rays(
 
 def _write_grid(file: Any, edges: Mapping[str, FloatArray]) -> None:
     for axis, (units, meaning) in AXES.items():
-        centres = (edges[axis][1:] + edges[axis][:-1]) / 2
-        for name, values, of in (
-            (axis, centres, "centres"),
-            (f"{axis}_edge", edges[axis], "faces"),
-        ):
-            file.createDimension(name, len(values))
-            variable = file.createVariable(name, "f8", name)
-            variable.setncatts({"units": units, "long_name": f"{meaning} of the voxels' {of}"})
-            variable[:] = values
+        faces = edges[axis]
+        centres = (faces[1:] + faces[:-1]) / 2
+        for name, values, of in ((axis, centres, "centres"), (f"{axis}_edge", faces, "faces")):
+            described = {"units": units, "long_name": f"{meaning} of the voxels' {of}"}
+            add_axis(file, name, values, described)
 
 
 def _write_sites(file: Any, stations: pd.DataFrame) -> None:
@@ -84,8 +84,7 @@ def _write_sites(file: Any, stations: pd.DataFrame) -> None:
     file.createDimension("station_letters", max(len(name.encode()) for name in stations.index))
     file.createVariable("site", str, "site")[:] = stations.index.to_numpy(object)
     for column, units in SITE.items():
-        variable = file.createVariable(f"site_{column}", "f8", "site")
-        variable.units = units
+        variable = add_variable(file, f"site_{column}", "f8", ("site",), {"units": units})
         variable[:] = stations[column].to_numpy()
 
 

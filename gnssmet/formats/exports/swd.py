@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gnssmet.formats.exports import Extract
-from gnssmet.formats.fixed_width import Number, Text, lines, spaced, station_codes
+from gnssmet.formats.fixed_width import Number, Text, format_rows, spaced, station_codes
 from gnssmet.geodesy.time import modified_julian_date
 
 NAME_WIDTH = 4
@@ -20,5 +20,7 @@ def write_swd(extract: Extract, delays: Path, stations: Path) -> None:
     with delays.open("wb") as file:
         for slants in extract.slant_days():
             mjd = modified_julian_date(slants["time_gps"].to_numpy())
-            file.writelines(lines(slants.assign(mjd=mjd), fields))
-    stations.write_bytes(b"".join(lines(extract.stations.reset_index(), [name, *spaced(PLACE)])))
+            file.writelines(format_rows(slants.assign(mjd=mjd), fields))
+    stations.write_bytes(
+        b"".join(format_rows(extract.stations.reset_index(), [name, *spaced(PLACE)]))
+    )

@@ -1,4 +1,4 @@
-"""ANTEX antenna calibrations."""
+"""ANTEX antenna calibrations; written as version 1.4."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.format import Format, parsing
+from gnssmet.formats.format import Format, Kind, parsing
 from gnssmet.formats.rinex import header_line, parse_epoch
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.antennas import Antenna, Pattern
@@ -16,8 +16,40 @@ from gnssmet.geodesy.antennas import Antenna, Pattern
 ALWAYS_VALID = np.datetime64("1900-01-01", "ns"), np.datetime64("2200-01-01", "ns")
 
 
+@dataclass(frozen=True)
+class _Patterns:
+    """An entry's frequencies, parsed at the first call."""
+
+    entry: str
+    source: Source
+    line: int
+
+    def __call__(self) -> dict[str, Pattern]:
+        return self._parsed
+
+    @cached_property
+    def _parsed(self) -> dict[str, Pattern]:
+        with parsing(self.source, "an antenna") as place:
+            place.line = self.line
+            first, last, step = map(float, _required(self.entry, "ZEN1 / ZEN2 / DZEN").split())
+            if not (0 <= first < last <= 180 and step >= 0.1):
+                raise ValueError("its zenith angles make no grid")
+            angle_deg = np.arange(first, last + step / 2, step)
+            azimuth_step = float(_required(self.entry, "DAZI"))
+            rows = round(360 / azimuth_step) + 1 if azimuth_step else 0
+            blocks = re.findall(
+                r"^ {3}([A-Z][ \d]\d) +START OF FREQUENCY *\n(.*?)\n[^\n]*END OF FREQUENCY",
+                self.entry,
+                re.MULTILINE | re.DOTALL,
+            )
+            return {
+                name.replace(" ", "0"): _parse_pattern(body, angle_deg, rows)
+                for name, body in blocks
+            }
+
+
 def read_antex(source: Source) -> list[Antenna]:
-    """Every whole entry of the file."""
+    """Every complete antenna entry. Its patterns are parsed when first used."""
     text = source.text_bytes().decode("latin-1")
     if (_record(text[:20_000], "PCV TYPE / REFANT") or "A").startswith("R"):
         remedy = "Use absolute calibrations, such as igs20.atx."
@@ -45,6 +77,18 @@ def read_antex(source: Source) -> list[Antenna]:
     if not antennas:
         raise source.error("it holds no whole antenna")
     return antennas
+
+
+def antex_bytes(antennas: Iterable[Antenna], comment: str) -> bytes:
+    """A whole file, of antennas that are always valid and have one grid for all frequencies."""
+    lines = [
+        header_line("     1.4            M", "ANTEX VERSION / SYST"),
+        header_line("A", "PCV TYPE / REFANT"),
+        header_line(comment, "COMMENT"),
+        header_line("", "END OF HEADER"),
+        *(line for antenna in antennas for line in _entry_lines(antenna)),
+    ]
+    return "".join(lines).encode()
 
 
 def _entries(text: str) -> Iterator[tuple[int, str]]:
@@ -75,38 +119,7 @@ def _required(text: str, label: str) -> str:
     return content
 
 
-@dataclass(frozen=True)
-class _Patterns:
-    """An entry's frequencies, parsed at the first call."""
-
-    entry: str
-    source: Source
-    line: int
-
-    def __call__(self) -> dict[str, Pattern]:
-        return self._parsed
-
-    @cached_property
-    def _parsed(self) -> dict[str, Pattern]:
-        with parsing(self.source, "an antenna") as place:
-            place.line = self.line
-            first, last, step = map(float, _required(self.entry, "ZEN1 / ZEN2 / DZEN").split())
-            if not (0 <= first < last <= 180 and step >= 0.1):
-                raise ValueError("its zenith angles make no grid")
-            angle_deg = np.arange(first, last + step / 2, step)
-            azimuth_step = float(_required(self.entry, "DAZI"))
-            rows = round(360 / azimuth_step) + 1 if azimuth_step else 0
-            blocks = re.findall(
-                r"^ {3}([A-Z][ \d]\d) +START OF FREQUENCY *\n(.*?)\n[^\n]*END OF FREQUENCY",
-                self.entry,
-                re.MULTILINE | re.DOTALL,
-            )
-            return {
-                name.replace(" ", "0"): _pattern(body, angle_deg, rows) for name, body in blocks
-            }
-
-
-def _pattern(body: str, angle_deg: np.ndarray, azimuths: int) -> Pattern:
+def _parse_pattern(body: str, angle_deg: np.ndarray, azimuths: int) -> Pattern:
     offsets, symmetric, *by_azimuth = body.split("\n")
     rows = by_azimuth if azimuths else [symmetric]
     columns = range(8, 8 + 8 * len(angle_deg), 8)
@@ -115,21 +128,6 @@ def _pattern(body: str, angle_deg: np.ndarray, azimuths: int) -> Pattern:
     if len(rows) != max(azimuths, 1) or not np.isfinite(variation_mm.sum() + offset_mm.sum()):
         raise ValueError("its pattern is incomplete")
     return Pattern(offset_mm / 1000, angle_deg, variation_mm / 1000)
-
-
-FORMAT = Format("ANTEX", "antennas", lambda s: b"ANTEX VERSION / SYST" in s.head[:200], read_antex)
-
-
-def antex_bytes(antennas: Iterable[Antenna], comment: str) -> bytes:
-    """A whole file, of antennas that are always valid and have one grid for all frequencies."""
-    lines = [
-        header_line("     1.4            M", "ANTEX VERSION / SYST"),
-        header_line("A", "PCV TYPE / REFANT"),
-        header_line(comment, "COMMENT"),
-        header_line("", "END OF HEADER"),
-        *(line for antenna in antennas for line in _entry_lines(antenna)),
-    ]
-    return "".join(lines).encode()
 
 
 def _entry_lines(antenna: Antenna) -> Iterator[str]:
@@ -161,3 +159,8 @@ def _pattern_lines(pattern: Pattern, azimuth_step: float) -> Iterator[str]:
 
 def _millimetres(values_m: FloatArray, width: int) -> str:
     return "".join(f"{1000 * value:{width}.2f}" for value in values_m.tolist())
+
+
+FORMAT = Format(
+    "ANTEX", Kind.ANTENNAS, lambda s: b"ANTEX VERSION / SYST" in s.head[:200], read_antex
+)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.format import Format
+from gnssmet.formats.format import Format, Kind
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.tides import OceanLoading
 
@@ -15,7 +15,7 @@ PLACE = re.compile(r"lon/lat: *(-?\d+\.\d+) +(-?\d+\.\d+)")
 
 
 def read_blq(source: Source) -> list[OceanLoading]:
-    """Every whole site. The IGS file has a damaged one; a station that needs it is warned."""
+    """Every complete site. The IGS file has a damaged one; a station that needs it is warned."""
     sites: list[OceanLoading] = []
     rows: list[str] = []
     name, lon_deg, lat_deg = "", np.nan, np.nan
@@ -34,23 +34,8 @@ def read_blq(source: Source) -> list[OceanLoading]:
     return sites
 
 
-def _coefficients(rows: list[str]) -> FloatArray | None:
-    try:
-        table = np.array(" ".join(rows).split(), float).reshape(ROWS, CONSTITUENTS)
-    except ValueError:
-        return None
-    return table if np.abs(table[:3]).max() < 0.5 and np.isfinite(table.sum()) else None
-
-
-def _is_blq(source: Source) -> bool:
-    return source.head.lstrip().startswith(b"$$") and b"ocean" in source.head.lower()
-
-
-FORMAT = Format("BLQ ocean loading", "ocean loading", _is_blq, read_blq)
-
-
 def blq_bytes(sites: Iterable[OceanLoading], comment: str) -> bytes:
-    """A whole file."""
+    """A BLQ file of these sites."""
     lines = [
         "$$ Ocean loading displacement",
         f"$$ {comment}",
@@ -68,3 +53,18 @@ def blq_bytes(sites: Iterable[OceanLoading], comment: str) -> bytes:
         ]
         lines += [" " + "".join(f"{phase:7.1f}" for phase in row) for row in site.phase_deg]
     return "\n".join([*lines, "$$ END TABLE\n"]).encode()
+
+
+def _coefficients(rows: list[str]) -> FloatArray | None:
+    try:
+        table = np.array(" ".join(rows).split(), float).reshape(ROWS, CONSTITUENTS)
+    except ValueError:
+        return None
+    return table if np.abs(table[:3]).max() < 0.5 and np.isfinite(table.sum()) else None
+
+
+def _is_blq(source: Source) -> bool:
+    return source.head.lstrip().startswith(b"$$") and b"ocean" in source.head.lower()
+
+
+FORMAT = Format("BLQ ocean loading", Kind.OCEAN_LOADING, _is_blq, read_blq)

@@ -1,4 +1,4 @@
-"""RINEX clock files; only the satellites' clocks are read."""
+"""RINEX clock files, written as version 3.00. Only the satellites' clocks are read."""
 
 import math
 import re
@@ -7,8 +7,7 @@ import numpy as np
 
 from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
-from gnssmet.formats.format import Coverage, Format, parsing
-from gnssmet.formats.rinex import calendar, header_line, opening_lines
+from gnssmet.formats.format import Coverage, Format, Kind, parsing
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.orbits import Clocks
 from gnssmet.geodesy.time import to_gps_time
@@ -44,27 +43,21 @@ def read_clk(source: Source) -> Clocks:
     return Clocks(time, tuple(code.decode() for code in codes), offset_s, np.isfinite(offset_s))
 
 
-FORMAT = Format(
-    "RINEX clocks",
-    "clocks",
-    lambda s: rinex.file_type(s) == "C",
-    read_clk,
-    lambda clocks: Coverage(clocks.time),
-)
-
-
 def clk_bytes(clocks: Clocks, comment: str) -> bytes:
-    """A whole file."""
+    """A clock file with an AS record for each known offset."""
     names = clocks.satellites
     lines = [
-        opening_lines(3.0, "CLOCK DATA", names, comment),
-        header_line("   GPS", "TIME SYSTEM ID"),
-        header_line("     1    AS", "# / TYPES OF DATA"),
-        header_line(f"{len(names):6}", "# OF SOLN SATS"),
-        *(header_line(" ".join(names[i : i + 15]), "PRN LIST") for i in range(0, len(names), 15)),
-        header_line("", "END OF HEADER"),
+        rinex.opening_lines(3.0, "CLOCK DATA", names, comment),
+        rinex.header_line("   GPS", "TIME SYSTEM ID"),
+        rinex.header_line("     1    AS", "# / TYPES OF DATA"),
+        rinex.header_line(f"{len(names):6}", "# OF SOLN SATS"),
+        *(
+            rinex.header_line(" ".join(names[i : i + 15]), "PRN LIST")
+            for i in range(0, len(names), 15)
+        ),
+        rinex.header_line("", "END OF HEADER"),
     ]
-    for epoch, offsets_s in zip(calendar(clocks.time), clocks.offset_s.tolist(), strict=True):
+    for epoch, offsets_s in zip(rinex.calendar(clocks.time), clocks.offset_s.tolist(), strict=True):
         stamp = "{:4} {:02} {:02} {:02} {:02}{:10.6f}".format(*epoch)
         lines += [
             f"AS {name}  {stamp}  1   {offset_s:19.12E}\n"
@@ -72,3 +65,12 @@ def clk_bytes(clocks: Clocks, comment: str) -> bytes:
             if math.isfinite(offset_s)
         ]
     return "".join(lines).encode()
+
+
+FORMAT = Format(
+    "RINEX clocks",
+    Kind.CLOCKS,
+    lambda s: rinex.file_type(s) == "C",
+    read_clk,
+    lambda clocks: Coverage(clocks.time),
+)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from gnssmet.formats.format import Coverage, Format
+from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.tides import PolarMotion
 from gnssmet.geodesy.time import MJD_EPOCH, duration
@@ -27,7 +27,7 @@ def _is_erp(source: Source) -> bool:
 
 FORMAT = Format(
     "IGS Earth rotation",
-    "polar motion",
+    Kind.POLAR_MOTION,
     _is_erp,
     read_erp,
     lambda pole: Coverage(MJD_EPOCH + duration(86_400 * pole.mjd)),

@@ -6,14 +6,14 @@ import numpy as np
 
 from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
-from gnssmet.formats.format import Coverage, Format, number, parsing
+from gnssmet.formats.format import Coverage, Format, Kind, number, parsing
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.broadcast import Ephemeris
 from gnssmet.geodesy.time import to_gps_time
 
 FIELD = 19
 LINES = {"G": 7, "E": 7, "C": 7, "R": 4}
-"""Of a record, as far as it is used."""
+"""How many lines of a record are used, by constellation."""
 TIME_SCALES = {"G": "GPS", "E": "GAL", "C": "BDT", "R": "UTC"}
 # Version 4 also holds newer messages, whose fields mean other things.
 LEGACY_MESSAGES = ("LNAV", "FDMA", "INAV", "FNAV", "D1", "D2")
@@ -78,7 +78,7 @@ def _is_navigation(source: Source) -> bool:
 
 FORMAT = Format(
     "RINEX navigation",
-    "navigation",
+    Kind.NAVIGATION,
     _is_navigation,
     read_navigation,
     lambda records: Coverage(np.array([r.time for r in records])),

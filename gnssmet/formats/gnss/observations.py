@@ -1,4 +1,8 @@
-"""The header of a RINEX observation file."""
+"""RINEX observation files: versions 2 to 4 are read, plain or compact, and 3.04 is written.
+
+A file is first split into segments, each the epochs under one header, without parsing a number.
+Each segment's values are then parsed a column at a time.
+"""
 
 import re
 import subprocess
@@ -24,19 +28,31 @@ from gnssmet.formats.fixed_width import (
     format_fixed,
     parse_fixed,
 )
-from gnssmet.formats.format import Coverage, Format, number, parsing
-from gnssmet.formats.rinex import calendar, header_line, opening_lines
+from gnssmet.formats.format import Coverage, Format, Kind, number, parsing
 from gnssmet.formats.source import BLOCK_BYTES, Sink, Source, within_limit
 from gnssmet.geodesy.time import to_gps_time
 
 SYSTEMS = "GRECJSI"
 # Version 2 names no tracking mode; these are the ones that its codes stand for.
 VERSION_2_CODES = {"C1": "C1C", "P1": "C1P", "C2": "C2C", "P2": "C2P", "L1": "L1C", "L2": "L2P"}
-OWN_TIME_SCALE = {"R": "GLO", "C": "BDT"}
+DEFAULT_TIME_SCALE = {"R": "GLO", "C": "BDT"}
+
+POWER_FAILURE, MOVING, NEW_SITE, HEADER, EXTERNAL, CYCLE_SLIP_RECORDS = range(1, 7)  # epoch flags
+# Fortran may write no zero before the point. Version 2 has only its columns to tell an epoch from
+# values; version 3 has its mark, and some converters miss the columns.
+EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6 ])([ \d]{2}\d)")
+EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*|) +([0-6])([ \d]{2}\d| \d(?!\d))")
+SATELLITES_PER_LINE, VALUES_PER_LINE = 12, 5
+HEADER_START = rinex.VERSION_LABEL.encode()
+
+CRINEX_LABEL, LABEL_COLUMN = b"CRINEX VERS   / TYPE", 60
+
+FIELD, VALUE, DECIMALS = 16, 14, 3
+LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
 
 
 @dataclass(frozen=True)
-class ObservationHeader:
+class _Header:
     """The header's records that bear on the observations."""
 
     version: float
@@ -50,21 +66,233 @@ class ObservationHeader:
     glonass_channels: dict[int, int]
 
 
-def interpret(header: rinex.Header) -> ObservationHeader:
+@dataclass
+class _Segment:
+    """The epochs that one header describes."""
+
+    labels: rinex.Header
+    header: _Header
+    time: list[np.datetime64] = field(default_factory=list)
+    restarted: list[bool] = field(default_factory=list)
+    counts: list[int] = field(default_factory=list)
+    satellites: list[bytes] = field(default_factory=list)
+    """Version 2 only: three characters a record."""
+    records: list[bytes] = field(default_factory=list)
+
+    @cached_property
+    def lines_per_record(self) -> int:
+        """Version 2 wraps a satellite's values over several lines."""
+        return -(-len(self.header.codes["G"]) // VALUES_PER_LINE) if self.header.version < 3 else 1
+
+
+def read_observations(source: Source) -> list[Observations]:
+    """The ranges and phases of every constellation; one item for each marker in the file."""
+    data = source.text_bytes()
+    if b"COMPACT RINEX FORMAT" in data[:200]:
+        data = _expand_hatanaka(data, source)
+    segments, damaged = _split_epochs(data.removesuffix(b"\n").split(b"\n"), source)
+    del data
+    if not segments:
+        raise source.error("it holds no whole epoch", damaged[0] if damaged else None)
+    if damaged:
+        warn("input", f"{source}, line {damaged[0]}: {len(damaged)} damaged epochs are skipped.")
+    by_marker: dict[str, list[Observations]] = {}
+    for segment in segments:
+        part = _observations(segment, source)
+        if part.tracking:
+            by_marker.setdefault(part.marker, []).append(part)
+    if not by_marker:
+        raise source.error("it holds no range or phase", remedy="Give a file that has both.")
+    found = [join_observations(parts) for parts in by_marker.values()]
+    # The file's name can stand for one marker only.
+    return [found[0], *(replace(other, station=other.marker[:4]) for other in found[1:])]
+
+
+def observation_bytes(observations: Observations, comment: str) -> bytes:
+    """A RINEX 3.04 file, for a station that has records and one antenna setup."""
+    tracking = observations.tracking
+    width = 3 + FIELD * max(len(records.values) for records in tracking.values()) + 1
+    lines = np.vstack(
+        [_record_lines(system, records, width) for system, records in tracking.items()]
+    )
+    time = np.concatenate([records.time for records in tracking.values()])
+    order = np.argsort(time, kind="stable")
+    epochs, first, counts = np.unique(time[order], return_index=True, return_counts=True)
+    body, parts = lines[order].tobytes(), [_header_text(observations, epochs, comment).encode()]
+    for epoch, start, count in zip(
+        rinex.calendar(epochs), first.tolist(), counts.tolist(), strict=True
+    ):
+        parts.append(b"> %4d %02d %02d %02d %02d%11.7f  0%3d\n" % (*epoch, count))
+        parts.append(body[start * width : (start + count) * width])
+    return b"".join(parts)
+
+
+def coverage(stations: list[Observations]) -> Coverage:
+    """The epochs and stations of what was read."""
+    times = [
+        np.unique(records.time) for station in stations for records in station.tracking.values()
+    ]
+    return Coverage(np.concatenate(times), tuple(station.identity for station in stations))
+
+
+def _expand_hatanaka(data: bytes, source: Source) -> bytes:
+    """Plain RINEX, by the `hatanaka` package's crx2rnx. Its wrapper discards a truncated file."""
+    plain, error = within_limit(source, partial(_expand_each, data))
+    if error and not plain:
+        raise source.error(f"its Hatanaka compression is damaged ({error})")
+    if error:
+        warn("input", f"{source} is cut off or damaged ({error}). Whole epochs are used.")
+    return plain
+
+
+def _expand_each(data: bytes, sink: Sink) -> str:
+    """Files joined end to end are expanded one by one. Returns the first error message."""
+    starts = [max(found.start() - LABEL_COLUMN, 0) for found in re.finditer(CRINEX_LABEL, data)]
+    parts = (data[start:end] for start, end in pairwise([0, *starts[1:], len(data)]))
+    # A cut-off last line would expand to wrong numbers.
+    errors = [_crx2rnx(part[: part.rfind(b"\n") + 1], sink) for part in parts]
+    return next(filter(None, errors), "")
+
+
+def _crx2rnx(data: bytes, sink: Sink) -> str:
+    """Returns the program's error message; empty on success."""
+    name = "crx2rnx.exe" if sys.platform == "win32" else "crx2rnx"
+    command = [str(files("hatanaka.bin") / name), "-"]
+    with tempfile.TemporaryFile() as packed, tempfile.TemporaryFile() as messages:
+        packed.write(data)
+        packed.seek(0)
+        with subprocess.Popen(
+            command, stdin=packed, stdout=subprocess.PIPE, stderr=messages
+        ) as program:
+            while program.stdout and (block := program.stdout.read(BLOCK_BYTES)):
+                sink.write(block)
+        messages.seek(0)
+        words = messages.read(200).decode("latin-1").split("start>")[0].split()
+    return (" ".join(words) or "no reason given") if program.returncode else ""
+
+
+def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], list[int]]:
+    """The file's segments, and the lines at which damage made it skip to the next epoch."""
+    segment, index = _read_header(lines, 0, source)
+    segments, damaged, moving, resyncing, moving_epochs = [segment], [], False, False, 0
+    while index < len(lines):
+        line, old = lines[index], segment.header.version < 3
+        found = (EPOCH_V2 if old else EPOCH_V3).match(line)
+        if not found:
+            if HEADER_START in line:  # files joined end to end
+                segment, index = _read_header(lines, index, source)
+                segments.append(segment)
+                moving = False
+                continue
+            if line.strip() and not resyncing and not _is_comment(line):
+                damaged.append(index + 1)
+                resyncing = True
+            index += 1
+            continue
+        flag, count = int(found[2].strip() or 0), int(found[3].replace(b" ", b"0"))
+        if MOVING <= flag <= EXTERNAL:
+            moving = flag == MOVING or (moving and flag != NEW_SITE)
+            changed = _after_event(segment, lines, index + 1, count, source)
+            if changed is not segment:
+                segments.append(segment := changed)
+            index += 1 + count
+            continue
+        first = index + (max(-(-count // SATELLITES_PER_LINE), 1) if old else 1)
+        end = first + count * segment.lines_per_record
+        try:
+            time = rinex.parse_epoch(found[1])
+            records = _epoch_records(lines, first, end, segment)
+        except ValueError:
+            damaged += [] if resyncing else [index + 1]
+            index, resyncing = index + 1, True
+            continue
+        moving_epochs += moving
+        if flag != CYCLE_SLIP_RECORDS and not moving:
+            segment.time.append(time)
+            segment.restarted.append(flag == POWER_FAILURE)
+            segment.counts.append(count)
+            segment.records += records
+            if old:
+                listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
+                segment.satellites.append(listed[: 3 * count])
+        index, resyncing = end, False
+    segments = [segment for segment in segments if segment.records]
+    if moving_epochs:
+        cause = f"an event record says that the antenna moves during {moving_epochs} epochs"
+        remedy = "If it stood still, delete the record with event flag 2."
+        if not segments:
+            raise source.error(cause, remedy=remedy)
+        warn("input", f"{source}: {cause}, which are skipped. {remedy}")
+    return segments, damaged
+
+
+def _is_comment(line: bytes) -> bool:
+    return line[60:].strip() == b"COMMENT"
+
+
+def _epoch_records(lines: list[bytes], first: int, end: int, segment: _Segment) -> list[bytes]:
+    """An epoch's lines. One too few or too many would give values to the wrong satellites."""
+    records = lines[first:end]
+    missing = end - first - len(records)
+    if missing >= segment.lines_per_record:
+        raise ValueError("the file ends within an epoch")
+    if segment.header.version >= 3:
+        if b">" in b"".join(records):
+            raise ValueError("records are missing")
+    elif end < len(lines):
+        after = lines[end]
+        if not (EPOCH_V2.match(after) or HEADER_START in after or _is_comment(after)):
+            following = next((line for line in lines[end : end + 50] if line.strip()), b"")
+            cut_epoch_line = end == len(lines) - 1 and after[:4] == lines[first - 1][:4]
+            if (
+                following
+                and not cut_epoch_line
+                and (after.strip() or not EPOCH_V2.match(following))
+            ):
+                raise ValueError("the next epoch is not where it should be")
+    return records + [b""] * missing  # trailing blank lines are often trimmed
+
+
+def _read_header(lines: list[bytes], first: int, source: Source) -> tuple[_Segment, int]:
+    with parsing(source, "the header") as place:
+        place.line = first + 1
+        text = (lines[index].decode("latin-1") for index in range(first, len(lines)))
+        labels, count = rinex.parse_header(text)
+        return _Segment(labels, _interpret_header(labels)), first + count
+
+
+def _after_event(
+    segment: _Segment, lines: list[bytes], first: int, count: int, source: Source
+) -> _Segment:
+    """A new segment if the event's header lines change anything but comments."""
+    text = [line.decode("latin-1") for line in lines[first : first + count]]
+    with parsing(source, "an event record") as place:
+        place.line = first
+        changes, _ = rinex.parse_header([*text, "END OF HEADER"])
+        changes.pop("COMMENT", None)
+        for label in ("SYS / # / OBS TYPES", "GLONASS SLOT / FRQ #"):
+            if label in changes:  # these add to the earlier lines, constellation by constellation
+                changes[label] = segment.labels.get(label, []) + changes[label]
+        labels = segment.labels | changes
+        return _Segment(labels, _interpret_header(labels)) if changes else segment
+
+
+def _interpret_header(header: rinex.Header) -> _Header:
     """Raises ValueError or KeyError where a needed record is missing or unreadable."""
     version = rinex.version(header)
     codes = _codes_v2(header) if version < 3 else _codes_v3(header, version)
-    up, east, north = _triple(header, "ANTENNA: DELTA H/E/N")
+    up, east, north = _header_vector(header, "ANTENNA: DELTA H/E/N")
     stated_scale = "".join(re.findall("[A-Z]{3}", header.get("TIME OF FIRST OBS", [""])[0].upper()))
     try:
-        position = _triple(header, "APPROX POSITION XYZ")
+        position = _header_vector(header, "APPROX POSITION XYZ")
     except ValueError:
         position = (0.0, 0.0, 0.0)  # it is estimated anyway
-    return ObservationHeader(
+    return _Header(
         version=version,
         codes=codes,
         scales=_scales(header, codes),
-        time_scale=stated_scale or OWN_TIME_SCALE.get(header[rinex.VERSION_LABEL][0][40], "GPS"),
+        time_scale=stated_scale
+        or DEFAULT_TIME_SCALE.get(header[rinex.VERSION_LABEL][0][40], "GPS"),
         approximate_xyz_m=position,
         antenna=header.get("ANT # / TYPE", [""])[-1][20:40].rstrip(),
         eccentricity_enu_m=(east, north, up),
@@ -76,7 +304,7 @@ def interpret(header: rinex.Header) -> ObservationHeader:
     )
 
 
-def _triple(header: rinex.Header, label: str) -> tuple[float, float, float]:
+def _header_vector(header: rinex.Header, label: str) -> tuple[float, float, float]:
     line = header.get(label, [""])[-1]
     words = line.split()
     fields = words[:3] if len(words) >= 3 else [line[i : i + 14] for i in (0, 14, 28)]
@@ -126,212 +354,7 @@ def _scales(header: rinex.Header, codes: dict[str, list[str]]) -> dict[tuple[str
     return scales
 
 
-POWER_FAILURE, MOVING, NEW_SITE, HEADER, EXTERNAL, SLIP_LIST = range(1, 7)
-# Fortran may write no zero before the point. Version 2 has only its columns to tell an epoch from
-# values; version 3 has its mark, and some converters miss the columns.
-EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6 ])([ \d]{2}\d)")
-EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*|) +([0-6])([ \d]{2}\d| \d(?!\d))")
-SATELLITES_A_LINE, VALUES_A_LINE = 12, 5
-HEADER_START = rinex.VERSION_LABEL.encode()
-
-
-@dataclass
-class Segment:
-    """The epochs that one header describes."""
-
-    labels: rinex.Header
-    header: ObservationHeader
-    time: list[np.datetime64] = field(default_factory=list)
-    restarted: list[bool] = field(default_factory=list)
-    counts: list[int] = field(default_factory=list)
-    satellites: list[bytes] = field(default_factory=list)
-    """Version 2 only: three characters a record."""
-    records: list[bytes] = field(default_factory=list)
-
-    @cached_property
-    def lines_a_record(self) -> int:
-        """Version 2 wraps a satellite's values over several lines."""
-        return -(-len(self.header.codes["G"]) // VALUES_A_LINE) if self.header.version < 3 else 1
-
-
-def split_epochs(lines: list[bytes], source: Source) -> tuple[list[Segment], list[int]]:
-    """The file's segments, and the lines at which damage made it skip to the next epoch."""
-    segment, index = _read_header(lines, 0, source)
-    segments, damaged, moving, lost, under_way = [segment], [], False, False, 0
-    while index < len(lines):
-        line, old = lines[index], segment.header.version < 3
-        found = (EPOCH_V2 if old else EPOCH_V3).match(line)
-        if not found:
-            if HEADER_START in line:  # files joined end to end
-                segment, index = _read_header(lines, index, source)
-                segments.append(segment)
-                moving = False
-                continue
-            if line.strip() and not lost and not _is_comment(line):
-                damaged.append(index + 1)
-                lost = True
-            index += 1
-            continue
-        flag, count = int(found[2].strip() or 0), int(found[3].replace(b" ", b"0"))
-        if MOVING <= flag <= EXTERNAL:
-            moving = flag == MOVING or (moving and flag != NEW_SITE)
-            changed = _after_event(segment, lines, index + 1, count, source)
-            if changed is not segment:
-                segments.append(segment := changed)
-            index += 1 + count
-            continue
-        first = index + (max(-(-count // SATELLITES_A_LINE), 1) if old else 1)
-        end = first + count * segment.lines_a_record
-        try:
-            time = rinex.parse_epoch(found[1])
-            records = _whole_records(lines, first, end, segment)
-        except ValueError:
-            damaged += [] if lost else [index + 1]
-            index, lost = index + 1, True
-            continue
-        under_way += moving
-        if flag != SLIP_LIST and not moving:
-            segment.time.append(time)
-            segment.restarted.append(flag == POWER_FAILURE)
-            segment.counts.append(count)
-            segment.records += records
-            if old:
-                listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
-                segment.satellites.append(listed[: 3 * count])
-        index, lost = end, False
-    segments = [segment for segment in segments if segment.records]
-    if under_way:
-        cause = f"an event record says that the antenna moves during {under_way} epochs"
-        remedy = "If it stood still, delete the record with event flag 2."
-        if not segments:
-            raise source.error(cause, remedy=remedy)
-        warn("input", f"{source}: {cause}, which are skipped. {remedy}")
-    return segments, damaged
-
-
-def _is_comment(line: bytes) -> bool:
-    return line[60:].strip() == b"COMMENT"
-
-
-def _whole_records(lines: list[bytes], first: int, end: int, segment: Segment) -> list[bytes]:
-    """An epoch's lines. One too few or too many would give values to the wrong satellites."""
-    records = lines[first:end]
-    missing = end - first - len(records)
-    if missing >= segment.lines_a_record:
-        raise ValueError("the file ends within an epoch")
-    if segment.header.version >= 3:
-        if b">" in b"".join(records):
-            raise ValueError("records are missing")
-    elif end < len(lines):
-        after = lines[end]
-        if not (EPOCH_V2.match(after) or HEADER_START in after or _is_comment(after)):
-            following = next((line for line in lines[end : end + 50] if line.strip()), b"")
-            cut_epoch_line = end == len(lines) - 1 and after[:4] == lines[first - 1][:4]
-            if (
-                following
-                and not cut_epoch_line
-                and (after.strip() or not EPOCH_V2.match(following))
-            ):
-                raise ValueError("the next epoch is not where it should be")
-    return records + [b""] * missing  # trailing blank lines are often trimmed
-
-
-def _read_header(lines: list[bytes], first: int, source: Source) -> tuple[Segment, int]:
-    with parsing(source, "the header") as place:
-        place.line = first + 1
-        text = (lines[index].decode("latin-1") for index in range(first, len(lines)))
-        labels, count = rinex.parse_header(text)
-        return Segment(labels, interpret(labels)), first + count
-
-
-def _after_event(
-    segment: Segment, lines: list[bytes], first: int, count: int, source: Source
-) -> Segment:
-    """A new segment if the event's header lines change anything but comments."""
-    text = [line.decode("latin-1") for line in lines[first : first + count]]
-    with parsing(source, "an event record") as place:
-        place.line = first
-        changes, _ = rinex.parse_header([*text, "END OF HEADER"])
-        changes.pop("COMMENT", None)
-        for label in ("SYS / # / OBS TYPES", "GLONASS SLOT / FRQ #"):
-            if label in changes:  # these add to the earlier lines, constellation by constellation
-                changes[label] = segment.labels.get(label, []) + changes[label]
-        labels = segment.labels | changes
-        return Segment(labels, interpret(labels)) if changes else segment
-
-
-FIRST_LABEL, LABEL_COLUMN = b"CRINEX VERS   / TYPE", 60
-
-
-def is_compact(data: bytes) -> bool:
-    """Whether observation text is in the compact form."""
-    return b"COMPACT RINEX FORMAT" in data[:200]
-
-
-def expand(data: bytes, source: Source) -> bytes:
-    """Plain RINEX. The package's own wrapper would discard all of a file that is cut off."""
-    plain, complaint = within_limit(source, partial(_expand_each, data))
-    if complaint and not plain:
-        raise source.error(f"its Hatanaka compression is damaged ({complaint})")
-    if complaint:
-        warn("input", f"{source} is cut off or damaged ({complaint}). Whole epochs are used.")
-    return plain
-
-
-def _expand_each(data: bytes, sink: Sink) -> str:
-    """Files joined end to end are expanded one by one. Returns the first complaint."""
-    starts = [max(found.start() - LABEL_COLUMN, 0) for found in re.finditer(FIRST_LABEL, data)]
-    parts = (data[start:end] for start, end in pairwise([0, *starts[1:], len(data)]))
-    # A cut-off last line would expand to wrong numbers.
-    complaints = [_crx2rnx(part[: part.rfind(b"\n") + 1], sink) for part in parts]
-    return next(filter(None, complaints), "")
-
-
-def _crx2rnx(data: bytes, sink: Sink) -> str:
-    """Returns the program's complaint, if it has one."""
-    name = "crx2rnx.exe" if sys.platform == "win32" else "crx2rnx"
-    command = [str(files("hatanaka.bin") / name), "-"]
-    with tempfile.TemporaryFile() as packed, tempfile.TemporaryFile() as messages:
-        packed.write(data)
-        packed.seek(0)
-        with subprocess.Popen(
-            command, stdin=packed, stdout=subprocess.PIPE, stderr=messages
-        ) as program:
-            while program.stdout and (block := program.stdout.read(BLOCK_BYTES)):
-                sink.write(block)
-        messages.seek(0)
-        words = messages.read(200).decode("latin-1").split("start>")[0].split()
-    return (" ".join(words) or "no reason given") if program.returncode else ""
-
-
-FIELD, VALUE, DECIMALS = 16, 14, 3
-LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
-
-
-def read_observations(source: Source) -> list[Observations]:
-    """The ranges and phases of every constellation; one item for each marker in the file."""
-    data = source.text_bytes()
-    if is_compact(data):
-        data = expand(data, source)
-    segments, damaged = split_epochs(data.removesuffix(b"\n").split(b"\n"), source)
-    del data
-    if not segments:
-        raise source.error("it holds no whole epoch", damaged[0] if damaged else None)
-    if damaged:
-        warn("input", f"{source}, line {damaged[0]}: {len(damaged)} damaged epochs are skipped.")
-    by_marker: dict[str, list[Observations]] = {}
-    for segment in segments:
-        part = _observations(segment, source)
-        if part.tracking:
-            by_marker.setdefault(part.marker, []).append(part)
-    if not by_marker:
-        raise source.error("it holds no range or phase", remedy="Give a file that has both.")
-    found = [join_observations(parts) for parts in by_marker.values()]
-    # The file's name can stand for one marker only.
-    return [found[0], *(replace(other, station=other.marker[:4]) for other in found[1:])]
-
-
-def _observations(segment: Segment, source: Source) -> Observations:
+def _observations(segment: _Segment, source: Source) -> Observations:
     header = segment.header
     with parsing(source, "the header"):
         epochs = to_gps_time(np.array(segment.time), header.time_scale)
@@ -360,7 +383,7 @@ def _observations(segment: Segment, source: Source) -> Observations:
     )
 
 
-def _records(segment: Segment) -> tuple[Characters, Characters]:
+def _records(segment: _Segment) -> tuple[Characters, Characters]:
     """Each record's satellite, and its values side by side."""
     if segment.header.version >= 3:
         most = max(len(codes) for codes in segment.header.codes.values())
@@ -379,7 +402,7 @@ def _satellites(names: Characters, version: float) -> tuple[IntArray, IntArray, 
 
 
 def _tracking(
-    segment: Segment,
+    segment: _Segment,
     system: str,
     fields: Characters,
     time: TimeArray,
@@ -403,40 +426,6 @@ def _tracking(
             bits = LOST_LOCK_BIT | (HALF_CYCLE_BIT if header.version >= 3 else 0)
             lost_lock[code] = (fields[:, start + VALUE] & bits).astype(bool) | restarted
     return Tracking(time, prn, values, lost_lock), unreadable
-
-
-def coverage(stations: list[Observations]) -> Coverage:
-    """The epochs and stations of what was read."""
-    times = [
-        np.unique(records.time) for station in stations for records in station.tracking.values()
-    ]
-    return Coverage(np.concatenate(times), tuple(station.identity for station in stations))
-
-
-FORMAT = Format(
-    "RINEX observations",
-    "observations",
-    lambda s: rinex.file_type(s) == "O",
-    read_observations,
-    coverage,
-)
-
-
-def observation_bytes(observations: Observations, comment: str) -> bytes:
-    """A whole file, for a station that has records and one antenna setup."""
-    tracking = observations.tracking
-    width = 3 + FIELD * max(len(records.values) for records in tracking.values()) + 1
-    lines = np.vstack(
-        [_record_lines(system, records, width) for system, records in tracking.items()]
-    )
-    time = np.concatenate([records.time for records in tracking.values()])
-    order = np.argsort(time, kind="stable")
-    epochs, first, counts = np.unique(time[order], return_index=True, return_counts=True)
-    body, parts = lines[order].tobytes(), [_header_text(observations, epochs, comment).encode()]
-    for epoch, start, count in zip(calendar(epochs), first.tolist(), counts.tolist(), strict=True):
-        parts.append(b"> %4d %02d %02d %02d %02d%11.7f  0%3d\n" % (*epoch, count))
-        parts.append(body[start * width : (start + count) * width])
-    return b"".join(parts)
 
 
 def _record_lines(system: str, records: Tracking, width: int) -> Characters:
@@ -473,12 +462,21 @@ def _header_text(observations: Observations, epochs: TimeArray, comment: str) ->
         records.append(("", "GLONASS COD/PHS/BIS"))
     if len(epochs) > 1:
         records.append((f"{np.diff(epochs).min() / np.timedelta64(1, 's'):10.3f}", "INTERVAL"))
-    first = "{:6}{:6}{:6}{:6}{:6}{:13.7f}     GPS".format(*calendar(epochs[:1])[0])
+    first = "{:6}{:6}{:6}{:6}{:6}{:13.7f}     GPS".format(*rinex.calendar(epochs[:1])[0])
     records += [(first, "TIME OF FIRST OBS"), ("", "END OF HEADER")]
     systems = "".join(observations.tracking)
-    opening = opening_lines(3.04, "OBSERVATION DATA", systems, comment)
-    return opening + "".join(header_line(*record) for record in records)
+    opening = rinex.opening_lines(3.04, "OBSERVATION DATA", systems, comment)
+    return opening + "".join(rinex.header_line(*record) for record in records)
 
 
 def _continued(lead: str, rows: list[str]) -> list[str]:
     return [f"{' ' * len(lead) if index else lead} {row}" for index, row in enumerate(rows)]
+
+
+FORMAT = Format(
+    "RINEX observations",
+    Kind.OBSERVATIONS,
+    lambda s: rinex.file_type(s) == "O",
+    read_observations,
+    coverage,
+)

@@ -1,4 +1,4 @@
-"""SP3 orbits, versions a to d."""
+"""SP3 orbits and clocks: versions a to d are read, and d is written."""
 
 import re
 
@@ -7,7 +7,7 @@ import numpy as np
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.fixed_width import character_matrix, parse_fixed
-from gnssmet.formats.format import Coverage, Format, parsing
+from gnssmet.formats.format import Coverage, Format, Kind, parsing
 from gnssmet.formats.rinex import calendar, parse_epoch, system_letter
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.orbits import Clocks, Orbits
@@ -16,11 +16,13 @@ from gnssmet.geodesy.time import GPS_EPOCH, modified_julian_date, seconds_since,
 # One coordinate's accuracy, as the IGS states it for its products.
 FINAL_SIGMA_M, ULTRA_RAPID_SIGMA_M, PREDICTED_SIGMA_M = 0.025, 0.03, 0.05
 BROADCAST_SIGMA_M = 1.0
-NO_CLOCK_US = 999_999.0
-CLOCK_PREDICTED, MANOEUVRE, ORBIT_PREDICTED = 75, 78, 79
-ORBIT_RADIUS_M = (1.5e7, 5e7)
+NO_CLOCK_US = 999_999.999_999
+CLOCK_PREDICTED, MANOEUVRE, ORBIT_PREDICTED = 75, 78, 79  # columns of the flags
+PER_LINE, MIN_LINES = 17, 5  # of the header's list of satellites
+EPOCH = "{:4} {:2} {:2} {:2} {:2} {:11.8f}"
+ORBIT_RADIUS_M = (1.5e7, 5e7)  # a wide margin about medium and geostationary orbits
 # What rounding to picoseconds leaves in a second difference.
-STRAIGHT_S = 2.5e-12
+LINEAR_TOLERANCE_S = 2.5e-12
 
 
 def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
@@ -47,8 +49,8 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     if damaged := int(np.isnan(position_m).any(axis=1).sum()):
         warn("input", f"{source}: {damaged} unreadable orbit records are skipped.")
     radius_m = np.linalg.norm(position_m, axis=1)
-    flies = (radius_m > ORBIT_RADIUS_M[0]) & (radius_m < ORBIT_RADIUS_M[1])
-    position_m[~flies | (matrix[:, MANOEUVRE] == ord("M"))] = np.nan
+    in_orbit = (radius_m > ORBIT_RADIUS_M[0]) & (radius_m < ORBIT_RADIUS_M[1])
+    position_m[~in_orbit | (matrix[:, MANOEUVRE] == ord("M"))] = np.nan
 
     time, row = np.unique(labels, return_inverse=True)
     codes, column = np.unique([_satellite(record[1:4]) for record in records], return_inverse=True)
@@ -63,7 +65,8 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     measured_m = ULTRA_RAPID_SIGMA_M if predicted.any() else FINAL_SIGMA_M
     measured_m = BROADCAST_SIGMA_M if lines[0][52:55] == b"BCT" else measured_m
     sigma_m = np.where(predicted, PREDICTED_SIGMA_M, measured_m)
-    clock_s = np.where((np.abs(clock_us) < NO_CLOCK_US) & (clock_us != 0), 1e-6 * clock_us, np.nan)
+    known = (np.abs(clock_us) < int(NO_CLOCK_US)) & (clock_us != 0)
+    clock_s = np.where(known, 1e-6 * clock_us, np.nan)
     # Orbits fitted to the broadcast message, or extrapolated, come with such clocks too.
     estimated = lines[0][52:55] not in (b"BCT", b"EXT")
     measured = ~predicted & (matrix[:, CLOCK_PREDICTED] != ord("P")) & estimated
@@ -75,39 +78,10 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     )
 
 
-def _interpolated(offset_s: FloatArray) -> BoolArray:
-    """The epochs at which all clocks lie on straight lines, as between a dense file's real ones."""
-    bend_s = np.abs(np.diff(offset_s, 2, axis=0))
-    straight, known = (bend_s < STRAIGHT_S).sum(axis=1), np.isfinite(bend_s).sum(axis=1)
-    found = np.zeros(len(offset_s), bool)
-    found[1:-1] = (known > 0) & (straight == known)
-    # Clocks that never bend are a model's, and exact.
-    return found if (straight < known).any() else np.zeros_like(found)
-
-
-def _satellite(code: bytes) -> str:
-    text = code.decode("latin-1").ljust(3)
-    return (text[0].strip() or "G") + text[1:].replace(" ", "0")
-
-
-FORMAT = Format(
-    "SP3 orbits",
-    "orbits",
-    lambda s: bool(re.match(rb"#[a-d][PV]\d{4} ", s.head)),
-    read_sp3,
-    lambda read: Coverage(read[0].time),
-)
-
-
-PER_LINE, FEWEST_LINES = 17, 5
-_NO_CLOCK_WRITTEN_US = 999_999.999_999
-EPOCH = "{:4} {:2} {:2} {:2} {:2} {:11.8f}"
-
-
 def sp3_bytes(orbits: Orbits, clocks: Clocks, comment: str) -> bytes:
-    """A whole file. Both tables have the same satellites and two or more evenly spaced times."""
+    """An SP3-d file. Both tables have the same satellites and two or more evenly spaced times."""
     position_km = np.nan_to_num(orbits.position_m / 1000).tolist()
-    clock_us = np.nan_to_num(1e6 * clocks.offset_s, nan=_NO_CLOCK_WRITTEN_US).tolist()
+    clock_us = np.nan_to_num(1e6 * clocks.offset_s, nan=NO_CLOCK_US).tolist()
     lines = _header_lines(orbits, comment)
     for epoch, positions, offsets in zip(calendar(orbits.time), position_km, clock_us, strict=True):
         lines.append("*  " + EPOCH.format(*epoch))
@@ -118,6 +92,24 @@ def sp3_bytes(orbits: Orbits, clocks: Clocks, comment: str) -> bytes:
     return "\n".join([*lines, "EOF\n"]).encode()
 
 
+def _interpolated(offset_s: FloatArray) -> BoolArray:
+    """The epochs at which the provider interpolated all clocks linearly between estimates."""
+    second_difference_s = np.abs(np.diff(offset_s, 2, axis=0))
+    linear, known = (
+        (second_difference_s < LINEAR_TOLERANCE_S).sum(axis=1),
+        np.isfinite(second_difference_s).sum(axis=1),
+    )
+    found = np.zeros(len(offset_s), bool)
+    found[1:-1] = (known > 0) & (linear == known)
+    # Clocks that are linear throughout come from a model, and are exact.
+    return found if (linear < known).any() else np.zeros_like(found)
+
+
+def _satellite(code: bytes) -> str:
+    text = code.decode("latin-1").ljust(3)
+    return (text[0].strip() or "G") + text[1:].replace(" ", "0")
+
+
 def _header_lines(orbits: Orbits, comment: str) -> list[str]:
     time, names = orbits.time, orbits.satellites
     week, second = divmod(float(seconds_since(time[0], GPS_EPOCH)), 7 * 86_400)
@@ -125,7 +117,7 @@ def _header_lines(orbits: Orbits, comment: str) -> list[str]:
     step_s = float(seconds_since(time[1], time[0]))
     rows = [
         "".join(names[first : first + PER_LINE]) + "  0" * PER_LINE
-        for first in range(0, max(len(names), FEWEST_LINES * PER_LINE), PER_LINE)
+        for first in range(0, max(len(names), MIN_LINES * PER_LINE), PER_LINE)
     ]
     return [
         f"#dP{EPOCH.format(*calendar(time[:1])[0])} {len(time):7} ORBIT IGS20 FIT  SIM",
@@ -139,3 +131,12 @@ def _header_lines(orbits: Orbits, comment: str) -> list[str]:
         f"/* {comment}",
         *["/* "] * 3,
     ]
+
+
+FORMAT = Format(
+    "SP3 orbits",
+    Kind.ORBITS,
+    lambda s: bool(re.match(rb"#[a-d][PV]\d{4} ", s.head)),
+    read_sp3,
+    lambda read: Coverage(read[0].time),
+)

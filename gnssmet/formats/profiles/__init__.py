@@ -1,7 +1,6 @@
 """The air above the ground: soundings, weather models and radiometers."""
 
-from gnssmet.formats.profiles import igra, model_grib, model_netcdf, radiometer, wyoming
-from gnssmet.formats.profiles import soundings as sounding_table
+from gnssmet.formats.profiles import igra, model_grib, model_netcdf, radiometer, soundings, wyoming
 
 FORMATS = (
     igra.FORMAT,
@@ -9,6 +8,6 @@ FORMATS = (
     wyoming.FORMAT,
     model_netcdf.FORMAT,
     model_grib.FORMAT,
-    sounding_table.FORMAT,
+    soundings.FORMAT,
     radiometer.FORMAT,
 )

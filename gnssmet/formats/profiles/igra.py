@@ -9,7 +9,7 @@ from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.fixed_width import BLANK, MINUS, ZERO, Characters, character_matrix
-from gnssmet.formats.format import Format, parsing
+from gnssmet.formats.format import Format, Kind, parsing
 from gnssmet.formats.profiles.soundings import Soundings, dewpoint_vapour_hpa
 from gnssmet.formats.source import Source
 
@@ -144,14 +144,14 @@ def _vapour_hpa(
 
 FORMAT = Format(
     "IGRA 2 soundings",
-    "soundings",
+    Kind.SOUNDINGS,
     lambda s: bool(HEADER_LINE.match(s.head) or DERIVED_LINE.match(s.head)),
     read_igra,
     Soundings.coverage,
 )
 STATIONS_FORMAT = Format(
     "IGRA 2 station list",
-    "sonde stations",
+    Kind.SONDE_STATIONS,
     lambda s: bool(STATION_LINE.match(s.head)),
     read_igra_stations,
 )

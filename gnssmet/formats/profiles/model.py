@@ -12,10 +12,10 @@ from gnssmet.formats.format import Coverage
 from gnssmet.formats.grid import Grid
 from gnssmet.formats.source import Source
 
-KIND = "weather model"
-MOST_NODES = 30_000_000
+MAX_NODES = 30_000_000
 """In one level. A global grid of 0.1° has 6.5 million."""
-LOWEST_TOP_HPA, MIN_MODEL_LEVELS = 500.0, 4
+MAX_TOP_HPA, MIN_MODEL_LEVELS = 500.0, 4
+"""The least that makes a profile. A judgement: some 95 % of the vapour lies below 500 hPa."""
 HUMIDITIES = ("specific_humidity", "humidity_pct")
 # Values outside these ranges are marks for missing data, or in the wrong unit.
 RANGES = {
@@ -32,7 +32,7 @@ RANGES = {
 
 
 class Reader(Protocol):
-    """Gets numbers from a file."""
+    """Reads one field of one epoch from a file."""
 
     def __call__(self, name: str, epoch: int, rows: slice) -> np.ndarray:
         """A field on (level, row, column), in the unit of its name; NaN where it is missing."""
@@ -40,7 +40,7 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class ModelFile:
-    """A light handle. Heights are geopotential, and the surface fields are those at 2 m."""
+    """Read on demand. Heights are geopotential, and the surface fields are those at 2 m."""
 
     source: Source
     grid: Grid
@@ -80,18 +80,18 @@ def level_fields(source: Source, found: Collection[str]) -> list[str]:
 
 def check_levels(source: Source, levels_hpa: FloatArray) -> None:
     """Refuse levels that cannot make a profile."""
-    if len(levels_hpa) < MIN_MODEL_LEVELS or levels_hpa.min() > LOWEST_TOP_HPA:
+    if len(levels_hpa) < MIN_MODEL_LEVELS or levels_hpa.min() > MAX_TOP_HPA:
         cause = (
             f"it has geopotential, temperature and humidity on too few levels; at least "
-            f"{MIN_MODEL_LEVELS} are needed, up to {LOWEST_TOP_HPA:g} hPa or higher"
+            f"{MIN_MODEL_LEVELS} are needed, up to {MAX_TOP_HPA:g} hPa or higher"
         )
         raise source.error(cause, remedy="Download all pressure levels.")
 
 
 def check_size(source: Source, rows: int, columns: int) -> None:
     """Refuse a grid past the size limit."""
-    if rows * columns > MOST_NODES:
-        cause = f"its grid has more than {MOST_NODES:,} nodes, the limit"
+    if rows * columns > MAX_NODES:
+        cause = f"its grid has more than {MAX_NODES:,} nodes, the limit"
         raise source.error(cause, remedy="Cut out the region that you need.")
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from gnssmet.core.arrays import IntArray
 from gnssmet.core.notices import warn
-from gnssmet.formats.format import Format
+from gnssmet.formats.format import Format, Kind
 from gnssmet.formats.grid import Grid, projector
-from gnssmet.formats.netcdf import packed_content
+from gnssmet.formats.netcdf import unpacked_content
 from gnssmet.formats.profiles import model
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
@@ -47,6 +47,9 @@ _LOCK = threading.RLock()
 
 Index = dict[str, dict[tuple[np.datetime64, int], tuple[int, int]]]
 """By field, then by time and level in hPa: where its message starts, and its length."""
+
+START, END = b"GRIB", b"7777"
+BLOCK_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ def _scan(source: Source) -> tuple[Index, Grid, bool]:
     grids: dict[str, Grid] = {}
     hybrid = ice = False
     with _opened(source) as file:
-        for place in message_places(source, file):
+        for place in _message_places(source, file):
             message = _message(file, *place)
             surface, name = message["typeOfLevel"], message["shortName"]
             hybrid |= surface.startswith("hybrid") and name == "t"
@@ -190,7 +193,7 @@ def _opened(source: Source) -> Iterator[IO[bytes]]:
         remedy = "Install the extra: pip install 'gnssmet[grib]'."
         raise source.error("GRIB files need ecCodes", remedy=remedy) from None
     try:
-        content = packed_content(source)
+        content = unpacked_content(source)
         with _LOCK, source.path.open("rb") if content is None else io.BytesIO(content) as file:
             yield file
     except (
@@ -201,7 +204,7 @@ def _opened(source: Source) -> Iterator[IO[bytes]]:
         TypeError,
         LookupError,
     ) as error:
-        raise source.error(f"this GRIB file cannot be read ({error})") from None
+        raise source.error(f"this GRIB file cannot be read ({error})") from error
 
 
 def _message(file: IO[bytes], start: int, length: int) -> Any:
@@ -217,17 +220,11 @@ def _recognises(source: Source) -> bool:
     return start >= 0 and bool({1, 2} & set(source.head[start + 6 : start + 8]))
 
 
-FORMAT = Format(
-    "Weather model (GRIB)", model.KIND, _recognises, read_model_grib, ModelFile.coverage
-)
+def _message_places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]]:
+    """The start and length of each message. ecCodes can crash on one that is incomplete.
 
-
-START, END = b"GRIB", b"7777"
-BLOCK_BYTES = 4096
-
-
-def message_places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]]:
-    """The start and length of each message. Padding or bulletin headers may lie between them."""
+    Padding or bulletin headers may lie between them.
+    """
     size, start = file.seek(0, io.SEEK_END), 0
     while start < size:
         file.seek(start)
@@ -235,7 +232,7 @@ def message_places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]]
             start += BLOCK_BYTES - len(START)
             continue
         start += skip
-        if length := _whole_length(file, start, size):
+        if length := _verified_length(file, start, size):
             yield start, length
         else:
             warn("input", f"{source} is cut off or damaged at byte {start}. The rest is skipped.")
@@ -243,7 +240,7 @@ def message_places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]]
         start += length
 
 
-def _whole_length(file: IO[bytes], start: int, size: int) -> int:
+def _verified_length(file: IO[bytes], start: int, size: int) -> int:
     """Zero unless the lengths of the sections lead to the message's end."""
     file.seek(start)
     head = file.read(16)
@@ -256,3 +253,8 @@ def _whole_length(file: IO[bytes], start: int, size: int) -> int:
         section += int.from_bytes(file.read(width)) or size
     file.seek(min(section, size))
     return length if section == end and file.read(len(END)) == END else 0
+
+
+FORMAT = Format(
+    "Weather model (GRIB)", Kind.WEATHER_MODEL, _recognises, read_model_grib, ModelFile.coverage
+)

@@ -8,9 +8,15 @@ import numpy as np
 
 from gnssmet.core.arrays import IntArray, TimeArray
 from gnssmet.core.errors import InputError
-from gnssmet.formats.format import Format
+from gnssmet.formats.format import Format, Kind
 from gnssmet.formats.grid import Grid
-from gnssmet.formats.netcdf import axis_of, check_whole, open_foreign_netcdf, unit_of
+from gnssmet.formats.netcdf import (
+    axis_of,
+    check_not_truncated,
+    is_netcdf,
+    open_foreign_netcdf,
+    unit_of,
+)
 from gnssmet.formats.profiles import model
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.source import Source
@@ -69,7 +75,7 @@ class _Reader:
 def read_model_netcdf(source: Source) -> ModelFile:
     """A handle on the pressure levels, or else on the single levels."""
     with open_foreign_netcdf(source) as file:
-        check_whole(source, file)
+        check_not_truncated(source, file)
         if any(map(_is_model_level, file.variables.values())):
             raise model.on_model_levels(source)
         variables, level = _find(file, LEVEL_FIELDS, on_levels=True), ""
@@ -105,7 +111,7 @@ def _check_units(source: Source, file: Any, found: Collection[str]) -> None:
 
 
 def _recognises(source: Source) -> bool:
-    if not source.head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if not is_netcdf(source):
         return False
     try:
         with open_foreign_netcdf(source) as file:
@@ -178,5 +184,5 @@ def _times(variable: Any) -> TimeArray:
 
 
 FORMAT = Format(
-    "Weather model (netCDF)", model.KIND, _recognises, read_model_netcdf, ModelFile.coverage
+    "Weather model (netCDF)", Kind.WEATHER_MODEL, _recognises, read_model_netcdf, ModelFile.coverage
 )

@@ -4,7 +4,7 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from gnssmet.formats.format import Coverage, Format
+from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables import columns
 from gnssmet.formats.tables.columns import DEGREES, KELVINS, METRES, Column, Table
@@ -57,9 +57,13 @@ def read_radiometer(source: Source) -> pd.DataFrame:
 
 def _recognises(source: Source) -> bool:
     layout = layout_of(source, TABLE)
-    return layout is not None and not layout.lacking and "satellite" not in layout.matches
+    return layout is not None and not layout.missing and "satellite" not in layout.matches
 
 
 FORMAT = Format(
-    TABLE.name, "radiometer", _recognises, read_radiometer, lambda r: Coverage(r["time"].to_numpy())
+    TABLE.name,
+    Kind.RADIOMETER,
+    _recognises,
+    read_radiometer,
+    lambda r: Coverage(r["time"].to_numpy()),
 )

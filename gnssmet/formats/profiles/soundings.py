@@ -1,4 +1,4 @@
-"""Radiosonde ascents as their files report them."""
+"""Radiosonde ascents, and their plain table with a row for each level, such as Wyoming's CSV."""
 
 import csv
 from collections.abc import Sequence
@@ -12,13 +12,13 @@ import pandas as pd
 from gnssmet.atmosphere.thermodynamics import vapour_pressure_hpa
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.solution import TIME, table
-from gnssmet.formats.format import Coverage, Format
+from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.source import Source, decode
 from gnssmet.formats.tables import columns
-from gnssmet.formats.tables import values as times
 from gnssmet.formats.tables.columns import KELVINS, METRES, Column, Table, units
 from gnssmet.formats.tables.layout import split_cells
 from gnssmet.formats.tables.reading import layout_of, read_table
+from gnssmet.formats.tables.values import TIME_PARTS
 
 LAUNCH_COLUMNS = {
     "station": "str",
@@ -43,6 +43,37 @@ RANGES = {
     "temperature_k": (160.0, 335.0),
     "vapour_hpa": (0.0, 100.0),
 }
+
+MAX_GAP = np.timedelta64(20, "m")
+"""Rows of one station that are closer in time belong to one ascent."""
+MAX_DRIFT_DEG = 0.5
+"""Between two rows of one ascent. Both limits are judgements, far above what a balloon does."""
+GROUND_HPA = (400.0, 1100.0)
+GEOPOTENTIAL_HEADINGS = "geopotentialheight gph hght altitude alt height hgt z"
+HUMIDITIES = ["dewpoint_k", "humidity_pct", "mixing_ratio"]
+TABLE = Table(
+    "table of soundings",
+    (
+        replace(columns.STATION, aliases=f"{columns.STATION.aliases} wmoid wmo stationnumber"),
+        columns.TIME,
+        columns.LATITUDE,
+        columns.LONGITUDE,
+        # Its unit is settled afterwards, by the largest value; the median of an ascent cannot tell.
+        replace(columns.PRESSURE, limits=(0.01, 110_000), candidate_units="hpa"),
+        Column(
+            "geopotential_m",
+            GEOPOTENTIAL_HEADINGS,
+            METRES | units(gpm=1),
+            RANGES["geopotential_m"],
+            "m",
+        ),
+        replace(columns.TEMPERATURE, limits=RANGES["temperature_k"]),
+        Column("dewpoint_k", "dewpoint dewpointtemperature dwpt td", KELVINS, (130, 320), "c k"),
+        replace(columns.HUMIDITY, typical=(1.001, 105)),
+        Column("mixing_ratio", "mixingratio mixr", units(gkg=1e-3, kgkg=1), (0, 0.06), "gkg"),
+    ),
+    ("time", "pressure_hpa", "temperature_k"),
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +112,30 @@ class Soundings:
         return Coverage(self.launches["time"].agg(["min", "max"]).to_numpy())
 
 
+def read_sounding_table(source: Source) -> Soundings:
+    """The ascents, each from its highest pressure upward. Heights are above sea level."""
+    rows = read_table(source, TABLE)
+    if rows.filter(HUMIDITIES).isna().all(axis=None):
+        remedy = "Add a column of dew point, relative humidity or mixing ratio."
+        raise source.error("these soundings have no humidity", remedy=remedy)
+    rows = rows.reindex(columns=[column.name for column in TABLE.columns])
+    rows["station"] = rows["station"].astype("str").str.upper().fillna(PurePath(source.name).stem)
+    rows["pressure_hpa"] *= _pressure_factor(source, rows["pressure_hpa"].max())
+    rows = rows.sort_values(["station", "time"])
+    begins = (rows["station"] != rows["station"].shift()) | (rows["time"].diff() > MAX_GAP)
+    # Stations without names are told apart by their positions.
+    begins |= ((rows[["lat_deg", "lon_deg"]].diff() + 180) % 360 - 180).abs().max(
+        axis=1
+    ) > MAX_DRIFT_DEG
+    rows["launch"] = begins.cumsum() - 1
+    rows = rows.sort_values(["launch", "pressure_hpa"], ascending=[True, False])
+    ascents = rows.groupby("launch")
+    launches = ascents[["station", "lat_deg", "lon_deg"]].first()
+    launches = launches.assign(time=ascents["time"].min(), from_surface=True)
+    levels = rows[["launch", "pressure_hpa", "geopotential_m", "temperature_k"]]
+    return Soundings.of(launches, levels.assign(vapour_hpa=_vapour_hpa(rows)))
+
+
 def dewpoint_vapour_hpa(dewpoint_k: FloatArray, pressure_hpa: FloatArray) -> FloatArray:
     """The vapour pressure that a dew point stands for; NaN for an impossible one."""
     possible_k = np.where((dewpoint_k > 100) & (dewpoint_k < 335), dewpoint_k, np.nan)
@@ -98,53 +153,6 @@ def join_soundings(parts: Sequence[Soundings]) -> Soundings:
     ranked = ranked.sort_values(["station", "time", "lacking"])
     distinct = ranked.drop_duplicates(["station", "time", "lat_deg", "lon_deg"])
     return Soundings(launches, levels).take(distinct.index.to_numpy())
-
-
-LONGEST_PAUSE = np.timedelta64(20, "m")
-"""Rows of one station that are closer in time belong to one ascent."""
-JUMP_DEG = 0.5
-GROUND_HPA = (400.0, 1100.0)
-HEIGHTS = "geopotentialheight gph hght altitude alt height hgt z"
-HUMIDITIES = ["dewpoint_k", "humidity_pct", "mixing_ratio"]
-TABLE = Table(
-    "table of soundings",
-    (
-        replace(columns.STATION, aliases=f"{columns.STATION.aliases} wmoid wmo stationnumber"),
-        columns.TIME,
-        columns.LATITUDE,
-        columns.LONGITUDE,
-        # Its unit is settled afterwards, by the largest value; the median of an ascent cannot tell.
-        replace(columns.PRESSURE, limits=(0.01, 110_000), guesses="hpa"),
-        Column("geopotential_m", HEIGHTS, METRES | units(gpm=1), RANGES["geopotential_m"], "m"),
-        replace(columns.TEMPERATURE, limits=RANGES["temperature_k"]),
-        Column("dewpoint_k", "dewpoint dewpointtemperature dwpt td", KELVINS, (130, 320), "c k"),
-        replace(columns.HUMIDITY, usual=(1.001, 105)),
-        Column("mixing_ratio", "mixingratio mixr", units(gkg=1e-3, kgkg=1), (0, 0.06), "gkg"),
-    ),
-    ("time", "pressure_hpa", "temperature_k"),
-)
-
-
-def read_sounding_table(source: Source) -> Soundings:
-    """The ascents, each from its highest pressure upward. Heights are above sea level."""
-    rows = read_table(source, TABLE)
-    if rows.filter(HUMIDITIES).isna().all(axis=None):
-        remedy = "Add a column of dew point, relative humidity or mixing ratio."
-        raise source.error("these soundings have no humidity", remedy=remedy)
-    rows = rows.reindex(columns=[column.name for column in TABLE.columns])
-    rows["station"] = rows["station"].astype("str").str.upper().fillna(PurePath(source.name).stem)
-    rows["pressure_hpa"] *= _pressure_factor(source, rows["pressure_hpa"].max())
-    rows = rows.sort_values(["station", "time"])
-    begins = (rows["station"] != rows["station"].shift()) | (rows["time"].diff() > LONGEST_PAUSE)
-    # Stations without names are told apart by their places; a balloon does not jump that far.
-    begins |= ((rows[["lat_deg", "lon_deg"]].diff() + 180) % 360 - 180).abs().max(axis=1) > JUMP_DEG
-    rows["launch"] = begins.cumsum() - 1
-    rows = rows.sort_values(["launch", "pressure_hpa"], ascending=[True, False])
-    ascents = rows.groupby("launch")
-    launches = ascents[["station", "lat_deg", "lon_deg"]].first()
-    launches = launches.assign(time=ascents["time"].min(), from_surface=True)
-    levels = rows[["launch", "pressure_hpa", "geopotential_m", "temperature_k"]]
-    return Soundings.of(launches, levels.assign(vapour_hpa=_vapour_hpa(rows)))
 
 
 def _pressure_factor(source: Source, highest: float) -> float:
@@ -172,9 +180,9 @@ def _vapour_hpa(rows: pd.DataFrame) -> FloatArray:
 def _recognises(source: Source) -> bool:
     """A table of surface weather has the same headings, but its first rows do not climb."""
     layout = layout_of(source, TABLE)
-    if layout is None or layout.lacking:
+    if layout is None or layout.missing:
         return False
-    text = decode(source.head, source.hints.encoding).text
+    text = decode(source.head, source.hints.encoding)[0]
     try:
         cells = split_cells(text, layout, {match.position for match in layout.matches.values()})
     except csv.Error:
@@ -184,9 +192,9 @@ def _recognises(source: Source) -> bool:
         name: len(set(cells.columns[match.position][1:7]) - {""})
         for name, match in layout.matches.items()
     }
-    at_once = all(count <= 1 for name, count in distinct.items() if name in times.PARTS)
+    at_once = all(count <= 1 for name, count in distinct.items() if name in TIME_PARTS)
     climbs = at_once or distinct.get("geopotential_m", 0) > 3
     return distinct.get("station", 1) <= 1 and distinct["pressure_hpa"] > 3 and climbs
 
 
-FORMAT = Format(TABLE.name, "soundings", _recognises, read_sounding_table, Soundings.coverage)
+FORMAT = Format(TABLE.name, Kind.SOUNDINGS, _recognises, read_sounding_table, Soundings.coverage)

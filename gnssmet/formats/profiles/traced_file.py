@@ -8,7 +8,12 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.grid import Grid
-from gnssmet.formats.netcdf import create_netcdf
+from gnssmet.formats.netcdf import (
+    LATITUDE,
+    LONGITUDE,
+    add_variable,
+    create_netcdf,
+)
 
 FORMAT_VERSION = 1
 LAYERS = {
@@ -35,21 +40,20 @@ def write_traced(path: Path, grid: Grid, surface_m: FloatArray, surface: str) ->
         file.setncatts({"Conventions": "CF-1.8", "surface": surface})
         for name, size in zip(("time", "y", "x"), (None, *grid.shape), strict=True):
             file.createDimension(name, size)
-        time = file.createVariable("time", "f8", ("time",))
-        time.setncatts({"standard_name": "time", "units": "seconds since 1970-01-01"})
+        described = {"standard_name": "time", "units": "seconds since 1970-01-01"}
+        time = add_variable(file, "time", "f8", ("time",), described)
         lat_deg, lon_deg = grid.place(*np.indices(grid.shape))
-        for name, standard_name, units, values in (
-            ("lat", "latitude", "degrees_north", lat_deg),
-            ("lon", "longitude", "degrees_east", lon_deg),
-            ("altitude_m", "altitude", "m", surface_m),
+        for name, described, values in (
+            ("lat", LATITUDE, lat_deg),
+            ("lon", LONGITUDE, lon_deg),
+            ("altitude_m", {"standard_name": "altitude", "units": "m"}, surface_m),
         ):
-            variable = file.createVariable(name, "f4", ("y", "x"), zlib=True)
-            variable.setncatts({"standard_name": standard_name, "units": units})
-            variable[:] = values
-        for name, words in LAYERS.items():
-            variable = file.createVariable(name, "f4", ("time", "y", "x"), fill_value=np.nan)
+            add_variable(file, name, "f4", ("y", "x"), described, zlib=True)[:] = values
+        for name, long_name in LAYERS.items():
             units = UNITS[name.rsplit("_", 1)[1]]
-            variable.setncatts({"long_name": words, "units": units, "coordinates": "lat lon"})
+            described = {"long_name": long_name, "units": units, "coordinates": "lat lon"}
+            on = ("time", "y", "x")
+            variable = add_variable(file, name, "f4", on, described, fill_value=np.nan)
             variable.set_var_chunk_cache(0)  # or the library keeps many epochs in memory
 
         def append(epoch: np.datetime64, layers: Mapping[str, FloatArray]) -> None:

@@ -9,14 +9,14 @@ import numpy as np
 
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.notices import warn
-from gnssmet.formats.format import Format, number
+from gnssmet.formats.format import Format, Kind, number
 from gnssmet.formats.profiles.soundings import Soundings, dewpoint_vapour_hpa
+from gnssmet.formats.records import MONTHS
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
 
 HEADING = re.compile(rb"^ +PRES +HGHT +TEMP +DWPT\b", re.MULTILINE)
 TITLE = re.compile(r"(\w+) .*Observations at (\d\d)Z (\d\d) ([A-Z][a-z]{2}) (\d{4})")
-MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
 TAG = re.compile(r"<[^>]*>")
 FIELD = 7
 INFORMATION = {
@@ -64,7 +64,7 @@ def _sounding(lines: list[str]) -> tuple[dict[str, object], list[list[float]]]:
     if not (title := TITLE.search(lines[0])):
         raise ValueError("no title")
     station, hour, day, month, year = title.groups()
-    time = from_calendar(int(year), MONTHS.split().index(month) + 1, int(day), int(hour))
+    time = from_calendar(int(year), MONTHS.index(month.upper()) + 1, int(day), int(hour))
     levels, information = [], {}
     for line in lines[1:]:
         key, colon, value = line.partition(":")
@@ -82,7 +82,7 @@ def _sounding(lines: list[str]) -> tuple[dict[str, object], list[list[float]]]:
 
 FORMAT = Format(
     "Wyoming soundings",
-    "soundings",
+    Kind.SOUNDINGS,
     lambda s: bool(HEADING.search(s.head, 0, 4096)),
     read_wyoming,
     Soundings.coverage,

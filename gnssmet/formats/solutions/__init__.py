@@ -13,9 +13,7 @@ from gnssmet.formats.solutions import (
 )
 
 FORMATS = (
-    bernese.FORMAT,
-    bernese.CRD_FORMAT,
-    bernese.FRS_FORMAT,
+    *bernese.FORMATS,
     *(module.FORMAT for module in (sinex_tro, sinex, cost716, gipsy, rtklib, suominet)),
     *gamit.FORMATS,
     *pride.FORMATS,

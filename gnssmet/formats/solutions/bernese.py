@@ -1,4 +1,4 @@
-"""Bernese troposphere estimates (TRP)."""
+"""Bernese: troposphere estimates (TRP), coordinates (CRD), and residuals from RESFMT (FRS)."""
 
 import re
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import pandas as pd
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS, PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.formats.format import number, parsing
-from gnssmet.formats.records import parse_records, whole_lines
+from gnssmet.formats.records import numbered_lines, parse_records
 from gnssmet.formats.rinex import parse_epoch
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
@@ -26,12 +26,29 @@ DRY_VMF = 17
 """The a priori model with which MOD_U is a weather model's hydrostatic delay."""
 LINEAR_GRADIENTS = 2
 """The other gradient models agree with Chen and Herring's to first order."""
-NONSENSE = 9.99999
+NO_VALUE = 9.99999
 VALUES = ["zhd_m", "correction_m", "ztd_sigma_m", "ztd_m"]
 GRADIENTS = ["gradient_north_m", "north_sigma_m", "gradient_east_m", "east_sigma_m"]
 
-_HEADING = re.compile(rb"^ *STATION NAME +FLG .* MOD_U +CORR_U +SIGMA_U", re.MULTILINE)
-_VALUE = re.compile(r"-?\d*\.\d{4,5}")
+_TRP_HEADING = re.compile(rb"^ *STATION NAME +FLG .* MOD_U +CORR_U +SIGMA_U", re.MULTILINE)
+_TRP_VALUE = re.compile(r"-?\d*\.\d{4,5}")
+
+_CRD_HEADING = re.compile(r"^ *NUM +STATION NAME +X \(M\) +Y \(M\) +Z \(M\)", re.MULTILINE)
+_CRD_ROW = re.compile(r" *\d+ +(\S.*?)" + r" +(-?\d+\.\d{3,})" * 3 + r"(?: +(\S.*))?")
+
+PHASE, IONOSPHERE_FREE, OUTLIER = 1, 3, "*"
+_FRS_LEVELS = re.compile(rb"Difference level of observations: *(\d) sta\. *(\d) sat\. *(\d) epo")
+_FRS_ROW = re.compile(
+    r"(.{3})(.{6})(.{4}) +(\d+) +(\d+) +(-?\d*\.\d+(?:[DE][-+]\d+)?)(?: +([^\d\s.-]))?"
+    r"(?: +(-?\d*\.\d+) +(-?\d*\.\d+))?"
+)
+
+
+class _Baseline(NamedTuple):
+    stations: tuple[str, str]
+    first: np.datetime64
+    interval_s: int
+    kind: int
 
 
 def read_trp(source: Source) -> ImportedSolution:
@@ -47,8 +64,8 @@ def read_trp(source: Source) -> ImportedSolution:
                 warn("input", f"{source}: gradients of the linear model are not used.")
         if codes or not begun or line.lstrip().startswith(("STATION NAME", "---")):
             return None
-        values = [float(value) for value in _VALUE.findall(line[65:])]
-        if len(values) not in (4, 8) or _VALUE.sub("", line[65:]).strip():
+        values = [float(value) for value in _TRP_VALUE.findall(line[65:])]
+        if len(values) not in (4, 8) or _TRP_VALUE.sub("", line[65:]).strip():
             raise ValueError("a value is missing")
         if len(values) == 4 or gradient_model in (0, LINEAR_GRADIENTS):
             values[4:] = [np.nan] * 4
@@ -58,30 +75,14 @@ def read_trp(source: Source) -> ImportedSolution:
         end = parse_epoch(line[46:65]) if line[46:65].strip() else start
         return line[1:17].strip().upper(), start, end, *values
 
-    records = parse_records(source, whole_lines(source), parse, "delays")
+    records = parse_records(source, numbered_lines(source), parse, "delays")
     rows = pd.DataFrame(records, columns=["station", "time", "end", *VALUES, *GRADIENTS])
-    rows = rows[(rows[VALUES].abs() != NONSENSE).all(axis=1)]
+    rows = rows[(rows[VALUES].abs() != NO_VALUE).all(axis=1)]
     if rows.empty:
-        raise source.error(f"all its delays are marked {NONSENSE}", remedy="Check the solution.")
-    rows[GRADIENTS] = rows[GRADIENTS].where(rows[GRADIENTS].abs() != NONSENSE)
+        raise source.error(f"all its delays are marked {NO_VALUE}", remedy="Check the solution.")
+    rows[GRADIENTS] = rows[GRADIENTS].where(rows[GRADIENTS].abs() != NO_VALUE)
     rows = with_gradient_sigma(rows)
     return ImportedSolution(table(ZENITH_COLUMNS, _as_nodes(rows)[[*ZENITH_COLUMNS, "zhd_m"]]))
-
-
-def _as_nodes(rows: pd.DataFrame) -> pd.DataFrame:
-    """A constant piece becomes a node at its middle and one at each end, shared with the next."""
-    if (rows["end"] == rows["time"]).all():
-        return rows
-    length = rows.pop("end") - rows["time"]
-    nodes = pd.concat(rows.assign(time=rows["time"] + length * share) for share in (0, 0.5, 1))
-    return nodes.groupby(["station", "time"], as_index=False).mean()
-
-
-FORMAT = solution_format("Bernese TRP", lambda s: bool(_HEADING.search(s.head[:1500])), read_trp)
-
-
-_CRD_HEADING = re.compile(r"^ *NUM +STATION NAME +X \(M\) +Y \(M\) +Z \(M\)", re.MULTILINE)
-_ROW = re.compile(r" *\d+ +(\S.*?)" + r" +(-?\d+\.\d{3,})" * 3 + r"(?: +(\S.*))?")
 
 
 def read_crd(source: Source) -> list[Marker]:
@@ -95,36 +96,16 @@ def read_crd(source: Source) -> list[Marker]:
     def parse(line: str) -> Marker | None:
         if not line.strip():
             return None
-        if not (row := _ROW.fullmatch(line.rstrip())):
+        if not (row := _CRD_ROW.fullmatch(line.rstrip())):
             raise ValueError("not a name and three coordinates")
         return Marker(row[1].upper(), vector(row.group(2, 3, 4)), epoch, estimated=bool(row[5]))
 
     return parse_records(source, enumerate(lines[first:], first + 1), parse, "coordinates")
 
 
-CRD_FORMAT = coordinates_format(
-    "Bernese CRD", lambda s: bool(_CRD_HEADING.search(s.head[:1000].decode("latin-1"))), read_crd
-)
-
-
-PHASE, IONOSPHERE_FREE, OUTLIER = 1, 3, "*"
-_LEVELS = re.compile(rb"Difference level of observations: *(\d) sta\. *(\d) sat\. *(\d) epo")
-_RECORD = re.compile(
-    r"(.{3})(.{6})(.{4}) +(\d+) +(\d+) +(-?\d*\.\d+(?:[DE][-+]\d+)?)(?: +([^\d\s.-]))?"
-    r"(?: +(-?\d*\.\d+) +(-?\d*\.\d+))?"
-)
-
-
-class _Baseline(NamedTuple):
-    stations: tuple[str, str]
-    first: np.datetime64
-    interval_s: int
-    kind: int
-
-
 def read_frs(source: Source) -> ImportedSolution:
     """The ionosphere-free phase residuals that are not marked as outliers."""
-    found = _LEVELS.search(source.head)
+    found = _FRS_LEVELS.search(source.head)
     levels = b"".join(found.groups()) if found else b""
     if levels not in (b"000", b"110"):
         remedy = "Give the residuals of GPSEST, formatted with RESFMT."
@@ -141,14 +122,14 @@ def read_frs(source: Source) -> ImportedSolution:
         elif part == "Station":
             baselines[int(line[:3])] = _baseline(line)
         elif part == "Epoch":
-            return _record(line, baselines, double=levels == b"110")
+            return _residual_record(line, baselines, double=levels == b"110")
         return None
 
     what = "ionosphere-free phase residuals (frequency 3)"
-    records = parse_records(source, whole_lines(source), parse, what)
+    records = parse_records(source, numbered_lines(source), parse, what)
     columns = DOUBLE_DIFFERENCE_COLUMNS if levels == b"110" else PATH_COLUMNS
     rows = table(columns, pd.DataFrame(records, columns=list(columns)))
-    rows["residual_m"] *= _sign(source)
+    rows["residual_m"] *= _residual_sign(source)
     if levels == b"110":
         return ImportedSolution(double_differences=rows)
     if not rows["elevation_deg"].any():
@@ -156,7 +137,16 @@ def read_frs(source: Source) -> ImportedSolution:
     return ImportedSolution(paths=rows)
 
 
-def _sign(source: Source) -> int:
+def _as_nodes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Piecewise-constant estimates as nodes: one at each interval's middle and at its ends."""
+    if (rows["end"] == rows["time"]).all():
+        return rows
+    length = rows.pop("end") - rows["time"]
+    nodes = pd.concat(rows.assign(time=rows["time"] + length * share) for share in (0, 0.5, 1))
+    return nodes.groupby(["station", "time"], as_index=False).mean()
+
+
+def _residual_sign(source: Source) -> int:
     """GPSEST's residual is v = A x − b: computed less observed, the opposite of a delay."""
     if source.hints.bernese_residuals is None:
         warn(
@@ -173,8 +163,10 @@ def _baseline(line: str) -> _Baseline:
     return _Baseline(stations, first, int(line[86:91]), int(line[82:86]))
 
 
-def _record(line: str, baselines: dict[int, _Baseline], double: bool) -> tuple[object, ...] | None:
-    if not (row := _RECORD.fullmatch(line)):
+def _residual_record(
+    line: str, baselines: dict[int, _Baseline], double: bool
+) -> tuple[object, ...] | None:
+    if not (row := _FRS_ROW.fullmatch(line)):
         raise ValueError("not a residual")
     (a, b), first, interval_s, kind = baselines[int(row[1])]
     if kind != PHASE or int(row[3]) != IONOSPHERE_FREE or row[7] == OUTLIER:
@@ -189,8 +181,16 @@ def _record(line: str, baselines: dict[int, _Baseline], double: bool) -> tuple[o
     return a, time, satellite, float(row[9] or 0), float(row[8] or 0), residual_m
 
 
-FRS_FORMAT = solution_format(
-    "Bernese FRS",
-    lambda source: b"Difference level of observations" in source.head[:2000],
-    read_frs,
+FORMATS = (
+    solution_format("Bernese TRP", lambda s: bool(_TRP_HEADING.search(s.head[:1500])), read_trp),
+    coordinates_format(
+        "Bernese CRD",
+        lambda s: bool(_CRD_HEADING.search(s.head[:1000].decode("latin-1"))),
+        read_crd,
+    ),
+    solution_format(
+        "Bernese FRS",
+        lambda source: b"Difference level of observations" in source.head[:2000],
+        read_frs,
+    ),
 )

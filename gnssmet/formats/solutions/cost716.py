@@ -1,4 +1,7 @@
-"""COST-716, the format of E-GVAP: a block of samples for each station, with slants."""
+"""COST-716, the format of E-GVAP: a block of samples with slants for each station.
+
+Version 2.2a is written.
+"""
 
 import re
 from collections.abc import Iterator
@@ -15,9 +18,9 @@ from gnssmet.core.notices import warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract
-from gnssmet.formats.fixed_width import Number, Text, lines, plain, station_codes
+from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, station_codes
 from gnssmet.formats.format import SIMULATED
-from gnssmet.formats.records import Line, parse_records, whole_lines
+from gnssmet.formats.records import MONTHS, Line, numbered_lines, parse_records
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     Marker,
@@ -30,7 +33,6 @@ from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import DAY, from_calendar, to_gps_time
 
 HEADER_LINES, FIELD = 9, 7
-MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 SAMPLE = [
     "ztd_m",
     "ztd_sigma_m",
@@ -45,6 +47,34 @@ POOR_DELAY, FLAGS_INVALID = 1 << 6, 1 << 31
 # Ginan writes the gradients' delay at this elevation.
 GINAN_ELEVATION_DEG = 30.0
 
+NAME_WIDTH, MAX_SAMPLES, MM = 4, 9999, 1e3
+MAX_SLANT_OFFSET = pd.Timedelta(seconds=90)
+"""From a slant's epoch to the sample that it is written under: half the default interval."""
+CENTRED_TIME_BIT, SYSTEM_BITS = 1 << 5, {"G": 1 << 6, "R": 1 << 7, "E": 1 << 8}
+
+SAMPLE_FIELDS = (
+    Text("time", 18, lambda t: f"{t.hour:3d}{t.minute:3d}{t.second:3d} FFFFFFFF"),
+    Number("ztd_m", 7, 1, MM, "-9.9"),
+    Number("ztd_sigma_m", 7, 1, MM, "-9.9"),
+    Number("zwd_m", 7, 1, MM, "-9.9"),
+    Number("ipw_mm", 7, 1, 1, "-9.9"),
+    Number("pressure_hpa", 7, 1, 1, "-9.9"),
+    Number("temperature_k", 7, 1, 1, "-9.9"),
+    Number("humidity_pct", 7, 1, 1, "-9.9"),
+    Number("gradient_north_m", 7, 2, MM, "999.99"),
+    Number("gradient_east_m", 7, 2, MM, "999.99"),
+    Number("gradient_sigma_m", 7, 2, MM, "-9.99"),
+    Number("gradient_sigma_m", 7, 2, MM, "-9.99"),
+    Number("tec", 8, 3, 1, "-99.999"),
+)
+SLANT_FIELDS = (
+    Text("satellite", 4, lambda satellite: satellite.rjust(4)),
+    Number("total_m", 7, 1, MM, "-9.9"),
+    Number("total_sigma_m", 7, 1, MM, "-9.9"),
+    Number("azimuth_deg", 7, 1, 1, "-9.9"),
+    Number("elevation_deg", 7, 1, 1, "-9.9"),
+)
+
 
 @dataclass(frozen=True)
 class _Header:
@@ -56,7 +86,7 @@ class _Header:
 
 def read_cost716(source: Source) -> ImportedSolution:
     """Zenith delays, slant total delays and the antennas' positions."""
-    lines = whole_lines(source)
+    lines = numbered_lines(source)
     text = dict(lines)
     firsts = [index for index, (_, line) in enumerate(lines) if line.startswith("COST-716")]
     samples: dict[str, list[tuple[object, ...]]] = {}
@@ -64,7 +94,7 @@ def read_cost716(source: Source) -> ImportedSolution:
     for first, end in pairwise([*firsts, len(lines)]):
         number = lines[first][0]
         try:
-            header = _header([text.get(number + n, "") for n in range(HEADER_LINES)])
+            header = _read_header([text.get(number + n, "") for n in range(HEADER_LINES)])
         except (ValueError, IndexError, OverflowError):
             warn("input", f"{source}: the station whose header is at line {number} is unreadable.")
             continue
@@ -80,7 +110,34 @@ def read_cost716(source: Source) -> ImportedSolution:
     return ImportedSolution(table(ZENITH_COLUMNS, pd.concat(zenith)), tuple(markers), paths)
 
 
-def _header(lines: list[str]) -> _Header:
+def write_cost716(extract: Extract, path: Path) -> None:
+    """A block for each station and day. The samples are the epochs of the zenith series."""
+    codes, offered, written = station_codes(extract.stations.index, NAME_WIDTH), 0, 0
+    with path.open("wb") as file:
+        for date in extract.dates:
+            zenith, slants = extract.zenith_on(date), extract.slants_on(date)
+            zenith = zenith.assign(
+                time=zenith["time"].dt.round("s"), humidity_pct=np.nan, tec=np.nan
+            )
+            rows_of = slants.groupby("station", observed=True).indices
+            offered += len(slants)
+            for name, series in zenith.groupby("station"):
+                own = _slants_at_samples(slants.iloc[rows_of.get(name, [])], series["time"])
+                written += len(own)
+                for first in range(0, len(series), MAX_SAMPLES):
+                    samples = series.iloc[first : first + MAX_SAMPLES]
+                    file.write(_header_text(extract, name, codes[name], samples, own).encode())
+                    file.writelines(_sample_lines(samples, own))
+        file.write(b"-" * 100 + b"\n")
+    if written < offered:
+        warn(
+            "export",
+            f"COST-716 holds slants only at the times of its zenith samples: {written:,} of "
+            f"{offered:,}. The formats sinex-tro, swd and rays hold all.",
+        )
+
+
+def _read_header(lines: list[str]) -> _Header:
     name = lines[1][:4].strip().upper()
     lat_deg, lon_deg, height_m = (float(lines[3][n : n + 12]) for n in (0, 12, 24))
     day, month, year, hour, minute, second = re.split("[-: ]+", lines[4][:20].strip().upper())
@@ -108,12 +165,12 @@ def _read_body(
         if re.fullmatch(r" *-?\d{1,4}|-+", line):
             return None
         if line.lstrip()[0].isalpha():
-            total_mm, _, azimuth_deg, elevation_deg = _fields(line[4:], 4)
+            total_mm, _, azimuth_deg, elevation_deg = _parse_fields(line[4:], 4)
             slant = satellite_name(line[:4]), total_mm / 1000, azimuth_deg, elevation_deg
             return (name, time, *slant) if good and total_mm > 0 else None
         good = False
         time = _next_time(time, *(int(line[n : n + 3]) for n in (0, 3, 6)))
-        flags, values = int(line[10:18], 16), _fields(line[18:], len(SAMPLE) + len(GRADIENTS))
+        flags, values = int(line[10:18], 16), _parse_fields(line[18:], len(SAMPLE) + len(GRADIENTS))
         if good := bool(flags & FLAGS_INVALID or not flags & POOR_DELAY) and values[0] > 0:
             samples.append((name, time, header.gradient_scale, *values))
         return None
@@ -121,7 +178,7 @@ def _read_body(
     return parse_records(source, lines, parse)
 
 
-def _fields(text: str, count: int) -> list[float]:
+def _parse_fields(text: str, count: int) -> list[float]:
     if len(text) < FIELD * count:
         raise ValueError("the line is too short")
     return [float(text[n : n + FIELD]) for n in range(0, FIELD * count, FIELD)]
@@ -143,68 +200,7 @@ def _zenith(samples: list[tuple[object, ...]]) -> pd.DataFrame:
     return with_gradient_sigma(rows.drop(columns=["ipw_mm", "humidity_pct"]))
 
 
-FORMAT = solution_format(
-    "COST-716", lambda s: bool(re.search(rb"(?m)^COST-716 V", s.head[:2000])), read_cost716
-)
-
-
-NAME_WIDTH, MOST_SAMPLES, MM = 4, 9999, 1e3
-SLANT_REACH = pd.Timedelta(seconds=90)
-_MONTH_NAMES = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split()  # noqa: SIM905
-CENTRED_TIME_BIT, SYSTEM_BITS = 1 << 5, {"G": 1 << 6, "R": 1 << 7, "E": 1 << 8}
-
-SAMPLE_FIELDS = (
-    Text("time", 18, lambda t: f"{t.hour:3d}{t.minute:3d}{t.second:3d} FFFFFFFF"),
-    Number("ztd_m", 7, 1, MM, "-9.9"),
-    Number("ztd_sigma_m", 7, 1, MM, "-9.9"),
-    Number("zwd_m", 7, 1, MM, "-9.9"),
-    Number("ipw_mm", 7, 1, 1, "-9.9"),
-    Number("pressure_hpa", 7, 1, 1, "-9.9"),
-    Number("temperature_k", 7, 1, 1, "-9.9"),
-    Number("humidity_pct", 7, 1, 1, "-9.9"),
-    Number("gradient_north_m", 7, 2, MM, "999.99"),
-    Number("gradient_east_m", 7, 2, MM, "999.99"),
-    Number("gradient_sigma_m", 7, 2, MM, "-9.99"),
-    Number("gradient_sigma_m", 7, 2, MM, "-9.99"),
-    Number("tec", 8, 3, 1, "-99.999"),
-)
-SLANT_FIELDS = (
-    Text("satellite", 4, lambda satellite: satellite.rjust(4)),
-    Number("total_m", 7, 1, MM, "-9.9"),
-    Number("total_sigma_m", 7, 1, MM, "-9.9"),
-    Number("azimuth_deg", 7, 1, 1, "-9.9"),
-    Number("elevation_deg", 7, 1, 1, "-9.9"),
-)
-
-
-def write_cost716(extract: Extract, path: Path) -> None:
-    """A block for each station and day. The samples are the epochs of the zenith series."""
-    codes, offered, written = station_codes(extract.stations.index, NAME_WIDTH), 0, 0
-    with path.open("wb") as file:
-        for date in extract.dates:
-            zenith, slants = extract.zenith_on(date), extract.slants_on(date)
-            zenith = zenith.assign(
-                time=zenith["time"].dt.round("s"), humidity_pct=np.nan, tec=np.nan
-            )
-            rows_of = slants.groupby("station", observed=True).indices
-            offered += len(slants)
-            for name, series in zenith.groupby("station"):
-                own = _at_samples(slants.iloc[rows_of.get(name, [])], series["time"])
-                written += len(own)
-                for first in range(0, len(series), MOST_SAMPLES):
-                    samples = series.iloc[first : first + MOST_SAMPLES]
-                    file.write(_header_text(extract, name, codes[name], samples, own).encode())
-                    file.writelines(_samples(samples, own))
-        file.write(b"-" * 100 + b"\n")
-    if written < offered:
-        warn(
-            "export",
-            f"COST-716 holds slants only at the times of its zenith samples: {written:,} of "
-            f"{offered:,}. The formats sinex-tro, swd and rays hold all.",
-        )
-
-
-def _at_samples(slants: pd.DataFrame, sample_utc: pd.Series) -> pd.DataFrame:
+def _slants_at_samples(slants: pd.DataFrame, sample_utc: pd.Series) -> pd.DataFrame:
     """The slants of the epoch nearest to each sample, with that `sample`'s time."""
     utc = sample_utc.to_numpy()
     samples = pd.DataFrame({"sample": utc, "sample_gps": to_gps_time(utc, "UTC")})
@@ -214,7 +210,7 @@ def _at_samples(slants: pd.DataFrame, sample_utc: pd.Series) -> pd.DataFrame:
         left_on="time_gps",
         right_on="sample_gps",
         direction="nearest",
-        tolerance=SLANT_REACH,
+        tolerance=MAX_SLANT_OFFSET,
     ).dropna(subset="sample")
     distance = (matched["time_gps"] - matched["sample_gps"]).abs()
     nearest = matched["time_gps"][distance.groupby(matched["sample"]).idxmin()]
@@ -230,11 +226,11 @@ def _header_text(
     rows = [
         "-" * 100,
         _text_fields("COST-716 V2.2a", SIMULATED if extract.simulated else extract.name, "TEST"),
-        _text_fields(f"{code:4} XXXXXXXXX") + plain(name, 60).rstrip(),
+        _text_fields(f"{code:4} XXXXXXXXX") + printable(name, 60).rstrip(),
         _text_fields("UNKNOWN", "UNKNOWN"),
         f"{site.lat_deg:12.6f}{site.lon_deg % 360:12.6f}"
         f"{site.height_m:12.3f}{site.altitude_m:12.3f}{0:12.3f}",
-        _text_fields(_moment(samples["time"].iloc[0]), _moment(pd.Timestamp.now("UTC"))),
+        _text_fields(_format_time(samples["time"].iloc[0]), _format_time(pd.Timestamp.now("UTC"))),
         _text_fields("XXXX", f"GNSSMET V{__version__}", "UNKNOWN", site.met),
         f"{round(extract.zenith_step_s / 60):5d}{1440:5d}{1440:5d}",
         f"{flags:08X}",
@@ -243,9 +239,9 @@ def _header_text(
     return "\n".join(rows) + "\n"
 
 
-def _samples(samples: pd.DataFrame, slants: pd.DataFrame) -> Iterator[bytes]:
-    sample_lines = b"".join(lines(samples, SAMPLE_FIELDS)).splitlines(True)
-    slant_lines = b"".join(lines(slants, SLANT_FIELDS)).splitlines(True)
+def _sample_lines(samples: pd.DataFrame, slants: pd.DataFrame) -> Iterator[bytes]:
+    sample_lines = b"".join(format_rows(samples, SAMPLE_FIELDS)).splitlines(True)
+    slant_lines = b"".join(format_rows(slants, SLANT_FIELDS)).splitlines(True)
     firsts, ends = (slants["sample"].searchsorted(samples["time"], s) for s in ("left", "right"))
     for line, first, end in zip(sample_lines, firsts, ends, strict=True):
         yield b"".join([line, b"%4d\n" % (end - first), *slant_lines[first:end]])
@@ -253,10 +249,13 @@ def _samples(samples: pd.DataFrame, slants: pd.DataFrame) -> Iterator[bytes]:
 
 def _text_fields(*texts: str) -> str:
     """Texts of 20 characters, which start at columns 1, 26, 51 and 76."""
-    return "".join(plain(text, 20).ljust(25) for text in texts)
+    return "".join(printable(text, 20).ljust(25) for text in texts)
 
 
-def _moment(time: Any) -> str:
-    return (
-        f"{time:%d}-{_MONTH_NAMES[time.month - 1]}-{time:%Y %H:%M:%S}"  # %b depends on the locale
-    )
+def _format_time(time: Any) -> str:
+    return f"{time:%d}-{MONTHS[time.month - 1]}-{time:%Y %H:%M:%S}"  # %b depends on the locale
+
+
+FORMAT = solution_format(
+    "COST-716", lambda s: bool(re.search(rb"(?m)^COST-716 V", s.head[:2000])), read_cost716
+)

@@ -8,7 +8,7 @@ import pandas as pd
 from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.arrays import norm
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
-from gnssmet.formats.records import hint_for, parse_records, whole_lines
+from gnssmet.formats.records import numbered_lines, parse_records, setting_for_file
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     satellite_name,
@@ -24,7 +24,7 @@ GRADIENT_ELEVATION_DEG = 10.0
 """GAMIT's gradients are their delay at this elevation."""
 L1_WAVELENGTH_M = SPEED_OF_LIGHT_M_S / 1575.42e6
 SKY_RATE_DEG_S = (0.0055, 0.011)
-"""How fast a GPS satellite crosses the sky, from anywhere on the Earth."""
+"""The range of a GPS satellite's apparent angular rate, from anywhere on the Earth."""
 
 DELAYS = ["ztd_m", "zwd_m", "ztd_sigma_m", "ipw_mm", "ipw_sigma_mm"]
 WEATHER = ["pressure_hpa", "temperature_k", "zhd_m"]
@@ -57,7 +57,7 @@ def read_metutil(source: Source) -> ImportedSolution:
         time = from_calendar(int(year), 1, 1, int(hour), int(minute), float(second))
         return station, time + (int(day) - 1) * DAY, *values[:8], *gradients
 
-    records = parse_records(source, whole_lines(source), parse, "delays")
+    records = parse_records(source, numbered_lines(source), parse, "delays")
     rows = pd.DataFrame(records, columns=["station", "time", *columns])
     if rows["ztd_m"].median() > 100:  # an older layout is in metres
         rows[["ztd_m", "ztd_sigma_m", *GRADIENTS]] /= 1000
@@ -68,7 +68,7 @@ def read_metutil(source: Source) -> ImportedSolution:
 
 def read_dph(source: Source) -> ImportedSolution:
     """The ionosphere-free residuals of GPS satellites that were used in the solution."""
-    date = hint_for(source, source.hints.date)
+    date = setting_for_file(source, source.hints.date)
     if date is None:
         remedy = "Give it as reading.date = 2017-06-05 in network.toml, or with --set."
         raise source.error("a DPH file holds no date", remedy=remedy)
@@ -98,7 +98,7 @@ def read_dph(source: Source) -> ImportedSolution:
             cycles * L1_WAVELENGTH_M,
         )
 
-    records = parse_records(source, whole_lines(source), parse, "residuals")
+    records = parse_records(source, numbered_lines(source), parse, "residuals")
     rows = pd.DataFrame(records, columns=["station", "epoch", *list(PATH_COLUMNS)[2:]])
     _check_interval(source, rows)
     elapsed = duration((rows.pop("epoch").to_numpy() - 1) * source.hints.interval_s)
@@ -108,7 +108,7 @@ def read_dph(source: Source) -> ImportedSolution:
 
 
 def _check_interval(source: Source, rows: pd.DataFrame) -> None:
-    """The file does not state its interval, but the satellites' motion betrays a wrong one."""
+    """The file does not state its interval, but the satellites' motion reveals a wrong one."""
     rows = rows.sort_values(["station", "satellite", "epoch"])
     direction = local_axes(rows["elevation_deg"].to_numpy(), rows["azimuth_deg"].to_numpy())[:, 2]
     steps_deg = np.degrees(norm(np.diff(direction, axis=0)))[np.diff(rows["epoch"]) == 1]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.formats.records import parse_records, whole_lines
+from gnssmet.formats.records import numbered_lines, parse_records
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     Marker,
@@ -19,7 +19,7 @@ from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import duration
 
 J2000 = np.datetime64("2000-01-01T12:00", "ns")
-# Our word for each parameter, and the metres in its unit.
+# Each parameter's quantity, and the factor from its unit to metres.
 PARAMETERS = {
     "Trop.WetZ": ("wet", 1),
     "Trop.DryZ": ("dry", 1),
@@ -32,7 +32,10 @@ PARAMETERS = {
     **{f"STA {axis}   ": (axis, 1000) for axis in "XYZ"},
 }
 NOMINAL_DRY_SIGMA_M = 0.025
-"""Of a dry delay from the height alone. A wet delay estimated beside it takes up its error."""
+"""Of an a priori dry delay from the height alone, whose error the wet delay absorbs.
+
+A judgement: the weather moves the pressure by some 10 hPa, which is 23 mm of delay.
+"""
 
 _NUMBER = r" +-?\d*\.\d+(?:[eE][-+]\d+)?"
 _START = re.compile(rf"\s*\d{{8,10}}(?:\.\d*)?(?:{_NUMBER}){{3}} +[.A-Z]".encode())
@@ -40,7 +43,7 @@ _START = re.compile(rf"\s*\d{{8,10}}(?:\.\d*)?(?:{_NUMBER}){{3}} +[.A-Z]".encode
 
 def read_tdp(source: Source) -> ImportedSolution:
     """Zenith delays, gradients and positions."""
-    records = parse_records(source, whole_lines(source), _parse, "station parameters")
+    records = parse_records(source, numbered_lines(source), _parse, "station parameters")
     rows = pd.DataFrame(records, columns=["station", "parameter", "time_s", "value_m", "sigma_m"])
     rows = rows.drop_duplicates(["station", "parameter", "time_s"], keep="last").sort_values(
         "time_s"
@@ -71,18 +74,20 @@ def _parse(line: str) -> tuple[str, str, float, float, float] | None:
     station, parameter = found.groups() if found else (name[8:].strip(), name[:8])
     if parameter not in PARAMETERS:
         return None
-    word, metres = PARAMETERS[parameter]
+    quantity, metres = PARAMETERS[parameter]
     if not (station and abs(float(time_s)) < 6e9 and abs(float(value)) < 1e9):
         raise ValueError("no such station, time or value")
-    return station.upper(), word, float(time_s), float(value) * metres, float(sigma) * metres
+    return station.upper(), quantity, float(time_s), float(value) * metres, float(sigma) * metres
 
 
 def _series(parameters: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """At the epochs of the wet delay. Other parameters may be written less often."""
     time_s, wet_m, sigma_m = parameters["wet"][["time_s", "value_m", "sigma_m"]].to_numpy().T
 
-    def at_epochs(word: str, column: str = "value_m") -> np.ndarray:
-        return np.asarray(np.interp(time_s, parameters[word]["time_s"], parameters[word][column]))
+    def at_epochs(quantity: str, column: str = "value_m") -> np.ndarray:
+        return np.asarray(
+            np.interp(time_s, parameters[quantity]["time_s"], parameters[quantity][column])
+        )
 
     sigma_m = np.where(sigma_m > 0, sigma_m, np.nan)
     columns = {"time": J2000 + duration(time_s), "ztd_sigma_m": sigma_m}

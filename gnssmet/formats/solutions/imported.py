@@ -1,4 +1,4 @@
-"""What the readers of other programs' solutions return."""
+"""What the readers of other programs' solutions return, and the conventions that they share."""
 
 import re
 from collections import Counter
@@ -16,7 +16,7 @@ from gnssmet.core.solution import (
     ZENITH_COLUMNS,
     table,
 )
-from gnssmet.formats.format import Coverage, Format
+from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.frames import geodetic_to_ecef
 
@@ -26,8 +26,11 @@ GRADIENT_COLUMNS = {"station": "str", "start": TIME, "end": TIME} | dict.fromkey
 )
 STATION_KEYS = ("station", "station_a", "station_b")
 YEAR = np.timedelta64(31_557_600, "s")
-HUNDREDS = {"": "G", "1": "R", "2": "E", "3": "S", "4": "C", "5": "J"}
+BERNESE_SYSTEMS = {"": "G", "1": "R", "2": "E", "3": "S", "4": "C", "5": "J"}
 _STANDARD_NAME = re.compile(r"(\w{4})(\d\d[A-Z]{3})?( +\d{5}[MS]\d{3})?")
+
+_MEASURED = ["pressure_hpa", "temperature_k"]
+_WEATHER_COLUMNS = ["ztd_m", "zwd_m", "zhd_m", "tm_k", *_MEASURED]
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Marker:
     estimated: bool = True
     """False for an a priori value, which may be stale."""
     since: np.datetime64 | None = None
-    """When it began to hold, where a file has one position before a jump and another after."""
+    """Start of validity, where a file has one position before a discontinuity and one after."""
 
     @classmethod
     def at(cls, name: str, lat_deg: float, lon_deg: float, height_m: float) -> "Marker":
@@ -118,7 +121,7 @@ def with_gradient_sigma(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def short_name(name: str) -> str:
-    """The four characters of a standard name. Any other stays whole, lest two become one."""
+    """The four characters of a standard name. Any other is kept in full, to stay unique."""
     found = _STANDARD_NAME.fullmatch(name)
     return found[1] if found else name
 
@@ -128,7 +131,7 @@ def satellite_name(text: str) -> str:
     if found := re.fullmatch(
         r"(?:PRN ?)?([GRECJIS1-5]?) ?0?(\d\d|(?<!\d)\d)", text.strip().upper()
     ):
-        return f"{HUNDREDS.get(found[1], found[1])}{int(found[2]):02}"
+        return f"{BERNESE_SYSTEMS.get(found[1], found[1])}{int(found[2]):02}"
     raise ValueError(f"{text!r} is no satellite")
 
 
@@ -136,14 +139,14 @@ def solution_format(
     name: str, recognises: Callable[[Source], bool], read: Callable[[Source], ImportedSolution]
 ) -> Format:
     """A format of the kind `solution`."""
-    return Format(name, "solution", recognises, read, _coverage)
+    return Format(name, Kind.SOLUTION, recognises, read, _coverage)
 
 
 def coordinates_format(
     name: str, recognises: Callable[[Source], bool], read: Callable[[Source], list[Marker]]
 ) -> Format:
     """A format of the kind `coordinates`. Its content holds at any time."""
-    return Format(name, "coordinates", recognises, read)
+    return Format(name, Kind.COORDINATES, recognises, read)
 
 
 def _coverage(part: ImportedSolution) -> Coverage:
@@ -152,12 +155,11 @@ def _coverage(part: ImportedSolution) -> Coverage:
     return Coverage(np.unique(np.concatenate(times)), part.identities)
 
 
-_MEASURED = ["pressure_hpa", "temperature_k"]
-_WEATHER_COLUMNS = ["ztd_m", "zwd_m", "zhd_m", "tm_k", *_MEASURED]
-
-
 def known_weather(rows: pd.DataFrame, met_source: str) -> pd.DataFrame:
-    """The rows with only what a barometer or a weather model gave, by the file's word for it."""
+    """Keep the weather that the file's `met_source` credits to a barometer or a weather model.
+
+    Values from a climatology are dropped, so that better weather among the inputs replaces them.
+    """
     rows = rows.reindex(columns=rows.columns.union(_WEATHER_COLUMNS, sort=False))
     rows["ztd_m"] = rows["ztd_m"].fillna(rows["zhd_m"] + rows["zwd_m"])
     rows["zhd_m"] = rows["zhd_m"].fillna(rows["ztd_m"] - rows["zwd_m"])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
-from gnssmet.formats.records import parse_records, whole_lines
+from gnssmet.formats.records import numbered_lines, parse_records
 from gnssmet.formats.rinex import parse_epoch
 from gnssmet.formats.solutions.imported import (
     GRADIENT_COLUMNS,
@@ -81,7 +81,7 @@ def _read(
             return record and (station, *record)
         return None
 
-    records = parse_records(source, whole_lines(source), parse_line, what)
+    records = parse_records(source, numbered_lines(source), parse_line, what)
     return table(columns, pd.DataFrame(records, columns=list(columns)[: len(records[0])]))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from gnssmet.atmosphere.surface_models import saastamoinen_zhd
 from gnssmet.atmosphere.thermodynamics import standard_atmosphere
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.formats.records import parse_records, station_of_file, whole_lines
+from gnssmet.formats.records import numbered_lines, parse_records, station_of_file
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     Marker,
@@ -33,7 +33,7 @@ RECORDS = {
 
 def read_stat(source: Source) -> ImportedSolution:
     """Zenith delays, gradients, and the position with the smallest sigma."""
-    records = parse_records(source, whole_lines(source), _parse)
+    records = parse_records(source, numbered_lines(source), _parse)
     found = {
         kind: pd.DataFrame([row for of, row in records if of == kind], columns=["time", *names])
         for kind, (_, names) in RECORDS.items()
@@ -42,11 +42,11 @@ def read_stat(source: Source) -> ImportedSolution:
         remedy = "Process in a PPP mode, with the troposphere estimated."
         raise source.error("it holds no $TROP record of a PPP solution", remedy=remedy)
     station, markers = station_of_file(source), []
-    rows = _most_certain(found["$TROP"], "ztd_sigma_m").assign(station=station)
+    rows = _smallest_sigma(found["$TROP"], "ztd_sigma_m").assign(station=station)
     if len(positions := found["$POS"].sort_values("z_sigma")):
         markers.append(Marker(station, vector(positions[["x", "y", "z"]].iloc[0])))
     if markers and markers[0].on_earth and len(found["$TRPG"]):
-        rows = rows.merge(_most_certain(found["$TRPG"], "north_sigma_m"), "left", "time")
+        rows = rows.merge(_smallest_sigma(found["$TRPG"], "north_sigma_m"), "left", "time")
         rows[GRADIENTS] = rows[GRADIENTS].mul(rows["ztd_m"] - _dry_m(markers[0]), axis=0)
     return ImportedSolution(table(ZENITH_COLUMNS, with_gradient_sigma(rows)), tuple(markers))
 
@@ -62,13 +62,13 @@ def _parse(line: str) -> tuple[str, tuple[object, ...]] | None:
     return fields[0], (GPS_EPOCH + duration(elapsed_s), *map(float, fields[first:]))
 
 
-def _most_certain(rows: pd.DataFrame, sigma: str) -> pd.DataFrame:
+def _smallest_sigma(rows: pd.DataFrame, sigma: str) -> pd.DataFrame:
     """A combined solution holds each epoch twice: forward and backward."""
     return rows.sort_values(["time", sigma]).drop_duplicates("time")
 
 
 def _dry_m(marker: Marker) -> float:
-    """RTKLIB's gradients are shares of what the delay exceeds this by."""
+    """RTKLIB's a priori hydrostatic delay. Its gradients are fractions of the ZTD less this."""
     lat_deg, _, height_m = ecef_to_geodetic(np.array(marker.xyz_m))
     height_m = np.clip(height_m, 0, 9000)
     return float(saastamoinen_zhd(standard_atmosphere(height_m)[0], lat_deg, height_m))

@@ -1,4 +1,4 @@
-"""What SINEX and SINEX_TRO share: blocks, epochs and the description of sites."""
+"""SINEX coordinates and velocities, and what SINEX_TRO shares: blocks, epochs and sites."""
 
 import re
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ import numpy as np
 
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import number
-from gnssmet.formats.records import Line, parse_records, whole_lines
+from gnssmet.formats.records import Line, numbered_lines, parse_records
 from gnssmet.formats.solutions.imported import Marker, coordinates_format, vector
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
@@ -17,6 +17,10 @@ from gnssmet.geodesy.time import from_calendar
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 _DEGREES = re.compile(r" (-?\d+\.\d{3,}) +(-?\d+\.\d{3,}) +(-?\d+\.\d+)( +-?\d+\.\d+)?$")
 _SEXAGESIMAL = re.compile(r" +(-?\d+) +(-?\d+) +(-?\d*\.\d+)" * 2 + r" +(-?\d*\.\d+)$")
+
+POSITION, VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
+_SolutionKey = tuple[str, str, str]
+"""Site, point and solution number. A new number begins after each discontinuity."""
 
 
 @dataclass
@@ -29,93 +33,12 @@ class Block:
     lines: list[Line] = field(default_factory=list)
 
 
-def read_blocks(source: Source) -> list[Block]:
-    """The blocks in order, without the matrices. Spliced files repeat them."""
-    blocks, block = [], None
-    for line_number, line in whole_lines(source):
-        if line[0] == "+":
-            blocks.append(block := Block(line[1:].strip().upper().replace("//", "/")))
-        elif line[0] in "-%":
-            block = None
-        elif block and line[0] == "*":
-            block.heading = block.heading if block.lines else line[1:]
-        elif block and line.strip(" .") and "MATRIX" not in block.name:
-            block.lines.append((line_number, line))
-    if block:
-        warn("input", f"{source} ends within {block.name}. What comes before is used.")
-    return blocks
-
-
-def lines_of(blocks: Iterable[Block], *names: str) -> list[Line]:
-    """The lines of all blocks with one of these names."""
-    return [line for block in blocks if block.name in names for line in block.lines]
-
-
-@lru_cache(maxsize=4096)
-def parse_epoch(text: str) -> np.datetime64:
-    """A time from `YY:DDD:SSSSS` or `YYYY:DDD:SSSSS`. Raises ValueError."""
-    year, day, second = text.split(":")
-    if not (1 <= int(day) <= 366 and 0 <= float(second) <= 86_400):
-        raise ValueError(f"no such epoch: {text}")
-    elapsed_ms = round(1000 * ((int(day) - 1) * 86_400 + float(second)))
-    return from_calendar(int(year), 1, 1) + np.timedelta64(elapsed_ms, "ms")
-
-
-def site_markers(source: Source, blocks: list[Block]) -> list[Marker]:
-    """A troposphere file's markers, from its coordinates or else from its list of sites."""
-    exact = lines_of(blocks, "TROP/STA_COORDINATES", "SITE/COORDINATES")
-    markers = parse_records(source, lines_of(blocks, "SITE/ID"), _approximate)
-    markers += parse_records(source, exact, _exact)
-    by_name = {marker.name: marker for marker in markers if marker.on_earth}
-    return with_antenna_heights(source, blocks, by_name.values())
-
-
-def with_antenna_heights(
-    source: Source, blocks: list[Block], markers: Iterable[Marker]
-) -> list[Marker]:
-    """The markers with the last antenna height that the file gives each."""
-
-    def parse(line: str) -> tuple[str, float] | None:
-        found = re.search(r" UNE +(-?\d*\.\d+)", line)
-        return (line.split()[0].upper(), float(found[1])) if found else None
-
-    up_m = dict(parse_records(source, lines_of(blocks, "SITE/ECCENTRICITY"), parse))
-    return [replace(marker, antenna_up_m=up_m.get(marker.name, 0.0)) for marker in markers]
-
-
-def _exact(line: str) -> Marker:
-    name, rest = line.split(None, 1)
-    return Marker(name.upper(), vector(_DECIMAL.findall(rest)[:3]))
-
-
-def _approximate(line: str) -> Marker | None:
-    name = line.split()[0].upper()
-    if found := _SEXAGESIMAL.search(line):
-        lon_deg, lat_deg = _angle_deg(found.group(1, 2, 3)), _angle_deg(found.group(4, 5, 6))
-        height_m = float(found[7])
-    elif found := _DEGREES.search(line):
-        lon_deg, lat_deg, height_m = vector(found.group(1, 2, 3))
-    else:
-        return None
-    return Marker.at(name, lat_deg, lon_deg, height_m) if lat_deg or lon_deg else None
-
-
-def _angle_deg(parts: tuple[str, ...]) -> float:
-    size = sum(abs(float(part)) / 60.0**place for place, part in enumerate(parts))
-    return -size if "-" in "".join(parts) else size
-
-
-POSITION, VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
-Key = tuple[str, str, str]
-"""Site, point and solution number. A new number begins after each jump in the position."""
-
-
 def read_sinex_coordinates(source: Source) -> list[Marker]:
     """A marker for each solution number of each site."""
     blocks = read_blocks(source)
-    starts = dict(parse_records(source, lines_of(blocks, "SOLUTION/EPOCHS"), _start))
-    estimates = lines_of(blocks, "SOLUTION/ESTIMATE")
-    values: dict[Key, dict[str, float]] = {}
+    starts = dict(parse_records(source, _lines_of(blocks, "SOLUTION/EPOCHS"), _start))
+    estimates = _lines_of(blocks, "SOLUTION/ESTIMATE")
+    values: dict[_SolutionKey, dict[str, float]] = {}
     epochs = {}
     for key, kind, epoch, value in parse_records(source, estimates, _estimate, "coordinates"):
         values.setdefault(key, {})[kind] = value
@@ -134,15 +57,91 @@ def read_sinex_coordinates(source: Source) -> list[Marker]:
     ]
     if not markers:
         raise source.error("no site in it has all three coordinates")
-    return with_antenna_heights(source, blocks, markers)
+    return _with_antenna_heights(source, blocks, markers)
 
 
-def _start(line: str) -> tuple[Key, np.datetime64] | None:
+def read_blocks(source: Source) -> list[Block]:
+    """The blocks in order, without the matrices. Spliced files repeat them."""
+    blocks, block = [], None
+    for line_number, line in numbered_lines(source):
+        if line[0] == "+":
+            blocks.append(block := Block(line[1:].strip().upper().replace("//", "/")))
+        elif line[0] in "-%":
+            block = None
+        elif block and line[0] == "*":
+            block.heading = block.heading if block.lines else line[1:]
+        elif block and line.strip(" .") and "MATRIX" not in block.name:
+            block.lines.append((line_number, line))
+    if block:
+        warn("input", f"{source} ends within {block.name}. What comes before is used.")
+    return blocks
+
+
+def _lines_of(blocks: Iterable[Block], *names: str) -> list[Line]:
+    """The lines of all blocks with one of these names."""
+    return [line for block in blocks if block.name in names for line in block.lines]
+
+
+@lru_cache(maxsize=4096)
+def parse_epoch(text: str) -> np.datetime64:
+    """A time from `YY:DDD:SSSSS` or `YYYY:DDD:SSSSS`. Raises ValueError."""
+    year, day, second = text.split(":")
+    if not (1 <= int(day) <= 366 and 0 <= float(second) <= 86_400):
+        raise ValueError(f"no such epoch: {text}")
+    elapsed_ms = round(1000 * ((int(day) - 1) * 86_400 + float(second)))
+    return from_calendar(int(year), 1, 1) + np.timedelta64(elapsed_ms, "ms")
+
+
+def site_markers(source: Source, blocks: list[Block]) -> list[Marker]:
+    """A troposphere file's markers, from its coordinates or else from its list of sites."""
+    exact = _lines_of(blocks, "TROP/STA_COORDINATES", "SITE/COORDINATES")
+    markers = parse_records(source, _lines_of(blocks, "SITE/ID"), _site_id_marker)
+    markers += parse_records(source, exact, _cartesian_marker)
+    by_name = {marker.name: marker for marker in markers if marker.on_earth}
+    return _with_antenna_heights(source, blocks, by_name.values())
+
+
+def _with_antenna_heights(
+    source: Source, blocks: list[Block], markers: Iterable[Marker]
+) -> list[Marker]:
+    """The markers with the last antenna height that the file gives each."""
+
+    def parse(line: str) -> tuple[str, float] | None:
+        found = re.search(r" UNE +(-?\d*\.\d+)", line)
+        return (line.split()[0].upper(), float(found[1])) if found else None
+
+    up_m = dict(parse_records(source, _lines_of(blocks, "SITE/ECCENTRICITY"), parse))
+    return [replace(marker, antenna_up_m=up_m.get(marker.name, 0.0)) for marker in markers]
+
+
+def _cartesian_marker(line: str) -> Marker:
+    name, rest = line.split(None, 1)
+    return Marker(name.upper(), vector(_DECIMAL.findall(rest)[:3]))
+
+
+def _site_id_marker(line: str) -> Marker | None:
+    name = line.split()[0].upper()
+    if found := _SEXAGESIMAL.search(line):
+        lon_deg, lat_deg = _angle_deg(found.group(1, 2, 3)), _angle_deg(found.group(4, 5, 6))
+        height_m = float(found[7])
+    elif found := _DEGREES.search(line):
+        lon_deg, lat_deg, height_m = vector(found.group(1, 2, 3))
+    else:
+        return None
+    return Marker.at(name, lat_deg, lon_deg, height_m) if lat_deg or lon_deg else None
+
+
+def _angle_deg(parts: tuple[str, ...]) -> float:
+    size = sum(abs(float(part)) / 60.0**place for place, part in enumerate(parts))
+    return -size if "-" in "".join(parts) else size
+
+
+def _start(line: str) -> tuple[_SolutionKey, np.datetime64] | None:
     site, point, solution, _, start, *_ = line.upper().split()
     return None if start == "00:000:00000" else ((site, point, solution), parse_epoch(start))
 
 
-def _estimate(line: str) -> tuple[Key, str, np.datetime64, float] | None:
+def _estimate(line: str) -> tuple[_SolutionKey, str, np.datetime64, float] | None:
     _, kind, *rest = line.upper().split()
     if kind not in POSITION + VELOCITY:
         return None

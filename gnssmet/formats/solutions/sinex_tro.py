@@ -1,4 +1,8 @@
-"""SINEX_TRO 0.01, 1.00 and 2.00, as the IGS, EUREF, NGL, Bernese and Ginan write it."""
+"""SINEX_TRO zenith delays and slants.
+
+Versions 0.01, 1.00 and 2.00 are read, as the IGS, EUREF, NGL, Bernese and Ginan write them.
+Version 2.00 is written.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +17,7 @@ from gnssmet.core.notices import warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract
-from gnssmet.formats.fixed_width import Number, Text, lines, plain, spaced, station_codes
+from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, spaced, station_codes
 from gnssmet.formats.records import parse_records
 from gnssmet.formats.solutions import sinex
 from gnssmet.formats.solutions.imported import (
@@ -58,123 +62,6 @@ _KEYWORD = re.compile(
     r"|(SOLUTION_FIELDS_\d|TIME SYSTEM|SOURCE OF MET\S*?)):?\s+(.*)"
 )
 
-
-def read_sinex_tro(source: Source) -> ImportedSolution:
-    """Zenith delays, slants and positions."""
-    blocks, facts = sinex.read_blocks(source), dict[str, str]()
-    zenith, paths = [], []
-    from_ngl = b"NGL" in source.head[:80].split()[2:3]
-    for block in blocks:
-        if block.name == "TROP/DESCRIPTION":
-            facts = _facts(block)
-        elif block.name == "TROP/SOLUTION" and block.lines:
-            rows = _rows(source, block, facts, "TROPO", ZENITH)
-            # NGL names the weather model behind its hydrostatic delay among the inputs.
-            modelled = "NWM" * (from_ngl and b"/NWM" in source.head)
-            zenith.append(known_weather(with_gradient_sigma(rows), facts.get("SOURCE", modelled)))
-        elif block.name == "SLANT/SOLUTION" and block.lines:
-            paths.append(_paths(_rows(source, block, facts, "SLANT", SLANT), facts))
-    delays = pd.concat(zenith or [pd.DataFrame()])
-    if not {"ztd_m", "zwd_m"} & set(delays):
-        raise source.error("it holds no TROTOT or TROWET in a block TROP/SOLUTION")
-    if from_ngl:
-        delays = _unswapped(source, delays)
-    names = list(delays["station"].unique())
-    markers = [
-        # The sites' blocks may have four characters where the delays have nine, or the reverse.
-        replace(marker, name=name)
-        for marker in sinex.site_markers(source, blocks)
-        for name in names
-        if marker.name in (name, name[:4]) or (len(name) == 4 and marker.name.startswith(name))
-    ]
-    slants = table(PATH_COLUMNS, pd.concat(paths) if paths else None)
-    return ImportedSolution(table(ZENITH_COLUMNS, delays), tuple(markers), slants)
-
-
-def _facts(block: sinex.Block) -> dict[str, str]:
-    facts: dict[str, str] = {}
-    for _, line in block.lines:
-        if found := _KEYWORD.fullmatch(line.upper()):
-            key = f"{found[1]} {found[2]}" if found[1] else found[3].split()[0]
-            key = "TROPO NAMES" if key.startswith("SOLUTION_FIELDS") else key
-            facts[key] = f"{facts.get(key, '')} {found[4]}".strip()
-    return facts
-
-
-def _parameters(words: list[str]) -> list[str]:
-    """A sigma is named after the parameter before it."""
-    names: list[str] = []
-    for word in words:
-        name = ALIASES.get(word.strip("_"), word.strip("_"))
-        names.append(f"{names[-1]}_{name}" if name == "STDDEV" and names else name)
-    return names
-
-
-def _rows(
-    source: Source,
-    block: sinex.Block,
-    facts: Mapping[str, str],
-    kind: str,
-    wanted: Mapping[str, str],
-) -> pd.DataFrame:
-    """The block's own heading names the columns, for NGL's description does not match its data."""
-    headed = _parameters(block.heading.upper().split()[2:])
-    declared = _parameters(facts.get(f"{kind} NAMES", "").split())
-    usable = any(name in headed for names in wanted.values() for name in names.split())
-    fits = len(headed) == len(block.lines[0][1].split()) - 2
-    names = headed if usable and (fits or not declared) else declared
-    if not names:
-        raise source.error(f"nothing names the columns of {block.name}", block.lines[0][0])
-    found = {
-        column: present[0]
-        for column, candidates in wanted.items()
-        if (present := [name for name in candidates.split() if name in names])
-    }
-    readers = [(names.index(n), satellite_name if n == "SAT" else float) for n in found.values()]
-
-    def parse(line: str) -> tuple[object, ...]:
-        station, epoch, *values = line.split()
-        if len(values) != len(names):
-            raise ValueError("the values do not match the columns")
-        return station.upper(), sinex.parse_epoch(epoch), *[read(values[n]) for n, read in readers]
-
-    records = parse_records(source, block.lines, parse, f"rows in {block.name}")
-    rows = pd.DataFrame(records, columns=["station", "time", *found])
-    units = dict(zip(declared, facts.get(f"{kind} UNITS", "").split(), strict=False))
-    for column in rows.select_dtypes(float):
-        stated = pd.to_numeric(units.get(found[column], ""), errors="coerce")
-        per_unit = (stated if stated in PER_METRE else 1e3) if column.endswith("_m") else 1
-        rows[column] = (
-            rows[column].where(np.isfinite(rows[column]) & (rows[column] > -999)) / per_unit
-        )
-    return rows
-
-
-def _paths(rows: pd.DataFrame, facts: Mapping[str, str]) -> pd.DataFrame:
-    rows = rows.reindex(columns=["station", "time", *SLANT]).dropna(subset="satellite")
-    rows["residual_m"] -= rows.pop("multipath_m").fillna(0)
-    time = rows.pop("time").to_numpy()
-    rows["time_gps"] = to_gps_time(time, "UTC") if facts.get("TIME") == "UTC" else time
-    # A total delay is needed only in place of a residual.
-    return rows.drop(columns="total_m") if rows["residual_m"].notna().any() else rows
-
-
-def _unswapped(source: Source, rows: pd.DataFrame) -> pd.DataFrame:
-    north, east, choice = "gradient_north_m", "gradient_east_m", source.hints.ngl_gradients
-    if choice is None and north in rows:
-        warn(
-            "input",
-            "NGL's files are reported to hold the north gradient under the east heading and the "
-            "reverse, and are read so. Set reading.ngl_gradients to swapped or labelled.",
-        )
-    return rows if choice == "labelled" else rows.rename(columns={north: east, east: north})
-
-
-FORMAT = solution_format(
-    "SINEX_TRO", lambda s: s.head.lstrip().startswith(b"%=TRO"), read_sinex_tro
-)
-
-
 AGENCY, NAME_WIDTH, MM = "---", 9, 1e3
 Parameters = tuple[tuple[str, Number | Text], ...]
 
@@ -212,47 +99,165 @@ SLANT_FIELDS: Parameters = (
 )
 
 
+def read_sinex_tro(source: Source) -> ImportedSolution:
+    """Zenith delays, slants and positions."""
+    blocks, keywords = sinex.read_blocks(source), dict[str, str]()
+    zenith, paths = [], []
+    from_ngl = b"NGL" in source.head[:80].split()[2:3]
+    for block in blocks:
+        if block.name == "TROP/DESCRIPTION":
+            keywords = _read_description(block)
+        elif block.name == "TROP/SOLUTION" and block.lines:
+            rows = _read_solution(source, block, keywords, "TROPO", ZENITH)
+            # NGL names the weather model behind its hydrostatic delay among the inputs.
+            modelled = "NWM" * (from_ngl and b"/NWM" in source.head)
+            zenith.append(
+                known_weather(with_gradient_sigma(rows), keywords.get("SOURCE", modelled))
+            )
+        elif block.name == "SLANT/SOLUTION" and block.lines:
+            paths.append(_paths(_read_solution(source, block, keywords, "SLANT", SLANT), keywords))
+    delays = pd.concat(zenith or [pd.DataFrame()])
+    if not {"ztd_m", "zwd_m"} & set(delays):
+        raise source.error("it holds no TROTOT or TROWET in a block TROP/SOLUTION")
+    if from_ngl:
+        delays = _swap_ngl_gradients(source, delays)
+    names = list(delays["station"].unique())
+    markers = [
+        # The sites' blocks may have four characters where the delays have nine, or the reverse.
+        replace(marker, name=name)
+        for marker in sinex.site_markers(source, blocks)
+        for name in names
+        if marker.name in (name, name[:4]) or (len(name) == 4 and marker.name.startswith(name))
+    ]
+    slants = table(PATH_COLUMNS, pd.concat(paths) if paths else None)
+    return ImportedSolution(table(ZENITH_COLUMNS, delays), tuple(markers), slants)
+
+
 def write_sinex_tro(extract: Extract, path: Path) -> None:
     """One file for all days, in GPS time."""
     codes = station_codes(extract.stations.index, NAME_WIDTH)
-    first, last = _epoch(extract.stations["first"].min()), _epoch(extract.stations["last"].max())
-    created = _epoch(pd.Timestamp.now("UTC"))
+    first, last = (
+        _format_epoch(extract.stations["first"].min()),
+        _format_epoch(extract.stations["last"].max()),
+    )
+    created = _format_epoch(pd.Timestamp.now("UTC"))
     days = extract.slant_days()
     first_slants = next(days, None)
     blocks = [
-        _reference(extract),
-        _description(extract, first_slants),
-        *_sites(extract.stations, codes),
-        _solution("TROP", ZENITH_FIELDS, map(extract.zenith_on, extract.dates), "time", codes),
+        _reference_block(extract),
+        _description_block(extract, first_slants),
+        *_site_blocks(extract.stations, codes),
+        _solution_block(
+            "TROP", ZENITH_FIELDS, map(extract.zenith_on, extract.dates), "time", codes
+        ),
     ]
     if first_slants is not None:
         blocks.append(
-            _solution("SLANT", SLANT_FIELDS, chain([first_slants], days), "time_gps", codes)
+            _solution_block("SLANT", SLANT_FIELDS, chain([first_slants], days), "time_gps", codes)
         )
     with path.open("wb") as file:
         file.write(f"%=TRO 2.00 {AGENCY} {created} {AGENCY} {first} {last} P MIX\n".encode())
         file.writelines(chain(*blocks, [b"%=ENDTRO\n"]))
 
 
-def _block(name: str, heading: str, rows: Iterable[str | bytes]) -> Iterator[bytes]:
+def _read_description(block: sinex.Block) -> dict[str, str]:
+    keywords: dict[str, str] = {}
+    for _, line in block.lines:
+        if found := _KEYWORD.fullmatch(line.upper()):
+            key = f"{found[1]} {found[2]}" if found[1] else found[3].split()[0]
+            key = "TROPO NAMES" if key.startswith("SOLUTION_FIELDS") else key
+            keywords[key] = f"{keywords.get(key, '')} {found[4]}".strip()
+    return keywords
+
+
+def _parameter_names(words: list[str]) -> list[str]:
+    """A sigma is named after the parameter before it."""
+    names: list[str] = []
+    for word in words:
+        name = ALIASES.get(word.strip("_"), word.strip("_"))
+        names.append(f"{names[-1]}_{name}" if name == "STDDEV" and names else name)
+    return names
+
+
+def _read_solution(
+    source: Source,
+    block: sinex.Block,
+    keywords: Mapping[str, str],
+    kind: str,
+    wanted: Mapping[str, str],
+) -> pd.DataFrame:
+    """The block's own heading names the columns, for NGL's description does not match its data."""
+    headed = _parameter_names(block.heading.upper().split()[2:])
+    declared = _parameter_names(keywords.get(f"{kind} NAMES", "").split())
+    usable = any(name in headed for names in wanted.values() for name in names.split())
+    fits = len(headed) == len(block.lines[0][1].split()) - 2
+    names = headed if usable and (fits or not declared) else declared
+    if not names:
+        raise source.error(f"nothing names the columns of {block.name}", block.lines[0][0])
+    found = {
+        column: present[0]
+        for column, candidates in wanted.items()
+        if (present := [name for name in candidates.split() if name in names])
+    }
+    readers = [(names.index(n), satellite_name if n == "SAT" else float) for n in found.values()]
+
+    def parse(line: str) -> tuple[object, ...]:
+        station, epoch, *values = line.split()
+        if len(values) != len(names):
+            raise ValueError("the values do not match the columns")
+        return station.upper(), sinex.parse_epoch(epoch), *[read(values[n]) for n, read in readers]
+
+    records = parse_records(source, block.lines, parse, f"rows in {block.name}")
+    rows = pd.DataFrame(records, columns=["station", "time", *found])
+    units = dict(zip(declared, keywords.get(f"{kind} UNITS", "").split(), strict=False))
+    for column in rows.select_dtypes(float):
+        stated = pd.to_numeric(units.get(found[column], ""), errors="coerce")
+        per_unit = (stated if stated in PER_METRE else 1e3) if column.endswith("_m") else 1
+        rows[column] = (
+            rows[column].where(np.isfinite(rows[column]) & (rows[column] > -999)) / per_unit
+        )
+    return rows
+
+
+def _paths(rows: pd.DataFrame, keywords: Mapping[str, str]) -> pd.DataFrame:
+    rows = rows.reindex(columns=["station", "time", *SLANT]).dropna(subset="satellite")
+    rows["residual_m"] -= rows.pop("multipath_m").fillna(0)
+    time = rows.pop("time").to_numpy()
+    rows["time_gps"] = to_gps_time(time, "UTC") if keywords.get("TIME") == "UTC" else time
+    # A total delay is needed only in place of a residual.
+    return rows.drop(columns="total_m") if rows["residual_m"].notna().any() else rows
+
+
+def _swap_ngl_gradients(source: Source, rows: pd.DataFrame) -> pd.DataFrame:
+    north, east, choice = "gradient_north_m", "gradient_east_m", source.hints.ngl_gradients
+    if choice is None and north in rows:
+        warn(
+            "input",
+            "NGL's files are reported to hold the north gradient under the east heading and the "
+            "reverse, and are read so. Set reading.ngl_gradients to swapped or labelled.",
+        )
+    return rows if choice == "labelled" else rows.rename(columns={north: east, east: north})
+
+
+def _format_block(name: str, heading: str, rows: Iterable[str | bytes]) -> Iterator[bytes]:
     yield f"*{'-' * 79}\n+{name}\n*{heading}\n".encode()
     for row in rows:
         yield row if isinstance(row, bytes) else f" {row}".rstrip().encode() + b"\n"
     yield f"-{name}\n".encode()
 
 
-def _reference(extract: Extract) -> Iterator[bytes]:
-    facts = {
+def _reference_block(extract: Extract) -> Iterator[bytes]:
+    keywords = {
         "DESCRIPTION": extract.label,
         "OUTPUT": "Troposphere delays and water vapour",
         "SOFTWARE": f"gnssmet {__version__}",
     }
-    rows = (f"{key:18} {plain(text, 60)}" for key, text in facts.items())
-    return _block("FILE/REFERENCE", f"{'INFO_TYPE':_<18} {'INFO':_<60}", rows)
+    rows = (f"{key:18} {printable(text, 60)}" for key, text in keywords.items())
+    return _format_block("FILE/REFERENCE", f"{'INFO_TYPE':_<18} {'INFO':_<60}", rows)
 
 
-def _description(extract: Extract, slants: pd.DataFrame | None) -> Iterator[bytes]:
-    facts = {
+def _description_block(extract: Extract, slants: pd.DataFrame | None) -> Iterator[bytes]:
+    keywords = {
         "TROPO SAMPLING INTERVAL": f"{extract.zenith_step_s:.0f}",
         "TIME SYSTEM": "G",
         "GEOID MODEL": "EGM96",
@@ -263,10 +268,10 @@ def _description(extract: Extract, slants: pd.DataFrame | None) -> Iterator[byte
     }
     if slants is not None:
         if pd.notna(step := slants["time_gps"].drop_duplicates().diff().median()):
-            facts["SLANT SAMPLING INTERVAL"] = f"{step.total_seconds():.0f}"
-        facts |= _declared("SLANT", SLANT_FIELDS)
-    rows = (f"{key:29} {text}" for key, text in facts.items())
-    return _block("TROP/DESCRIPTION", f"{'_________KEYWORD':_<29} {'__VALUE(S)':_<49}", rows)
+            keywords["SLANT SAMPLING INTERVAL"] = f"{step.total_seconds():.0f}"
+        keywords |= _declared("SLANT", SLANT_FIELDS)
+    rows = (f"{key:29} {text}" for key, text in keywords.items())
+    return _format_block("TROP/DESCRIPTION", f"{'_________KEYWORD':_<29} {'__VALUE(S)':_<49}", rows)
 
 
 def _declared(block: str, parameters: Parameters) -> dict[str, str]:
@@ -281,7 +286,7 @@ def _declared(block: str, parameters: Parameters) -> dict[str, str]:
     }
 
 
-def _sites(stations: pd.DataFrame, codes: Mapping[str, str]) -> list[Iterator[bytes]]:
+def _site_blocks(stations: pd.DataFrame, codes: Mapping[str, str]) -> list[Iterator[bytes]]:
     identities, coordinates = [], []
     for site in stations.itertuples():
         code = f"{codes[site.Index]:9}  A"
@@ -293,17 +298,16 @@ def _sites(stations: pd.DataFrame, codes: Mapping[str, str]) -> list[Iterator[by
         xyz = " ".join(
             f"{x:12.3f}" for x in geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
         )
-        coordinates.append(
-            f"{code}    1 P {_epoch(site.first)} {_epoch(site.last)} {xyz} ------ {AGENCY:>5}"
-        )
+        span = f"{_format_epoch(site.first)} {_format_epoch(site.last)}"
+        coordinates.append(f"{code}    1 P {span} {xyz} ------ {AGENCY:>5}")
     return [
-        _block(
+        _format_block(
             "SITE/ID",
             "STATION__ PT __DOMES__ T _STATION_DESCRIPTION__ _LONGITUDE _LATITUDE_ _HGT_ELI_ "
             "_HGT_MSL_",
             identities,
         ),
-        _block(
+        _format_block(
             "SITE/COORDINATES",
             "STATION__ PT SOLN T __DATA_START__ __DATA_END____ __STA_X_____ __STA_Y_____ "
             "__STA_Z_____ SYSTEM REMRK",
@@ -312,22 +316,29 @@ def _sites(stations: pd.DataFrame, codes: Mapping[str, str]) -> list[Iterator[by
     ]
 
 
-def _solution(
+def _solution_block(
     block: str,
     parameters: Parameters,
     days: Iterable[pd.DataFrame],
     time: str,
     codes: Mapping[str, str],
 ) -> Iterator[bytes]:
-    keys = [Text("station", NAME_WIDTH, codes.__getitem__), Text(time, 14, _epoch)]
+    keys = [Text("station", NAME_WIDTH, codes.__getitem__), Text(time, 14, _format_epoch)]
     fields = spaced([*keys, *(field for _, field in parameters)])
     names = " ".join(name.rjust(field.width) for name, field in parameters)
     rows = (
-        text for day in days for text in lines(day.sort_values("station", kind="stable"), fields)
+        text
+        for day in days
+        for text in format_rows(day.sort_values("station", kind="stable"), fields)
     )
-    return _block(f"{block}/SOLUTION", f"STATION__ ____EPOCH_____ {names}", rows)
+    return _format_block(f"{block}/SOLUTION", f"STATION__ ____EPOCH_____ {names}", rows)
 
 
-def _epoch(time: pd.Timestamp) -> str:
+def _format_epoch(time: pd.Timestamp) -> str:
     time = time.round("s")
     return f"{time:%Y:%j}:{(time - time.normalize()).seconds:05d}"
+
+
+FORMAT = solution_format(
+    "SINEX_TRO", lambda s: s.head.lstrip().startswith(b"%=TRO"), read_sinex_tro
+)

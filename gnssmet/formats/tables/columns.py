@@ -49,19 +49,19 @@ class Column:
     name: str
     """In the result, where it is in the unit that ends this name."""
     aliases: str = ""
-    """Its headings without a unit, the most telling first, separated by blanks."""
+    """Its headings without a unit, in order of preference, separated by blanks."""
     units: Mapping[str, Unit] = field(default_factory=dict)
     limits: tuple[float, float] = (-math.inf, math.inf)
     """A value outside them is announced and becomes NaN."""
-    guesses: str = ""
-    """The units that a heading without one may mean. The size of the values must single one out."""
-    usual: tuple[float, float] | None = None
+    candidate_units: str = ""
+    """The units that a heading without one may mean. The values' size must settle which."""
+    typical: tuple[float, float] | None = None
     """Where the median size of the values lies, if `limits` are too wide to tell the unit."""
-    like: str | None = None
+    unit_like: str | None = None
     """An earlier column, whose unit settles a doubt about this one's."""
-    nines_missing: bool = False
+    fill_values: bool = False
     """Whether -9.9 and -99 mark a missing value even though they are within the limits."""
-    vital: bool = False
+    essential: bool = False
     """Whether a station is missing from the results if none of these values is plausible."""
     kind: Literal["number", "text", "time", "gps time"] = "number"
     """A `time` comes out in UTC, a `gps time` on the GPS scale; both may span several columns."""
@@ -74,10 +74,10 @@ class Table:
     name: str
     """For messages, such as `table of zenith delays`."""
     columns: tuple[Column, ...]
-    needs: tuple[str, ...]
+    required: tuple[str, ...]
     """The columns without which a file is not this table, nor a row of use. `a|b` is either."""
     every_row: bool = False
-    """Keep the rows that lack a needed value, for a result that must match them one to one."""
+    """Keep the rows that lack a required value, for a result that must match them one to one."""
 
 
 def key_of(heading: str) -> str:
@@ -132,5 +132,5 @@ HUMIDITY = Column(
     PERCENT,
     (0, 105),
     "pct fraction",
-    usual=(1.5, 105),
+    typical=(1.5, 105),
 )

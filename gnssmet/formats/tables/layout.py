@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from gnssmet.formats.tables.columns import Table, key_of
 from gnssmet.formats.tables.values import TIME_HEADINGS, has_date
 
-MOST_TITLE_LINES = 60
-MOST_HEADING_CHARACTERS = 5000
+MAX_TITLE_LINES = 60
+MAX_HEADING_CHARACTERS = 5000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 ROWS_AT_ONCE = 20_000
 
@@ -40,8 +40,8 @@ class Layout:
     headings: tuple[str, ...]
     matches: dict[str, Match]
     """By the name of the column, or of the part of a time."""
-    lacking: tuple[str, ...]
-    """The table's needs that no heading meets."""
+    missing: tuple[str, ...]
+    """The required columns that no heading supplies."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ class Cells:
     lines: list[int]
     columns: dict[int, list[str]]
     """By position."""
-    misshapen: list[int]
+    ragged: list[int]
     """Lines with more or fewer cells than there are headings. Their cells are all empty."""
 
 
 def find_layout(text: str, table: Table) -> Layout | None:
     """The first line that has all the table's headings, or else the one that comes closest."""
     layouts = [_layout(table, *candidate) for candidate in _candidates(text[:65_536])]
-    return min(layouts, key=lambda layout: len(layout.lacking), default=None)
+    return min(layouts, key=lambda layout: len(layout.missing), default=None)
 
 
 def split_cells(text: str, layout: Layout, positions: set[int]) -> Cells:
@@ -75,12 +75,8 @@ def split_cells(text: str, layout: Layout, positions: set[int]) -> Cells:
 @lru_cache(maxsize=8)  # a file's start is tried against one table after another
 def _candidates(text: str) -> list[tuple[int, str, tuple[str, ...], list[str]]]:
     found = []
-    for number, line in enumerate(text.split("\n")[:MOST_TITLE_LINES], 1):
-        if (
-            len(line) <= MOST_HEADING_CHARACTERS
-            and "\0" not in line
-            and re.search("[A-Za-z]", line)
-        ):
+    for number, line in enumerate(text.split("\n")[:MAX_TITLE_LINES], 1):
+        if len(line) <= MAX_HEADING_CHARACTERS and "\0" not in line and re.search("[A-Za-z]", line):
             line = line.lstrip("#%* ")
             stated = [separator for separator in SEPARATORS[:-1] if separator in line]
             for separator in stated or [" "]:
@@ -129,8 +125,8 @@ def _layout(
                 matches[name] = Match(rank, position, unit)
     times = {column.name for column in table.columns if column.kind.endswith("time")}
     present = (set(matches) - times) | (times if has_date(matches) else set())
-    lacking = tuple(need for need in table.needs if present.isdisjoint(need.split("|")))
-    return Layout(line, separator, headings, matches, lacking)
+    missing = tuple(need for need in table.required if present.isdisjoint(need.split("|")))
+    return Layout(line, separator, headings, matches, missing)
 
 
 def _reader(lines: Iterator[str] | list[str], separator: str) -> Any:
@@ -152,7 +148,7 @@ def _rows(text: str, layout: Layout, cells: Cells) -> Iterator[list[str]]:
         if len(row) != width and layout.separator == " ":
             row = _with_clock_joined(row, width)
         if len(row) < width or (len(row) > len(headings) and "".join(row[width:]).strip()):
-            cells.misshapen.extend(range(first, last + 1))
+            cells.ragged.extend(range(first, last + 1))
             row = [""] * width
         cells.lines.append(first)
         yield row

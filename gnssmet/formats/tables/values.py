@@ -1,4 +1,4 @@
-"""Numbers as people write them, and the unit that they are in."""
+"""Numbers, dates and times as people write them."""
 
 import datetime
 import re
@@ -15,112 +15,22 @@ from gnssmet.formats.tables.columns import DEGREES, Column, key_of
 from gnssmet.geodesy.time import DAY, MJD_EPOCH, UNIX_EPOCH, duration, from_calendar
 
 MISSING = {"", "na", "nan", "null", "none", "nil", "nd", "nv", "missing", "m", "x", "nat"}
-NINES = (9.9, 9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+FILL_VALUES = (9.9, 9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
 
 _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
-_WRITTEN = {
+_DIGITS_BY_MARK = {
     mark: re.compile(
         rf"(?:\d*|{_GROUPED % re.escape(other)})(?:{re.escape(mark)}\d*)?(?:e[-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
-_PARTS = re.compile(r"([-+(]?) ?([\d.,]+(?:[ ']\d{3}[\d.,]*)*(?:[ed][-+]?\d+)?)([-)]?) ?(\D.*)?")
+_NUMBER = re.compile(r"([-+(]?) ?([\d.,]+(?:[ ']\d{3}[\d.,]*)*(?:[ed][-+]?\d+)?)([-)]?) ?(\D.*)?")
 _ANGLE = re.compile(
     r"([-+nsew]?) ?([\d.]+)(?:[°: ] ?([0-5]?\d(?:\.\d*)?)(?:['′: ] ?([0-5]?\d(?:\.\d*)?))?)?"
     r"[°'′\" ]*([nsew]?)"
 )
 
-
-def is_missing(cell: str) -> bool:
-    """Whether a cell is empty, or holds a mark such as `NA` or `-`."""
-    return key_of(cell) in MISSING
-
-
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that these cells prove to be decimal: 2,35 and 1.234,5 do, but 1,234 does not."""
-    proven: set[str] = set()
-    for cell in cells:
-        if parts := _split(cell):
-            fitting = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(parts[1])]
-            proven.update(fitting if len(fitting) == 1 else ())
-    return proven
-
-
-def plain_numbers(cells: Sequence[str]) -> FloatArray:
-    """The cells that a program would have written so; NaN for the others."""
-    values = pd.to_numeric(np.asarray(cells, object), errors="coerce").astype(float)
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def parse_number(cell: str, mark: str, column: Column) -> tuple[float, str]:
-    """A number and the unit typed beside it, if any. Raises ValueError."""
-    if parts := _split(cell):
-        sign, digits, unit = parts
-        for decimal in (mark, ".,".replace(mark, "")):
-            if _WRITTEN[decimal].fullmatch(digits) and (not unit or unit in column.units):
-                grouping = ".,".replace(decimal, "")
-                value = sign * float(digits.replace(grouping, "").replace(decimal, "."))
-                if np.isfinite(value):
-                    return value, unit
-    angle = _ANGLE.fullmatch(_tidied(cell).replace(",", "."))
-    if column.units is DEGREES and angle and not (angle[1] and angle[5]):
-        size = sum(float(angle[2 + n] or 0) / 60**n for n in range(3))
-        return -size if angle[1] + angle[5] in ("-", "s", "w") else size, "deg"
-    raise ValueError(f"{cell!r} is not a number")
-
-
-def is_nines(values: FloatArray) -> BoolArray:
-    """Which values look like marks for missing data, such as -999.9."""
-    return np.isin(np.abs(values), NINES)
-
-
-def fitting_units(values: FloatArray, column: Column) -> list[str]:
-    """Those of the column's guesses in which the values have a usual size."""
-    known = values[np.isfinite(values)]
-    telling = known[~is_nines(known) & (known != 0)]
-    guesses = column.guesses.split()
-    if len(guesses) == 1 or not known.any():
-        return guesses[:1]
-    low, high = column.usual or column.limits
-    fitting = []
-    for name in guesses:
-        scale, offset = column.units[name]
-        converted = (telling if len(telling) else known) * scale + offset
-        if low <= np.quantile(np.abs(converted), 0.5, method="lower") <= high:
-            fitting.append(name)
-    return fitting if fitting or len(telling) else guesses[:1]
-
-
-def is_dwarfed(values: FloatArray, column: Column, unit: str) -> bool:
-    """Whether the values are next to nothing in this unit and usual in another.
-
-    Limits that include zero cannot catch metres under a heading of millimetres.
-    """
-    sizes = np.abs(values[np.isfinite(values) & (values != 0) & ~is_nines(values)])
-    if not column.usual or not len(sizes):
-        return False
-    tiny = sizes.max() * column.units[unit].scale < column.usual[0] / 10
-    return bool(tiny and fitting_units(values, column))
-
-
-def _tidied(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).strip(" \t\0").lower()
-    return text.replace("−", "-").replace("–", "-").replace("’", "'")
-
-
-def _split(cell: str) -> tuple[int, str, str] | None:
-    """Sign, digits and unit."""
-    parts = _PARTS.fullmatch(_tidied(cell)) if len(cell) < 60 else None
-    if not parts or parts[1] + parts[3] not in ("", "+", "-", "()"):
-        return None
-    unit = key_of(parts[4] or "")
-    if parts[4] and not unit:
-        return None
-    digits = re.sub("[ ']", "", parts[2]).replace("d", "e")
-    return -1 if parts[1] + parts[3] in ("-", "()") else 1, digits, unit
-
-
-PARTS = {
+TIME_PARTS = {
     "stamp": "time datetime timestamp epoch dateandtime validtime obstime timeofday",
     "date": "date datum",
     "mjd": "mjd",
@@ -133,19 +43,23 @@ PARTS = {
     "second": "second sec ss seconds",
     "sod": "sod secofday secondofday secondsofday times timesec",
 }
-SCALES = {"": "", "local": "local", "lt": "local", "gps": "gps", "gpst": "gps"} | dict.fromkeys(
-    ("utc", "ut", "gmt", "z"), "utc"
-)
+TIME_SCALES = {
+    "": "",
+    "local": "local",
+    "lt": "local",
+    "gps": "gps",
+    "gpst": "gps",
+} | dict.fromkeys(("utc", "ut", "gmt", "z"), "utc")
 TIME_HEADINGS = {
     key: (part, rank, scale)
-    for part, aliases in PARTS.items()
+    for part, aliases in TIME_PARTS.items()
     for rank, alias in enumerate(aliases.split())
-    for word, scale in SCALES.items()
+    for word, scale in TIME_SCALES.items()
     for key in (alias + word, word + alias)
 } | {"utc": ("stamp", 9, "utc"), "gpst": ("stamp", 9, "gps")}
 """The part of a time, its rank and the scale that each key stands for."""
 
-ORDERS = ("dmy", "mdy", "ymd")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTHS = "january february march april may june july august september october november december"
 # Spreadsheets count days from here. Their counts reach 50,000 in 2036; the MJD did in 1995.
 SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
@@ -155,17 +69,108 @@ _CLOCK = (
     r"(?P<hour>\d\d?(?=$|\D)|\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?P<zone>z|(?:utc?|gmt)?(?:[+-]\d\d?(?::?\d\d)?)?)"
 )
-_THREE = re.compile(
+_THREE_FIELDS = re.compile(
     r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?([-/., ]{1,2})"
     r"(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d{1,4})\.?"
 )
-_DATE = rf"(?P<date>\d{{4}}-\d{{3}}|\d+(?:[.,]\d+)?|{_THREE.pattern})"
+_DATE = rf"(?P<date>\d{{4}}-\d{{3}}|\d+(?:[.,]\d+)?|{_THREE_FIELDS.pattern})"
 _FRACTION = re.compile(r" *\d+[.,]\d*[1-9]\d* *")
 _STAMP = re.compile(rf"{_DATE}(?:(?:t|_|,? ){_CLOCK}| ?(?P<only_zone>z|utc))?")
 
 
 class AmbiguousDateError(ValueError):
     """Dates that can be read in more than one order. Its argument is one of them."""
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds a mark such as `NA` or `-`."""
+    return key_of(cell) in MISSING
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that these cells prove to be decimal: 2,35 and 1.234,5 do, but 1,234 does not."""
+    proven: set[str] = set()
+    for cell in cells:
+        if parts := _split_number(cell):
+            fitting = [
+                mark for mark, pattern in _DIGITS_BY_MARK.items() if pattern.fullmatch(parts[1])
+            ]
+            proven.update(fitting if len(fitting) == 1 else ())
+    return proven
+
+
+def plain_numbers(cells: Sequence[str]) -> FloatArray:
+    """The cells that are numbers in machine notation; NaN for the others."""
+    values = pd.to_numeric(np.asarray(cells, object), errors="coerce").astype(float)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def parse_number(cell: str, mark: str, column: Column) -> tuple[float, str]:
+    """A number and the unit typed beside it, if any. Raises ValueError."""
+    if parts := _split_number(cell):
+        sign, digits, unit = parts
+        for decimal in (mark, ".,".replace(mark, "")):
+            if _DIGITS_BY_MARK[decimal].fullmatch(digits) and (not unit or unit in column.units):
+                grouping = ".,".replace(decimal, "")
+                value = sign * float(digits.replace(grouping, "").replace(decimal, "."))
+                if np.isfinite(value):
+                    return value, unit
+    angle = _ANGLE.fullmatch(_normalised(cell).replace(",", "."))
+    if column.units is DEGREES and angle and not (angle[1] and angle[5]):
+        size = sum(float(angle[2 + n] or 0) / 60**n for n in range(3))
+        return -size if angle[1] + angle[5] in ("-", "s", "w") else size, "deg"
+    raise ValueError(f"{cell!r} is not a number")
+
+
+def is_fill_value(values: FloatArray) -> BoolArray:
+    """Which values look like marks for missing data, such as -999.9."""
+    return np.isin(np.abs(values), FILL_VALUES)
+
+
+def fitting_units(values: FloatArray, column: Column) -> list[str]:
+    """Those of the column's candidate units in which the values have a typical size."""
+    known = values[np.isfinite(values)]
+    informative = known[~is_fill_value(known) & (known != 0)]
+    candidates = column.candidate_units.split()
+    if len(candidates) == 1 or not known.any():
+        return candidates[:1]
+    low, high = column.typical or column.limits
+    fitting = []
+    for name in candidates:
+        scale, offset = column.units[name]
+        converted = (informative if len(informative) else known) * scale + offset
+        if low <= np.quantile(np.abs(converted), 0.5, method="lower") <= high:
+            fitting.append(name)
+    return fitting if fitting or len(informative) else candidates[:1]
+
+
+def too_small_for_unit(values: FloatArray, column: Column, unit: str) -> bool:
+    """Whether the values are negligible in this unit and typical in another.
+
+    Limits that include zero cannot catch metres under a heading of millimetres.
+    """
+    sizes = np.abs(values[np.isfinite(values) & (values != 0) & ~is_fill_value(values)])
+    if not column.typical or not len(sizes):
+        return False
+    tiny = sizes.max() * column.units[unit].scale < column.typical[0] / 10
+    return bool(tiny and fitting_units(values, column))
+
+
+def _normalised(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).strip(" \t\0").lower()
+    return text.replace("−", "-").replace("–", "-").replace("’", "'")
+
+
+def _split_number(cell: str) -> tuple[int, str, str] | None:
+    """Sign, digits and unit."""
+    parts = _NUMBER.fullmatch(_normalised(cell)) if len(cell) < 60 else None
+    if not parts or parts[1] + parts[3] not in ("", "+", "-", "()"):
+        return None
+    unit = key_of(parts[4] or "")
+    if parts[4] and not unit:
+        return None
+    digits = re.sub("[ ']", "", parts[2]).replace("d", "e")
+    return -1 if parts[1] + parts[3] in ("-", "()") else 1, digits, unit
 
 
 def has_date(parts: Collection[str]) -> bool:
@@ -177,7 +182,7 @@ def has_date(parts: Collection[str]) -> bool:
 def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
     """One text for each row, from the columns that hold its time."""
     stamps = parts.get("stamp", ())
-    if any(len(cell) > 7 and ":" not in cell[:4] and _spelt(cell) for cell in stamps[:20]):
+    if any(len(cell) > 7 and ":" not in cell[:4] and _match_time(cell) for cell in stamps[:20]):
         dates, stamps = stamps, ()
     elif "year" in parts and "month" in parts and "day" in parts:
         dates = _joined("{}-{}-{}", parts["year"], parts["month"], parts["day"])
@@ -199,7 +204,7 @@ def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
 
 def has_clock(text: str) -> bool:
     """Whether a text tells the time of day as well as the date."""
-    found = _spelt(text)
+    found = _match_time(text)
     return bool(found and (found["hour"] or _FRACTION.fullmatch(text) or is_unix(found["date"])))
 
 
@@ -236,10 +241,10 @@ def parse_times(texts: Sequence[str], order: str | None, zone: datetime.tzinfo) 
 
     `zone` applies where a text states none. Raises AmbiguousDateError if `order` is needed.
     """
-    spelt = [_spelt(text) for text in texts]
-    days = _days({found["date"] for found in spelt if found}, order)
+    matches = [_match_time(text) for text in texts]
+    days = _days({found["date"] for found in matches if found}, order)
     time, zoned = np.full(len(texts), NO_TIME), np.zeros(len(texts), bool)
-    for row, found in enumerate(spelt):
+    for row, found in enumerate(matches):
         if found and found["date"] in days:
             with suppress(ValueError):
                 stated = parse_zone(found["zone"] or "").utcoffset(None) or datetime.timedelta()
@@ -250,7 +255,7 @@ def parse_times(texts: Sequence[str], order: str | None, zone: datetime.tzinfo) 
     return np.where(zoned, time, local.tz_convert(None).to_numpy())
 
 
-def _spelt(text: str) -> re.Match[str] | None:
+def _match_time(text: str) -> re.Match[str] | None:
     text = " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
     if sinex := re.fullmatch(r"(\d\d|\d{4}):(\d{3}):(\d{5})", text):
@@ -274,7 +279,7 @@ def _clock_s(found: re.Match[str]) -> float:
 def _days(dates: set[str], order: str | None) -> dict[str, np.datetime64]:
     """Each date that exists, all in the one order in which the most of them do."""
     readings: list[dict[str, np.datetime64]] = []
-    for candidate in [order] if order else ORDERS:
+    for candidate in [order] if order else DATE_ORDERS:
         readings.append({})
         for date in dates:
             with suppress(ValueError, OverflowError):
@@ -294,8 +299,8 @@ def _day(date: str, order: str, stated: bool) -> np.datetime64:
         return day
     if re.fullmatch(r"(19|20)\d{6}", date):
         return from_calendar(int(date[:4]), int(date[4:6]), int(date[6:]))
-    if not (three := _THREE.fullmatch(date)):
-        return _counted(date)
+    if not (three := _THREE_FIELDS.fullmatch(date)):
+        return _from_day_count(date)
     fields = three.group(1, 3, 4)
     if len(fields[0]) == 4 and fields[0].isdigit():
         order = "ymd"
@@ -317,7 +322,7 @@ def is_unix(date: str) -> bool:
     return bool(re.fullmatch(r"([3-9]\d{8}|[1-3]\d{9})([.,]\d+)?", date))
 
 
-def _counted(date: str) -> np.datetime64:
+def _from_day_count(date: str) -> np.datetime64:
     """A spreadsheet's serial number, a (modified) Julian date or Unix time, to the second."""
     count = float(date.replace(",", "."))
     if is_unix(date):

@@ -2,12 +2,4 @@
 
 from gnssmet.formats.weather import calibrated_grid, isd, rinex_met, vienna
 
-FORMATS = (
-    rinex_met.FORMAT,
-    vienna.GRID_FORMAT,
-    vienna.OROGRAPHY_FORMAT,
-    vienna.SITE_FORMAT,
-    vienna.FORMAT,
-    calibrated_grid.FORMAT,
-    *isd.FORMATS,
-)
+FORMATS = (rinex_met.FORMAT, *vienna.FORMATS, calibrated_grid.FORMAT, *isd.FORMATS)

@@ -7,8 +7,16 @@ import numpy as np
 
 from gnssmet.atmosphere.lattice import Lattice
 from gnssmet.atmosphere.regional import QUANTITIES, RegionalClimate, unb3m_nodes
-from gnssmet.formats.format import Format, parsing
-from gnssmet.formats.netcdf import LOCK, check_version, create_netcdf
+from gnssmet.formats.format import Format, Kind, parsing
+from gnssmet.formats.netcdf import (
+    LATITUDE,
+    LOCK,
+    LONGITUDE,
+    add_axis,
+    add_variable,
+    check_version,
+    create_netcdf,
+)
 from gnssmet.formats.source import Source
 
 FORMAT_VERSION = 1
@@ -29,25 +37,18 @@ def write_calibrated_grid(
     values = (unb3m_nodes(lattice) + climate.corrections).reshape(
         -1, 2, lattice.rows, lattice.columns
     )
-    axes = ("lat", "latitude", "degrees_north"), ("lon", "longitude", "degrees_east")
     with create_netcdf(path, TITLE, FORMAT_VERSION) as file:
         file.setncatts({"Conventions": "CF-1.8", "comment": FORMULA, **about})
-        for (name, standard_name, units), nodes in zip(
-            axes, (lattice.lat_deg, lattice.lon_deg), strict=True
-        ):
-            file.createDimension(name, len(nodes))
-            axis = file.createVariable(name, "f8", name)
-            axis.setncatts({"standard_name": standard_name, "units": units})
-            axis[:] = nodes
+        add_axis(file, "lat", lattice.lat_deg, LATITUDE)
+        add_axis(file, "lon", lattice.lon_deg, LONGITUDE)
         for name, units, pair in zip(QUANTITIES, UNITS, values, strict=True):
             for term, field in zip(TERMS, pair, strict=True):
-                variable = file.createVariable(f"{name}_{term}", "f8", ("lat", "lon"))
-                variable.setncatts({"long_name": f"annual {term} of {name}", "units": units})
-                variable[:] = field
+                described = {"long_name": f"annual {term} of {name}", "units": units}
+                add_variable(file, f"{name}_{term}", "f8", ("lat", "lon"), described)[:] = field
 
 
 def read_calibrated_grid(source: Source) -> RegionalClimate:
-    """The grid."""
+    """The climatology, as corrections to UNB3m at each node."""
     import netCDF4
 
     try:
@@ -57,7 +58,7 @@ def read_calibrated_grid(source: Source) -> RegionalClimate:
             lat_deg, lon_deg = file["lat"][:], file["lon"][:]
             values = [[file[f"{name}_{term}"][:].ravel() for term in TERMS] for name in QUANTITIES]
     except (OSError, RuntimeError, AttributeError, IndexError, ValueError) as error:
-        raise source.error(f"it is damaged ({error})", remedy="Calibrate again.") from None
+        raise source.error(f"it is damaged ({error})", remedy="Calibrate again.") from error
     with parsing(source, "the grid"):
         steps_deg = lat_deg[0] - lat_deg[1], lon_deg[1] - lon_deg[0]
         lattice = Lattice(lat_deg[0], lon_deg[0], *steps_deg, len(lat_deg), len(lon_deg))
@@ -69,5 +70,8 @@ def read_calibrated_grid(source: Source) -> RegionalClimate:
 
 
 FORMAT = Format(
-    "calibrated grid", "calibrated grid", lambda s: TITLE.encode() in s.head, read_calibrated_grid
+    "calibrated grid",
+    Kind.CALIBRATED_GRID,
+    lambda s: TITLE.encode() in s.head,
+    read_calibrated_grid,
 )

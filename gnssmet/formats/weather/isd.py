@@ -8,7 +8,7 @@ import numpy as np
 
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import FloatArray, TimeArray
-from gnssmet.formats.format import Coverage, Format, number, parsing
+from gnssmet.formats.format import Coverage, Format, Kind, number, parsing
 from gnssmet.formats.records import complete_lines, number_rows
 from gnssmet.formats.source import Source
 
@@ -79,14 +79,14 @@ def read_isd_stations(source: Source) -> dict[str, tuple[float, float, float]]:
 FORMATS = (
     Format(
         "ISD-Lite weather",
-        "ISD weather",
+        Kind.ISD_WEATHER,
         lambda source: bool(_ROW.match(source.head)),
         read_isd_lite,
         lambda year: Coverage(year.time[[0, -1]]),
     ),
     Format(
         "ISD station list",
-        "ISD stations",
+        Kind.ISD_STATIONS,
         lambda s: bool(_HEADING.match(s.head)),
         read_isd_stations,
     ),

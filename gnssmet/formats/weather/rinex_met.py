@@ -1,4 +1,4 @@
-"""RINEX meteorological files, versions 2 to 4."""
+"""RINEX meteorological files: versions 2 to 4 are read, and 3.04 is written."""
 
 import numpy as np
 
@@ -8,14 +8,15 @@ from gnssmet.core.arrays import norm
 from gnssmet.core.names import StationId
 from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
-from gnssmet.formats.format import Coverage, Format, number, parsing
-from gnssmet.formats.rinex import calendar, header_line, opening_lines
+from gnssmet.formats.format import Coverage, Format, Kind, number, parsing
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.frames import ecef_to_geodetic, geodetic_to_ecef
 
 # Values outside these ranges are marks for missing data, such as -999.9, or a failed sensor.
 RANGES = {"PR": (300.0, 1100.0), "TD": (-90.0, 60.0), "HR": (0.0, 105.0)}
 FIELD, ON_FIRST_LINE, ON_FURTHER_LINES = 7, 8, 10
+
+MISSING = -999.9
 
 
 def read_rinex_met(source: Source) -> list[SurfaceRecord]:
@@ -54,6 +55,26 @@ def read_rinex_met(source: Source) -> list[SurfaceRecord]:
     return [SurfaceRecord(station, times, *values, *position)]
 
 
+def rinex_met_bytes(record: SurfaceRecord, comment: str) -> bytes:
+    """A RINEX 3.04 file, for a sensor whose position is known."""
+    position_m = *geodetic_to_ecef(record.lat_deg, record.lon_deg, record.height_m), record.height_m
+    lines = [
+        rinex.opening_lines(3.04, "METEOROLOGICAL DATA", "", comment),
+        rinex.header_line(record.station, "MARKER NAME"),
+        rinex.header_line("     3    PR    TD    HR", "# / TYPES OF OBSERV"),
+        *(rinex.header_line(f"{kind:>59}", "SENSOR MOD/TYPE/ACC") for kind in ("PR", "TD", "HR")),
+        rinex.header_line("".join(f"{x:14.4f}" for x in position_m) + " PR", "SENSOR POS XYZ/H"),
+        rinex.header_line("", "END OF HEADER"),
+    ]
+    columns = record.pressure_hpa, record.temperature_k - ZERO_CELSIUS_K, record.humidity_pct
+    readings = np.nan_to_num(np.column_stack(columns), nan=MISSING).tolist()
+    lines += [
+        " {:4} {:2} {:2} {:2} {:2} {:2.0f}{:7.1f}{:7.1f}{:7.1f}\n".format(*epoch, *values)
+        for epoch, values in zip(rinex.calendar(record.time), readings, strict=True)
+    ]
+    return "".join(lines).encode()
+
+
 def _value(text: str, types: list[str], name: str) -> float:
     if name not in types:
         return np.nan
@@ -78,31 +99,8 @@ def _sensor_position(header: rinex.Header) -> tuple[float, float, float]:
 
 FORMAT = Format(
     "RINEX weather",
-    "surface weather",
+    Kind.SURFACE_WEATHER,
     lambda s: rinex.file_type(s) == "M",
     read_rinex_met,
     lambda read: Coverage(read[0].time, (StationId(read[0].station),)),
 )
-
-
-MISSING = -999.9
-
-
-def rinex_met_bytes(record: SurfaceRecord, comment: str) -> bytes:
-    """A whole file, for a sensor whose position is known."""
-    position_m = *geodetic_to_ecef(record.lat_deg, record.lon_deg, record.height_m), record.height_m
-    lines = [
-        opening_lines(3.04, "METEOROLOGICAL DATA", "", comment),
-        header_line(record.station, "MARKER NAME"),
-        header_line("     3    PR    TD    HR", "# / TYPES OF OBSERV"),
-        *(header_line(f"{kind:>59}", "SENSOR MOD/TYPE/ACC") for kind in ("PR", "TD", "HR")),
-        header_line("".join(f"{x:14.4f}" for x in position_m) + " PR", "SENSOR POS XYZ/H"),
-        header_line("", "END OF HEADER"),
-    ]
-    columns = record.pressure_hpa, record.temperature_k - ZERO_CELSIUS_K, record.humidity_pct
-    readings = np.nan_to_num(np.column_stack(columns), nan=MISSING).tolist()
-    lines += [
-        " {:4} {:2} {:2} {:2} {:2} {:2.0f}{:7.1f}{:7.1f}{:7.1f}\n".format(*epoch, *values)
-        for epoch, values in zip(calendar(record.time), readings, strict=True)
-    ]
-    return "".join(lines).encode()

@@ -1,4 +1,9 @@
-"""TU Wien's gridded VMF1 and VMF3 files, one epoch each."""
+"""TU Wien's troposphere products.
+
+- Gridded VMF1 and VMF3, one epoch a file, and the orography (ellipsoidal) that they refer to.
+- Site-wise .vmf1_g, .vmf3_g and .v3gr_g, daily or yearly.
+- The grids of GPT3, gpt3_1.grd and gpt3_5.grd.
+"""
 
 import re
 
@@ -10,7 +15,7 @@ from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.atmosphere.vmf import SiteRows, ViennaGrid
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.notices import warn
-from gnssmet.formats.format import Coverage, Format, parsing
+from gnssmet.formats.format import Coverage, Format, Kind, parsing
 from gnssmet.formats.records import complete_lines, number_rows
 from gnssmet.formats.rinex import parse_epoch
 from gnssmet.formats.source import Source
@@ -18,9 +23,21 @@ from gnssmet.geodesy.time import MJD_EPOCH, duration
 
 # V3GR is VMF3 with further columns.
 VERSIONS = {"VMF1": "vmf1", "VMF3": "vmf3", "V3GR": "vmf3"}
-# Of both coefficients a, and of ZHD in m. The wet a is wild where the air is nearly dry.
-LOWEST, HIGHEST = np.array([[0.0009, -0.002, 0.8], [0.0015, 0.005, 2.7]])
+# Plausible hydrostatic a, wet a and ZHD in m. The wet a is erratic where the air is nearly dry.
+MIN_VALUES, MAX_VALUES = np.array([[0.0009, -0.002, 0.8], [0.0015, 0.005, 2.7]])
 _DATA_TYPES = re.compile(rb"^! *Data_types: *(VMF1|VMF3|V3GR) *\( *lat +lon +ah +aw +zhd", re.M)
+
+# VMF1's orography has a line of limits and steps, and repeats 0° as 360°. VMF3's is one column.
+_VMF1_OROGRAPHY = re.compile(rb"\s*90\.0+ +-90\.0+ +0\.0+ +360\.0+ +2\.0+ +2\.50* *\n")
+_VMF3_OROGRAPHY = re.compile(rb"(?: *-?\d{1,4}\.\d\d *\n){500}")
+
+VMF1_NUMBERS, VMF3_NUMBERS = 10, 8
+_SITE_ROW = re.compile(
+    rb"(?:\s*[#!].*\n)*\s*\S+ +\d{5}\.\d+ +0\.001\d+ +-?0\.00\d+((?: +-?\d+\.\d+){5,})"
+)
+
+GPT3_COLUMNS, UNDULATION, GROUND = 64, 22, 23
+_GPT3_HEADING = re.compile(rb"% *lat +lon +p:a0 .* Tm:a0 .* Ge_w:a0")
 
 
 def read_vmf_grid(source: Source) -> ViennaGrid:
@@ -35,7 +52,7 @@ def read_vmf_grid(source: Source) -> ViennaGrid:
         if float(header.get("Scale_factor", 1)) != 1 or lon_step_deg != lattice.lon_step_deg:
             raise ValueError("its scale factor or resolution is not one of TU Wien's")
     rows = number_rows(source, lines, 6)
-    possible = ((rows[:, 2:5] > LOWEST) & (rows[:, 2:5] < HIGHEST)).all(axis=1)
+    possible = ((rows[:, 2:5] > MIN_VALUES) & (rows[:, 2:5] < MAX_VALUES)).all(axis=1)
     values = np.full((3, lattice.size), np.nan, np.float32)
     with parsing(source, "the grid"):
         values[:, lattice.nodes(*rows[possible, :2].T)] = rows[possible, 2:5].T
@@ -46,25 +63,11 @@ def read_vmf_grid(source: Source) -> ViennaGrid:
     return ViennaGrid(version, time, lattice, values)
 
 
-GRID_FORMAT = Format(
-    "VMF grid",
-    "VMF grid",
-    lambda source: bool(_DATA_TYPES.search(source.head[:1000])),
-    read_vmf_grid,
-    lambda grid: Coverage(np.array([grid.time])),
-)
-
-
-# VMF1's file has a line of limits and steps, and repeats 0° as 360°. VMF3's is a bare column.
-_LIMITS = re.compile(rb"\s*90\.0+ +-90\.0+ +0\.0+ +360\.0+ +2\.0+ +2\.50* *\n")
-_COLUMN = re.compile(rb"(?: *-?\d{1,4}\.\d\d *\n){500}")
-
-
 def read_orography(source: Source) -> FloatArray:
-    """A height in metres for each node; their number tells the grid."""
+    """An ellipsoidal height in metres for each node; their number tells the grid."""
     with parsing(source, "the orography"):
         height_m = np.array(" ".join(complete_lines(source)).split(), float)
-        if _LIMITS.match(source.head):
+        if _VMF1_OROGRAPHY.match(source.head):
             height_m = height_m[6:].reshape(91, 145)[:, :-1].ravel()
         global_lattice(len(height_m))
         if not ((height_m > -600) & (height_m < 8000)).all():
@@ -72,23 +75,9 @@ def read_orography(source: Source) -> FloatArray:
     return height_m
 
 
-OROGRAPHY_FORMAT = Format(
-    "VMF orography",
-    "VMF orography",
-    lambda source: bool(_LIMITS.match(source.head) or _COLUMN.match(source.head)),
-    read_orography,
-)
-
-
-VMF1_NUMBERS, VMF3_NUMBERS = 10, 8
-_ROW = re.compile(
-    rb"(?:\s*[#!].*\n)*\s*\S+ +\d{5}\.\d+ +0\.001\d+ +-?0\.00\d+((?: +-?\d+\.\d+){5,})"
-)
-
-
 def read_vmf_site(source: Source) -> SiteRows:
     """Every station's rows. The number of columns tells VMF1 from VMF3."""
-    first = _ROW.match(source.head)
+    first = _SITE_ROW.match(source.head)
     vmf1 = first is not None and 3 + len(first[1].split()) == VMF1_NUMBERS
     parts = [
         ("" if line.lstrip()[:1] in "#!" else line).split(maxsplit=1)
@@ -101,7 +90,7 @@ def read_vmf_site(source: Source) -> SiteRows:
     else:
         mjd, a_hydrostatic, a_wet, zhd_m, _, _, celsius, vapour_hpa = rows.T
         tm_k = altitude_m = np.full(len(rows), np.nan)
-    possible = ((rows[:, 1:4] > LOWEST) & (rows[:, 1:4] < HIGHEST)).all(axis=1)
+    possible = ((rows[:, 1:4] > MIN_VALUES) & (rows[:, 1:4] < MAX_VALUES)).all(axis=1)
     possible &= (
         (mjd > 40_000) & (mjd < 99_999) & (np.abs(celsius) < 95) & ~(np.abs(tm_k - 260) > 70)
     )
@@ -119,22 +108,9 @@ def read_vmf_site(source: Source) -> SiteRows:
     )
 
 
-SITE_FORMAT = Format(
-    "VMF site file",
-    "VMF sites",
-    lambda source: bool(_ROW.match(source.head)),
-    read_vmf_site,
-    lambda rows: Coverage(np.unique(rows.time)),
-)
-
-
-COLUMNS, UNDULATION, GROUND = 64, 22, 23
-_HEADING = re.compile(rb"% *lat +lon +p:a0 .* Tm:a0 .* Ge_w:a0")
-
-
 def read_gpt3(source: Source) -> Gpt3:
-    """The whole grid."""
-    rows = number_rows(source, complete_lines(source), COLUMNS, comment="%")
+    """The seasonal coefficients, geoid undulation and ground height at every node."""
+    rows = number_rows(source, complete_lines(source), GPT3_COLUMNS, comment="%")
     with parsing(source, "the grid"):
         lattice = global_lattice(len(rows))
         if (lattice.nodes(rows[:, 0], rows[:, 1]) != np.arange(lattice.size)).any():
@@ -143,4 +119,30 @@ def read_gpt3(source: Source) -> Gpt3:
     return Gpt3(lattice, seasonal, rows[:, UNDULATION].copy(), rows[:, GROUND].copy())
 
 
-FORMAT = Format("GPT3 grid", "GPT3", lambda source: bool(_HEADING.match(source.head)), read_gpt3)
+FORMATS = (
+    Format(
+        "VMF grid",
+        Kind.VMF_GRID,
+        lambda source: bool(_DATA_TYPES.search(source.head[:1000])),
+        read_vmf_grid,
+        lambda grid: Coverage(np.array([grid.time])),
+    ),
+    Format(
+        "VMF orography",
+        Kind.VMF_OROGRAPHY,
+        lambda source: bool(
+            _VMF1_OROGRAPHY.match(source.head) or _VMF3_OROGRAPHY.match(source.head)
+        ),
+        read_orography,
+    ),
+    Format(
+        "VMF site file",
+        Kind.VMF_SITES,
+        lambda source: bool(_SITE_ROW.match(source.head)),
+        read_vmf_site,
+        lambda rows: Coverage(np.unique(rows.time)),
+    ),
+    Format(
+        "GPT3 grid", Kind.GPT3, lambda source: bool(_GPT3_HEADING.match(source.head)), read_gpt3
+    ),
+)
