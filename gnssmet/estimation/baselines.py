@@ -5,22 +5,22 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray, IntArray, find_sorted
 
 
-def shortest_tree(distance_km: FloatArray) -> list[tuple[int, int]]:
-    """The pairs that join all stations with the least total length (Prim's method)."""
+def shortest_baselines(distance_km: FloatArray) -> list[tuple[int, int]]:
+    """The minimum spanning tree of the stations, as pairs in the order of Prim's algorithm."""
     nearest = np.zeros(len(distance_km), np.int64)
-    reach_km = distance_km[0].copy()
+    to_tree_km = distance_km[0].copy()
     joined = np.arange(len(distance_km)) == 0
     pairs = []
     while not joined.all():
-        new = int(np.argmin(np.where(joined, np.inf, reach_km)))
+        new = int(np.argmin(np.where(joined, np.inf, to_tree_km)))
         pairs.append((int(nearest[new]), new))
         joined[new] = True
-        closer = distance_km[new] < reach_km
-        nearest[closer], reach_km[closer] = new, distance_km[new, closer]
+        closer = distance_km[new] < to_tree_km
+        nearest[closer], to_tree_km[closer] = new, distance_km[new, closer]
     return pairs
 
 
-def star(distance_km: FloatArray, reference: int | None) -> list[tuple[int, int]]:
+def _star_baselines(distance_km: FloatArray, reference: int | None) -> list[tuple[int, int]]:
     """The pairs from the reference, or else from the most central station, to all others."""
     centre = int(np.argmin(distance_km.sum(axis=1))) if reference is None else reference
     return [(centre, other) for other in range(len(distance_km)) if other != centre]
@@ -51,7 +51,9 @@ def double_difference_rows(
             apart_km = distance_km[np.ix_(members, members)]
             centre = int(np.argmax(members == reference)) if reference in members else None
             a, b = members[
-                np.array(star(apart_km, centre) if as_star else shortest_tree(apart_km)).T
+                np.array(
+                    _star_baselines(apart_km, centre) if as_star else shortest_baselines(apart_km)
+                ).T
             ]
             partner[np.ix_(kind == index, b)] = a
 

@@ -1,4 +1,4 @@
-"""Splitting a large network into overlapping clusters, so that the cost grows linearly."""
+"""Adjusting a network in parts: overlapping clusters, for a linear cost, or single stations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,19 +11,22 @@ from gnssmet.core.notices import track
 from gnssmet.core.threads import map_large
 from gnssmet.estimation.adjustment import Problem, adjust
 from gnssmet.estimation.ambiguities import fix_ambiguities
-from gnssmet.estimation.observation_model import join_stations
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.results import Residuals, StationResult, station_results
 from gnssmet.estimation.settings import EstimationSettings
 
-GUEST_SHARE = 0.2
-# Two clusters' delays at a station that both hold differ by this much, besides their levels.
+# The share of a cluster that ties it to its neighbours (judgement).
+OVERLAP_SHARE = 0.2
+# Two clusters' delays at a tie station differ by this much, besides their offsets (judgement).
 TIE_SIGMA_M = 0.001
-FEWEST_ROWS = 12
+# Observations beyond its ambiguities that a station needs for a result (judgement).
+MIN_REDUNDANCY = 12
+# A sample at the epochs of SP3 clocks, which keeps the check's cost the same for any network.
+MAX_PPP_STATIONS, PPP_INTERVAL_S = 4, 900
 
 
 @dataclass(frozen=True)
-class Cluster:
+class _Cluster:
     """One adjustment's work, with all that another process needs to do it."""
 
     paths: Sequence[Paths]
@@ -32,78 +35,21 @@ class Cluster:
     fix: bool
 
 
-def split(positions_m: FloatArray, size: int) -> list[tuple[IntArray, IntArray]]:
-    """Compact groups of stations, each with some guests from its neighbours."""
-    everyone = np.arange(len(positions_m))
-    if len(everyone) <= size:
-        return [(everyone, everyone[:0])]
-    guests = max(round(GUEST_SHARE * size), 2)
-    groups = _halve(positions_m, everyone, -(-len(everyone) // (size - guests)))
-    home = np.empty(len(everyone), np.int64)
-    for number, members in enumerate(groups):
-        home[members] = number
-    clusters = []
-    for number, members in enumerate(groups):
-        reach_m = norm(positions_m[:, None] - positions_m[members]).min(axis=1)
-        others = np.flatnonzero(home != number)
-        others = others[np.argsort(reach_m[others], kind="stable")]
-        # The nearest station of each neighbouring group comes before any group's second.
-        first = np.isin(np.arange(len(others)), np.unique(home[others], return_index=True)[1])
-        clusters.append((members, others[np.argsort(~first, kind="stable")[:guests]]))
-    return clusters
-
-
-def _halve(positions_m: FloatArray, members: IntArray, parts: int) -> list[IntArray]:
-    if parts == 1:
-        return [np.sort(members)]
-    centred_m = positions_m[members] - positions_m[members].mean(axis=0)
-    longest = np.linalg.eigh(centred_m.T @ centred_m)[1][:, -1]
-    ordered = members[np.argsort(centred_m @ longest, kind="stable")]
-    cut = len(members) * (parts // 2) // parts
-    return _halve(positions_m, ordered[:cut], parts // 2) + _halve(
-        positions_m, ordered[cut:], parts - parts // 2
-    )
-
-
-def adjust_cluster(cluster: Cluster) -> dict[int, StationResult]:
-    """The results of the stations that have any, by their place in the cluster."""
-    with threadpool_limits(1, "blas"):
-        fit, fixes = adjust(join_stations(cluster.paths), cluster.problem), None
-        if fit is None:
-            return {}
-        if cluster.fix:
-            fit, fixes = fix_ambiguities(fit, cluster.problem)
-        results = station_results(fit, fixes, cluster.problem, cluster.time_s)
-    return {
-        place: found
-        for place, found in results.items()
-        if len(found.residuals) - found.arcs >= FEWEST_ROWS
-    }
-
-
 def adjust_in_clusters(
-    paths: Sequence[Paths],
-    problem: Problem,
-    time_s: FloatArray,
-    settings: EstimationSettings,
+    paths: Sequence[Paths], problem: Problem, time_s: FloatArray, settings: EstimationSettings
 ) -> dict[int, StationResult]:
     """Each station's results from its own cluster, by the station's number."""
-    groups = split(problem.positions_m, settings.cluster_size)
-    rosters = [np.r_[members, guests].tolist() for members, guests in groups]
+    groups = split_network(problem.positions_m, settings.cluster_size)
+    numbers_by_cluster = [np.r_[members, ties].tolist() for members, ties in groups]
     clusters = [
-        Cluster(
-            [paths[i] for i in roster],
-            problem.of(roster),
-            time_s,
-            settings.fix_ambiguities,
-        )
-        for roster in rosters
+        _Cluster([paths[i] for i in numbers], problem.of(numbers), time_s, settings.fix_ambiguities)
+        for numbers in numbers_by_cluster
     ]
     found = [
-        {roster[place]: result for place, result in results.items()}
-        for roster, results in zip(
-            rosters,
-            track("Adjusting", map_large(adjust_cluster, clusters), len(clusters)),
+        {numbers[place]: result for place, result in results.items()}
+        for numbers, results in zip(
+            numbers_by_cluster,
+            track("Adjusting", map_large(_adjust_cluster, clusters), len(clusters)),
             strict=True,
         )
     ]
@@ -113,57 +59,101 @@ def adjust_in_clusters(
         for i in members
         if i in found[number]
     }
-    shifts_m = _level_shifts_m(found, home, len(time_s))
+    offsets_m = _cluster_offsets_m(found, home, len(time_s))
     return {
-        i: replace(found[home[i]][i], zenith_m=found[home[i]][i].zenith_m + shifts_m[home[i]])
+        i: replace(found[home[i]][i], zenith_m=found[home[i]][i].zenith_m + offsets_m[home[i]])
         for i in sorted(home)
     }
 
 
-def _level_shifts_m(
+def ppp_residuals(
+    paths: Sequence[Paths], problem: Problem, time_s: FloatArray
+) -> dict[int, Residuals]:
+    """Residuals of some stations from precise point positioning, by the station's number.
+
+    They assume no zero mean over stations, and so check the conversion of the double-difference
+    residuals, which Luo et al. (2008) left open.
+    """
+    residuals = {}
+    spread = np.linspace(0, len(paths) - 1, MAX_PPP_STATIONS).round().astype(int)
+    for station in np.unique(spread).tolist():
+        rows = paths[station].take(problem.epoch_s[paths[station].epoch] % PPP_INTERVAL_S == 0)
+        cluster = _Cluster([rows], problem.of([station]), time_s, fix=False)
+        for result in _adjust_cluster(cluster).values():
+            residuals[station] = result.residuals
+    return residuals
+
+
+def _adjust_cluster(cluster: _Cluster) -> dict[int, StationResult]:
+    """The results of the stations that have any, by their place in the cluster."""
+    with threadpool_limits(1, "blas"):
+        numbered = [replace(part, station=part.station + i) for i, part in enumerate(cluster.paths)]
+        fit, fixes = adjust(Paths.stack(numbered), cluster.problem), None
+        if fit is None:
+            return {}
+        if cluster.fix:
+            fit, fixes = fix_ambiguities(fit, cluster.problem)
+        results = station_results(fit, fixes, cluster.problem, cluster.time_s)
+    return {
+        place: found
+        for place, found in results.items()
+        if len(found.residuals) - found.arcs >= MIN_REDUNDANCY
+    }
+
+
+def split_network(positions_m: FloatArray, size: int) -> list[tuple[IntArray, IntArray]]:
+    """Compact clusters: each one's own stations, and tie stations from its neighbours."""
+    stations = np.arange(len(positions_m))
+    if len(stations) <= size:
+        return [(stations, stations[:0])]
+    ties = max(round(OVERLAP_SHARE * size), 2)
+    groups = _bisect(positions_m, stations, -(-len(stations) // (size - ties)))
+    home = np.empty(len(stations), np.int64)
+    for number, members in enumerate(groups):
+        home[members] = number
+    clusters = []
+    for number, members in enumerate(groups):
+        distance_m = norm(positions_m[:, None] - positions_m[members]).min(axis=1)
+        others = np.flatnonzero(home != number)
+        others = others[np.argsort(distance_m[others], kind="stable")]
+        # The nearest station of each neighbouring group comes before any group's second.
+        first = np.isin(np.arange(len(others)), np.unique(home[others], return_index=True)[1])
+        clusters.append((members, others[np.argsort(~first, kind="stable")[:ties]]))
+    return clusters
+
+
+def _bisect(positions_m: FloatArray, members: IntArray, parts: int) -> list[IntArray]:
+    if parts == 1:
+        return [np.sort(members)]
+    centred_m = positions_m[members] - positions_m[members].mean(axis=0)
+    principal_axis = np.linalg.eigh(centred_m.T @ centred_m)[1][:, -1]
+    ordered = members[np.argsort(centred_m @ principal_axis, kind="stable")]
+    cut = len(members) * (parts // 2) // parts
+    return _bisect(positions_m, ordered[:cut], parts // 2) + _bisect(
+        positions_m, ordered[cut:], parts - parts // 2
+    )
+
+
+def _cluster_offsets_m(
     found: Sequence[dict[int, StationResult]], home: dict[int, int], times: int
 ) -> FloatArray:
-    """What brings the clusters to one level at their common stations, on (cluster, time).
+    """The zenith delay offsets that align the clusters at tie stations, on (cluster, time).
 
-    A cluster barely sees the delay that all its stations share. Unshifted, the borders between
-    clusters would show on the map as fronts.
+    A cluster barely observes the delay common to all its stations. Without the offsets, the
+    borders between clusters would show on the map as fronts.
     """
     normal, right = np.zeros((times, len(found), len(found))), np.zeros((times, len(found), 1))
     for own, results in enumerate(found):
         sigmas_m = [result.zenith_sigma_m for result in results.values()] or [np.ones(times)]
-        level_m = np.min(sigmas_m, axis=0)
-        normal[:, own, own] += level_m**-2
+        common_sigma_m = np.min(sigmas_m, axis=0)
+        normal[:, own, own] += common_sigma_m**-2
         for station, result in results.items():
             other = home.get(station, own)
             if other != own:
                 # A station in a gap has a sigma far above its cluster's, and ties nothing.
-                weight = 1 / (TIE_SIGMA_M**2 + result.zenith_sigma_m**2 - level_m**2)
-                pull = weight * (found[other][station].zenith_m - result.zenith_m)
+                weight = 1 / (TIE_SIGMA_M**2 + result.zenith_sigma_m**2 - common_sigma_m**2)
+                term = weight * (found[other][station].zenith_m - result.zenith_m)
                 normal[:, [own, other], [own, other]] += weight[:, None]
                 normal[:, [own, other], [other, own]] -= weight[:, None]
-                right[:, [own, other], 0] += np.column_stack([pull, -pull])
+                right[:, [own, other], 0] += np.column_stack([term, -term])
     return np.asarray(np.linalg.solve(normal, right)[..., 0].T)
-
-
-# Some stations solved alone as well, to check the conversion of the network's residuals.
-#
-# Luo et al. (2008) left this check open. Its residuals owe nothing to a zero mean over stations.
-
-
-# A sample is enough, and keeps the check's cost the same for any network.
-MOST_STATIONS, STEP_S = 4, 900
-
-
-def solve_alone(
-    paths: Sequence[Paths], problem: Problem, time_s: FloatArray
-) -> dict[int, Residuals]:
-    """The residuals at precise clocks' epochs, by the station's number."""
-    residuals = {}
-    for station in np.unique(
-        np.linspace(0, len(paths) - 1, MOST_STATIONS).round().astype(int)
-    ).tolist():
-        rows = paths[station].take(problem.epoch_s[paths[station].epoch] % STEP_S == 0)
-        cluster = Cluster([rows], problem.of([station]), time_s, fix=False)
-        for result in adjust_cluster(cluster).values():
-            residuals[station] = result.residuals
-    return residuals

@@ -1,7 +1,7 @@
-"""Solving normal equations along time, at a cost that grows in step with the span.
+"""A frontal Cholesky solver, whose cost is linear in the time span.
 
-Unknowns are eliminated hour by hour as their last observation passes, so only a small dense
-front is ever held (Irons 1970). The way back gives the covariances within each front
+Unknowns are eliminated hour by hour after their last observation, so only a small dense front is
+ever held (Irons 1970). Back substitution gives the covariances within each front
 (Takahashi et al. 1973), which are all that the sigmas and the ambiguity tests need.
 """
 
@@ -45,10 +45,10 @@ class Factorisation:
         )
         upper = sparse.csr_array(sparse.triu(matrix[self._order][:, self._order]))
         self._fronts: list[_Front] = []
-        waiting, remainder, first = np.empty(0, np.int64), np.empty((0, 0)), 0
+        active, schur_complement, first = np.empty(0, np.int64), np.empty((0, 0)), 0
         for step, end in enumerate(self._ends):
             blocks = [(self._rank[e.unknowns], e.matrix) for e in elements if e.step == step]
-            blocks.append((waiting, remainder))
+            blocks.append((active, schur_complement))
             rows = upper[first:end].tocoo()
             members = np.unique(np.concatenate([rows.col, *(ranks for ranks, _ in blocks)]))
             front = np.zeros((len(members), len(members)))
@@ -60,11 +60,8 @@ class Factorisation:
             factor = cholesky(front[:size, :size], check_finite=False)  # reads the upper triangle
             coupling = solve_triangular(factor, front[:size, size:], trans="T", check_finite=False)
             self._fronts.append(_Front(members, factor, coupling))
-            waiting, remainder, first = (
-                members[size:],
-                front[size:, size:] - coupling.T @ coupling,
-                end,
-            )
+            active, first = members[size:], end
+            schur_complement = front[size:, size:] - coupling.T @ coupling
 
     def solve(self, right_side: FloatArray) -> FloatArray:
         """The unknowns."""

@@ -15,26 +15,28 @@ from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
 from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
-from gnssmet.estimation.clusters import adjust_in_clusters, solve_alone
-from gnssmet.estimation.observation_model import Station, model_station, prepare_station
+from gnssmet.estimation.clusters import adjust_in_clusters, ppp_residuals
+from gnssmet.estimation.observation_model import model_station
 from gnssmet.estimation.paths import Paths
-from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE
+from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, prepare_station
 from gnssmet.estimation.products import Products, SatelliteStates, satellite_states
-from gnssmet.estimation.results import Solved, StationResult, solution_tables
+from gnssmet.estimation.results import SolvedStation, StationResult, solution_tables
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.geodesy.frames import local_axes
 from gnssmet.geodesy.time import SECOND, format_time, regular_times, seconds_since
 
-SERIES_STEP_S = 900
-GRADIENT_STEP_S = 3600
-ORBIT_STEP_S = 3600
-# Errors of an antenna's ionosphere-free pattern, on its monument.
-CALIBRATED_M, UNCALIBRATED_M = 0.0015, 0.010
-# Errors of orbits that are rougher than this are estimated.
-FIXED_ORBIT_M = 0.03
-# Known coordinates further than this from the ranges' position are of another place.
-WRONG_COORDINATES_M = 10.0
-# Across less than this, even rough clocks tell the common delay better than double differences.
+# Of the zenith series that is written, and of the nodes of gradients and orbit errors.
+SERIES_STEP_S, GRADIENT_STEP_S, ORBIT_STEP_S = 900, 3600, 3600
+# Clock products are tabulated this often, or at a divisor of it.
+CLOCK_STEP_S = 900
+# Errors of an antenna's ionosphere-free pattern on its monument (judgement).
+CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M = 0.0015, 0.010
+# Between the sigmas of final and of predicted orbits. Above it, orbit errors are estimated.
+MAX_FIXED_ORBIT_SIGMA_M = 0.03
+# Ten times the error of code positioning: known coordinates further off are of another place.
+MAX_COORDINATE_OFFSET_M = 10.0
+# Across less than this, broadcast clocks give the common delay better than double differences do
+# (judgement; a Dutch pair 35 km apart was 10 mm off with them, and 167 mm without).
 SMALL_NETWORK_M = 200e3
 
 
@@ -45,66 +47,66 @@ def estimate(
     mapping: MappingFunction,
     settings: EstimationSettings,
 ) -> Solution:
-    """Coordinates, zenith delays, gradients and residuals of a network or of one station."""
+    """Coordinates, zenith delays, gradients and residuals of a network or of one station.
+
+    A least-squares adjustment of undifferenced ionosphere-free phases, with double-difference
+    ambiguities fixed. docs/network-solution.md describes the model.
+    """
     # The matrices are small: BLAS threads only get in the way of ours.
     with threadpool_limits(1, "blas"):
         channels = {k: v for station in observations for k, v in station.glonass_channels.items()}
         products = replace(products, glonass_channels=channels | dict(products.glonass_channels))
-        sky = _sky(observations, products, settings)
-        stations = _prepare(observations, sky, products, settings)
-        if np.isinf(sky.clock_sigma_m[sky.usable]).all() and _is_small(stations):
-            sky = sky.trusting_rough_clocks()
-        warn_of_lost_epochs(stations, observations, sky, settings.interval_s)
+        states = _satellite_states(observations, products, settings)
+        stations = _prepare(observations, states, products, settings)
+        if np.isinf(states.clock_sigma_m[states.usable]).all() and _is_small(stations):
+            states = states.with_broadcast_sigmas()
+        _warn_of_lost_epochs(stations, observations, states, settings.interval_s)
         time = regular_times(
-            sky.time[0], sky.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
+            states.time[0], states.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
         )
         hydrostatic_m, wet_m = _a_priori_m(stations, time, weather)
-        epoch_s, time_s = seconds_since(sky.time, time[0]), seconds_since(time, time[0])
+        epoch_s, time_s = seconds_since(states.time, time[0]), seconds_since(time, time[0])
 
         def model(index: int) -> Paths:
             zenith_m = np.interp(epoch_s, time_s, hydrostatic_m[index]), wet_m[index]
-            return model_station(stations[index], sky, products, mapping, zenith_m)
+            return model_station(stations[index], states, products, mapping, zenith_m)
 
         modelled = list(
             track("Modelling", map_threaded(model, range(len(stations))), len(stations))
         )
-        problem = _problem(stations, sky, products, settings, time[0])
+        problem = _problem(stations, states, products, settings, time[0])
         results = adjust_in_clusters(modelled, problem, time_s, settings)
-        alone = solve_alone(modelled, problem, time_s) if len(results) > 1 else {}
-    _account_for_missing(stations, results)
+        ppp = ppp_residuals(modelled, problem, time_s) if len(results) > 1 else {}
+    _report_unsolved(stations, results)
     solved = [
-        Solved(
+        SolvedStation(
             stations[i],
             modelled[i],
             result,
             hydrostatic_m[i] + wet_m[i] + result.zenith_m,
-            alone.get(i),
+            ppp.get(i),
         )
         for i, result in results.items()
     ]
-    return solution_tables(solved, sky, products, time, settings)
+    return solution_tables(solved, states, products, time, settings)
 
 
-def _sky(
+def _satellite_states(
     observations: Sequence[Observations], products: Products, settings: EstimationSettings
 ) -> SatelliteStates:
     spans = np.array([station.span for station in observations])
     start, end, orbits = spans.min(), spans.max(), products.orbits.time
+    observed = f"{format_time(start)} to {format_time(end)}"
     cover = f"{format_time(orbits[0])} to {format_time(orbits[-1])}"
     remedy = "Add the SP3 or navigation files of the observed days."
     if start >= orbits[-1] or end <= orbits[0]:
-        raise InputError(
-            f"The observations run from {format_time(start)} to {format_time(end)}, "
-            f"but the orbits cover {cover}",
-            remedy,
-        )
+        cause = f"The observations run from {observed}, but the orbits cover {cover}"
+        raise InputError(cause, remedy)
     if start < orbits[0] - np.timedelta64(1, "m") or end > orbits[-1] + np.timedelta64(1, "m"):
         warn("orbits", f"Only the time from {cover} has orbits, and is solved.")
     # A tag just before an epoch belongs to that epoch.
-    first, last = (
-        max(start + TIME_TAG_TOLERANCE, orbits[0]),
-        min(end - TIME_TAG_TOLERANCE, orbits[-1]),
-    )
+    first = max(start + TIME_TAG_TOLERANCE, orbits[0])
+    last = min(end - TIME_TAG_TOLERANCE, orbits[-1])
     time = regular_times(first, last, settings.interval_s)
     tracked = {system for station in observations for system in station.tracking}
     systems = "".join(
@@ -112,29 +114,24 @@ def _sky(
     )
     if not systems:
         raise InputError("The orbits hold none of the constellations that were tracked", remedy)
-    sky = satellite_states(products, systems, time)
-    if not np.isfinite(sky.position_m).any():
-        raise InputError(
-            f"No satellite has an unbroken orbit for {format_time(start)} to {format_time(end)}",
-            remedy,
-        )
-    if not sky.usable.any():
-        remedy = "Add a clock or navigation file; even rough clocks serve to time the receivers."
-        raise InputError(
-            f"No satellite clocks cover {format_time(start)} to {format_time(end)}", remedy
-        )
-    return sky
+    states = satellite_states(products, systems, time)
+    if not np.isfinite(states.position_m).any():
+        raise InputError(f"No satellite has an orbit without gaps for {observed}", remedy)
+    if not states.usable.any():
+        remedy = "Add a clock or navigation file; broadcast clocks suffice to time the receivers."
+        raise InputError(f"No satellite clocks cover {observed}", remedy)
+    return states
 
 
 def _prepare(
     observations: Sequence[Observations],
-    sky: SatelliteStates,
+    states: SatelliteStates,
     products: Products,
     settings: EstimationSettings,
 ) -> list[Station]:
     def prepare(records: Observations) -> Station | None:
         try:
-            return prepare_station(records, sky, products, settings.cutoff_deg)
+            return prepare_station(records, states, products, settings.cutoff_deg)
         except InputError as error:
             leave_out("stations", records.station, str(error))
             return None
@@ -143,10 +140,8 @@ def _prepare(
     outcomes = list(track("Screening", map_threaded(prepare, ordered), len(ordered)))
     stations = [outcome for outcome in outcomes if outcome]
     if not stations:
-        cause = "No station can be used"
-        raise InputError(
-            cause, "Give dual-frequency observations of static antennas, with their orbits."
-        )
+        remedy = "Give dual-frequency observations of static antennas, with their orbits."
+        raise InputError("No station can be used", remedy)
     return stations
 
 
@@ -169,31 +164,33 @@ def _a_priori_m(
 
 def _problem(
     stations: Sequence[Station],
-    sky: SatelliteStates,
+    states: SatelliteStates,
     products: Products,
     settings: EstimationSettings,
     origin: np.datetime64,
 ) -> Problem:
     def nodes_s(step_s: int) -> FloatArray:
         return seconds_since(
-            regular_times(sky.time[0], sky.time[-1] + np.timedelta64(1), step_s), origin
+            regular_times(states.time[0], states.time[-1] + np.timedelta64(1), step_s), origin
         )
 
-    rough = np.nanmax(sky.orbit_sigma_m) > FIXED_ORBIT_M
+    estimate_orbits = np.nanmax(states.orbit_sigma_m) > MAX_FIXED_ORBIT_SIGMA_M
     return Problem(
-        sky=sky,
+        states=states,
         positions_m=np.array([station.position_m for station in stations]),
-        epoch_s=seconds_since(sky.time, origin),
+        epoch_s=seconds_since(states.time, origin),
         zenith_nodes_s=nodes_s(60 * settings.zenith_interval_min),
         gradient_nodes_s=nodes_s(GRADIENT_STEP_S) if settings.gradients else None,
-        orbit_nodes_s=nodes_s(ORBIT_STEP_S) if rough else None,
-        quiet_step_m=1e-3 * settings.zenith_walk_mm * (settings.zenith_interval_min / 60) ** 0.5,
-        antenna_sigma_m=np.where([all(s.patterns) for s in stations], CALIBRATED_M, UNCALIBRATED_M),
+        orbit_nodes_s=nodes_s(ORBIT_STEP_S) if estimate_orbits else None,
+        walk_step_m=1e-3 * settings.zenith_walk_mm * (settings.zenith_interval_min / 60) ** 0.5,
+        antenna_sigma_m=np.where(
+            [all(s.patterns) for s in stations], CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M
+        ),
         known=_known_offsets(stations, products, settings.coordinate_sigma_m),
     )
 
 
-def _account_for_missing(stations: Sequence[Station], results: Mapping[int, StationResult]) -> None:
+def _report_unsolved(stations: Sequence[Station], results: Mapping[int, StationResult]) -> None:
     if not results and len(stations) > 1:
         raise InputError(
             "No two stations have epochs in common, "
@@ -202,13 +199,13 @@ def _account_for_missing(stations: Sequence[Station], results: Mapping[int, Stat
             "or add final SP3 or clock files and their ANTEX file.",
         )
     if not results:
-        cause = f"{stations[0].site.name} has too few unbroken phases at the clocks' epochs"
+        cause = f"{stations[0].site.name} has too few continuous phase arcs at the clocks' epochs"
         raise InputError(
             cause, "Give some hours of observations, or a clock file with more epochs."
         )
     for index, station in enumerate(stations):
         if index not in results:
-            reason = "too few of its unbroken phases meet another station's or a precise clock"
+            reason = "too few of its phase arcs overlap another station's or a precise clock"
             leave_out("stations", station.site.name, reason)
 
 
@@ -222,10 +219,11 @@ def _known_offsets(
         site = station.site
         if site.name not in products.known_xyz_m:
             continue
+        axes = local_axes(site.lat_deg, site.lon_deg)
         for number, setup in enumerate(station.setups):
-            mast_m = np.array(setup.eccentricity_enu_m) @ local_axes(site.lat_deg, site.lon_deg)
-            offset_m = products.known_xyz_m[site.name] + mast_m - station.position_m
-            if norm(offset_m) > WRONG_COORDINATES_M:
+            eccentricity_m = np.array(setup.eccentricity_enu_m) @ axes
+            offset_m = products.known_xyz_m[site.name] + eccentricity_m - station.position_m
+            if norm(offset_m) > MAX_COORDINATE_OFFSET_M:
                 warn(
                     "coordinates",
                     f"The known position of {site.name} is {norm(offset_m):.0f} m off, "
@@ -236,34 +234,29 @@ def _known_offsets(
     return known
 
 
-# Clock products are tabulated this often, or at a divisor of it.
-CLOCK_STEP_S = 900
-
-
-def warn_of_lost_epochs(
+def _warn_of_lost_epochs(
     stations: Sequence[Station],
     observations: Sequence[Observations],
-    sky: SatelliteStates,
+    states: SatelliteStates,
     interval_s: int,
 ) -> None:
     """Say where the solution is thinner than the files and the settings lead one to expect."""
-    covered = np.asarray(sky.usable.any(axis=1))
+    covered = np.asarray(states.usable.any(axis=1))
     inside = np.maximum.accumulate(covered) & np.maximum.accumulate(covered[::-1])[::-1]
-    if len(gap := sky.time[inside & ~covered]):
+    if len(gap := states.time[inside & ~covered]):
         warn(
             "orbits",
             f"{len(gap)} epochs between {format_time(gap[0])} and {format_time(gap[-1])} have "
-            "no orbits or "
-            "clocks, and are not solved. Add SP3 files without that gap.",
+            "no orbits or clocks, and are not solved. Add SP3 files without that gap.",
         )
 
     given = {records.station: records for records in observations}
     thinned: dict[tuple[int, int], list[str]] = {}
     for station in stations:
-        used_s = _usual_step_s(sky.time[station.measurements.epoch])
+        used_s = _median_interval_s(states.time[station.measurements.epoch])
         if used_s > interval_s:
             records = next(iter(given[station.site.name].tracking.values()))
-            if used_s > (recorded_s := _usual_step_s(records.time)) > 0:
+            if used_s > (recorded_s := _median_interval_s(records.time)) > 0:
                 thinned.setdefault((recorded_s, used_s), []).append(station.site.name)
     for (recorded_s, used_s), names in thinned.items():
         warn(
@@ -273,16 +266,17 @@ def warn_of_lost_epochs(
             f"Choose a multiple of {recorded_s} s.",
         )
 
-    tied_s = _usual_step_s(sky.time[np.isfinite(sky.clock_sigma_m).any(axis=1)])
-    if tied_s > CLOCK_STEP_S and CLOCK_STEP_S % interval_s:
+    clock_s = _median_interval_s(states.time[np.isfinite(states.clock_sigma_m).any(axis=1)])
+    if clock_s > CLOCK_STEP_S and CLOCK_STEP_S % interval_s:
         warn(
             "interval",
-            f"estimation.interval_s = {interval_s} meets the precise clocks only every {tied_s} s, "
-            f"which weakens the delays. Choose a divisor of {CLOCK_STEP_S} s, or add a clock file.",
+            f"estimation.interval_s = {interval_s} meets the precise clocks only every "
+            f"{clock_s} s, which weakens the delays. Choose a divisor of {CLOCK_STEP_S} s, "
+            "or add a clock file.",
         )
 
 
-def _usual_step_s(time: TimeArray) -> int:
+def _median_interval_s(time: TimeArray) -> int:
     """Of times that run forward satellite by satellite; zero if there is no step."""
     steps_s = np.diff(time) / SECOND
     return round(float(np.median(steps_s[steps_s > 0]))) if (steps_s > 0).any() else 0

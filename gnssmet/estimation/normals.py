@@ -1,7 +1,7 @@
-"""Receiver and satellite clocks, which are solved for and eliminated epoch by epoch.
+"""The normal equations, with receiver and satellite clocks pre-eliminated epoch by epoch.
 
-This equals double differencing with the right correlations. A prior on a satellite's clock
-turns it, without any switch, into precise point positioning.
+This equals double differencing with the right correlations. An a priori constraint on the
+satellite clocks turns it, without any switch, into precise point positioning (PPP).
 """
 
 from dataclasses import dataclass
@@ -17,11 +17,17 @@ from gnssmet.estimation.parameters import Design
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import SatelliteStates
 
-FREE_CLOCK_M = 100.0
+# So loose that it only removes the rank defect between receiver and satellite clocks.
+CLOCK_SIGMA_M = 100.0
+# A step of the frontal solver is an hour, or up to six where an hour has fewer rows than this.
+# Chosen for speed.
+ROWS_PER_STEP = 1500
+# Bounds the dense work space at high sampling rates.
+MAX_BLOCKS_PER_ELEMENT = 240
 
 
 @dataclass(frozen=True)
-class Cube:
+class ClockLayout:
     """Each row's place on (block, slot, station).
 
     A block is one constellation at one epoch, and its satellites fill the slots in order.
@@ -33,10 +39,10 @@ class Cube:
     shape: tuple[int, int, int]
 
     @classmethod
-    def of(cls, paths: Paths, sky: SatelliteStates) -> "Cube":
+    def of(cls, paths: Paths, states: SatelliteStates) -> "ClockLayout":
         """The places of these rows. Blocks are in order of constellation and then time."""
-        seen = np.zeros((sky.system.max() + 1, *sky.usable.shape), bool)
-        system = sky.system[paths.satellite]
+        seen = np.zeros((states.system.max() + 1, *states.usable.shape), bool)
+        system = states.system[paths.satellite]
         seen[system, paths.epoch, paths.satellite] = True
         block = (np.cumsum(seen.any(axis=2)) - 1).reshape(seen.shape[:2])[system, paths.epoch]
         slot = np.cumsum(seen, axis=2)[system, paths.epoch, paths.satellite] - 1
@@ -50,45 +56,48 @@ class Cube:
 
     def fill(self, values: FloatArray) -> FloatArray:
         """The rows' values in their places, and zero elsewhere."""
-        cube = np.zeros(self.shape)
-        cube[self.block, self.slot, self.station] = values
-        return cube
+        dense = np.zeros(self.shape)
+        dense[self.block, self.slot, self.station] = values
+        return dense
 
 
-class ClockSystem:
+class ClockNormals:
     """The clocks' own normal equations. A receiver's clock is a weighted mean, so it goes first."""
 
-    def __init__(self, cube: Cube, weight: FloatArray, clock_weight: FloatArray):
+    def __init__(self, layout: ClockLayout, weight: FloatArray, clock_weight: FloatArray):
         """`clock_weight` is the prior of each row's satellite clock; zero leaves it free."""
-        self.cube, self.weight = cube, cube.fill(weight)
+        self.layout, self.weight = layout, layout.fill(weight)
         total = self.weight.sum(axis=1)
         self._receiver_variance = 1 / np.where(total > 0, total, np.inf)
-        self.share = self.weight * self._receiver_variance[:, None]
-        """Of each path in its receiver's clock."""
-        diagonal = self.weight.sum(axis=2) + FREE_CLOCK_M**-2
-        diagonal[cube.block, cube.slot] += clock_weight
-        normal = diagonal[..., None] * np.eye(cube.shape[1]) - self.share @ self.weight.mT
-        self.whitener = _inverse_lower(np.linalg.cholesky(normal))
+        self.receiver_weight = self.weight * self._receiver_variance[:, None]
+        """Each path's normalised weight in its receiver's clock."""
+        diagonal = self.weight.sum(axis=2) + CLOCK_SIGMA_M**-2
+        diagonal[layout.block, layout.slot] += clock_weight
+        normal = (
+            diagonal[..., None] * np.eye(layout.shape[1]) - self.receiver_weight @ self.weight.mT
+        )
+        self.inverse_factor = _inverse_lower(np.linalg.cholesky(normal))
         """The inverse Cholesky factor of each block's satellite clocks."""
 
     def solve(self, misfit_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The receiver and satellite clock that best explain each row's misfit."""
-        cube, values_m = self.cube, self.cube.fill(misfit_m)
-        mean_m = np.einsum("bsr,bsr->br", self.share, values_m)
+        """The receiver and satellite clock that best fit each row, by least squares."""
+        layout, values_m = self.layout, self.layout.fill(misfit_m)
+        mean_m = np.einsum("bsr,bsr->br", self.receiver_weight, values_m)
         sums = np.einsum("bsr,bsr->bs", self.weight, values_m - mean_m[:, None])
-        satellite_m = self.whitener.mT @ (self.whitener @ sums[..., None])
-        receiver_m = mean_m - (satellite_m.mT @ self.share)[:, 0]
-        return receiver_m[cube.block, cube.station], satellite_m[cube.block, cube.slot, 0]
+        satellite_m = self.inverse_factor.mT @ (self.inverse_factor @ sums[..., None])
+        receiver_m = mean_m - (satellite_m.mT @ self.receiver_weight)[:, 0]
+        return receiver_m[layout.block, layout.station], satellite_m[layout.block, layout.slot, 0]
 
     def variances(self) -> tuple[FloatArray, FloatArray]:
         """For each row: of the sum of its two clocks, and of its satellite's alone."""
-        cube, mean = self.cube, self.whitener @ self.share
-        own, of_mean = (np.einsum("bsi,bsi->bi", part, part) for part in (self.whitener, mean))
-        own, cross = (
-            own[cube.block, cube.slot],
-            (self.whitener.mT @ mean)[cube.block, cube.slot, cube.station],
+        layout, mean = self.layout, self.inverse_factor @ self.receiver_weight
+        own, of_mean = (
+            np.einsum("bsi,bsi->bi", part, part) for part in (self.inverse_factor, mean)
         )
-        return (of_mean + self._receiver_variance)[cube.block, cube.station] - 2 * cross + own, own
+        own = own[layout.block, layout.slot]
+        cross = (self.inverse_factor.mT @ mean)[layout.block, layout.slot, layout.station]
+        receiver = (of_mean + self._receiver_variance)[layout.block, layout.station]
+        return receiver - 2 * cross + own, own
 
 
 def _inverse_lower(lower: FloatArray) -> FloatArray:
@@ -101,26 +110,20 @@ def _inverse_lower(lower: FloatArray) -> FloatArray:
     return inverse
 
 
-# A step of the solver is an hour, or up to six where an hour has too few rows to pay for the calls.
-ROWS_A_STEP = 1500
-# Bounds the dense work space at high sampling rates.
-MOST_BLOCKS_AT_ONCE = 240
+class NormalEquations:
+    """The reduced normal equations: those of all parameters but the clocks."""
 
-
-class Normals:
-    """The weighted problem, reduced to the unknowns of a design."""
-
-    def __init__(self, design: Design, clocks: ClockSystem, time_s: FloatArray):
+    def __init__(self, design: Design, clocks: ClockNormals, time_s: FloatArray):
         self.design, self.clocks = design, clocks
-        cube = clocks.cube
-        self.weight = clocks.weight[cube.block, cube.slot, cube.station]
+        layout = clocks.layout
+        self.weight = clocks.weight[layout.block, layout.slot, layout.station]
         hourly = len(time_s) * 3600 / max(np.ptp(time_s), 3600)
-        step_s = 3600 * float(np.clip(ROWS_A_STEP // hourly, 1, 6))
+        step_s = 3600 * float(np.clip(ROWS_PER_STEP // hourly, 1, 6))
         self._step = (time_s // step_s).astype(np.int64)
         self._last_step = np.minimum(
-            np.minimum(design.until_s, 1e12) // step_s, self._step.max()
+            np.minimum(design.last_use_s, 1e12) // step_s, self._step.max()
         ).astype(np.int64)
-        self._elements = list(map_threaded(self._element, _pieces(cube.block, self._step)))
+        self._elements = list(map_threaded(self._element, _element_rows(layout.block, self._step)))
 
     def factorise(self, constraints: sparse.csr_array | None = None) -> Factorisation:
         """The factor of the normal matrix, with that of any constraints added."""
@@ -131,47 +134,53 @@ class Normals:
         """The right side of the normal equations."""
         receiver_m, satellite_m = self.clocks.solve(misclosure_m)
         reduced = self.weight * (misclosure_m - receiver_m - satellite_m)
-        return np.asarray(self.design.matrix.T @ reduced + self.design.prior @ self.design.expected)
+        return np.asarray(self.design.matrix.T @ reduced + self.design.prior @ self.design.a_priori)
 
     def _element(self, rows: IntArray) -> Element:
-        """What some blocks add. A station touches few unknowns, so its partials are dense."""
-        cube, columns = self.clocks.cube, self.design.columns[rows]
-        block, station, (_, slots, stations) = cube.block[rows], cube.station[rows], cube.shape
+        """Some blocks' normal matrix. A station has few unknowns, so its partials are dense."""
+        layout, columns = self.clocks.layout, self.design.columns[rows]
+        block, station, (_, slots, stations) = (
+            layout.block[rows],
+            layout.station[rows],
+            layout.shape,
+        )
         blocks = slice(block.min(), block.max() + 1)
-        used = np.zeros((stations, len(self.design.expected)), bool)
+        used = np.zeros((stations, len(self.design.a_priori)), bool)
         used[station[:, None], columns] = True
         place, count = np.cumsum(used, axis=1) - 1, used.sum(axis=1)
         partials = np.zeros((blocks.stop - blocks.start, slots, stations, count.max()))
-        cell = ((block - blocks.start) * slots + cube.slot[rows]) * stations + station
+        cell = ((block - blocks.start) * slots + layout.slot[rows]) * stations + station
         partials.ravel()[(cell * count.max())[:, None] + place[station[:, None], columns]] = (
             self.design.partials[rows]
         )
 
-        partials -= np.einsum("bsr,bsrk->brk", self.clocks.share[blocks], partials)[:, None]
+        partials -= np.einsum("bsr,bsrk->brk", self.clocks.receiver_weight[blocks], partials)[
+            :, None
+        ]
         weighted = self.clocks.weight[blocks, ..., None] * partials
         left, right = (
             part.reshape(-1, *part.shape[2:]).swapaxes(0, 1) for part in (partials, weighted)
         )
-        whitened = self.clocks.whitener[blocks] @ weighted.reshape(len(weighted), slots, -1)
+        whitened = self.clocks.inverse_factor[blocks] @ weighted.reshape(len(weighted), slots, -1)
         held = (np.arange(count.max()) < count[:, None]).ravel()
         whitened = whitened.reshape(-1, len(held))[:, held]
         matrix = block_diag(*(own[:n, :n] for own, n in zip(left.mT @ right, count, strict=True)))
-        return _merged(
+        return _merge_shared_unknowns(
             int(self._step[rows[0]]), np.nonzero(used)[1], matrix - whitened.T @ whitened
         )
 
 
-def _pieces(block: IntArray, step: IntArray) -> list[IntArray]:
+def _element_rows(block: IntArray, step: IntArray) -> list[IntArray]:
     """The rows of runs of blocks that lie within one step."""
     of_block = np.zeros(block.max() + 1, np.int64)
     of_block[block] = step
     new = np.diff(of_block, prepend=-1) != 0
     age = np.arange(len(new)) - np.flatnonzero(new)[np.cumsum(new) - 1]
-    piece = (np.cumsum(age % MOST_BLOCKS_AT_ONCE == 0) - 1)[block]
+    piece = (np.cumsum(age % MAX_BLOCKS_PER_ELEMENT == 0) - 1)[block]
     return np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
 
 
-def _merged(step: int, unknowns: IntArray, matrix: FloatArray) -> Element:
+def _merge_shared_unknowns(step: int, unknowns: IntArray, matrix: FloatArray) -> Element:
     """Sum the rows and columns of an unknown that several stations see, such as an orbit's."""
     distinct, which = np.unique(unknowns, return_inverse=True)
     if len(distinct) == len(unknowns):

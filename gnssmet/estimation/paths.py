@@ -1,4 +1,4 @@
-"""The table that the adjustment works on: one row for each station, satellite and epoch."""
+"""The column tables that the estimation works on: one row for each station, satellite and epoch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -45,15 +45,15 @@ class Measurements(Columns):
     """c / (f1 + f2): what one cycle on both frequencies adds to the phase."""
     tag_offset_s: FloatArray
     phase_m: FloatArray
-    range_m: FloatArray
+    pseudorange_m: FloatArray
     geometry_free_m: FloatArray
     wide_lane_cycles: FloatArray
-    """Averaged over the records for which this epoch stands."""
+    """Melbourne–Wübbena, averaged over the arc's full-rate records nearest to this epoch."""
 
 
 @dataclass(frozen=True)
 class Paths(Columns):
-    """Observed less computed phases, in order of station, satellite and epoch."""
+    """Observed minus computed phases (O − C), in order of station, satellite and epoch."""
 
     station: IntArray
     setup: IntArray
@@ -68,10 +68,11 @@ class Paths(Columns):
     azimuth_deg: FloatArray
     elevation_deg: FloatArray
     wet_factor: FloatArray
+    """The wet mapping function."""
     misclosure_m: FloatArray
-    """Ionosphere-free, less `ambiguity_m`."""
+    """Ionosphere-free O − C, minus `ambiguity_m`."""
     ambiguity_m: FloatArray
-    """The approximate ambiguity, from the ranges."""
+    """The a priori ambiguity, from phase minus pseudorange."""
     geometry_free_m: FloatArray
     wide_lane_cycles: FloatArray
 
@@ -81,3 +82,8 @@ class Paths(Columns):
         return np.asarray(
             (np.diff(self.arc, prepend=-1) != 0) | (np.diff(self.station, prepend=-1) != 0)
         )
+
+    @property
+    def arc_index(self) -> IntArray:
+        """Each row's arc, and so its ambiguity, numbered from 0 through all stations."""
+        return np.cumsum(self.arc_start) - 1

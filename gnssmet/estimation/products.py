@@ -1,4 +1,4 @@
-"""The products that the observation model draws on."""
+"""Orbit, clock and antenna products, and the satellite states that all stations share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, dot, norm
 from gnssmet.core.notices import listed, warn
-from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS, ionosphere_free
+from gnssmet.estimation.signals import PAIR_HZ, PAIRS, ionosphere_free
 from gnssmet.geodesy.antennas import Antenna, satellite_antenna
 from gnssmet.geodesy.attitude import body_axes, in_shadow, in_yaw_turn
 from gnssmet.geodesy.broadcast import is_geostationary
@@ -18,10 +18,20 @@ from gnssmet.geodesy.orbits import Clocks, Orbits, clocks_at, interpolate_orbits
 from gnssmet.geodesy.tides import OceanLoading, PolarMotion, sun_and_moon_m
 from gnssmet.geodesy.time import seconds_since
 
+# A priori sigma of a final or rapid clock at its own epochs, orbit error included (judgement).
+PRECISE_CLOCK_SIGMA_M = 0.008
+# Of a broadcast or predicted clock within an hour, and its slow error with the orbit's (judgement).
+BROADCAST_CLOCK_SIGMA_M, BROADCAST_ORBIT_SIGMA_M = 0.1, 1.0
+# Fine enough to look phase-centre variations up without interpolation.
+NADIR_STEP_DEG = 0.1
+NADIR_DEG = np.arange(0, 20, NADIR_STEP_DEG)
+# GPS Blocks II and IIA spin in the shadow and need this long to recover (Kouba 2009).
+POST_SHADOW_RECOVERY_S = 1800.0
+
 
 @dataclass(frozen=True)
 class Products:
-    """Only the orbits are indispensable, with clocks good to a microsecond."""
+    """What the observation model draws on. It needs only orbits, and clocks good to 1 µs."""
 
     orbits: Orbits
     clocks: Sequence[Clocks]
@@ -33,18 +43,9 @@ class Products:
     """Marker coordinates in the orbits' frame, at the epoch of the data."""
 
 
-PRECISE_CLOCK_M = 0.008
-# What a broadcast or predicted clock does within an hour, and what it and the orbit do slowly.
-ROUGH_CLOCK_M, ROUGH_ORBIT_M = 0.1, 1.0
-NADIR_STEP_DEG = 0.1
-NADIR_DEG = np.arange(0, 20, NADIR_STEP_DEG)
-# GPS Blocks II and IIA spin in the shadow and need this long to recover (Kouba 2009).
-RECOVERY_S = 1800.0
-
-
 @dataclass(frozen=True)
 class SatelliteStates:
-    """Arrays on (epoch, satellite)."""
+    """Positions, clocks and attitudes at the adjustment's epochs, on (epoch, satellite)."""
 
     time: TimeArray
     satellites: tuple[str, ...]
@@ -57,47 +58,56 @@ class SatelliteStates:
     clock_m: FloatArray
     """With the periodic relativistic term."""
     clock_sigma_m: FloatArray
-    """Infinite where the clock is not trusted."""
+    """A priori; infinite where the clock is estimated freely."""
     usable: BoolArray
+    """Whether orbit, clock and yaw attitude are all known."""
     orbit_sigma_m: FloatArray
-    variation_m: FloatArray
-    """Of the phase centre, on (satellite, NADIR_DEG)."""
+    pcv_m: FloatArray
+    """Ionosphere-free phase-centre variations, on (satellite, NADIR_DEG)."""
 
     @cached_property
     def system(self) -> IntArray:
         """Each satellite's constellation, numbered from 0."""
         return np.unique([name[0] for name in self.satellites], return_inverse=True)[1]
 
-    def trusting_rough_clocks(self) -> "SatelliteStates":
-        """For a lone station or small network without precise clocks: it has nothing better."""
+    def with_broadcast_sigmas(self) -> "SatelliteStates":
+        """Constrain all clocks loosely, for a station or small network without precise ones."""
         return replace(
             self,
-            clock_sigma_m=np.full(self.usable.shape, ROUGH_CLOCK_M),
-            orbit_sigma_m=np.maximum(self.orbit_sigma_m, ROUGH_ORBIT_M),
+            clock_sigma_m=np.full(self.usable.shape, BROADCAST_CLOCK_SIGMA_M),
+            orbit_sigma_m=np.maximum(self.orbit_sigma_m, BROADCAST_ORBIT_SIGMA_M),
         )
 
-    def sight_m(
-        self, epoch: IntArray, satellite: IntArray, receiver_m: FloatArray, late_s: FloatArray
+    def line_of_sight_m(
+        self,
+        epoch: IntArray,
+        satellite: IntArray,
+        receiver_m: FloatArray,
+        reception_offset_s: FloatArray,
     ) -> FloatArray:
-        """From a receiver `late_s` after the epoch to where the satellite sent the signal.
+        """From the receiver at reception to the satellite at emission.
 
-        Light time and the Earth's rotation are solved in the inertial frame of the epoch.
+        Reception is `reception_offset_s` after the epoch. Light time and the Earth's rotation
+        (Sagnac effect) are solved in the inertial frame that is Earth-fixed at the epoch.
         """
-        position_m, velocity_m_s = (
-            self.position_m[epoch, satellite],
-            self.velocity_m_s[epoch, satellite],
-        )
-        origin_m = position_m - rotate_about_pole(receiver_m, EARTH_ROTATION_RAD_S * late_s)
-        half_gravity = position_m * (-EARTH_GM_M3_S2 / 2 / norm(position_m) ** 3)[:, None]
-        sight_m = origin_m
+        position_m = self.position_m[epoch, satellite]
+        velocity_m_s = self.velocity_m_s[epoch, satellite]
+        rotation = EARTH_ROTATION_RAD_S * reception_offset_s
+        origin_m = position_m - rotate_about_pole(receiver_m, rotation)
+        half_acceleration = position_m * (-EARTH_GM_M3_S2 / 2 / norm(position_m) ** 3)[:, None]
+        line_of_sight_m = origin_m
         for _ in range(2):
-            sent_s = (late_s - norm(sight_m) / SPEED_OF_LIGHT_M_S)[:, None]
-            sight_m = origin_m + (velocity_m_s + half_gravity * sent_s) * sent_s
-        return sight_m
+            emitted_s = (reception_offset_s - norm(line_of_sight_m) / SPEED_OF_LIGHT_M_S)[:, None]
+            line_of_sight_m = origin_m + (velocity_m_s + half_acceleration * emitted_s) * emitted_s
+        return line_of_sight_m
 
 
 def satellite_states(products: Products, systems: str, time: TimeArray) -> SatelliteStates:
-    """The satellites of these constellations that have an orbit."""
+    """The states of these constellations' satellites, but for geostationary ones.
+
+    Positions are moved from the centre of mass to the phase centre, and clocks get the periodic
+    relativistic term −2 r·v / c, in metres (IERS Conventions 2010).
+    """
     names = [s for s in products.orbits.satellites if s[0] in systems and not is_geostationary(s)]
     states = interpolate_orbits(products.orbits, names, time)
     clock_s, precise = clocks_at(products.clocks, names, time)
@@ -105,7 +115,7 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
     axes = body_axes(states.position_m, sun_m[:, None])
 
     antennas = [satellite_antenna(products.antennas, name, time[len(time) // 2]) for name in names]
-    offset_m, variation_m = _phase_centres(names, antennas)
+    offset_m, pcv_m = _phase_centres(names, antennas)
     calibrated = np.isfinite(offset_m[:, 0])
     if products.orbits.of_phase_centre:
         offset_m[:], precise[:] = 0, False
@@ -120,8 +130,8 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
     relativity_m = -2 * dot(states.position_m, states.velocity_m_s) / SPEED_OF_LIGHT_M_S
     clock_m = SPEED_OF_LIGHT_M_S * clock_s + relativity_m
 
-    astray = in_yaw_turn(states.position_m, states.velocity_m_s, sun_m[:, None])
-    astray |= _with_recovery(in_shadow(states.position_m, sun_m[:, None]), antennas, time)
+    yaw_unknown = in_yaw_turn(states.position_m, states.velocity_m_s, sun_m[:, None])
+    yaw_unknown |= _with_recovery(in_shadow(states.position_m, sun_m[:, None]), antennas, time)
     return SatelliteStates(
         time=time,
         satellites=tuple(names),
@@ -131,37 +141,35 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
         velocity_m_s=states.velocity_m_s,
         body_axes=axes,
         clock_m=clock_m,
-        clock_sigma_m=np.where(precise & calibrated, PRECISE_CLOCK_M, np.inf),
-        usable=np.isfinite(clock_m) & ~astray,
+        clock_sigma_m=np.where(precise & calibrated, PRECISE_CLOCK_SIGMA_M, np.inf),
+        usable=np.isfinite(clock_m) & ~yaw_unknown,
         orbit_sigma_m=states.sigma_m,
-        variation_m=variation_m,
+        pcv_m=pcv_m,
     )
 
 
 def _phase_centres(
     names: Sequence[str], antennas: Sequence[Antenna | None]
 ) -> tuple[FloatArray, FloatArray]:
-    """Ionosphere-free offsets (NaN without a calibration) and variations."""
-    offset_m, variation_m = np.full((len(names), 3), np.nan), np.zeros((len(names), len(NADIR_DEG)))
+    """Ionosphere-free phase-centre offsets (PCO; NaN without a calibration) and variations."""
+    offset_m, pcv_m = np.full((len(names), 3), np.nan), np.zeros((len(names), len(NADIR_DEG)))
     for index, (name, antenna) in enumerate(zip(names, antennas, strict=True)):
         patterns = antenna.patterns() if antenna else {}
-        for first, second in PAIRS:
+        for (first, second), hertz in zip(PAIRS, PAIR_HZ, strict=True):
             if first[0] == name[0] and first in patterns and second in patterns:
-                hertz, both = (
-                    (FREQUENCY_HZ[first], FREQUENCY_HZ[second]),
-                    (patterns[first], patterns[second]),
-                )
+                both = patterns[first], patterns[second]
                 offset_m[index] = ionosphere_free(hertz, np.array([p.offset_m for p in both]))
                 variations = np.array([pattern.variation_at(NADIR_DEG) for pattern in both])
-                variation_m[index] = ionosphere_free(hertz, variations)
+                pcv_m[index] = ionosphere_free(hertz, variations)
                 break
-    return offset_m, variation_m
+    return offset_m, pcv_m
 
 
 def _with_recovery(
     shadow: BoolArray, antennas: Sequence[Antenna | None], time: TimeArray
 ) -> BoolArray:
+    """The eclipses, each lengthened by the time that a spinning satellite needs to recover."""
     now_s = seconds_since(time, time[0])[:, None]
     last_shadow_s = np.maximum.accumulate(np.where(shadow, now_s, -np.inf), axis=0)
-    slow = np.array([bool(a and a.model in ("BLOCK II", "BLOCK IIA")) for a in antennas], bool)
-    return np.asarray(shadow | (slow & (now_s - last_shadow_s < RECOVERY_S)))
+    spinning = np.array([bool(a and a.model in ("BLOCK II", "BLOCK IIA")) for a in antennas], bool)
+    return np.asarray(shadow | (spinning & (now_s - last_shadow_s < POST_SHADOW_RECOVERY_S)))

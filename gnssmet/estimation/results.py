@@ -1,4 +1,4 @@
-"""Reading each station's results out of a fit."""
+"""From a fit to each station's results, and from those to the tables of a solution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,19 +14,26 @@ from gnssmet.core.solution import Solution, table
 from gnssmet.estimation.adjustment import Fit, Problem
 from gnssmet.estimation.ambiguities import Fixes
 from gnssmet.estimation.baselines import double_difference_rows
-from gnssmet.estimation.observation_model import Station, ocean_loading_for
-from gnssmet.estimation.parameters import setup_slots
+from gnssmet.estimation.observation_model import ocean_loading_for
+from gnssmet.estimation.parameters import setup_index
 from gnssmet.estimation.paths import Columns, Paths
-from gnssmet.estimation.products import PRECISE_CLOCK_M, Products, SatelliteStates
+from gnssmet.estimation.preprocessing import Station
+from gnssmet.estimation.products import PRECISE_CLOCK_SIGMA_M, Products, SatelliteStates
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.signals import PAIRS
 from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic
 from gnssmet.geodesy.time import seconds_since
 
+# What orbits, mapping functions and antennas leave in any zenith delay, unseen by the residuals,
+# and the time over which residuals count. The sigma was set against simulated days.
+MODEL_ZTD_SIGMA_M, ANISOTROPY_WINDOW_S = 0.002, 3600.0
+# What an antenna without a calibration adds (judgement).
+UNCALIBRATED_ZTD_SIGMA_M = 0.008
+
 
 @dataclass(frozen=True)
 class Residuals(Columns):
-    """One station's rows of a fit."""
+    """One station's post-fit residuals."""
 
     epoch: IntArray
     satellite: IntArray
@@ -34,10 +41,10 @@ class Residuals(Columns):
     elevation_deg: FloatArray
     phase_m: FloatArray
     """With both clocks taken out."""
-    unexplained_m: FloatArray
-    """The same, but for a path that alone sees its satellite and so shares no clock with others."""
+    postfit_m: FloatArray
+    """`phase_m`, or `one_way_m` where no other station sees the satellite; for statistics."""
     one_way_m: FloatArray
-    """With the product's satellite clock; NaN where that is not precise."""
+    """Undifferenced, with the product's satellite clock; NaN where that is not precise."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class StationResult:
     offset_m: FloatArray
     zenith_m: FloatArray
     zenith_sigma_m: FloatArray
-    shared_sigma_m: FloatArray
+    common_sigma_m: FloatArray
     """The part of that sigma which the stations of the fit have in common."""
     gradient_m: FloatArray
     """North and east; NaN if they were not estimated."""
@@ -57,6 +64,18 @@ class StationResult:
     fixed: IntArray
     """Of the double differences on the baseline that joins this station, by pair of frequencies."""
     fixable: IntArray
+
+
+@dataclass(frozen=True)
+class SolvedStation:
+    """All that is known of one station after the adjustment."""
+
+    station: Station
+    paths: Paths
+    result: StationResult
+    ztd_m: FloatArray
+    ppp: Residuals | None
+    """From precise point positioning, where that was done as a check."""
 
 
 def station_results(
@@ -70,40 +89,37 @@ def station_results(
         return np.reshape(rows, (count, -1, len(time_s)))
 
     zenith_m, zenith_sigma_m = (
-        series(f("zenith"), problem.zenith_nodes_s) for f in (fit.values, fit.sigmas)
+        series(f("zenith"), problem.zenith_nodes_s) for f in (fit.values, fit.formal_sigmas)
     )
     gradient_m = gradient_sigma_m = np.full((count, 2, len(time_s)), np.nan)
     if (nodes_s := problem.gradient_nodes_s) is not None:
         gradient_m, gradient_sigma_m = (
-            series(f("gradients"), nodes_s) for f in (fit.values, fit.sigmas)
+            series(f("gradients"), nodes_s) for f in (fit.values, fit.formal_sigmas)
         )
 
-    shared_m = np.interp(time_s, problem.zenith_nodes_s, _shared_sigma_m(fit, count))
+    common_m = np.interp(time_s, problem.zenith_nodes_s, _common_sigma_m(fit, count))
 
     phase_m, clock_m = fit.residuals_m()
-    precise = problem.sky.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_M
+    precise = problem.states.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_SIGMA_M
     if precise.any():
         # Some products carry broadcast clocks, and some antenna files outdated satellites.
         satellite = paths.satellite[precise]
-        usual_m = group_median(satellite, np.abs(clock_m[precise]))[satellite]
-        precise[precise] = 1.4826 * usual_m <= 2 * PRECISE_CLOCK_M
+        median_m = group_median(satellite, np.abs(clock_m[precise]))[satellite]
+        precise[precise] = 1.4826 * median_m <= 2 * PRECISE_CLOCK_SIGMA_M
     one_way_m = np.where(precise, phase_m + clock_m, np.nan)
-    slot = fit.normals.clocks.cube.satellite_clock
-    unexplained_m = np.where(precise & (np.bincount(slot)[slot] == 1), one_way_m, phase_m)
+    slot = fit.normals.clocks.layout.satellite_clock
+    postfit_m = np.where(precise & (np.bincount(slot)[slot] == 1), one_way_m, phase_m)
     residuals = Residuals(
         paths.epoch,
         paths.satellite,
         paths.azimuth_deg,
         paths.elevation_deg,
         phase_m,
-        unexplained_m,
+        postfit_m,
         one_way_m,
     )
-    offsets_m, slots, starts = (
-        fit.values("coordinates").reshape(-1, 3),
-        setup_slots(paths),
-        paths.arc_start,
-    )
+    offsets_m = fit.values("coordinates").reshape(-1, 3)
+    slots, starts = setup_index(paths), paths.arc_start
     fixed, fixable = np.zeros((2, count, len(PAIRS)), np.int64)
     if fixes:
         for counts, found in ((fixed, fixes.fixed), (fixable, fixes.fixable)):
@@ -115,7 +131,7 @@ def station_results(
             offset_m=offsets_m[np.bincount(slots[rows]).argmax()],
             zenith_m=zenith_m[station, 0],
             zenith_sigma_m=zenith_sigma_m[station, 0],
-            shared_sigma_m=np.minimum(shared_m, zenith_sigma_m[station, 0]),
+            common_sigma_m=np.minimum(common_m, zenith_sigma_m[station, 0]),
             gradient_m=gradient_m[station],
             gradient_sigma_m=np.sqrt(np.mean(gradient_sigma_m[station] ** 2, axis=0)),
             residuals=residuals.take(rows),
@@ -126,7 +142,7 @@ def station_results(
     return results
 
 
-def _shared_sigma_m(fit: Fit, count: int) -> FloatArray:
+def _common_sigma_m(fit: Fit, count: int) -> FloatArray:
     """At each node, from the median covariance between stations."""
     stations = np.unique(fit.paths.station)
     nodes = np.arange(len(fit.unknowns))[fit.normals.design.slices["zenith"]].reshape(count, -1)
@@ -136,27 +152,9 @@ def _shared_sigma_m(fit: Fit, count: int) -> FloatArray:
     return np.asarray(np.sqrt(np.maximum(np.median(covariance, axis=0), 0)))
 
 
-# What orbits, mapping functions and antennas leave in any zenith delay, unseen by the residuals.
-MODEL_SIGMA_M = 0.002
-UNCALIBRATED_ZTD_SIGMA_M = 0.008
-ROUGHNESS_S = 3600.0
-
-
-@dataclass(frozen=True)
-class Solved:
-    """All that is known of one station after the adjustment."""
-
-    station: Station
-    paths: Paths
-    result: StationResult
-    ztd_m: FloatArray
-    alone: Residuals | None
-    """Of the station's own solution, where one was made as a check."""
-
-
 def solution_tables(
-    solved: Sequence[Solved],
-    sky: SatelliteStates,
+    solved: Sequence[SolvedStation],
+    states: SatelliteStates,
     products: Products,
     time: TimeArray,
     settings: EstimationSettings,
@@ -166,7 +164,7 @@ def solution_tables(
     positions_m = np.array([item.station.position_m + item.result.offset_m for item in solved])
     lat_deg, lon_deg, height_m = ecef_to_geodetic(positions_m)
     stations = {"station": names, "lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m}
-    zenith = pd.concat([_zenith(item, sky, time) for item in solved])
+    zenith = pd.concat([_zenith(item, states, time) for item in solved])
     residuals = Residuals.stack([item.result.residuals for item in solved])
     number = np.repeat(np.arange(len(solved)), [len(item.result.residuals) for item in solved])
 
@@ -175,7 +173,7 @@ def solution_tables(
         warn("stations", f"The reference {reference} is not among the solved stations.")
     rows = double_difference_rows(
         number,
-        residuals.epoch * (sky.system.max() + 1) + sky.system[residuals.satellite],
+        residuals.epoch * (states.system.max() + 1) + states.system[residuals.satellite],
         residuals.satellite,
         distance_matrix_km(lat_deg, lon_deg),
         settings.baselines == "star",
@@ -183,11 +181,11 @@ def solution_tables(
     )
     a1, b1, a2, b2 = residuals.phase_m[rows]
     differences = {
-        "time_gps": sky.time[residuals.epoch[rows[0]]],
-        "station_a": _named(number[rows[0]], names),
-        "station_b": _named(number[rows[1]], names),
-        "satellite_1": _named(residuals.satellite[rows[0]], sky.satellites),
-        "satellite_2": _named(residuals.satellite[rows[2]], sky.satellites),
+        "time_gps": states.time[residuals.epoch[rows[0]]],
+        "station_a": _categorical(number[rows[0]], names),
+        "station_b": _categorical(number[rows[1]], names),
+        "satellite_1": _categorical(residuals.satellite[rows[0]], states.satellites),
+        "satellite_2": _categorical(residuals.satellite[rows[2]], states.satellites),
         "residual_m": (a1 - b1) - (a2 - b2),
     }
     if len(names) > 1 and len(lone := np.setdiff1d(number, number[rows[:2]])):
@@ -196,36 +194,40 @@ def solution_tables(
             f"No common epochs with any other station for {listed(np.array(names)[lone])}. "
             "Each is solved alone, from the satellite clocks.",
         )
-    _warn_of_gaps_in_the_model(solved, products, zenith)
+    _warn_of_missing_products(solved, products, zenith)
     return Solution(
         table(solution.STATION_COLUMNS, stations),
         table(solution.ZENITH_COLUMNS, zenith),
-        table(solution.PATH_COLUMNS, _paths(solved, sky, names)),
+        table(solution.PATH_COLUMNS, _paths(solved, states, names)),
         table(solution.DOUBLE_DIFFERENCE_COLUMNS, differences),
-        _quality(solved, residuals, sky),
+        _quality(solved, residuals, states),
     )
 
 
-def _named(codes: IntArray, names: Sequence[str]) -> pd.Categorical:
+def _categorical(codes: IntArray, names: Sequence[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(names))
 
 
-def _zenith(item: Solved, sky: SatelliteStates, time: TimeArray) -> pd.DataFrame:
-    """The series at the times that observations stand behind."""
+def _zenith(item: SolvedStation, states: SatelliteStates, time: TimeArray) -> pd.DataFrame:
+    """The station's zenith series, at the times that have observations."""
     result, station = item.result, item.station
     time_s = seconds_since(time, time[0])
-    seen_s = seconds_since(sky.time[np.unique(result.residuals.epoch)], time[0])
+    seen_s = seconds_since(states.time[np.unique(result.residuals.epoch)], time[0])
     nearest = np.rint(np.interp(time_s, seen_s, np.arange(len(seen_s)))).astype(int)
     observed = np.abs(seen_s[nearest] - time_s) <= np.diff(time_s).max(initial=0) / 2
-    unseen_m = np.hypot(MODEL_SIGMA_M, 0 if all(station.patterns) else UNCALIBRATED_ZTD_SIGMA_M)
+    systematic_m = np.hypot(
+        MODEL_ZTD_SIGMA_M, 0 if all(station.patterns) else UNCALIBRATED_ZTD_SIGMA_M
+    )
     columns = {
         "station": station.site.name,
         "time": time,
         "ztd_m": item.ztd_m,
         "ztd_sigma_m": np.sqrt(
-            result.zenith_sigma_m**2 + unseen_m**2 + _roughness_m2(result.residuals, sky, time)
+            result.zenith_sigma_m**2
+            + systematic_m**2
+            + _anisotropy_m2(result.residuals, states, time)
         ),
-        "ztd_shared_sigma_m": result.shared_sigma_m,
+        "ztd_shared_sigma_m": result.common_sigma_m,
         "gradient_north_m": result.gradient_m[0],
         "gradient_east_m": result.gradient_m[1],
         "gradient_sigma_m": result.gradient_sigma_m,
@@ -233,26 +235,30 @@ def _zenith(item: Solved, sky: SatelliteStates, time: TimeArray) -> pd.DataFrame
     return pd.DataFrame(columns)[observed]
 
 
-def _roughness_m2(residuals: Residuals, sky: SatelliteStates, time: TimeArray) -> FloatArray:
-    """How far the column straight up may be from the estimate, which is a mean over the sky.
+def _anisotropy_m2(residuals: Residuals, states: SatelliteStates, time: TimeArray) -> FloatArray:
+    """The variance of the true zenith delay about the estimate, which is a mean over the sky.
 
-    As far as the paths around that time are, scaled to the zenith.
+    It is the mean square of the residuals around that time, mapped to the zenith.
     """
-    square_m2 = (residuals.unexplained_m * np.sin(np.radians(residuals.elevation_deg))) ** 2
-    sums = [np.bincount(residuals.epoch, weights, len(sky.time)) for weights in (square_m2, None)]
-    hours = [seconds_since(times, time[0]) / ROUGHNESS_S for times in (time, sky.time)]
-    nearness = 1 / (1 + np.square(np.subtract.outer(*hours) ** 2))
-    return np.asarray((nearness @ sums[0]) / (nearness @ sums[1]))
+    square_m2 = (residuals.postfit_m * np.sin(np.radians(residuals.elevation_deg))) ** 2
+    sums = [
+        np.bincount(residuals.epoch, weights, len(states.time)) for weights in (square_m2, None)
+    ]
+    hours = [seconds_since(times, time[0]) / ANISOTROPY_WINDOW_S for times in (time, states.time)]
+    window = 1 / (1 + np.square(np.subtract.outer(*hours) ** 2))
+    return np.asarray((window @ sums[0]) / (window @ sums[1]))
 
 
-def _paths(solved: Sequence[Solved], sky: SatelliteStates, names: Sequence[str]) -> dict[str, Any]:
+def _paths(
+    solved: Sequence[SolvedStation], states: SatelliteStates, names: Sequence[str]
+) -> dict[str, Any]:
     """Every line of sight that was tracked, also those without a residual."""
 
     def one_way_m(paths: Paths, fitted: Residuals | None) -> FloatArray:
         if fitted is None:
             return np.full(len(paths), np.nan)
         row = find_sorted(
-            *(rows.satellite * len(sky.time) + rows.epoch for rows in (fitted, paths))
+            *(rows.satellite * len(states.time) + rows.epoch for rows in (fitted, paths))
         )
         return np.where(row >= 0, fitted.one_way_m[row], np.nan)
 
@@ -260,18 +266,20 @@ def _paths(solved: Sequence[Solved], sky: SatelliteStates, names: Sequence[str])
         return np.concatenate([getattr(item.paths, name) for item in solved])
 
     return {
-        "station": _named(np.repeat(np.arange(len(names)), [len(s.paths) for s in solved]), names),
-        "time_gps": sky.time[column("epoch")],
-        "satellite": _named(column("satellite"), sky.satellites),
+        "station": _categorical(
+            np.repeat(np.arange(len(names)), [len(s.paths) for s in solved]), names
+        ),
+        "time_gps": states.time[column("epoch")],
+        "satellite": _categorical(column("satellite"), states.satellites),
         "azimuth_deg": column("azimuth_deg"),
         "elevation_deg": column("elevation_deg"),
         "residual_m": np.concatenate([one_way_m(s.paths, s.result.residuals) for s in solved]),
-        "single_station_m": np.concatenate([one_way_m(s.paths, s.alone) for s in solved]),
+        "single_station_m": np.concatenate([one_way_m(s.paths, s.ppp) for s in solved]),
     }
 
 
-def _warn_of_gaps_in_the_model(
-    solved: Sequence[Solved], products: Products, zenith: pd.DataFrame
+def _warn_of_missing_products(
+    solved: Sequence[SolvedStation], products: Products, zenith: pd.DataFrame
 ) -> None:
     uncalibrated: dict[str, list[str]] = {}
     for item in solved:
@@ -306,14 +314,16 @@ def _warn_of_gaps_in_the_model(
 
 
 def _quality(
-    solved: Sequence[Solved], residuals: Residuals, sky: SatelliteStates
+    solved: Sequence[SolvedStation], residuals: Residuals, states: SatelliteStates
 ) -> dict[str, Any]:
     def rms_mm(rows: Residuals) -> float:
-        return round(1000 * float(np.sqrt(np.mean(rows.unexplained_m**2))), 2)
+        return round(1000 * float(np.sqrt(np.mean(rows.postfit_m**2))), 2)
 
     fixed, fixable = np.sum([(item.result.fixed, item.result.fixable) for item in solved], axis=0)
     return {
-        "systems": "".join(sorted({sky.satellites[s][0] for s in np.unique(residuals.satellite)})),
+        "systems": "".join(
+            sorted({states.satellites[s][0] for s in np.unique(residuals.satellite)})
+        ),
         "observations": len(residuals),
         "residual_rms_mm": rms_mm(residuals),
         "ambiguities": {

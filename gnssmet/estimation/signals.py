@@ -10,7 +10,7 @@ from gnssmet.core.observations import Tracking
 from gnssmet.estimation.paths import Columns
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 
-# By the band's name in ANTEX. GLONASS adds its channel times the spacing.
+# Carrier frequencies, by the band's name in ANTEX. GLONASS adds its channel times the spacing.
 FREQUENCY_HZ = {
     "G01": 1575.42e6, "G02": 1227.60e6, "G05": 1176.45e6,
     "R01": 1602.00e6, "R02": 1246.00e6,
@@ -24,28 +24,29 @@ PAIRS = (
     ("G01", "G02"), ("R01", "R02"), ("E01", "E05"), ("E01", "E07"),
     ("C02", "C06"), ("C02", "C07"), ("C01", "C05"),
 )  # fmt: skip
-# Tracking modes, best first. What nearly every receiver tracks comes first, so that the
+PAIR_HZ = np.array([[FREQUENCY_HZ[band] for band in bands] for bands in PAIRS])
+# RINEX tracking modes, best first. What nearly every receiver tracks comes first, so that the
 # satellites' biases are the same at both ends of a baseline.
 MODES = {"G01": "CWPYLXS", "G02": "WPYDLXSC", "R01": "CP", "R02": "PC"}
 OTHER_MODES = "CQXIPBDZ"
-# A preferred signal is kept unless it covers less than this share of the best-covered one.
-ENOUGH = 0.9
+# A preferred signal is kept down to this share of the best-covered one's records (judgement).
+MIN_COVERAGE = 0.9
 MINUTE = np.timedelta64(1, "m")
 
 
 @dataclass(frozen=True)
 class DualFrequency(Columns):
-    """Records in order of satellite and time. Phases and ranges have a column a frequency."""
+    """Records in order of satellite and time. Phases and pseudoranges are on (row, frequency)."""
 
     time: TimeArray
     prn: IntArray
     pair: IntArray
     """Index into PAIRS."""
     code_kind: IntArray
-    """Equal where the ranges are of the same tracking modes, and so carry the same biases."""
+    """Equal where the codes (C/A or P) are the same, and so the differential code biases."""
     frequency_hz: FloatArray
     phase_m: FloatArray
-    range_m: FloatArray
+    pseudorange_m: FloatArray
     lost_lock: BoolArray
 
     @property
@@ -57,22 +58,22 @@ class DualFrequency(Columns):
 def ionosphere_free(
     frequency_hz: tuple[float, float] | FloatArray, values: FloatArray
 ) -> FloatArray:
-    """The combination of two frequencies' values without the first-order ionosphere."""
+    """The ionosphere-free combination (f₁² x₁ − f₂² x₂) / (f₁² − f₂²), in the unit of x."""
     first, second = np.square(frequency_hz)
     return np.asarray((first * values[0] - second * values[1]) / (first - second))
 
 
 def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int]) -> DualFrequency:
-    """The records with a range and a phase on two frequencies, chosen satellite by satellite."""
+    """The records with code and phase on two frequencies, chosen satellite by satellite."""
     prns, satellite = np.unique(tracking.prn, return_inverse=True)
     pairs = [index for index, bands in enumerate(PAIRS) if bands[0][0] == system]
     channel = np.array([channels.get(prn, np.nan) if system == "R" else 0 for prn in prns.tolist()])
     minute = (tracking.time - tracking.time.min()) // MINUTE
     options = [_on_pair(tracking, satellite, minute, pair, channel[satellite]) for pair in pairs]
-    best = _preferred(np.array([whole for _, whole in options]), satellite, minute)
-    rows = np.flatnonzero(np.choose(best, [whole for _, whole in options]))
+    best = _preferred(np.array([complete for _, complete in options]), satellite, minute)
+    rows = np.flatnonzero(np.choose(best, [complete for _, complete in options]))
     chosen = DualFrequency.stack([records for records, _ in options])
-    # A flag on a record that is dropped passes to the next one that is kept.
+    # A loss-of-lock flag on a record that is dropped passes to the next one that is kept.
     losses = np.cumsum(np.choose(best, [records.lost_lock for records, _ in options]))[rows]
     return replace(
         chosen.take(best[rows] * len(satellite) + rows), lost_lock=np.diff(losses, prepend=0) > 0
@@ -91,16 +92,18 @@ def _preferred(present: BoolArray, satellite: IntArray, minute: IntArray) -> Int
     recorded = np.array([np.bincount(minute, row) > 0 for row in present])
     while len(rows):
         coverage = np.array([np.bincount(satellite[rows], row[rows]) for row in present])
-        choice[rows] = np.argmax(coverage >= ENOUGH * coverage.max(axis=0), axis=0)[satellite[rows]]
+        choice[rows] = np.argmax(coverage >= MIN_COVERAGE * coverage.max(axis=0), axis=0)[
+            satellite[rows]
+        ]
         rows = rows[~recorded[choice[rows], minute[rows]]]
         rows = rows[present[:, rows].any(axis=0)]
     return choice
 
 
-def _best(
+def _best_mode(
     tracking: Tracking, satellite: IntArray, minute: IntArray, kind: str, band: str
 ) -> tuple[FloatArray, BoolArray, BoolArray]:
-    """A band's values in each satellite's best mode, its lost locks, and where it is P code."""
+    """A band's values in each satellite's best mode, its loss-of-lock flags, and P-code mask."""
     codes = [kind + band[2] + mode for mode in MODES.get(band, OTHER_MODES)]
     codes = [code for code in codes if code in tracking.values]
     never = np.zeros(len(satellite), bool)
@@ -119,12 +122,12 @@ def _best(
 def _on_pair(
     tracking: Tracking, satellite: IntArray, minute: IntArray, pair: int, channel: FloatArray
 ) -> tuple[DualFrequency, BoolArray]:
-    """Every record on one pair of frequencies, and which of them are whole."""
+    """Every record on one pair of frequencies, and which of them are complete."""
     bands = PAIRS[pair]
     (l1, lost_1, _), (l2, lost_2, _), (c1, new_1, precise_1), (c2, new_2, precise_2) = (
-        _best(tracking, satellite, minute, kind, band) for kind in "LC" for band in bands
+        _best_mode(tracking, satellite, minute, kind, band) for kind in "LC" for band in bands
     )
-    hertz = np.column_stack(
+    frequency_hz = np.column_stack(
         [FREQUENCY_HZ[b] + channel * CHANNEL_SPACING_HZ.get(b, 0) for b in bands]
     )
     records = DualFrequency(
@@ -132,9 +135,9 @@ def _on_pair(
         prn=tracking.prn,
         pair=np.full(len(satellite), pair),
         code_kind=2 * precise_1.astype(np.int64) + precise_2,
-        frequency_hz=hertz,
-        phase_m=np.column_stack([l1, l2]) * SPEED_OF_LIGHT_M_S / hertz,
-        range_m=np.column_stack([c1, c2]),
+        frequency_hz=frequency_hz,
+        phase_m=np.column_stack([l1, l2]) * SPEED_OF_LIGHT_M_S / frequency_hz,
+        pseudorange_m=np.column_stack([c1, c2]),
         lost_lock=lost_1 | lost_2 | new_1 | new_2,
     )
     return records, np.isfinite(l1 + l2 + c1 + c2 + channel)

@@ -1,1 +1,1 @@
-"""Residual conversion, imported delays, multipath, wet delay and water."""
+"""From a solution to water: residual conversion, multipath, wet delay, PWV and slant water."""

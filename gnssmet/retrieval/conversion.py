@@ -16,18 +16,18 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS
 
 PATH_KEYS = ["station", "time_gps", "satellite"]
-# A path on the horizon would have no weight, and a piece made of such paths no mean.
-LEAST_WEIGHT = 1e-6
+# A path on the horizon would have no weight, and a component made of such paths no mean.
+MIN_WEIGHT = 1e-6
 
 
 @dataclass(frozen=True)
-class _Singles:
+class _SingleDifferences:
     """Single differences, each between two rows of the table of paths."""
 
     a: IntArray
     b: IntArray
     residual_m: FloatArray
-    piece: IntArray
+    component: IntArray
     """Those that share one zero-mean constraint."""
 
 
@@ -44,11 +44,14 @@ def to_single_differences(double_differences: pd.DataFrame, paths: pd.DataFrame)
 
 
 def to_zero_differences(double_differences: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
-    """Pseudo residuals of single paths, under the two weighted zero-mean constraints.
+    """Pseudo zero-difference residuals, in metres (Alber et al. 2000; Luo et al. 2008).
+
+    Two constraints replace what differencing lost: at each epoch Σ sin²E · residual = 0, over the
+    satellites of a baseline and then over the stations that see a satellite.
 
     `double_differences` has `time_gps`, `station_a`, `station_b`, `satellite_1`, `satellite_2`
     and `residual_m`, in the sense (a − b) for satellite 1 minus (a − b) for satellite 2. The
-    pairs may form any chains and the baselines any graph. Each connected piece gets its own
+    pairs may form any chains and the baselines any graph. Each connected component gets its own
     constraint, and so does each constellation: pairs that mix two are not used.
 
     `paths` has `station`, `time_gps`, `satellite` and `elevation_deg`. It is returned with the
@@ -58,17 +61,17 @@ def to_zero_differences(double_differences: pd.DataFrame, paths: pd.DataFrame) -
     residual_m = np.full(len(paths), np.nan)
     if len(singles.a):
         weight = _weight(paths["elevation_deg"].fillna(0).to_numpy(float))
-        closed_m = _closing_loops(singles, len(paths))
-        values_m, _ = zero_mean_values(singles.a, singles.b, closed_m, weight)
+        closed_m = _close_loops(singles, len(paths))
+        values_m, _ = _zero_mean_values(singles.a, singles.b, closed_m, weight)
         residual_m[singles.a], residual_m[singles.b] = values_m[singles.a], values_m[singles.b]
     return paths.assign(residual_m=residual_m)
 
 
 def _weight(elevation_deg: FloatArray) -> FloatArray:
-    return np.asarray(np.maximum(np.sin(np.radians(elevation_deg)) ** 2, LEAST_WEIGHT))
+    return np.asarray(np.maximum(np.sin(np.radians(elevation_deg)) ** 2, MIN_WEIGHT))
 
 
-def _single_differences(differences: pd.DataFrame, paths: pd.DataFrame) -> _Singles:
+def _single_differences(differences: pd.DataFrame, paths: pd.DataFrame) -> _SingleDifferences:
     for frame, needed in (
         (differences, DOUBLE_DIFFERENCE_COLUMNS),
         (paths, [*PATH_KEYS, "elevation_deg"]),
@@ -81,21 +84,21 @@ def _single_differences(differences: pd.DataFrame, paths: pd.DataFrame) -> _Sing
     a1, b1, a2, b2 = rows[:, usable]
     residual_m = differences["residual_m"].to_numpy(float)[usable]
     if not len(residual_m):
-        return _Singles(a1, b1, residual_m, a1)
+        return _SingleDifferences(a1, b1, residual_m, a1)
     # A baseline is the same in either direction; the first direction met is kept.
     station = pd.factorize(paths["station"])[0]
     line = np.minimum(station[a1], station[b1]) * len(paths) + np.maximum(station[a1], station[b1])
     _, first, same = np.unique(line, return_index=True, return_inverse=True)
-    turned = station[a1] != station[a1][first][same]
-    a1, b1, a2, b2 = np.where(turned, [b1, a1, b2, a2], [a1, b1, a2, b2])
+    flipped = station[a1] != station[a1][first][same]
+    a1, b1, a2, b2 = np.where(flipped, [b1, a1, b2, a2], [a1, b1, a2, b2])
 
     keys, node = np.unique(np.r_[a1, a2] * len(paths) + np.r_[b1, b2], return_inverse=True)
     a, b = np.divmod(keys, len(paths))
     elevation_deg = paths["elevation_deg"].to_numpy(float)
     weight = _weight((elevation_deg[a] + elevation_deg[b]) / 2)
     one, two = np.split(node, 2)
-    return _Singles(
-        a, b, *zero_mean_values(one, two, np.where(turned, -residual_m, residual_m), weight)
+    return _SingleDifferences(
+        a, b, *_zero_mean_values(one, two, np.where(flipped, -residual_m, residual_m), weight)
     )
 
 
@@ -126,19 +129,19 @@ def _path_rows(differences: pd.DataFrame, paths: pd.DataFrame) -> tuple[IntArray
     return np.append(order, -1)[found], usable
 
 
-def _closing_loops(singles: _Singles, paths: int) -> FloatArray:
+def _close_loops(singles: _SingleDifferences, paths: int) -> FloatArray:
     """The single differences, shifted where redundant baselines would not close.
 
     Around a loop the baselines' zero means contradict each other. The least shifts of whole
     baselines that close it leave every double difference as it was.
     """
-    rays = components(singles.a, singles.b, paths)
+    rays = _components(singles.a, singles.b, paths)
     edges = np.bincount(rays[singles.a], minlength=rays.max() + 1)
     looped = (edges >= np.bincount(rays))[rays[singles.a]]
     if not looped.any():
         return singles.residual_m
-    linked = components(
-        rays[singles.a], len(edges) + singles.piece, len(edges) + singles.piece.max() + 1
+    linked = _components(
+        rays[singles.a], len(edges) + singles.component, len(edges) + singles.component.max() + 1
     )
     group, closed_m = linked[rays[singles.a]], singles.residual_m.copy()
     order = np.argsort(group, kind="stable")
@@ -147,33 +150,33 @@ def _closing_loops(singles: _Singles, paths: int) -> FloatArray:
             _, ends = np.unique([singles.a[rows], singles.b[rows]], return_inverse=True)
             a, b = np.eye(ends.max() + 1)[ends.reshape(2, -1)]
             misclosure = np.eye(len(rows)) - (a - b) @ np.linalg.pinv(a - b, 1e-10)
-            shifts = (singles.piece[rows, None] == np.unique(singles.piece[rows])).astype(float)
+            shifts = (singles.component[rows, None] == np.unique(singles.component[rows])).astype(
+                float
+            )
             shift_m = np.linalg.lstsq(misclosure @ shifts, misclosure @ closed_m[rows], 1e-10)[0]
             shifted_m = closed_m[rows] - shifts @ shift_m
             closed_m[rows] = shifted_m - misclosure @ shifted_m
     return closed_m
 
 
-def components(a: IntArray, b: IntArray, nodes: int) -> IntArray:
-    """The connected piece of each node."""
-    graph = sparse.csr_array((np.ones(len(a), bool), (a, b)), (nodes, nodes))
-    return np.asarray(connected_components(graph, directed=False)[1].astype(np.int64))
+def _components(a: IntArray, b: IntArray, nodes: int) -> IntArray:
+    """The connected component of each node."""
+    return np.asarray(connected_components(_graph(a, b, nodes), directed=False)[1], np.int64)
 
 
-def zero_mean_values(
+def _zero_mean_values(
     a: IntArray, b: IntArray, difference: FloatArray, weight: FloatArray
 ) -> tuple[FloatArray, IntArray]:
-    """Values with x[a] − x[b] = difference and no weighted mean in any piece; and the pieces.
+    """Values with x[a] − x[b] = difference and zero weighted mean by component; the components.
 
-    Any particular solution less its mean will do, so the differences are summed along a tree.
+    Any particular solution minus its mean will do, so the differences are summed along a tree.
     """
     nodes = len(weight)
-    piece = components(a, b, nodes)
-    # One extra node, joined to every piece, lets a single search span them all.
-    roots = np.zeros(piece.max() + 1, np.int64)
-    roots[piece] = np.arange(nodes)
-    ends = np.r_[a, roots], np.r_[b, np.full(len(roots), nodes)]
-    graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), (nodes + 1, nodes + 1))
+    component = _components(a, b, nodes)
+    # One extra node, joined to every component, lets a single search span them all.
+    roots = np.zeros(component.max() + 1, np.int64)
+    roots[component] = np.arange(nodes)
+    graph = _graph(np.r_[a, roots], np.r_[b, np.full(len(roots), nodes)], nodes + 1)
     parent = breadth_first_order(graph, nodes, directed=False)[1]
     parent[nodes] = nodes
 
@@ -182,4 +185,10 @@ def zero_mean_values(
     value[a[down]], value[b[up]] = difference[down], -difference[up]
     while (parent != nodes).any():  # each pass doubles the length of the sums
         value, parent = value + value[parent], parent[parent]
-    return value[:nodes] - group_mean(piece, value[:nodes], weight)[piece], piece
+    return value[:nodes] - group_mean(component, value[:nodes], weight)[component], component
+
+
+def _graph(a: IntArray, b: IntArray, nodes: int) -> sparse.csr_array:
+    """The graph with edges from `a` to `b`, in the 32-bit indices that csgraph works with."""
+    ends = a.astype(np.int32), b.astype(np.int32)
+    return sparse.csr_array((np.ones(len(a), bool), ends), (nodes, nodes))

@@ -14,7 +14,8 @@ from gnssmet.retrieval.settings import RetrievalSettings
 from gnssmet.retrieval.slants import slant_water
 from gnssmet.retrieval.zenith import zenith_water
 
-FEWEST_TO_COMPARE = 30
+# A correlation of fewer says little (judgement).
+MIN_PATHS_TO_COMPARE = 30
 
 
 def retrieve(
@@ -52,9 +53,9 @@ def retrieve(
 
 
 def _agreement(converted_m: pd.Series, single_station_m: pd.Series) -> dict[str, Any]:
-    """How the converted residuals compare with those of stations that were also solved alone."""
+    """How the converted residuals compare with those of precise point positioning."""
     both = pd.DataFrame({"converted": converted_m, "single_station": single_station_m}).dropna()
-    if len(both) < FEWEST_TO_COMPARE:
+    if len(both) < MIN_PATHS_TO_COMPARE:
         return {}
     both["difference"] = both["converted"] - both["single_station"]
     figures = {

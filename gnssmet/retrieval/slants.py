@@ -1,4 +1,4 @@
-"""Slant wet delays and slant water (Luo et al. 2008, equations 12 to 14)."""
+"""Slant wet delays, slant water, and the slant total delays that weather models assimilate."""
 
 from collections.abc import Mapping
 
@@ -13,10 +13,16 @@ from gnssmet.core.solution import SLANT_COLUMNS, table
 from gnssmet.geodesy.frames import destination_deg
 from gnssmet.geodesy.heights import Site
 
-# In the zenith: what a path differs by from delay and gradients, where no residual tells.
-UNSEEN_RESIDUAL_M = 0.003
-UNSEEN_GRADIENT_M = 0.0005
-SERIES = ["zwd_m", "zwd_sigma_m", "tm_k", "ipw_sigma_mm", "north_m", "east_m", "gradient_sigma_m"]
+# A station's residuals mapped to the zenith, a priori, and how many residuals that counts as.
+# A judgement, of the size that the real networks' residuals have.
+PRIOR_RESIDUAL_SIGMA_M, PRIOR_COUNT = 0.003, 10
+# The size of a usual gradient, for a solution without any (judgement).
+PRIOR_GRADIENT_SIGMA_M = 0.0005
+WET_SERIES = [
+    "zwd_m", "zwd_sigma_m", "tm_k", "ipw_sigma_mm", "north_m", "east_m", "gradient_sigma_m",
+]  # fmt: skip
+HYDROSTATIC_GRADIENTS = ["hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m"]
+TOTAL_SERIES = ["zhd_m", "tm_k", "ztd_sigma_m", "zwd_sigma_m", *HYDROSTATIC_GRADIENTS]
 
 
 def slant_water(
@@ -26,11 +32,16 @@ def slant_water(
     mapping: MappingFunction,
     centre_of_mass_m: float,
 ) -> pd.DataFrame:
-    """The rows of slants.csv, for the paths at times that the station's series covers."""
+    """The rows of slants.csv, for the paths at times that the station's series covers.
+
+    SWD = m_w ZWD + m_g (G_N cos A + G_E sin A) + residual in metres, and slant water = Π · SWD
+    in mm (Luo et al. 2008, equations 12 to 14). The pierce point is where a path is
+    `centre_of_mass_m` above the antenna.
+    """
     wet = zenith.assign(
         north_m=_wet_gradient_m(zenith, "north"),
         east_m=_wet_gradient_m(zenith, "east"),
-        gradient_sigma_m=zenith["gradient_sigma_m"].fillna(UNSEEN_GRADIENT_M),
+        gradient_sigma_m=zenith["gradient_sigma_m"].fillna(PRIOR_GRADIENT_SIGMA_M),
     )
     series = dict(list(wet.groupby("station")))
     columns = {name: np.full(len(paths), np.nan) for name in SLANT_COLUMNS if name not in paths}
@@ -67,7 +78,7 @@ def _station_slants(
     time, residual_m = paths["time_gps"].to_numpy(), paths["residual_m"].to_numpy()
     azimuth_deg, elevation_deg = paths["azimuth_deg"].to_numpy(), paths["elevation_deg"].to_numpy()
     epochs, epoch = np.unique(time, return_inverse=True)
-    at_epochs = interpolate_series(series["time"].to_numpy(), series[SERIES].to_numpy(), epochs)
+    at_epochs = interpolate_series(series["time"].to_numpy(), series[WET_SERIES].to_numpy(), epochs)
     zwd_m, zwd_sigma_m, tm_k, ipw_sigma_mm, north_m, east_m, gradient_sigma_m = at_epochs[epoch].T
     hydrostatic_factor, wet_factor = mapping(site, time, elevation_deg)
     tilt, azimuth = gradient_mapping(elevation_deg), np.radians(azimuth_deg)
@@ -77,19 +88,20 @@ def _station_slants(
 
     # A residual cannot be told from its noise, so its whole scatter counts as error.
     sin = np.sin(np.radians(elevation_deg))
-    known_m = (residual_m * sin)[np.isfinite(residual_m)]
-    scatter_m = np.sqrt((np.sum(known_m**2) + 10 * UNSEEN_RESIDUAL_M**2) / (len(known_m) + 10))
-    own_m = np.hypot(tilt * gradient_sigma_m, scatter_m / sin)
+    zenith_residual_m = (residual_m * sin)[np.isfinite(residual_m)]
+    squares_m2 = np.sum(zenith_residual_m**2) + PRIOR_COUNT * PRIOR_RESIDUAL_SIGMA_M**2
+    scatter_m = np.sqrt(squares_m2 / (len(zenith_residual_m) + PRIOR_COUNT))
+    anisotropic_sigma_m = np.hypot(tilt * gradient_sigma_m, scatter_m / sin)
     mm_per_m = 1000 * pwv_conversion_factor(tm_k)
-    reach_m = centre_of_mass_m / np.tan(np.radians(elevation_deg))
+    pierce_distance_m = centre_of_mass_m / np.tan(np.radians(elevation_deg))
     pierce_lat_deg, pierce_lon_deg = destination_deg(
-        site.lat_deg, site.lon_deg, azimuth_deg, reach_m
+        site.lat_deg, site.lon_deg, azimuth_deg, pierce_distance_m
     )
     return {
         "swd_m": swd_m,
-        "swd_sigma_m": np.hypot(zwd_sigma_m * wet_factor, own_m),
+        "swd_sigma_m": np.hypot(zwd_sigma_m * wet_factor, anisotropic_sigma_m),
         "slant_water_mm": mm_per_m * swd_m,
-        "slant_water_sigma_mm": np.hypot(ipw_sigma_mm * wet_factor, mm_per_m * own_m),
+        "slant_water_sigma_mm": np.hypot(ipw_sigma_mm * wet_factor, mm_per_m * anisotropic_sigma_m),
         "isotropic_m": isotropic_m,
         "gradient_m": gradient_m,
         "multipath_m": np.zeros(len(paths)),
@@ -101,12 +113,11 @@ def _station_slants(
     }
 
 
-HYDROSTATIC_GRADIENTS = ["hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m"]
-TOTAL_SERIES = ["zhd_m", "tm_k", "ztd_sigma_m", "zwd_sigma_m", *HYDROSTATIC_GRADIENTS]
-
-
 def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFrame:
-    """The slants with their hydrostatic and total delay; `zenith` must enclose their times."""
+    """The slants with STD = m_h ZHD + hydrostatic gradient + SWD and its sigma, in metres.
+
+    `zenith` must enclose their times.
+    """
     # Where a solution has no gradient, none was taken out of the slants to be put back.
     estimated = zenith[["gradient_north_m", "gradient_east_m"]].notna().to_numpy()
     zenith = zenith.copy()
@@ -123,13 +134,13 @@ def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFram
     hydrostatic_m = zhd_m * slants["hydrostatic_factor"]
     hydrostatic_gradient_m = tilt * (north_m * np.cos(azimuth) + east_m * np.sin(azimuth))
     # An error of the pressure moves the wet delay one way and the hydrostatic one the other.
-    own_m2 = slants["swd_sigma_m"] ** 2 - (zwd_sigma_m * slants["wet_factor"]) ** 2
-    factors_differ = slants["wet_factor"] - slants["hydrostatic_factor"]
-    pressure_m2 = np.maximum(zwd_sigma_m**2 - ztd_sigma_m**2, 0) * factors_differ**2
+    anisotropic_m2 = slants["swd_sigma_m"] ** 2 - (zwd_sigma_m * slants["wet_factor"]) ** 2
+    mapping_difference = slants["wet_factor"] - slants["hydrostatic_factor"]
+    pressure_m2 = np.maximum(zwd_sigma_m**2 - ztd_sigma_m**2, 0) * mapping_difference**2
     zenith_m2 = (ztd_sigma_m * slants["wet_factor"]) ** 2
     return slants.assign(
         total_m=hydrostatic_m + hydrostatic_gradient_m + slants["swd_m"],
-        total_sigma_m=np.sqrt(np.maximum(own_m2, 0) + pressure_m2 + zenith_m2),
+        total_sigma_m=np.sqrt(np.maximum(anisotropic_m2, 0) + pressure_m2 + zenith_m2),
         hydrostatic_m=hydrostatic_m,
         total_gradient_m=slants["gradient_m"] + hydrostatic_gradient_m,
         isotropic_water_mm=1000 * pwv_conversion_factor(tm_k) * slants["isotropic_m"],

@@ -1,4 +1,4 @@
-"""From zenith total delays to wet delays and precipitable water."""
+"""From zenith total delays to wet delays and precipitable water vapour (PWV, also IPW or IWV)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -32,10 +32,21 @@ from gnssmet.core.solution import ZENITH_WATER_COLUMNS, table
 from gnssmet.geodesy.heights import Site
 from gnssmet.retrieval.settings import RetrievalSettings
 
-# Taken for a delay whose program states no sigma.
-UNSTATED_ZTD_SIGMA_M = 0.004
-PLACE = ["lat_deg", "lon_deg", "height_m", "altitude_m"]
-WEATHER = ("pressure_hpa", "pressure_sigma_hpa", "temperature_k", "tm_k", "tm_sigma_k", *GRADIENTS)
+# For a delay whose program states no sigma: usual for a GNSS ZTD (judgement).
+DEFAULT_ZTD_SIGMA_M = 0.004
+# Another program's ZHD and Tm most often come from a weather model, as in VMF grids (judgement).
+IMPORTED_SIGMA_HPA, IMPORTED_TM_SIGMA_K = 1.5, 3.0
+# An imported ZHD has full weight once better sources leave this share of a climatology's variance
+# (judgement: the transition only has to be smooth).
+FULL_WEIGHT_CLIMATOLOGY_SHARE = 0.1
+OPTIONAL_COLUMNS = (
+    "zwd_m", "zhd_m", "pressure_hpa", "temperature_k", "tm_k", "ipw_mm",
+    "zwd_sigma_m", "ztd_shared_sigma_m", "ipw_sigma_mm",
+)  # fmt: skip
+SITE_COLUMNS = ["lat_deg", "lon_deg", "height_m", "altitude_m"]
+WEATHER_COLUMNS = (
+    "pressure_hpa", "pressure_sigma_hpa", "temperature_k", "tm_k", "tm_sigma_k", *GRADIENTS,
+)  # fmt: skip
 
 
 def zenith_water(
@@ -44,56 +55,68 @@ def zenith_water(
     weather: WeatherSource,
     settings: RetrievalSettings,
 ) -> pd.DataFrame:
-    """The rows of zenith.csv for a solution's zenith table, with what that table gives."""
-    given = given_columns(delays.reset_index(drop=True))
+    """The rows of zenith.csv for a solution's zenith table.
+
+    ZWD = ZTD − ZHD in metres, and IPW = Π(Tm) · ZWD in mm (Bevis et al. 1994). The sigma of IPW
+    holds those of ZTD, pressure and Tm. Weather, wet delays or water that an imported table
+    brings along are used in place of ours.
+    """
+    given = _with_optional_columns(delays.reset_index(drop=True))
     row, names = pd.factorize(given["station"])
     time, column = np.unique(given["time"].to_numpy(), return_inverse=True)
     present = [sites[name] for name in names]
-    everywhere = with_given_weather(weather, given, sites)(present, time)
+    everywhere = _with_imported_weather(weather, given, sites)(present, time)
     air = everywhere.take((row, column))
 
-    rows = given.assign(**{name: getattr(air, name) for name in WEATHER}, met_source=air.source)
-    rows[PLACE] = np.array([[getattr(site, name) for name in PLACE] for site in present])[row]
+    rows = given.assign(
+        **{name: getattr(air, name) for name in WEATHER_COLUMNS}, met_source=air.source
+    )
+    rows[SITE_COLUMNS] = np.array(
+        [[getattr(site, name) for name in SITE_COLUMNS] for site in present]
+    )[row]
     rows["zhd_m"] = everywhere.delays_m(present, time)[0][row, column]
-    rows["zhd_sigma_m"] = _delay_m(rows, rows["pressure_sigma_hpa"])
+    rows["zhd_sigma_m"] = _zhd_m(rows, rows["pressure_sigma_hpa"])
     if settings.wet_delay == "share":
-        rows = _by_equation_7(rows, air)
+        rows = _with_proportional_zhd(rows, air)
     rows = _with_water(_with_wet_delay(rows, given), given)
     rows = table(ZENITH_WATER_COLUMNS, rows)[list(ZENITH_WATER_COLUMNS)]
     return rows.sort_values(["time", "station"], ignore_index=True)
 
 
-def _delay_m(rows: pd.DataFrame, pressure_hpa: pd.Series) -> pd.Series:
+def _zhd_m(rows: pd.DataFrame, pressure_hpa: pd.Series) -> pd.Series:
     return saastamoinen_zhd(pressure_hpa, rows["lat_deg"], rows["altitude_m"])
 
 
-def _by_equation_7(rows: pd.DataFrame, air: Weather) -> pd.DataFrame:
+def _with_proportional_zhd(rows: pd.DataFrame, air: Weather) -> pd.DataFrame:
+    """Split the ZTD in the ratio of the a priori dry and wet delays (Luo et al. 2008, eq. 7)."""
     dry_m, wet_m = dry_and_wet_delay_m(
         air.pressure_hpa, air.temperature_k, air.vapour_hpa, rows["lat_deg"], rows["altitude_m"]
     )
-    shared_m = (rows["ztd_m"] * dry_m / (dry_m + wet_m)).fillna(rows["zhd_m"])
-    # The sigma owns up to the water that equation 7 gives to the dry part.
-    sigma_m = np.hypot(rows["zhd_sigma_m"], shared_m - rows["zhd_m"])
-    return rows.assign(zhd_m=shared_m, zhd_sigma_m=sigma_m)
+    proportional_m = (rows["ztd_m"] * dry_m / (dry_m + wet_m)).fillna(rows["zhd_m"])
+    # The sigma includes the wet delay that this assigns to the dry part.
+    sigma_m = np.hypot(rows["zhd_sigma_m"], proportional_m - rows["zhd_m"])
+    return rows.assign(zhd_m=proportional_m, zhd_sigma_m=sigma_m)
 
 
 def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     """ZTD − ZHD, unless the wet delay or the water is given; then the other delays follow it."""
     unmeasured = given["pressure_hpa"].isna()
-    of_water_m = given["ipw_mm"] / (1000 * pwv_conversion_factor(rows["tm_k"]))
-    stated_m = given["zwd_m"].fillna(of_water_m.where(unmeasured | given["ztd_m"].isna()))
+    zwd_of_ipw_m = given["ipw_mm"] / (1000 * pwv_conversion_factor(rows["tm_k"]))
+    stated_m = given["zwd_m"].fillna(zwd_of_ipw_m.where(unmeasured | given["ztd_m"].isna()))
     stated, zwd_m = stated_m.notna(), stated_m.fillna(rows["ztd_m"] - rows["zhd_m"])
     # A stated wet delay holds the error of the pressure that its program took.
-    its_hpa = np.where(given["guessed"], climate_sigma_hpa(rows["lat_deg"]), IMPORTED_SIGMA_HPA)
-    its_source = given["met_source"].replace("", "imported zwd")
+    imported_sigma_hpa = np.where(
+        given["guessed"], climate_sigma_hpa(rows["lat_deg"]), IMPORTED_SIGMA_HPA
+    )
+    imported_source = given["met_source"].replace("", "imported zwd")
     return rows.assign(
         ztd_m=rows["ztd_m"].fillna(rows["zhd_m"] + zwd_m),
-        ztd_sigma_m=rows["ztd_sigma_m"].fillna(given["zwd_sigma_m"]).fillna(UNSTATED_ZTD_SIGMA_M),
+        ztd_sigma_m=rows["ztd_sigma_m"].fillna(given["zwd_sigma_m"]).fillna(DEFAULT_ZTD_SIGMA_M),
         zhd_m=(rows["ztd_m"] - zwd_m).fillna(rows["zhd_m"]),
-        zhd_sigma_m=rows["zhd_sigma_m"].mask(stated & unmeasured, _delay_m(rows, its_hpa)),
+        zhd_sigma_m=rows["zhd_sigma_m"].mask(stated & unmeasured, _zhd_m(rows, imported_sigma_hpa)),
         zwd_m=zwd_m,
         met_source=rows["met_source"].mask(
-            stated & (unmeasured | given["met_source"].ne("")), its_source
+            stated & (unmeasured | given["met_source"].ne("")), imported_source
         ),
     )
 
@@ -101,8 +124,8 @@ def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
 def _with_water(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     mm_per_m = 1000 * pwv_conversion_factor(rows["tm_k"])
     # Π is very nearly proportional to Tm.
-    of_tm_m = rows["zwd_m"] * rows["tm_sigma_k"] / rows["tm_k"]
-    shared_mm = mm_per_m * np.hypot(rows["zhd_sigma_m"], of_tm_m)
+    tm_error_m = rows["zwd_m"] * rows["tm_sigma_k"] / rows["tm_k"]
+    shared_mm = mm_per_m * np.hypot(rows["zhd_sigma_m"], tm_error_m)
     zwd_sigma_m = np.hypot(rows["ztd_sigma_m"], rows["zhd_sigma_m"])
     ipw_sigma_mm = np.hypot(mm_per_m * rows["ztd_sigma_m"], shared_mm)
     return rows.assign(
@@ -113,26 +136,11 @@ def _with_water(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-OPTIONAL = (
-    "zwd_m",
-    "zhd_m",
-    "pressure_hpa",
-    "temperature_k",
-    "tm_k",
-    "ipw_mm",
-    "zwd_sigma_m",
-    "ztd_shared_sigma_m",
-    "ipw_sigma_mm",
-)
-# Another program's hydrostatic delay is most often that of a VMF grid.
-IMPORTED_SIGMA_HPA, IMPORTED_TM_SIGMA_K = 1.5, 3.0
-# It takes over in full once the better sources leave this much of a climatology's variance.
-TAKES_OVER = 0.1
-
-
-def given_columns(delays: pd.DataFrame) -> pd.DataFrame:
-    """The zenith table with every optional column, less weather that is said to be a guess."""
-    given = delays.reindex(columns=delays.columns.union([*OPTIONAL, "met_source"], sort=False))
+def _with_optional_columns(delays: pd.DataFrame) -> pd.DataFrame:
+    """The zenith table with every optional column, without weather from a climatology."""
+    given = delays.reindex(
+        columns=delays.columns.union([*OPTIONAL_COLUMNS, "met_source"], sort=False)
+    )
     given["met_source"] = given["met_source"].astype("str").fillna("")
     given["guessed"] = given["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
     given["zhd_m"] = given["zhd_m"].fillna(given["ztd_m"] - given["zwd_m"])
@@ -140,10 +148,10 @@ def given_columns(delays: pd.DataFrame) -> pd.DataFrame:
     return given
 
 
-def with_given_weather(
+def _with_imported_weather(
     weather: WeatherSource, given: pd.DataFrame, sites: Mapping[str, Site]
 ) -> WeatherSource:
-    """Given pressures, temperatures and Tm go before all else, and a given ZHD before a guess."""
+    """Imported pressure, temperature and Tm override all; imported ZHD only a climatology."""
     hydrostatic, measured, mean = [], [], []
     rows = given.dropna(subset=["zhd_m", "pressure_hpa", "temperature_k", "tm_k"], how="all")
     for name, own in rows.sort_values("time").groupby("station"):
@@ -161,15 +169,15 @@ def with_given_weather(
         measured.append(Readings(site, time, surface, BAROMETER_SIGMA_HPA))
         mean.append(Readings(site, time, {"tm_k": tm_k}, 0.0, IMPORTED_TM_SIGMA_K))
         _warn_if_impossible(measured[-1])
-    weather = partial(_where_guessed, hydrostatic, weather)
+    weather = partial(_imported_zhd_over_climatology, hydrostatic, weather)
     return partial(overlay, "imported tm", mean, partial(overlay, "barometer", measured, weather))
 
 
-def _where_guessed(
+def _imported_zhd_over_climatology(
     readings: Sequence[Readings], weather: WeatherSource, sites: Sequence[Site], time: TimeArray
 ) -> Weather:
     air = weather(sites, time)
-    weight = np.minimum(air.guessed / TAKES_OVER, 1)
+    weight = np.minimum(air.guessed / FULL_WEIGHT_CLIMATOLOGY_SHARE, 1)
     if not readings or np.max(weight) < 0.01:
         return air
     imported = overlay("imported zhd", readings, weather, sites, time)

@@ -1,1 +1,1 @@
-"""Voxels, and the rays through them."""
+"""The geometry of water-vapour tomography: voxels, and the rays through them."""

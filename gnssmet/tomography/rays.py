@@ -16,14 +16,16 @@ from gnssmet.tomography.voxels import Voxels, unwrapped_deg
 
 # The mean atmosphere of ITU-R P.453. Straight rays would hold 1.5 % too much vapour at 7°.
 SEA_LEVEL_REFRACTIVITY, REFRACTIVITY_SCALE_M = 315e-6, 7350.0
-LONGEST_RISE_M = 400.0
+# Tested to keep each voxel's length within 40 m of a finely sampled line, down to 5°.
+MAX_CHORD_RISE_M = 400.0
 
 
 def ray_lengths(
     voxels: Voxels, site: Site, azimuth_deg: FloatArray, elevation_deg: FloatArray
 ) -> tuple[Any, BoolArray]:
-    """A sparse array of metres on (ray, voxel), and which rays run partly beside the grid.
+    """A sparse array of metres on (ray, voxel), and which rays leave through the grid's sides.
 
+    Rays bend by Snell's law, n r cos E = constant, in an exponential atmosphere (ITU-R P.453).
     The elevations are those in a vacuum. The site lies between the grid's bottom and top.
     """
     height_m = _node_heights_m(voxels.height_m, site.height_m)
@@ -46,7 +48,7 @@ def ray_lengths(
 
 def _node_heights_m(faces_m: FloatArray, start_m: float) -> FloatArray:
     """The antenna, every face above it, and enough heights between."""
-    regular_m = np.arange(start_m, faces_m[-1], LONGEST_RISE_M)
+    regular_m = np.arange(start_m, faces_m[-1], MAX_CHORD_RISE_M)
     return np.union1d(regular_m, faces_m[faces_m > start_m])
 
 
@@ -57,16 +59,16 @@ def _bent_path_m(
     altitude_m = height_m - site.height_m + site.altitude_m
     refractivity = SEA_LEVEL_REFRACTIVITY * np.exp(-altitude_m / REFRACTIVITY_SCALE_M)
     # Sæmundsson's (1986) refraction, in which the surface's refractivity is a factor.
-    lifted = np.radians(elevation_deg + 10.3 / (np.maximum(elevation_deg, 0) + 5.11))
-    launch = np.radians(elevation_deg) + refractivity[0] * np.maximum(1 / np.tan(lifted), 0)
+    shifted = np.radians(elevation_deg + 10.3 / (np.maximum(elevation_deg, 0) + 5.11))
+    apparent = np.radians(elevation_deg) + refractivity[0] * np.maximum(1 / np.tan(shifted), 0)
     # Snell's law on a sphere: n r cos E is the same all along a ray.
     radius_m = MEAN_RADIUS_M + height_m
     index_radius_m = (1 + refractivity) * radius_m
-    elevation = np.arccos(np.cos(launch)[:, None] * index_radius_m[0] / index_radius_m)
+    elevation = np.arccos(np.cos(apparent)[:, None] * index_radius_m[0] / index_radius_m)
     middle = (elevation[:, 1:] + elevation[:, :-1]) / 2
     chord_m = np.diff(height_m) / np.sin(middle)
-    turn = np.cumsum(chord_m * np.cos(middle) * 2 / (radius_m[1:] + radius_m[:-1]), axis=1)
-    return chord_m, MEAN_RADIUS_M * np.tan(np.pad(turn, ((0, 0), (1, 0))))
+    central_angle = np.cumsum(chord_m * np.cos(middle) * 2 / (radius_m[1:] + radius_m[:-1]), axis=1)
+    return chord_m, MEAN_RADIUS_M * np.tan(np.pad(central_angle, ((0, 0), (1, 0))))
 
 
 def _cut(

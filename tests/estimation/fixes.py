@@ -10,7 +10,7 @@ import pandas as pd
 from gnssmet import solve
 from gnssmet.estimation import ambiguities, clusters, network
 from gnssmet.estimation.observation_model import model_station
-from gnssmet.estimation.signals import FREQUENCY_HZ, PAIRS
+from gnssmet.estimation.signals import PAIR_HZ
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 
 KEYS = ["station", "satellite", "time_gps"]
@@ -20,16 +20,16 @@ def fix_errors(campaign, settings=None):
     """The run, and each fix's error in wide-lane and in narrow-lane cycles. For one cluster."""
     true_paths, caught = {}, []
 
-    def modelling(station, sky, products, mapping, zenith_m):
+    def modelling(station, states, products, mapping, zenith_m):
         # With the true position and no a priori delay, only truth is left to subtract.
         true_m = campaign.stations.set_index("station").loc[
             station.site.name, ["x_m", "y_m", "z_m"]
         ]
         placed = replace(station, position_m=true_m.to_numpy(float))
-        paths = model_station(placed, sky, products, mapping, (0 * zenith_m[0], 0.0))
+        paths = model_station(placed, states, products, mapping, (0 * zenith_m[0], 0.0))
         columns = {
-            "satellite": np.array(sky.satellites)[paths.satellite],
-            "time_gps": sky.time[paths.epoch],
+            "satellite": np.array(states.satellites)[paths.satellite],
+            "time_gps": states.time[paths.epoch],
         }
         true_paths[station.site.name] = pd.DataFrame(
             {
@@ -38,10 +38,10 @@ def fix_errors(campaign, settings=None):
                 "phase_m": paths.misclosure_m + paths.ambiguity_m,
             }
         )
-        return model_station(station, sky, products, mapping, zenith_m)
+        return model_station(station, states, products, mapping, zenith_m)
 
     def fixing(fit, problem):
-        caught.append((*ambiguities.fix_ambiguities(fit, problem), problem.sky))
+        caught.append((*ambiguities.fix_ambiguities(fit, problem), problem.states))
         return caught[-1][:2]
 
     with (
@@ -51,14 +51,14 @@ def fix_errors(campaign, settings=None):
     ):
         run = solve(campaign, folder, settings=settings)
         run.zenith  # noqa: B018 - read before the folder goes
-    ((fit, fixes, sky),) = caught
+    ((fit, fixes, states),) = caught
     paths = fit.paths
     rows = pd.DataFrame(
         {
             "station": np.array(sorted(true_paths))[paths.station],
-            "satellite": np.array(sky.satellites)[paths.satellite],
-            "time_gps": sky.time[paths.epoch],
-            "arc": np.cumsum(paths.arc_start) - 1,
+            "satellite": np.array(states.satellites)[paths.satellite],
+            "time_gps": states.time[paths.epoch],
+            "arc": paths.arc_index,
         }
     )
     rays, arcs = (
@@ -74,8 +74,10 @@ def fix_errors(campaign, settings=None):
 
     def true(column):
         by_arc = rows.pivot(index="arc", columns="time_gps", values=column).to_numpy()
-        return np.nanmean(np.tensordot(ambiguities.SIGNS, by_arc[fixes.fixed.arcs.T], 1), axis=1)
+        return np.nanmean(
+            np.tensordot(ambiguities.DOUBLE_DIFFERENCE_SIGNS, by_arc[fixes.fixed.arcs.T], 1), axis=1
+        )
 
-    f1, f2 = np.array([[FREQUENCY_HZ[band] for band in PAIRS[pair]] for pair in fixes.fixed.pair]).T
+    f1, f2 = PAIR_HZ[fixes.fixed.pair].T
     first = true("true_m") * (f1 + f2) / SPEED_OF_LIGHT_M_S - f2 / (f1 - f2) * true("wide_lane")
-    return run, fixes.wide_lane - true("wide_lane"), fixes.first_frequency - first
+    return run, fixes.wide_lane - true("wide_lane"), fixes.n1 - first

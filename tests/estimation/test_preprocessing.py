@@ -5,9 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gnssmet.core.observations import Tracking
-from gnssmet.estimation.baselines import double_difference_rows
-from gnssmet.estimation.clusters import split
-from gnssmet.estimation.preprocessing import MILLISECOND_M, arc_starts, without_clock_jumps
+from gnssmet.estimation.preprocessing import MILLISECOND_M, arc_starts, repair_clock_jumps
 from gnssmet.estimation.signals import PAIRS, DualFrequency, choose_signals
 
 WAVELENGTH_M = 299_792_458 / np.array([[1575.42e6], [1227.60e6]])
@@ -16,11 +14,13 @@ TIME = np.datetime64("2021-01-01", "ns") + np.arange(200) * np.timedelta64(30, "
 
 def tracking(seed=0, ionosphere_m=3.0, codes=("L1C", "L2W", "C1C", "C2W")):
     rng, t = np.random.default_rng(seed), np.arange(200)
-    range_m = 2.2e7 + 9000 * t
+    pseudorange_m = 2.2e7 + 9000 * t
     delay_m = ionosphere_m * (1 + np.sin(t / 40)) * (WAVELENGTH_M / WAVELENGTH_M[0]) ** 2
-    phases = (range_m - delay_m + rng.normal(0, 0.002, (2, 200))) / WAVELENGTH_M
+    phases = (pseudorange_m - delay_m + rng.normal(0, 0.002, (2, 200))) / WAVELENGTH_M
     values = dict(
-        zip(codes, [*phases, *(range_m + delay_m + rng.normal(0, 0.3, (2, 200)))], strict=True)
+        zip(
+            codes, [*phases, *(pseudorange_m + delay_m + rng.normal(0, 0.3, (2, 200)))], strict=True
+        )
     )
     return Tracking(
         TIME, np.full(200, 7), values, {code: np.zeros(200, bool) for code in codes[:2]}
@@ -40,7 +40,7 @@ def test_a_slip_is_found_at_its_epoch(cycles):
     assert starts(records) == [0, 120]
 
 
-def test_a_lively_ionosphere_a_cloud_and_one_bad_range_are_no_slips():
+def test_an_active_ionosphere_a_wet_cell_and_one_code_outlier_are_no_slips():
     records = tracking(ionosphere_m=30)
     records.values["C1C"][50] += 40
     for code, wavelength_m in zip(("L1C", "L2W"), WAVELENGTH_M[:, 0], strict=True):
@@ -54,14 +54,16 @@ def test_a_flag_on_a_dropped_record_still_counts():
     assert starts(records) == [0, 62]
 
 
-@pytest.mark.parametrize("part", ["range_m", "phase_m"])
+@pytest.mark.parametrize("part", ["pseudorange_m", "phase_m"])
 def test_a_clock_jump_in_ranges_or_phases_alone_breaks_no_arc(part):
     parts = [choose_signals("G", tracking(seed), {}) for seed in range(4)]
     signals = DualFrequency.stack([replace(part, prn=part.prn + k) for k, part in enumerate(parts)])
     jump_m = MILLISECOND_M * np.tile(np.arange(200) // 70, 4)[:, None]
-    repaired = without_clock_jumps(replace(signals, **{part: getattr(signals, part) + jump_m}))
+    repaired = repair_clock_jumps(replace(signals, **{part: getattr(signals, part) + jump_m}))
     assert_allclose(
-        repaired.range_m - repaired.phase_m, signals.range_m - signals.phase_m, atol=1e-6
+        repaired.pseudorange_m - repaired.phase_m,
+        signals.pseudorange_m - signals.phase_m,
+        atol=1e-6,
     )
 
 
@@ -70,42 +72,15 @@ def test_a_second_choice_of_signal_serves_where_the_first_is_missing():
     assert PAIRS[galileo.pair[0]] == ("E01", "E07")
     records = tracking()
     records.values["C2L"] = records.values["C2W"] + 1
-    assert choose_signals("G", records, {}).range_m[0, 1] == records.values["C2W"][0]
+    assert choose_signals("G", records, {}).pseudorange_m[0, 1] == records.values["C2W"][0]
     records.values["C2W"][100:] = np.nan
-    assert choose_signals("G", records, {}).range_m[0, 1] == records.values["C2L"][0]
+    assert choose_signals("G", records, {}).pseudorange_m[0, 1] == records.values["C2L"][0]
 
 
 def test_glonass_needs_its_channel():
     records = tracking(codes=("L1C", "L2P", "C1C", "C2P"))
     assert not len(choose_signals("R", records, {}))
     assert choose_signals("R", records, {7: -4}).frequency_hz[0].tolist() == [1599.75e6, 1244.25e6]
-
-
-def test_baselines_close_over_a_station_that_is_absent():
-    rows = [
-        (s, block, prn)
-        for block in (0, 1)
-        for s in range(3)
-        for prn in (0, 1)
-        if (s, block) != (1, 1)
-    ]
-    station, block, satellite = np.array(rows).T
-    a, b, *_ = double_difference_rows(
-        station, block, satellite, np.abs(np.subtract.outer(range(3), range(3))) * 1.0
-    )
-    assert list(zip(block[a], station[a], station[b], strict=True)) == [
-        (0, 0, 1),
-        (0, 1, 2),
-        (1, 0, 2),
-    ]
-
-
-def test_clusters_hold_every_station_once_and_overlap():
-    clusters = split(np.random.default_rng(0).uniform(0, 5e5, (103, 3)) * [1, 1, 0], 20)
-    assert sorted(np.concatenate([members for members, _ in clusters])) == list(range(103))
-    for members, guests in clusters:
-        assert len(guests) >= 2
-        assert len(members) + len(guests) == len({*members, *guests}) <= 20
 
 
 def test_a_storm_in_the_ionosphere_is_no_slip_but_a_slip_in_it_is_found():

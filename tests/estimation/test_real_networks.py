@@ -84,24 +84,36 @@ def test_the_dutch_network(solved):
     assert sigma_m["ZEGV"] > 1.5 * sigma_m["DELF"]
 
 
-def test_residuals_reach_the_slants_through_the_conversion(solved):
+def test_the_slants_residuals_give_back_the_double_differences_and_have_zero_mean(solved):
     run = solved("netherlands")
-    slants = run.slants
-    converted = gnssmet.to_zero_differences(run.double_differences, slants)
-    assert_allclose(converted["residual_m"], slants["residual_m"], atol=1e-12)
+    slants, differences = run.slants, run.double_differences
+    residual_m = slants.set_index(["time_gps", "station", "satellite"])["residual_m"]
+    a1, b1, a2, b2 = (
+        residual_m.reindex(differences.set_index(["time_gps", station, satellite]).index).to_numpy()
+        for satellite in ("satellite_1", "satellite_2")
+        for station in ("station_a", "station_b")
+    )
+    assert len(differences) > 10_000
+    assert rms(differences["residual_m"]) > 0.003
+    assert_allclose((a1 - b1) - (a2 - b2), differences["residual_m"], atol=1e-12)
+
+    weighted_m = slants["residual_m"] * np.sin(np.radians(slants["elevation_deg"])) ** 2
+    assert_allclose(
+        weighted_m.groupby([slants["time_gps"], slants["satellite"]]).sum(), 0, atol=1e-12
+    )
     parts = slants["isotropic_m"] + slants["gradient_m"] + slants["residual_m"].fillna(0)
     assert_allclose(slants["swd_m"], parts - slants["multipath_m"], atol=1e-12)
 
 
 @pytest.mark.parametrize("without", [(".sp3",), (".sp3", "zimm")])
-def test_broadcast_orbits_serve_with_a_warning_and_a_sigma_that_owns_up(solved, without):
+def test_broadcast_orbits_give_a_warning_and_a_sigma_that_covers_their_error(solved, without):
     run = solved("netherlands", without)
     both = run.zenith.merge(solved("netherlands").zenith, on=["station", "time"])
     assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 2 * both["ztd_sigma_m_x"]).mean() > 0.9
     assert {"orbits", "level"} <= {warning["topic"] for warning in run.record["warnings"]}
 
 
-def test_a_lone_station_with_broadcast_orbits_is_as_rough_as_it_says(solved, shared):
+def test_a_lone_station_with_broadcast_orbits_has_a_realistic_sigma(solved, shared):
     run = solved("san-fernando", (".sp3",))
     ratio = rms(errors_mm(run, references.igs_san_fernando(shared))) / rms(
         1000 * run.zenith["ztd_sigma_m"]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import gnssmet
 from gnssmet.formats.source import Source
-from gnssmet.pipeline import day as observed
+from gnssmet.pipeline import day
 from tests.estimation.fixes import fix_errors
 from tests.estimation.references import rms, ztd_mm
 from tests.simulated import campaign, solved
@@ -15,8 +15,16 @@ from tests.simulated import campaign, solved
 HALF_DAY = {"stations": 5, "hours": 8, "start": "2024-07-12T00:00", "interval_s": 60}
 
 
+def normalised_errors(zenith, truth):
+    """|ZTD − truth| / sigma of every row, each of which must have a true value."""
+    both = zenith.merge(truth.zenith, on=["station", "time"], suffixes=("", "_true"))
+    assert len(both) == len(zenith) > 0
+    return (both["ztd_m"] - both["ztd_m_true"]).abs() / both["ztd_sigma_m"]
+
+
 def test_no_ambiguity_of_any_constellation_is_fixed_wrongly():
     run, wide_lane, narrow_lane = fix_errors(campaign(systems="GREC", hours=4, interval_s=60))
+    assert len(wide_lane) > 50
     assert not wide_lane.any()
     assert np.abs(narrow_lane).max() < 0.3
     quality = run.record["quality"]
@@ -28,9 +36,9 @@ def test_no_ambiguity_of_any_constellation_is_fixed_wrongly():
 
 def solve_changed(change, tmp_path, monkeypatch, **simulation):
     """Solve a campaign whose first station's observations are changed."""
-    estimate = observed.estimate
+    estimate = day.estimate
     monkeypatch.setattr(
-        observed, "estimate", lambda given, *rest: estimate([change(given[0]), *given[1:]], *rest)
+        day, "estimate", lambda given, *rest: estimate([change(given[0]), *given[1:]], *rest)
     )
     return gnssmet.solve(campaign(**simulation), tmp_path)
 
@@ -95,9 +103,9 @@ def test_a_poor_station_is_used_for_what_it_is_worth_and_the_others_do_not_suffe
         assert poor not in set(run.zenith["station"])
     else:
         own = run.zenith[run.zenith["station"] == poor].set_index("time")
-        assert (
-            (1000 * own["ztd_m"] - clean[poor]).dropna().abs() < 3000 * own["ztd_sigma_m"]
-        ).all()
+        assert len(own) > 0
+        error_mm = 1000 * own["ztd_m"] - clean.loc[own.index, poor]
+        assert (error_mm.abs() < 3000 * own["ztd_sigma_m"]).all()
         assert len(own) <= 5 or change is not one_hour
 
 
@@ -174,8 +182,7 @@ def test_predicted_orbits_serve_but_their_clocks_are_not_trusted(tmp_path):
             "\n".join(line.ljust(75) + "P   P" if line[0] == "P" else line for line in lines)
         )
     run = gnssmet.solve(tmp_path / "in", tmp_path / "out")
-    both = run.zenith.merge(campaign(**HALF_DAY).zenith, on=["station", "time"])
-    assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 3 * both["ztd_sigma_m"]).all()
+    assert (normalised_errors(run.zenith, campaign(**HALF_DAY)) < 3).all()
     assert (
         run.zenith["ztd_sigma_m"].median() > 2 * solved(**HALF_DAY).zenith["ztd_sigma_m"].median()
     )
@@ -193,9 +200,8 @@ def test_predicted_orbits_serve_but_their_clocks_are_not_trusted(tmp_path):
 )
 def test_any_place_and_date(place):
     run, truth = solved(hours=4, interval_s=60, **place), campaign(hours=4, interval_s=60, **place)
-    both = run.zenith.merge(truth.zenith, on=["station", "time"])
-    assert len(both) > 55
-    assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 3 * both["ztd_sigma_m"]).mean() > 0.95
+    assert len(run.zenith) > 55
+    assert (normalised_errors(run.zenith, truth) < 3).mean() > 0.95
     assert (
         np.abs(
             run.stations["height_m"] - truth.stations.sort_values("station")["height_m"].to_numpy()
@@ -213,8 +219,7 @@ def test_a_close_pair_without_precise_clocks_does_no_worse_than_one_station(tmp_
         for files in ([first], [first, second])
     )
     assert two["ztd_sigma_m"].median() < one["ztd_sigma_m"].median()
-    both = two.merge(truth.zenith, on=["station", "time"])
-    assert ((both["ztd_m_x"] - both["ztd_m_y"]).abs() < 3 * both["ztd_sigma_m"]).all()
+    assert (normalised_errors(two, truth) < 3).all()
 
 
 def test_an_interval_that_misses_the_records_and_the_clocks_is_named():
@@ -228,7 +233,7 @@ def test_an_interval_that_misses_the_records_and_the_clocks_is_named():
 
 
 def test_a_gap_in_the_orbits_is_named_and_not_solved(tmp_path, monkeypatch):
-    gather = observed.gather_products
+    gather = day.gather_products
     first, last = np.datetime64("2024-07-12T04:00"), np.datetime64("2024-07-12T05:00")
 
     def with_gap(*given):
@@ -237,7 +242,9 @@ def test_a_gap_in_the_orbits_is_named_and_not_solved(tmp_path, monkeypatch):
         products.orbits.position_m[(time > first) & (time < last)] = np.nan
         return products
 
-    monkeypatch.setattr(observed, "gather_products", with_gap)
+    monkeypatch.setattr(day, "gather_products", with_gap)
     run = gnssmet.solve(campaign(**HALF_DAY), tmp_path)
-    assert not run.slants["time_gps"].between(first, last, "neither").any()
+    time = run.slants["time_gps"]
+    assert time.min() < first < last < time.max()
+    assert not time.between(first, last, "neither").any()
     assert "19 epochs between 2024-07-12 04:03 and 2024-07-12 04:57" in str(run.record["warnings"])
