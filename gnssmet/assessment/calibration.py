@@ -1,4 +1,9 @@
-"""What a calibration keeps of a weather station: a few sums for each ten days of the year."""
+"""Adjusting a grid of UNB3m's values to weather stations (Leandro, Santos and Langley 2009).
+
+The paper's least squares are made Bayesian here. The nodes have a correlated prior about UNB3m, and
+each station a local offset, so that years of hourly readings cannot outweigh its neighbours.
+A station enters only by its sums over each ten days of the year.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +29,31 @@ from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import day_of_year, modified_julian_date
 
 OBSERVED = ("temperature_k", "pressure_hpa", "vapour_hpa")
+UNKNOWNS = (("temperature_k", "lapse_k_km"), ("pressure_hpa",), ("humidity_pct", "vapour_decrease"))
+"""What each of the OBSERVED determines: a sea-level value, and a lapse rate if those are free."""
 BINS = 36
+ITERATIONS, FOLDS = 3, 10
+MAX_NODES = 1500
+"""The normal matrix is dense."""
+
+# The priors are judgements of how much climates differ, and are not from the paper.
+# Sigmas of mean and amplitude: of a region about UNB3m, and of a station about its region.
+REGIONAL_SIGMAS = {
+    "temperature_k": (4.0, 3.0),
+    "lapse_k_km": (1.0, 0.5),
+    "pressure_hpa": (3.0, 2.0),
+    "humidity_pct": (15.0, 8.0),
+    "vapour_decrease": (0.6, 0.3),
+}
+LOCAL_SIGMAS = {"temperature_k": (1.2, 0.8), "pressure_hpa": (0.7, 0.5), "humidity_pct": (5.0, 3.0)}
+WEATHER_SIGMAS, WEATHER_CORRELATION_DAYS = (5.0, 8.0, 0.3), 4.0
+"""Weather departs from the climate by so many K, hPa and shares of the vapour, for so long."""
+CORRELATION_LENGTH_KM = 1000.0
+"""The climate departs from its zonal mean on the scale of continents and their coasts."""
+MARGIN_DEG = 5.0
+"""Beyond the stations' cells the corrections fall to zero over this distance, or over one cell."""
+GPT_ERROR_HPA = 8.0
+"""GPT gives a place's mean pressure better than this at sea level, and twice this at 2 km."""
 
 
 class WeatherStation(NamedTuple):
@@ -36,6 +65,45 @@ class WeatherStation(NamedTuple):
     altitude_m: float
     reduced: bool
     """Whether it reports pressure reduced to sea level."""
+
+
+StationRecord = tuple[WeatherStation, TimeArray, FloatArray]
+"""A station, its times, and its readings on (OBSERVED, time)."""
+
+
+def isd_record(year: IsdYear, place: WeatherStation) -> StationRecord:
+    """A year of NOAA's Integrated Surface Database; vapour pressure from the dew point."""
+    expected_hpa = unb3m(place.lat_deg, place.altitude_m, 1.0).pressure_hpa
+    vapour_hpa = vapour_pressure_hpa(100.0, year.dew_point_k, expected_hpa)
+    return place, year.time, np.array([year.temperature_k, year.sea_level_hpa, vapour_hpa])
+
+
+def sensor_record(record: SurfaceRecord) -> StationRecord:
+    """A weather sensor's record; vapour pressure from the relative humidity."""
+    site = Site.at(record.station, record.lat_deg, record.lon_deg, record.height_m)
+    place = WeatherStation(site.name, site.lat_deg, site.lon_deg, site.altitude_m, reduced=False)
+    expected_hpa = unb3m(place.lat_deg, place.altitude_m, 1.0).pressure_hpa
+    vapour_hpa = vapour_pressure_hpa(record.humidity_pct, record.temperature_k, expected_hpa)
+    return place, record.time, np.array([record.temperature_k, record.pressure_hpa, vapour_hpa])
+
+
+def screen_pressure(place: WeatherStation, time: TimeArray, values: FloatArray) -> FloatArray:
+    """The readings, with NaN for the pressures if their median is too far from GPT's."""
+    known = np.isfinite(values[1])
+    if place.reduced or not known.any():
+        return values
+    expected_hpa, _ = gpt_pressure_temperature(
+        place.lat_deg, place.lon_deg, place.altitude_m, time[known]
+    )
+    offset_hpa = np.median(values[1, known] - expected_hpa)
+    days = len(np.unique(time[known].astype("datetime64[D]")))
+    samples = max(days / WEATHER_CORRELATION_DAYS, 1)
+    weather_hpa = 3 * climate_sigma_hpa(np.array(place.lat_deg)) / np.sqrt(samples)
+    if abs(offset_hpa) > GPT_ERROR_HPA * (1 + place.altitude_m / 2000) + weather_hpa:
+        cause = f"it reads {offset_hpa:+.0f} hPa from what is expected at its height"
+        leave_out("stations", f"The barometer of {place.name}", f"{cause}. {BAROMETER_REMEDY}")
+        values[1] = np.nan
+    return values
 
 
 def seasonal_sums(time: TimeArray, values: FloatArray) -> FloatArray:
@@ -96,11 +164,25 @@ class StationStatistics:
         )
 
 
-MOST_NODES = 1500
-# Beyond the stations' cells the corrections fall to zero over this distance, or over one cell.
-MARGIN_DEG = 5.0
-# The climate departs from the mean of its latitude on the scale of continents and their coasts.
-LENGTH_KM = 1000.0
+def calibrate_grid(
+    stations: StationStatistics, step_deg: float, free_lapse: bool
+) -> tuple[RegionalClimate, pd.DataFrame]:
+    """The grid from all stations, and its cross-validated scores beside UNB3m's."""
+    lattice, prior = calibration_grid(stations.lat_deg[:, 0], stations.lon_deg[:, 0], step_deg)
+    adjustment = _Adjustment(lattice, prior, free_lapse)
+    quantities = [int(quantity) for quantity in np.flatnonzero(stations.count.any(axis=(1, 2)))]
+    while True:
+        scores = _cross_validate(adjustment, stations, quantities)
+        worse = [q for q in quantities if scores["bias_rms"][q] > scores["unb3m_bias_rms"][q]]
+        if not worse:
+            scores.insert(1, "calibrated", scores.index.isin(quantities))
+            return adjustment.fit(stations, quantities), scores
+        quantities.remove(worse[0])
+        warn(
+            "calibration",
+            f"At the control stations the calibrated {OBSERVED[worse[0]]} is no better than "
+            "UNB3m's, which is therefore kept. More stations may help.",
+        )
 
 
 def calibration_grid(
@@ -124,45 +206,23 @@ def calibration_grid(
     lattice = Lattice(
         rows[-1] * step_deg, columns[0] * step_deg, step_deg, step_deg, len(rows), len(columns)
     )
-    if lattice.size > MOST_NODES:
-        cause = f"The grid would have {lattice.size:,} nodes, and the limit is {MOST_NODES:,}"
+    if lattice.size > MAX_NODES:
+        cause = f"The grid would have {lattice.size:,} nodes, and the limit is {MAX_NODES:,}"
         raise InputError(cause, "Choose a larger --grid-deg, or fewer regions.")
-    freedom = np.outer(by_row[::-1], by_column).ravel()
+    taper = np.outer(by_row[::-1], by_column).ravel()
     node_lat_deg, node_lon_deg = np.meshgrid(lattice.lat_deg, lattice.lon_deg, indexing="ij")
     apart_km = distance_matrix_km(node_lat_deg.ravel(), node_lon_deg.ravel())
-    return lattice, np.outer(freedom, freedom) * matern_correlation(apart_km, LENGTH_KM)
+    return lattice, np.outer(taper, taper) * matern_correlation(apart_km, CORRELATION_LENGTH_KM)
 
 
 def _axis(low: float, high: float, margin: int) -> tuple[np.ndarray, FloatArray]:
-    """Node numbers around a range of them, and how far each may move: from 1, to 0 at the ends."""
+    """Node numbers around a range of them, and a taper from 1 inside to 0 at the ends."""
     nodes = np.arange(int(np.floor(low)) - margin, int(np.ceil(high)) + margin + 1)
     return nodes, np.minimum(np.minimum(nodes - nodes[0], nodes[-1] - nodes) / margin, 1)
 
 
-# Adjusting a grid of UNB3m's values to weather stations (Leandro, Santos and Langley 2009).
-#
-# The paper's least squares are made Bayesian here. Nodes are tied to UNB3m and to each other, and a
-# station is allowed a climate of its own, so that years of hourly readings count as one opinion.
-
-
-# What each of the OBSERVED determines: a sea-level value, and a lapse rate if those are free.
-UNKNOWNS = (("temperature_k", "lapse_k_km"), ("pressure_hpa",), ("humidity_pct", "vapour_decrease"))
-# Sigmas of mean and amplitude: of a region about UNB3m, and of a station about its region.
-REGIONAL = {
-    "temperature_k": (4.0, 3.0),
-    "lapse_k_km": (1.0, 0.5),
-    "pressure_hpa": (3.0, 2.0),
-    "humidity_pct": (15.0, 8.0),
-    "vapour_decrease": (0.6, 0.3),
-}
-LOCAL = {"temperature_k": (1.2, 0.8), "pressure_hpa": (0.7, 0.5), "humidity_pct": (5.0, 3.0)}
-# The weather of a spell departs from the climate by so many K, hPa, and parts of the vapour.
-SPELL_SIGMA, WEATHER_CORRELATION_DAYS = (5.0, 8.0, 0.3), 4.0
-ITERATIONS, FOLDS = 3, 10
-
-
 @dataclass(frozen=True)
-class Adjustment:
+class _Adjustment:
     """A grid and its prior, to be fitted to any of the stations."""
 
     lattice: Lattice
@@ -200,33 +260,12 @@ class Adjustment:
         )
         np.add.at(vector, node, weight[..., None] * right[:, None])
         # Nodes without a station follow from the others. This form needs no inverse of the prior.
-        used, variance = np.unique(node), np.ravel([REGIONAL[name] for name in names]) ** 2
+        used, variance = np.unique(node), np.ravel([REGIONAL_SIGMAS[name] for name in names]) ** 2
         normals = matrix[np.ix_(used, used)].transpose(2, 0, 3, 1).reshape(unknowns * len(used), -1)
         prior = np.kron(np.diag(variance), self.prior[np.ix_(used, used)])
         dual = np.linalg.solve(np.eye(len(prior)) + normals @ prior, vector[used].T.ravel())
         return np.asarray(
             (variance[:, None] * dual.reshape(unknowns, -1) @ self.prior[used]).reshape(-1, 2, size)
-        )
-
-
-def calibrate_grid(
-    stations: StationStatistics, step_deg: float, free_lapse: bool
-) -> tuple[RegionalClimate, pd.DataFrame]:
-    """The grid of all stations, and the scores at stations that were kept out in turn."""
-    lattice, prior = calibration_grid(stations.lat_deg[:, 0], stations.lon_deg[:, 0], step_deg)
-    adjustment = Adjustment(lattice, prior, free_lapse)
-    quantities = [int(quantity) for quantity in np.flatnonzero(stations.count.any(axis=(1, 2)))]
-    while True:
-        scores = _control_scores(adjustment, stations, quantities)
-        worse = [q for q in quantities if scores["bias_rms"][q] > scores["unb3m_bias_rms"][q]]
-        if not worse:
-            scores.insert(1, "calibrated", scores.index.isin(quantities))
-            return adjustment.fit(stations, quantities), scores
-        quantities.remove(worse[0])
-        warn(
-            "calibration",
-            f"At the control stations the calibrated {OBSERVED[worse[0]]} is no better than "
-            "UNB3m's, which is therefore kept. More stations may help.",
         )
 
 
@@ -241,19 +280,21 @@ def _station_normals(
     slopes = ((stations.modelled(other, quantity) - modelled) / step for other in moved)
     design = np.concatenate([slope[..., None] * annual_terms(day) for slope in slopes], axis=-1)
 
-    sigma = SPELL_SIGMA[quantity] * (modelled.mean(axis=1, keepdims=True) if quantity == 2 else 1)
-    # Short records mostly show the same few spells, which must not count once for each station.
+    sigma = WEATHER_SIGMAS[quantity] * (
+        modelled.mean(axis=1, keepdims=True) if quantity == 2 else 1
+    )
+    # Short records mostly show the same weather, which must not count once for each station.
     repeats = 1 + 4 * len(stations) * np.mean(days == 0, axis=1, keepdims=True) ** 4
     weight = days / np.clip(days, 1e-9, WEATHER_CORRELATION_DAYS) / (sigma**2 * repeats)
     normal = np.einsum("sbk,sb,sbl->skl", design, weight, design)
     right = np.einsum("sbk,sb->sk", design, weight * (stations.mean[quantity] - modelled))
-    local = np.ravel([LOCAL.get(name, (0, 0)) for name in names]) ** 2
+    local = np.ravel([LOCAL_SIGMAS.get(name, (0, 0)) for name in names]) ** 2
     damping = np.eye(len(local)) + normal * local
     return np.linalg.solve(damping, normal), np.linalg.solve(damping, right[..., None])[..., 0]
 
 
-def _control_scores(
-    adjustment: Adjustment, stations: StationStatistics, quantities: Collection[int]
+def _cross_validate(
+    adjustment: _Adjustment, stations: StationStatistics, quantities: Collection[int]
 ) -> pd.DataFrame:
     errors, fold = np.zeros(stations.mean.shape), np.arange(len(stations)) % FOLDS
     unb3m = adjustment.fit(stations, ())
@@ -279,45 +320,3 @@ def _errors(climate: RegionalClimate, stations: StationStatistics) -> FloatArray
         climate.sea_level(stations.lat_deg, stations.lon_deg, day) for day in stations.day_of_year
     )
     return np.array([stations.modelled(sea, q) for q, sea in enumerate(seas)]) - stations.mean
-
-
-# GPT knows a place's mean pressure better than this at sea level, and twice this at 2 km.
-GPT_ERROR_HPA = 8.0
-StationRecord = tuple[WeatherStation, TimeArray, FloatArray]
-"""Readings on (OBSERVED, time)."""
-
-
-def isd_record(year: IsdYear, place: WeatherStation) -> StationRecord:
-    """A year of ISD, as a calibration takes it."""
-    usual_hpa = unb3m(place.lat_deg, place.altitude_m, 1.0).pressure_hpa
-    vapour_hpa = vapour_pressure_hpa(100.0, year.dew_point_k, usual_hpa)
-    return place, year.time, np.array([year.temperature_k, year.sea_level_hpa, vapour_hpa])
-
-
-def sensor_record(record: SurfaceRecord) -> StationRecord:
-    """A weather sensor's record, as a calibration takes it."""
-    site = Site.at(record.station, record.lat_deg, record.lon_deg, record.height_m)
-    place = WeatherStation(site.name, site.lat_deg, site.lon_deg, site.altitude_m, reduced=False)
-    usual_hpa = unb3m(place.lat_deg, place.altitude_m, 1.0).pressure_hpa
-    vapour_hpa = vapour_pressure_hpa(record.humidity_pct, record.temperature_k, usual_hpa)
-    return place, record.time, np.array([record.temperature_k, record.pressure_hpa, vapour_hpa])
-
-
-def screen_pressure(place: WeatherStation, time: TimeArray, values: FloatArray) -> FloatArray:
-    """The readings, less pressures that belong to another height."""
-    known = np.isfinite(values[1])
-    if place.reduced or not known.any():
-        return values
-    usual_hpa, _ = gpt_pressure_temperature(
-        place.lat_deg, place.lon_deg, place.altitude_m, time[known]
-    )
-    off_hpa = np.median(values[1, known] - usual_hpa)
-    spells = max(len(np.unique(time[known].astype("datetime64[D]"))) / WEATHER_CORRELATION_DAYS, 1)
-    weather_hpa = 3 * climate_sigma_hpa(np.array(place.lat_deg)) / np.sqrt(spells)
-    if abs(off_hpa) > GPT_ERROR_HPA * (1 + place.altitude_m / 2000) + weather_hpa:
-        reason = (
-            f"it reads {off_hpa:+.0f} hPa from what is expected at its height. {BAROMETER_REMEDY}"
-        )
-        leave_out("stations", f"The barometer of {place.name}", reason)
-        values[1] = np.nan
-    return values

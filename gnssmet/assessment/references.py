@@ -1,4 +1,8 @@
-"""Pairing reference values with a run's stations in space and time."""
+"""A run against sondes, radiometers, weather models and other solutions.
+
+Each `pair_…` function returns the pairs of `pair_up`, with the reference's `ipw_mm` and `ztd_m`
+reduced to the antenna's height; NaN for what it cannot know. `score_pairs` gives their statistics.
+"""
 
 from collections.abc import Sequence
 
@@ -19,9 +23,17 @@ from gnssmet.raytracing.zenith import slice_profiles, zenith_columns
 
 PLACE = ["lat_deg", "lon_deg", "altitude_m"]
 VALUES = ["ipw_mm", "ztd_m", "zhd_m", "zwd_m", "tm_k", "temperature_k"]
-MAX_HEIGHT_DIFFERENCE_M = 500.0
+KEYS = ["reference", "name", "station"]
+COSMIC_BACKGROUND_K = 2.7
+
+# The rest are judgements.
+SAME_SITE_KM = 1.0
+VAPOUR_SCALE_HEIGHT_M, MAX_HEIGHT_DIFFERENCE_M = 2000.0, 500.0
+"""A typical scale height, and the difference over which it is trusted to reduce IPW."""
 KM_PER_M_OF_RISE = 0.05
 """In choosing a station, 100 m of height count as much as 5 km of distance."""
+MIN_RADIOMETER_ELEVATION_DEG = 15.0
+"""Lower down, a radiometer's wide beam takes in the warm ground."""
 
 
 def pair_up(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float) -> pd.DataFrame:
@@ -60,19 +72,6 @@ def pair_up(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float) -> 
         **gained,
     )
     return pairs[chosen >= 0]
-
-
-# Sondes, radiometers, weather models and other solutions, brought to a run's antennas.
-#
-# Each function returns the pairs of `pair_up`, with the reference's `ipw_mm` and `ztd_m` at the
-# antenna's height; NaN for what it cannot know.
-
-
-VAPOUR_SCALE_HEIGHT_M = 2000.0
-SAME_SITE_KM = 1.0
-COSMIC_BACKGROUND_K = 2.7
-LOWEST_RADIOMETER_DEG = 15.0
-"""Lower down, a radiometer's wide beam takes in the warm ground."""
 
 
 def pair_sondes(
@@ -119,15 +118,15 @@ def pair_delays(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: float)
     rise_m, zhd_m, temperature_k, tm_k = (
         pairs[["rise_m", "gnss_zhd_m", "gnss_temperature_k", "gnss_tm_k"]].to_numpy(float).T
     )
-    thinning = np.exp(-rise_m / VAPOUR_SCALE_HEIGHT_M)
+    height_scaling = np.exp(-rise_m / VAPOUR_SCALE_HEIGHT_M)
     # ZHD is proportional to pressure.
     from_total_m = ztd_m - zhd_m * pressure_aloft_hpa(1.0, temperature_k, -rise_m)
     from_delay_mm = (
         1000 * pwv_conversion_factor(tm_k) * np.where(np.isnan(ztd_m), zwd_m, from_total_m)
     )
     pairs = pairs.assign(
-        ipw_mm=thinning * np.where(np.isnan(ipw_mm), from_delay_mm, ipw_mm),
-        ztd_m=zhd_m + thinning * from_total_m,
+        ipw_mm=height_scaling * np.where(np.isnan(ipw_mm), from_delay_mm, ipw_mm),
+        ztd_m=zhd_m + height_scaling * from_total_m,
     )
     return pairs.dropna(subset="ipw_mm")
 
@@ -139,26 +138,29 @@ def pair_solution(references: pd.DataFrame, zenith: pd.DataFrame, reach_km: floa
 
 
 def opacity(brightness_k: FloatArray, radiating_k: FloatArray) -> FloatArray:
-    """From the sky's brightness temperature (Ghoddousi-Fard 2009, 4.23); NaN for an opaque sky."""
+    """τ = ln((Tmr − Tcosmic) / (Tmr − Tb)), all in K (Ghoddousi-Fard 2009, 4.23).
+
+    Tb is the sky's brightness temperature, and Tmr the mean radiating one. NaN for an opaque sky.
+    """
     clear_k = np.where(brightness_k < radiating_k, radiating_k - brightness_k, np.nan)
     return np.asarray(np.log((radiating_k - COSMIC_BACKGROUND_K) / clear_k))
 
 
 def radiometer_zwd_m(readings: pd.DataFrame) -> FloatArray:
-    """Zenith wet delays from one placed radiometer's table (4.24); NaN for low readings."""
+    """Zenith wet delays from one radiometer's table; NaN at low elevations.
+
+    The slant delay c₀ + c₁τ₁ + c₂τ₂ (Ghoddousi-Fard 2009, 4.24) over Niell's wet mapping function.
+    """
     first, second = (
         opacity(readings[f"tb{n}_k"].to_numpy(), readings[f"tmr{n}_k"].to_numpy()) for n in (1, 2)
     )
     retrieved_m = readings["c0_m"] + readings["c1_m"] * first + readings["c2_m"] * second
     # Tipping radiometers count elevation on through the zenith.
     elevation_deg = 90 - np.abs(90 - readings["elevation_deg"].to_numpy())
-    elevation_deg[elevation_deg < LOWEST_RADIOMETER_DEG] = np.nan
+    elevation_deg[elevation_deg < MIN_RADIOMETER_ELEVATION_DEG] = np.nan
     site = Site.at("", *readings[["lat_deg", "lon_deg", "height_m"]].iloc[0])
     factor = niell(site, readings["time"].to_numpy(), elevation_deg)[1]
     return np.asarray(readings["swd_m"].fillna(retrieved_m) / factor)
-
-
-KEYS = ["reference", "name", "station"]
 
 
 def score_pairs(pairs: pd.DataFrame) -> pd.DataFrame:

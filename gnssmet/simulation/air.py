@@ -33,7 +33,7 @@ FRONT_VAPOUR, FRONT_K, TROUGH_HPA = 0.22, 2.5, 4.0
 
 CELL_RADIUS_KM, CELL_SPACING_KM, CELL_LIFE_H, CELL_VAPOUR = 6.0, 65.0, 3.0, 0.42
 # Shares of the vapour. They make the zenith delay wander by about 5 mm in an hour.
-LOW_EDDIES, HIGH_EDDIES = 0.025, 0.035
+LOW_TURBULENCE, HIGH_TURBULENCE = 0.025, 0.035
 LOW_WIND_KM_H, HIGH_WIND_KM_H = (14.0, 9.0), (31.0, 4.0)
 KOLMOGOROV_SLOPE = 11 / 3
 
@@ -46,18 +46,16 @@ class Air:
         self._midnight = np.datetime64(settings.start.date(), "ns")
         self._solar_lead_h = plane.lon_deg / 15
         # Numbers stay plain floats, which leave single-precision arrays as they are.
-        self.mean_temperature_k = float(
-            gpt_pressure_temperature(plane.lat_deg, plane.lon_deg, 0.0, self._midnight)[1]
-        )
-        vapour_pa = (
-            100 * MEAN_HUMIDITY * float(saturation_vapour_pressure_hpa(self.mean_temperature_k))
-        )
+        sea_level = gpt_pressure_temperature(plane.lat_deg, plane.lon_deg, 0.0, self._midnight)
+        self.mean_temperature_k = float(sea_level[1])
+        saturation_hpa = float(saturation_vapour_pressure_hpa(self.mean_temperature_k))
+        vapour_pa = 100 * MEAN_HUMIDITY * saturation_hpa
         self._mean_g_m3 = 1000 * vapour_pa / (VAPOUR_GAS_CONSTANT_J_KG_K * self.mean_temperature_k)
         random = generator(settings.seed, "air")
         self._heading, self._meander = random.uniform((-0.7, 0), (-0.2, 2 * np.pi)).tolist()
-        self._low = Tile.rough(random, 1.0, 60.0, KOLMOGOROV_SLOPE)
-        self._high = Tile.rough(random, 1.7, 150.0, KOLMOGOROV_SLOPE)
-        self._cells = Tile.spotted(random, 2.0, CELL_RADIUS_KM, CELL_SPACING_KM)
+        self._low = Tile.power_law(random, 1.0, 60.0, KOLMOGOROV_SLOPE)
+        self._high = Tile.power_law(random, 1.7, 150.0, KOLMOGOROV_SLOPE)
+        self._cells = Tile.gaussian_cells(random, 2.0, CELL_RADIUS_KM, CELL_SPACING_KM)
 
     def hours(self, time: TimeArray) -> FloatArray:
         """Times as the other methods take them."""
@@ -75,13 +73,13 @@ class Air:
         low = self._low(east - LOW_WIND_KM_H[0] * hours, north - LOW_WIND_KM_H[1] * hours)
         # Wind shear tilts what drifts aloft.
         drifted = east - HIGH_WIND_KM_H[0] * hours - 2 * up, north - HIGH_WIND_KM_H[1] * hours
-        aloft = HIGH_EDDIES * self._high(*drifted)
+        aloft = HIGH_TURBULENCE * self._high(*drifted)
         convection = (0.6 + 0.4 * afternoon) * (0.65 + 0.35 * warmth)
-        aloft = aloft + CELL_VAPOUR * convection * self._living_cells(*drifted, hours)
+        aloft = aloft + CELL_VAPOUR * convection * self._convective_cells(*drifted, hours)
         # Moist air converges just ahead of the cold front.
         band = np.exp((np.cos(phase - 0.2) - 1) * 20)
         excess = FRONT_VAPOUR * (warmth + 0.6 * band) + aloft
-        excess = excess + near_ground * (LOW_EDDIES * low - 0.7 * aloft - 0.06 * warmth)
+        excess = excess + near_ground * (LOW_TURBULENCE * low - 0.7 * aloft - 0.06 * warmth)
         profile = excess - up / VAPOUR_SCALE_KM - (up / VAPOUR_TOP_KM) ** 2
         temperature_k = self.mean_profile_k(up) + FRONT_K * warmth + 3.5 * afternoon * near_ground
         return self._mean_g_m3 * np.exp(profile), temperature_k
@@ -110,8 +108,8 @@ class Air:
         wave_km = 18 * np.sin((cos * north - sin * east) / 45 + (self._meander + hours / 5))
         return np.asarray((ahead_km + wave_km + FRONT_SLOPE * up) * (2 * np.pi / FRONT_REPEAT_KM))
 
-    def _living_cells(self, east: Array, north: Array, hours: Array) -> Array:
-        """Two generations: one grows while the other decays, and is then reborn elsewhere."""
+    def _convective_cells(self, east: Array, north: Array, hours: Array) -> Array:
+        """Two generations: one grows while the other decays, and then restarts elsewhere."""
         total = np.zeros((), east.dtype)
         for lives in (hours / CELL_LIFE_H, hours / CELL_LIFE_H + 100.5):
             birth = np.floor(lives)

@@ -26,8 +26,8 @@ def receiver_antenna(model: str) -> Antenna:
     zenith, azimuth = np.radians(zenith_deg), np.radians(np.arange(0, 361, 30))[:, None]
 
     def pattern(up_m: float, depth_m: float) -> Pattern:
-        lopsided_m = 0.0007 * np.sin(zenith) ** 2 * np.cos(2 * azimuth + random.uniform(0, 6))
-        variation_m = depth_m * (np.sin(zenith) ** 12 - np.sin(2 * zenith) ** 2) + lopsided_m
+        azimuthal_m = 0.0007 * np.sin(zenith) ** 2 * np.cos(2 * azimuth + random.uniform(0, 6))
+        variation_m = depth_m * (np.sin(zenith) ** 12 - np.sin(2 * zenith) ** 2) + azimuthal_m
         offset_m = random.normal([0, 0, up_m], [0.001, 0.001, 0.008])
         return Pattern(offset_m.round(5), zenith_deg, variation_m.round(5))
 
@@ -59,7 +59,7 @@ def ocean_loading(site: Site) -> OceanLoading:
 
 @dataclass(frozen=True)
 class Reflectors:
-    """Weak echoes from surfaces near an antenna: the ground or roof, and some others."""
+    """Specular multipath from surfaces near an antenna: the ground or roof, and some others."""
 
     image_enu_m: FloatArray
     """From the antenna to its mirror image in each."""
@@ -77,10 +77,10 @@ class Reflectors:
     def errors_m(
         self, towards_enu: FloatArray, wavelength_m: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Of the phases and ranges, on (frequency, ray) like the wavelengths."""
-        detour_m = np.linalg.norm(self.image_enu_m, axis=1) - towards_enu @ self.image_enu_m.T
-        angle = (2 * np.pi * detour_m / wavelength_m[..., None]).astype(np.float32)
-        # Antennas reject echoes least when the satellite is low.
+        """Phase and code multipath, each on (frequency, ray) like the wavelengths."""
+        extra_path_m = np.linalg.norm(self.image_enu_m, axis=1) - towards_enu @ self.image_enu_m.T
+        angle = (2 * np.pi * extra_path_m / wavelength_m[..., None]).astype(np.float32)
+        # Antennas reject reflections least when the satellite is low.
         gain = 0.9 + 5.5 * np.exp(-towards_enu[:, 2] / 0.35)
         phase_m = gain * (np.sin(angle) @ self.strength_m)
         return phase_m, RANGE_OVER_PHASE * gain * (np.cos(angle) @ self.strength_m)

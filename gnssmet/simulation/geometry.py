@@ -19,11 +19,11 @@ MASK_DEG = 5.0
 
 @dataclass(frozen=True)
 class RayGeometry:
-    """Of each ray."""
+    """The direction, range and wind-up of each ray."""
 
     towards_enu: FloatArray
     range_m: FloatArray
-    """From the sending phase centre to the antenna's reference point, less the sender's clock."""
+    """From the satellite's phase centre to the antenna reference point, less its clock offset."""
     wind_up_cycles: FloatArray
     """Within half a cycle."""
 
@@ -43,14 +43,18 @@ class Scene:
 
     def in_view(self, site: Site) -> BoolArray:
         """On (epoch, satellite)."""
-        sight_m = self._position_m - geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
+        line_of_sight_m = self._position_m - geodetic_to_ecef(
+            site.lat_deg, site.lon_deg, site.height_m
+        )
         up = local_axes(site.lat_deg, site.lon_deg)[2]
-        return np.asarray(sight_m @ up > norm(sight_m) * np.sin(np.radians(MASK_DEG)))
+        return np.asarray(
+            line_of_sight_m @ up > norm(line_of_sight_m) * np.sin(np.radians(MASK_DEG))
+        )
 
-    def sights(
+    def rays(
         self, site: Site, epoch: IntArray, satellite: IntArray, clock_s: FloatArray
     ) -> RayGeometry:
-        """Of rays received when a clock that is `clock_s` fast shows their epoch."""
+        """The rays received when a clock that is `clock_s` fast shows their epoch."""
         local = local_axes(site.lat_deg, site.lon_deg)
         station_m = self._moving_station_m(site)[epoch]
         axes = self._axes[epoch, satellite]
@@ -62,15 +66,17 @@ class Scene:
         distance_m = norm(self._position_m[epoch, satellite] - station_m)
         for _ in range(2):
             sent_s = received_s - distance_m / SPEED_OF_LIGHT_M_S
-            sight_m = self.satellites.inertial_m(satellite, sent_s) - origin_m
-            distance_m = norm(sight_m)
-        direction = unit(rotate_about_pole(sight_m, -turn))
+            line_of_sight_m = self.satellites.inertial_m(satellite, sent_s) - origin_m
+            distance_m = norm(line_of_sight_m)
+        direction = unit(rotate_about_pole(line_of_sight_m, -turn))
 
         radii_m = norm(station_m) + norm(self._position_m[epoch, satellite])
         shapiro_m = 4 * EARTH_GM_M3_S2 / SPEED_OF_LIGHT_M_S**2 * np.arctanh(distance_m / radii_m)
-        sender_s = self._clock_s[epoch, satellite] + self.satellites.relativity_s(satellite, sent_s)
+        satellite_clock_s = self._clock_s[epoch, satellite] + self.satellites.relativity_s(
+            satellite, sent_s
+        )
         nadir_deg = np.degrees(np.arccos(np.minimum(-dot(axes[:, 2], direction), 1)))
-        range_m = distance_m + shapiro_m - SPEED_OF_LIGHT_M_S * sender_s
+        range_m = distance_m + shapiro_m - SPEED_OF_LIGHT_M_S * satellite_clock_s
         for number in np.unique(satellite):
             own = satellite == number
             range_m[own] += self._patterns[number].variation_at(nadir_deg[own])

@@ -1,4 +1,7 @@
-"""Invented hills, with a sketch of south-west Germany's ranges and valleys where they belong."""
+"""The simulated sites and their terrain.
+
+The terrain is random hills, with a sketch of south-west Germany's ranges and valleys in its place.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +15,16 @@ from gnssmet.geodesy.frames import distance_km, local_axes
 from gnssmet.geodesy.heights import Site, geoid_undulation_m
 from gnssmet.simulation.random_fields import Tile, generator
 from gnssmet.simulation.settings import SimulationSettings
+
+RADIUS_KM = MEAN_RADIUS_M / 1000
+DEFAULT_STATIONS = 16
+AREA_PER_SITE_KM2 = 1900.0  # as in the built-in network
+MAX_RADIUS_KM = 2000.0
+PINNING_KM = 5.0
+"""The terrain is bent to pass through a listed site over this distance."""
+MARGIN_KM = 30.0
+MAX_GRID_NODES = 600
+"""Along a side of the terrain's grid, whose step is otherwise 1 km."""
 
 # Half-width in km, and a line of (latitude, longitude, metres above sea level).
 Line = tuple[float, tuple[tuple[float, float, float], ...]]
@@ -40,56 +53,9 @@ VALLEYS: dict[str, Line] = {
     "Danube": (5, ((48.06, 9.3, 560), (48.28, 9.72, 500), (48.45, 10.2, 450), (48.72, 10.8, 400))),
 }
 # fmt: on
-MIDDLE_DEG = (48.5, 9.0)
+SKETCH_CENTRE_DEG = (48.5, 9.0)
 KM_PER_DEG = (111.2, 73.7)
-SKETCHED_KM = 220.0
-
-
-def relief_m(
-    lat_deg: FloatArray, lon_deg: FloatArray, hills: FloatArray, roughness: FloatArray
-) -> FloatArray:
-    """Height above sea level, given one broad and three fine patterns of unit variance."""
-    place_km = _place_km(lat_deg, lon_deg) + 2.0 * (roughness[1] + 1j * roughness[2])
-    beyond = 1 - np.exp(-((np.abs(place_km) / SKETCHED_KM) ** 4))
-    lowland_m = 340 * np.exp(0.4 * np.tanh(hills) + 0.3 * beyond * hills) ** (0.3 + 0.7 * beyond)
-    altitude_m = lowland_m
-    for line in RANGES.values():
-        widths, crest_m = _beside(line, place_km)
-        rise_m = (crest_m - lowland_m) * np.exp(-(widths**2) / 1.5)
-        altitude_m = np.maximum(altitude_m, lowland_m + rise_m)
-    altitude_m = altitude_m * (1.1 - 0.14 * np.abs(roughness[0]))
-    for line in VALLEYS.values():
-        widths, floor_m = _beside(line, place_km)
-        inside = 1 / (1 + widths**4)
-        altitude_m = altitude_m + inside * (floor_m - altitude_m)
-    return np.asarray(altitude_m)
-
-
-def _place_km(lat_deg: FloatArray, lon_deg: FloatArray) -> np.ndarray:
-    """East and north as one complex number."""
-    east_deg = (lon_deg - MIDDLE_DEG[1] + 180) % 360 - 180
-    return np.asarray(KM_PER_DEG[1] * east_deg + 1j * KM_PER_DEG[0] * (lat_deg - MIDDLE_DEG[0]))
-
-
-def _beside(line: Line, place_km: np.ndarray) -> tuple[FloatArray, FloatArray]:
-    """The distance from a line in half-widths, and the line's height thereabouts."""
-    lat_deg, lon_deg, height_m = np.array(line[1]).T
-    corners = _place_km(lat_deg, lon_deg)
-    offset, step = place_km[..., None] - corners[:-1], np.diff(corners)
-    along = np.clip((offset / step).real, 0, 1)
-    widths = np.abs(offset - along * step) / line[0]
-    heights_m, weights = height_m[:-1] + along * np.diff(height_m), (widths + 0.1) ** -4
-    return widths.min(axis=-1), (heights_m * weights).sum(axis=-1) / weights.sum(axis=-1)
-
-
-RADIUS_KM = MEAN_RADIUS_M / 1000
-DEFAULT_STATIONS = 16
-AREA_PER_SITE_KM2 = 1900.0  # as in the built-in network
-FARTHEST_KM = 2000.0
-PINNING_KM = 5.0
-MARGIN_KM = 30.0
-MOST_NODES = 600
-"""Along a side of the terrain's grid, whose step is otherwise 1 km."""
+SKETCH_RADIUS_KM = 220.0
 
 
 @dataclass(frozen=True)
@@ -126,8 +92,8 @@ class Land:
         places = np.array(list(listed.values())).reshape(-1, 3).T
         self.plane = TangentPlane(*(settings.centre or _centre_deg(places[0], places[1])))
         # The ground is the same for every seed.
-        self._hills = Tile.rough(generator(0, "hills"), 4.0, 250.0, 4.0)
-        self._roughness = Tile.rough(generator(0, "roughness"), 1.0, 40.0, 3.6)
+        self._hills = Tile.power_law(generator(0, "hills"), 4.0, 250.0, 4.0)
+        self._roughness = Tile.power_law(generator(0, "roughness"), 1.0, 40.0, 3.6)
 
         self._pins_km = np.column_stack(self.plane.project_km(places[0], places[1]))
         misfit_m = places[2] - self._unpinned_m(places[0], places[1])
@@ -164,14 +130,14 @@ class Land:
             south, north = (south, 90) if north > 0 else (-90, north)
 
         def nodes(first: float, last: float, step: float) -> FloatArray:
-            return np.linspace(first, last, min(round((last - first) / step) + 1, MOST_NODES))
+            return np.linspace(first, last, min(round((last - first) / step) + 1, MAX_GRID_NODES))
 
         return nodes(south, north, km_deg), nodes(west, east, km_deg / widest)
 
     def _unpinned_m(self, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
         east_km, north_km = self.plane.project_km(lat_deg, lon_deg)
         roughness = np.array([self._roughness(east_km + 90 * i, north_km) for i in range(3)])
-        return relief_m(lat_deg, lon_deg, self._hills(east_km, north_km), roughness)
+        return _relief_m(lat_deg, lon_deg, self._hills(east_km, north_km), roughness)
 
     def _pin_weights(self, east_km: FloatArray, north_km: FloatArray) -> FloatArray:
         east, north = self._pins_km.T
@@ -181,8 +147,8 @@ class Land:
 
 def _centre_deg(lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[float, float]:
     lat, lon = map(float, _direction_deg(local_axes(lat_deg, lon_deg)[:, 2].mean(axis=0)))
-    if distance_km(lat, lon, lat_deg, lon_deg).max() > FARTHEST_KM:
-        cause = f"Some of simulation.sites lie over {FARTHEST_KM:g} km from their centre"
+    if distance_km(lat, lon, lat_deg, lon_deg).max() > MAX_RADIUS_KM:
+        cause = f"Some of simulation.sites lie over {MAX_RADIUS_KM:g} km from their centre"
         raise InputError(cause, "Give latitude first, then longitude, for one region.")
     return lat, lon
 
@@ -193,8 +159,47 @@ def _direction_deg(vector: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _scattered_km(count: int) -> tuple[FloatArray, FloatArray]:
-    """A shaken sunflower spiral: evenly dense, and each network holds every smaller one."""
+    """A jittered Fermat spiral: evenly dense, and each network holds every smaller one."""
     turn = np.arange(count) + 0.5
     spiral = np.sqrt(turn * AREA_PER_SITE_KM2 / np.pi) * np.exp(1j * np.pi * (3 - 5**0.5) * turn)
     east_km, north_km = generator(0, "sites").uniform(-9, 9, (count, 2)).T
     return spiral.real + east_km, spiral.imag + north_km
+
+
+def _relief_m(
+    lat_deg: FloatArray, lon_deg: FloatArray, hills: FloatArray, roughness: FloatArray
+) -> FloatArray:
+    """Height above sea level, given one broad and three fine patterns of unit variance."""
+    place_km = _sketch_km(lat_deg, lon_deg) + 2.0 * (roughness[1] + 1j * roughness[2])
+    beyond = 1 - np.exp(-((np.abs(place_km) / SKETCH_RADIUS_KM) ** 4))
+    lowland_m = 340 * np.exp(0.4 * np.tanh(hills) + 0.3 * beyond * hills) ** (0.3 + 0.7 * beyond)
+    altitude_m = lowland_m
+    for line in RANGES.values():
+        widths, crest_m = _distance_from_line(line, place_km)
+        rise_m = (crest_m - lowland_m) * np.exp(-(widths**2) / 1.5)
+        altitude_m = np.maximum(altitude_m, lowland_m + rise_m)
+    altitude_m = altitude_m * (1.1 - 0.14 * np.abs(roughness[0]))
+    for line in VALLEYS.values():
+        widths, floor_m = _distance_from_line(line, place_km)
+        inside = 1 / (1 + widths**4)
+        altitude_m = altitude_m + inside * (floor_m - altitude_m)
+    return np.asarray(altitude_m)
+
+
+def _sketch_km(lat_deg: FloatArray, lon_deg: FloatArray) -> np.ndarray:
+    """East and north as one complex number."""
+    east_deg = (lon_deg - SKETCH_CENTRE_DEG[1] + 180) % 360 - 180
+    return np.asarray(
+        KM_PER_DEG[1] * east_deg + 1j * KM_PER_DEG[0] * (lat_deg - SKETCH_CENTRE_DEG[0])
+    )
+
+
+def _distance_from_line(line: Line, place_km: np.ndarray) -> tuple[FloatArray, FloatArray]:
+    """The distance from a line in half-widths, and the line's height thereabouts."""
+    lat_deg, lon_deg, height_m = np.array(line[1]).T
+    corners = _sketch_km(lat_deg, lon_deg)
+    offset, step = place_km[..., None] - corners[:-1], np.diff(corners)
+    along = np.clip((offset / step).real, 0, 1)
+    widths = np.abs(offset - along * step) / line[0]
+    heights_m, weights = height_m[:-1] + along * np.diff(height_m), (widths + 0.1) ** -4
+    return widths.min(axis=-1), (heights_m * weights).sum(axis=-1) / weights.sum(axis=-1)

@@ -1,4 +1,7 @@
-"""Delays along bent rays through the simulated air. No mapping function is used."""
+"""Signal delays: bent rays through the simulated air, and a thin-shell ionosphere.
+
+No mapping function is used, so the estimator's are checked independently.
+"""
 
 from dataclasses import dataclass
 
@@ -20,32 +23,27 @@ from gnssmet.simulation.land import RADIUS_KM
 K1_K_HPA = 77.6  # Bevis et al. 1994
 AIR_CENTRE_OF_MASS_KM = 7.3
 RAY_NODES, COLUMN_NODES = 24, 8
-BLOCK = 1024
+CHUNK_RAYS = 1024
 """Rays evaluated at once; more would fall out of the processor's cache."""
+
+SHELL_KM = 400.0
+NIGHT_TECU, DAY_TECU = 8.0, 32.0
+METRES_HZ2_PER_TECU = 40.3e16
+# Medium-scale disturbances: Earth-fixed wave vector in cycles/km, period in hours, share of TEC.
+TRAVELLING_DISTURBANCES = (
+    ((0.003, 0.002, -0.003), 0.4, 0.008),
+    ((-0.0005, 0.0016, 0.0007), 0.9, 0.015),
+)
 
 
 @dataclass(frozen=True)
 class Delays:
-    """Of each ray."""
+    """The tropospheric delays and water along each ray."""
 
     hydrostatic_m: FloatArray
-    """With the longer way of the bent ray."""
+    """Including the geometric delay of the bent ray."""
     wet_m: FloatArray
     water_mm: FloatArray
-
-
-def vertical_water_mm(
-    air: Air, east_km: FloatArray, north_km: FloatArray, altitude_m: FloatArray, time: TimeArray
-) -> FloatArray:
-    """Precipitable water above some places; the arguments broadcast."""
-    rise_km, weight_km = _quadrature_km(COLUMN_NODES)
-    columns = (east_km, north_km, altitude_m / 1000, air.hours(time))
-    east, north, up, hours = (np.asarray(column, np.float32) for column in columns)
-    layers = (
-        weight * air.vapour_and_temperature(east, north, up + rise, hours)[0]
-        for rise, weight in zip(rise_km.tolist(), weight_km.tolist(), strict=True)
-    )
-    return np.asarray(sum(layers), np.float64)
 
 
 class Troposphere:
@@ -78,7 +76,7 @@ class Troposphere:
         elevation = vacuum + np.interp(vacuum, self._vacuum_rad, self._bent_rad)
         east, north = self._to_plane.T @ [np.sin(azimuth), np.cos(azimuth)]
         rays = np.array([hours, east, north, np.cos(elevation), np.sin(elevation)], np.float32)
-        blocks = np.split(rays, np.arange(BLOCK, len(time), BLOCK), axis=1)
+        blocks = np.split(rays, np.arange(CHUNK_RAYS, len(time), CHUNK_RAYS), axis=1)
         wet_m, water_mm = np.hstack([self._wet(*block) for block in blocks]).astype(np.float64)
 
         # The pressure under the ray's middle gives the hydrostatic delay its gradient.
@@ -120,8 +118,8 @@ class Troposphere:
         temperature_k = air.mean_profile_k(up_km) + np.clip(up_km - 20, 0, 30)
         gravity = STANDARD_GRAVITY_M_S2 / (1 + up_km / RADIUS_KM) ** 2
         decay = 1000 * gravity / (DRY_GAS_CONSTANT_J_KG_K * temperature_k)
-        folds = np.r_[0, np.cumsum(np.diff(up_km) * (decay[1:] + decay[:-1]) / 2)]
-        pressure_hpa = air.pressure_hpa(*self._place_km, up_km[:1], start) * np.exp(-folds)
+        scale_heights = np.r_[0, np.cumsum(np.diff(up_km) * (decay[1:] + decay[:-1]) / 2)]
+        pressure_hpa = air.pressure_hpa(*self._place_km, up_km[:1], start) * np.exp(-scale_heights)
         wet = _wet_refractivity(*air.vapour_and_temperature(*self._place_km, up_km, start))
         return 1e-6 * K1_K_HPA * pressure_hpa / temperature_k, wet
 
@@ -134,9 +132,43 @@ class Troposphere:
         turn = length_km * np.cos(middle) / ((radius_km[1:] + radius_km[:-1]) / 2)
         heading = middle - (np.cumsum(turn, axis=1) - turn / 2)
         vacuum = heading[:, -1]
-        detour_km = (length_km * (1 - np.cos(heading - vacuum[:, None]))).sum(axis=1)
-        delay_km = length_km @ (hydrostatic[1:] + hydrostatic[:-1]) / 2 + detour_km
+        geometric_delay_km = (length_km * (1 - np.cos(heading - vacuum[:, None]))).sum(axis=1)
+        delay_km = length_km @ (hydrostatic[1:] + hydrostatic[:-1]) / 2 + geometric_delay_km
         return vacuum, launch - vacuum, delay_km / delay_km[-1] * np.sin(vacuum)
+
+
+def vertical_water_mm(
+    air: Air, east_km: FloatArray, north_km: FloatArray, altitude_m: FloatArray, time: TimeArray
+) -> FloatArray:
+    """Precipitable water above some places; the arguments broadcast."""
+    rise_km, weight_km = _quadrature_km(COLUMN_NODES)
+    columns = (east_km, north_km, altitude_m / 1000, air.hours(time))
+    east, north, up, hours = (np.asarray(column, np.float32) for column in columns)
+    layers = (
+        weight * air.vapour_and_temperature(east, north, up + rise, hours)[0]
+        for rise, weight in zip(rise_km.tolist(), weight_km.tolist(), strict=True)
+    )
+    return np.asarray(sum(layers), np.float64)
+
+
+def ionospheric_delay_m(
+    site: Site, hours: FloatArray, towards_enu: FloatArray, frequency_hz: FloatArray
+) -> FloatArray:
+    """40.3 · slant TEC / f², which ranges gain and phases lose. `hours` count from a midnight.
+
+    The TEC has a daily cycle and travelling disturbances.
+    """
+    axes, sin = local_axes(site.lat_deg, site.lon_deg), towards_enu[:, 2]
+    radius_km = RADIUS_KM + SHELL_KM
+    sin_at_shell = np.sqrt(1 - (RADIUS_KM / radius_km) ** 2 * (1 - sin**2))
+    distance_km = radius_km * sin_at_shell - RADIUS_KM * sin
+    pierce_km = RADIUS_KM * axes[2] + distance_km[:, None] * (towards_enu @ axes)
+    peak_lon = np.pi / 12 * (14 - hours)
+    sunward = (pierce_km[:, 0] * np.cos(peak_lon) + pierce_km[:, 1] * np.sin(peak_lon)) / radius_km
+    vertical_tecu = NIGHT_TECU + (DAY_TECU - NIGHT_TECU) * ((1 + sunward) / 2) ** 2
+    for wave, period_h, share in TRAVELLING_DISTURBANCES:
+        vertical_tecu *= 1 + share * np.sin(2 * np.pi * (pierce_km @ wave - hours / period_h))
+    return np.asarray(METRES_HZ2_PER_TECU * vertical_tecu / sin_at_shell / frequency_hz**2)
 
 
 def _quadrature_km(nodes: int) -> tuple[FloatArray, FloatArray]:
@@ -154,27 +186,3 @@ def _vapour_hpa(vapour_g_m3: np.ndarray, temperature_k: np.ndarray) -> np.ndarra
 def _wet_refractivity(vapour_g_m3: np.ndarray, temperature_k: np.ndarray) -> np.ndarray:
     per_hpa = (K2_PRIME_K_HPA + K3_K2_HPA / temperature_k) / temperature_k
     return np.asarray(1e-6 * per_hpa * _vapour_hpa(vapour_g_m3, temperature_k))
-
-
-SHELL_KM = 400.0
-NIGHT_TECU, DAY_TECU = 8.0, 32.0
-METRES_HZ2_PER_TECU = 40.3e16
-# Medium-scale disturbances: Earth-fixed wave vector in cycles/km, period in hours, share of TEC.
-WAVES = (((0.003, 0.002, -0.003), 0.4, 0.008), ((-0.0005, 0.0016, 0.0007), 0.9, 0.015))
-
-
-def ionospheric_delay_m(
-    site: Site, hours: FloatArray, towards_enu: FloatArray, frequency_hz: FloatArray
-) -> FloatArray:
-    """What ranges gain and phases lose, to first order. `hours` count from a midnight."""
-    axes, sin = local_axes(site.lat_deg, site.lon_deg), towards_enu[:, 2]
-    radius_km = RADIUS_KM + SHELL_KM
-    sin_at_shell = np.sqrt(1 - (RADIUS_KM / radius_km) ** 2 * (1 - sin**2))
-    distance_km = radius_km * sin_at_shell - RADIUS_KM * sin
-    pierce_km = RADIUS_KM * axes[2] + distance_km[:, None] * (towards_enu @ axes)
-    peak_lon = np.pi / 12 * (14 - hours)
-    sunward = (pierce_km[:, 0] * np.cos(peak_lon) + pierce_km[:, 1] * np.sin(peak_lon)) / radius_km
-    vertical_tecu = NIGHT_TECU + (DAY_TECU - NIGHT_TECU) * ((1 + sunward) / 2) ** 2
-    for wave, period_h, share in WAVES:
-        vertical_tecu *= 1 + share * np.sin(2 * np.pi * (pierce_km @ wave - hours / period_h))
-    return np.asarray(METRES_HZ2_PER_TECU * vertical_tecu / sin_at_shell / frequency_hz**2)

@@ -1,4 +1,4 @@
-"""Seeded random numbers and random patterns."""
+"""Seeded random numbers and periodic random fields."""
 
 import zlib
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Singles = NDArray[np.float32]
+Float32Array = NDArray[np.float32]
 """The weather is evaluated millions of times, and single precision halves the cost."""
 
 SIZE = 256
@@ -19,39 +19,41 @@ def generator(seed: int, *purpose: object) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Tile:
-    """A pattern that repeats across the plane, bilinear between its nodes."""
+    """A field that is periodic in the plane, and bilinear between its nodes."""
 
-    values: Singles
+    values: Float32Array
     """On (north, east); the first row and column are repeated at the end."""
     step_km: float
 
     @classmethod
-    def rough(
+    def power_law(
         cls, random: np.random.Generator, step_km: float, outer_km: float, slope: float
     ) -> "Tile":
         """Noise of unit variance whose spectrum falls with this power below the outer scale."""
-        waves = _waves_per_node()
-        amplitude = (waves**2 + (step_km / outer_km) ** 2) ** (-slope / 4)
-        values = _filtered(random.normal(size=(SIZE, SIZE)), amplitude * np.exp(-16 * waves**2))
-        return cls._closed((values - values.mean()) / values.std(), step_km)
+        wavenumber = _wavenumbers()
+        amplitude = (wavenumber**2 + (step_km / outer_km) ** 2) ** (-slope / 4)
+        values = _filtered(
+            random.normal(size=(SIZE, SIZE)), amplitude * np.exp(-16 * wavenumber**2)
+        )
+        return cls._wrapped((values - values.mean()) / values.std(), step_km)
 
     @classmethod
-    def spotted(
+    def gaussian_cells(
         cls, random: np.random.Generator, step_km: float, radius_km: float, spacing_km: float
     ) -> "Tile":
         """Scattered Gaussian bumps, between a half and one high."""
         count, radius = round((SIZE * step_km / spacing_km) ** 2), radius_km / step_km
         peaks = np.zeros((SIZE, SIZE))
         peaks[*random.integers(SIZE, size=(2, count))] = random.uniform(0.5, 1, count)
-        bell = 2 * np.pi * radius**2 * np.exp(-2 * (np.pi * radius * _waves_per_node()) ** 2)
-        return cls._closed(np.tanh(_filtered(peaks, bell)) / np.tanh(1), step_km)
+        bell = 2 * np.pi * radius**2 * np.exp(-2 * (np.pi * radius * _wavenumbers()) ** 2)
+        return cls._wrapped(np.tanh(_filtered(peaks, bell)) / np.tanh(1), step_km)
 
     @classmethod
-    def _closed(cls, values: np.ndarray, step_km: float) -> "Tile":
+    def _wrapped(cls, values: np.ndarray, step_km: float) -> "Tile":
         return cls(np.pad(values, (0, 1), "wrap").astype(np.float32), step_km)
 
     def __call__(self, east_km: np.ndarray, north_km: np.ndarray) -> np.ndarray:
-        """The pattern at these places."""
+        """The field at these places."""
         x, y = east_km / self.step_km, north_km / self.step_km
         column, row = np.floor(x), np.floor(y)
         x, y = x - column, y - row
@@ -63,7 +65,8 @@ class Tile:
         return np.asarray(south + y * (c + x * (d - c) - south))
 
 
-def _waves_per_node() -> np.ndarray:
+def _wavenumbers() -> np.ndarray:
+    """In cycles per node."""
     return np.asarray(np.hypot(np.fft.fftfreq(SIZE)[:, None], np.fft.rfftfreq(SIZE)))
 
 

@@ -1,4 +1,6 @@
-"""When a receiver holds each satellite, and the whole cycles in its phases."""
+"""What one station records, with its outages, ambiguities and cycle slips, and the truth."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -20,83 +22,6 @@ from gnssmet.simulation.random_fields import generator
 from gnssmet.simulation.satellites import CONSTELLATIONS, Satellites
 from gnssmet.simulation.settings import SimulationSettings
 
-# Mean numbers in a day of one station, or of one satellite in view.
-STATION_OUTAGES, SATELLITE_OUTAGES, SLIPS = 0.25, 0.6, 1.5
-STATION_OUTAGE_S, SATELLITE_OUTAGE_S = (600, 3600), (60, 900)
-# Among them the pairs that hide from the geometry-free or the wide-lane combination.
-SLIP_CYCLES = np.array([(1, 0), (0, 1), (1, 1), (2, 2), (4, 3), (5, 4), (9, 7), (77, 60), (23, -8)])
-
-
-@dataclass(frozen=True)
-class Locks:
-    """Of each ray."""
-
-    begins: BoolArray
-    """Whether its integers are new."""
-    slipped: BoolArray
-    flagged: BoolArray
-    cycles: IntArray
-    """On (frequency, ray)."""
-    wind_up_cycles: FloatArray
-    """Continuous for as long as the satellite is held."""
-
-
-def outages(
-    random: np.random.Generator, shape: tuple[int, ...], settings: SimulationSettings
-) -> BoolArray:
-    """Where nothing is recorded, on (epoch, satellite)."""
-    lost, days = np.zeros(shape, bool), shape[0] * settings.interval_s / 86_400
-    if not settings.gaps:
-        return lost
-
-    def some_epochs(seconds: tuple[int, int]) -> slice:
-        first = int(random.integers(shape[0]))
-        length = min(int(random.integers(*seconds)) // settings.interval_s, shape[0] // 4)
-        return slice(first, first + length)
-
-    for _ in range(random.poisson(STATION_OUTAGES * days)):
-        lost[some_epochs(STATION_OUTAGE_S)] = True
-    for _ in range(random.poisson(SATELLITE_OUTAGES * days * shape[1])):
-        lost[some_epochs(SATELLITE_OUTAGE_S), random.integers(shape[1])] = True
-    return lost
-
-
-class Channels:
-    """Carries each satellite's lock from one span of epochs into the next."""
-
-    def __init__(self, satellites: int, settings: SimulationSettings):
-        self._slip_chance = settings.slips * SLIPS * settings.interval_s / 86_400
-        self._held = np.zeros(satellites, bool)
-        self._cycles = np.zeros((2, satellites), np.int64)
-        self._wind_up_cycles = np.zeros(satellites)
-
-    def follow(self, random: np.random.Generator, held: BoolArray, wind_up: FloatArray) -> Locks:
-        """The locks of the rays of `held`, in order of satellite and then epoch."""
-        satellite, epoch = np.nonzero(held.T)
-        count = len(epoch)
-        acquired = ~np.vstack([self._held, held])[epoch, satellite]
-        carried = (epoch == 0) & ~acquired
-        slipped = (random.random(count) < self._slip_chance) & ~acquired
-        slip = SLIP_CYCLES[random.integers(len(SLIP_CYCLES), size=count)].T
-        slip = slip * random.choice([-1, 1], count) * slipped
-        fresh = random.integers(-1_000_000, 1_000_000, (2, count))
-        first = np.maximum.accumulate(np.where(acquired | carried, np.arange(count), 0))
-
-        opening = np.where(carried, self._cycles[:, satellite], fresh) + slip
-        slips = np.cumsum(slip, axis=1)
-        cycles = opening[:, first] + slips - slips[:, first]
-        unwrapped = np.unwrap(wind_up, period=1)
-        wanted = np.where(carried, self._wind_up_cycles[satellite], wind_up)
-        unwrapped += np.rint(wanted - unwrapped)[first]
-
-        last = epoch == len(held) - 1
-        self._held = held[-1].copy()
-        self._cycles[:, satellite[last]] = cycles[:, last]
-        self._wind_up_cycles[satellite[last]] = unwrapped[last]
-        flagged = acquired | (slipped & (random.random(count) < 0.5))
-        return Locks(acquired | slipped, slipped, flagged, cycles, unwrapped)
-
-
 # Of one frequency in the zenith; they grow as the sine of the elevation to this power.
 PHASE_NOISE_M, RANGE_NOISE_M, NOISE_POWER = 0.0005, 0.15, -0.6
 HEADER_ERROR_M = 1.0
@@ -106,6 +31,11 @@ WANDER_PERIOD_S = 4 * 86_400.0
 SENSOR_BIAS, SENSOR_NOISE = np.array([0.2, 0.3, 2.0]), np.array([0.05, 0.1, 1.0])
 SPIKE = np.timedelta64(15, "m")
 SPIKE_ELEVATION_DEG = 45.0
+# Mean numbers in a day of one station, or of one satellite in view.
+STATION_OUTAGES, SATELLITE_OUTAGES, SLIPS = 0.25, 0.6, 1.5
+STATION_OUTAGE_S, SATELLITE_OUTAGE_S = (600, 3600), (60, 900)
+# Among them the pairs that hide from the geometry-free or the wide-lane combination.
+SLIP_CYCLES = np.array([(1, 0), (0, 1), (1, 1), (2, 2), (4, 3), (5, 4), (9, 7), (77, 60), (23, -8)])
 
 
 @dataclass(frozen=True)
@@ -130,7 +60,7 @@ class Receiver:
     ):
         self.site, self.troposphere = site, Troposphere(air, site)
         self._number, self._satellites, self._settings = number, satellites, settings
-        self._channels = Channels(len(satellites.names), settings)
+        self._channels = _Channels(len(satellites.names), settings)
         self._spiked: int | None = None
         self._antenna = receiver_antenna(RECEIVER_MODELS[number // 2 % len(RECEIVER_MODELS)])
         random = self._random("hardware")
@@ -148,35 +78,35 @@ class Receiver:
     def record(self, scene: Scene) -> Recording:
         """Ranges and phases at the scene's epochs."""
         settings, start = self._settings, scene.time[0]
-        held = scene.in_view(self.site)
-        held &= ~outages(self._random("gaps", start), held.shape, settings)
-        satellite, epoch = np.nonzero(held.T)
+        tracked = scene.in_view(self.site)
+        tracked &= ~_outages(self._random("gaps", start), tracked.shape, settings)
+        satellite, epoch = np.nonzero(tracked.T)
         time, (clock_s, phase_clock_s) = scene.time[epoch], self._clock_s(scene.time)[:, epoch]
-        sights = scene.sights(self.site, epoch, satellite, clock_s)
-        azimuth_deg, elevation_deg = look_angles(sights.towards_enu)
-        locks = self._channels.follow(self._random("slips", start), held, sights.wind_up_cycles)
+        geometry = scene.rays(self.site, epoch, satellite, clock_s)
+        azimuth_deg, elevation_deg = look_angles(geometry.towards_enu)
+        locks = self._channels.follow(
+            self._random("slips", start), tracked, geometry.wind_up_cycles
+        )
         delays = self.troposphere.slant(time, azimuth_deg, elevation_deg)
         spike_m = settings.spike_mm / 1000 * self._on_spike(time, satellite, elevation_deg)
         wet_m = delays.wet_m + spike_m
 
         frequency_hz = self._satellites.frequency_hz[satellite].T
-        wavelength_m, hours = (
-            SPEED_OF_LIGHT_M_S / frequency_hz,
-            self._satellites.seconds(time) / 3600,
-        )
-        ionosphere_m = ionospheric_delay_m(self.site, hours, sights.towards_enu, frequency_hz)
-        path_m = sights.range_m + delays.hydrostatic_m + wet_m
-        path_m = path_m + self._antenna_m(sights.towards_enu, azimuth_deg, elevation_deg)
-        echo_m = settings.multipath * np.array(
-            self._reflectors.errors_m(sights.towards_enu, wavelength_m)
+        wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
+        hours = self._satellites.seconds(time) / 3600
+        ionosphere_m = ionospheric_delay_m(self.site, hours, geometry.towards_enu, frequency_hz)
+        path_m = geometry.range_m + delays.hydrostatic_m + wet_m
+        path_m = path_m + self._antenna_m(geometry.towards_enu, azimuth_deg, elevation_deg)
+        multipath_m = settings.multipath * np.array(
+            self._reflectors.errors_m(geometry.towards_enu, wavelength_m)
         )
         noise = self._random("noise", start).standard_normal((2, 2, len(time)))
-        noise *= settings.noise * sights.towards_enu[:, 2] ** NOISE_POWER
+        noise *= settings.noise * geometry.towards_enu[:, 2] ** NOISE_POWER
 
-        phase_m = path_m - ionosphere_m + echo_m[0] + PHASE_NOISE_M * noise[0]
+        phase_m = path_m - ionosphere_m + multipath_m[0] + PHASE_NOISE_M * noise[0]
         phase = (phase_m + SPEED_OF_LIGHT_M_S * phase_clock_s) / wavelength_m
         phase += locks.cycles + locks.wind_up_cycles + self._phase_bias_cycles[:, satellite]
-        range_m = path_m + ionosphere_m + echo_m[1] + RANGE_NOISE_M * noise[1]
+        range_m = path_m + ionosphere_m + multipath_m[1] + RANGE_NOISE_M * noise[1]
         range_m += SPEED_OF_LIGHT_M_S * clock_s + self._range_bias_m[:, satellite]
 
         squares = frequency_hz**2 * [[1], [-1]]
@@ -190,7 +120,7 @@ class Receiver:
                 "swd_m": wet_m,
                 "slant_water_mm": delays.water_mm * wet_m / delays.wet_m,
                 "shd_m": delays.hydrostatic_m,
-                "multipath_m": (squares * echo_m[0]).sum(axis=0) / squares.sum(axis=0),
+                "multipath_m": (squares * multipath_m[0]).sum(axis=0) / squares.sum(axis=0),
                 "spike_m": spike_m,
             }
         )
@@ -279,7 +209,79 @@ class Receiver:
         return Observations(site.name, site.name, (x, y, z), (setup,), tracking, glonass)
 
 
-def _arcs(rays: pd.DataFrame, locks: Locks) -> pd.DataFrame:
+@dataclass(frozen=True)
+class _Locks:
+    """The state of the phase lock on each ray."""
+
+    begins: BoolArray
+    """Whether its ambiguities are new."""
+    slipped: BoolArray
+    flagged: BoolArray
+    cycles: IntArray
+    """On (frequency, ray)."""
+    wind_up_cycles: FloatArray
+    """Continuous for as long as the satellite is tracked."""
+
+
+class _Channels:
+    """Carries each satellite's lock from one span of epochs into the next."""
+
+    def __init__(self, satellites: int, settings: SimulationSettings):
+        self._slip_chance = settings.slips * SLIPS * settings.interval_s / 86_400
+        self._tracked = np.zeros(satellites, bool)
+        self._cycles = np.zeros((2, satellites), np.int64)
+        self._wind_up_cycles = np.zeros(satellites)
+
+    def follow(
+        self, random: np.random.Generator, tracked: BoolArray, wind_up: FloatArray
+    ) -> _Locks:
+        """The locks of the rays of `tracked`, in order of satellite and then epoch."""
+        satellite, epoch = np.nonzero(tracked.T)
+        count = len(epoch)
+        acquired = ~np.vstack([self._tracked, tracked])[epoch, satellite]
+        carried = (epoch == 0) & ~acquired
+        slipped = (random.random(count) < self._slip_chance) & ~acquired
+        slip = SLIP_CYCLES[random.integers(len(SLIP_CYCLES), size=count)].T
+        slip = slip * random.choice([-1, 1], count) * slipped
+        fresh = random.integers(-1_000_000, 1_000_000, (2, count))
+        first = np.maximum.accumulate(np.where(acquired | carried, np.arange(count), 0))
+
+        opening = np.where(carried, self._cycles[:, satellite], fresh) + slip
+        slips = np.cumsum(slip, axis=1)
+        cycles = opening[:, first] + slips - slips[:, first]
+        unwrapped = np.unwrap(wind_up, period=1)
+        wanted = np.where(carried, self._wind_up_cycles[satellite], wind_up)
+        unwrapped += np.rint(wanted - unwrapped)[first]
+
+        last = epoch == len(tracked) - 1
+        self._tracked = tracked[-1].copy()
+        self._cycles[:, satellite[last]] = cycles[:, last]
+        self._wind_up_cycles[satellite[last]] = unwrapped[last]
+        flagged = acquired | (slipped & (random.random(count) < 0.5))
+        return _Locks(acquired | slipped, slipped, flagged, cycles, unwrapped)
+
+
+def _outages(
+    random: np.random.Generator, shape: tuple[int, ...], settings: SimulationSettings
+) -> BoolArray:
+    """Where nothing is recorded, on (epoch, satellite)."""
+    lost, days = np.zeros(shape, bool), shape[0] * settings.interval_s / 86_400
+    if not settings.gaps:
+        return lost
+
+    def random_span(seconds: tuple[int, int]) -> slice:
+        first = int(random.integers(shape[0]))
+        length = min(int(random.integers(*seconds)) // settings.interval_s, shape[0] // 4)
+        return slice(first, first + length)
+
+    for _ in range(random.poisson(STATION_OUTAGES * days)):
+        lost[random_span(STATION_OUTAGE_S)] = True
+    for _ in range(random.poisson(SATELLITE_OUTAGES * days * shape[1])):
+        lost[random_span(SATELLITE_OUTAGE_S), random.integers(shape[1])] = True
+    return lost
+
+
+def _arcs(rays: pd.DataFrame, locks: _Locks) -> pd.DataFrame:
     arcs = rays[["station", "time_gps", "satellite"]].assign(
         cycles_1=locks.cycles[0],
         cycles_2=locks.cycles[1],

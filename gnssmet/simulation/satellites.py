@@ -44,7 +44,7 @@ ORBIT_ERROR_M, CLOCK_ERROR_M, CLOCK_BIAS_M = 0.015, 0.005, 0.03
 
 @dataclass(frozen=True)
 class _Draws:
-    """What chance gives each satellite."""
+    """Each satellite's random parameters."""
 
     eccentricity: FloatArray
     perigee_rad: FloatArray

@@ -18,7 +18,7 @@ from gnssmet.simulation.receiver import Receiver
 from gnssmet.simulation.satellites import Satellites
 from gnssmet.simulation.settings import SimulationSettings
 
-MOST_FIELD_NODES = 160
+MAX_FIELD_NODES = 160
 """Along a side of the true IPW field, which takes every second or a later node of the terrain."""
 
 
@@ -53,7 +53,7 @@ class World:
     def field_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The nodes of the terrain at which the true IPW is stored."""
         lat_deg, lon_deg, altitude_m = self.terrain
-        every = slice(None, None, max(2, -(-max(altitude_m.shape) // MOST_FIELD_NODES)))
+        every = slice(None, None, max(2, -(-max(altitude_m.shape) // MAX_FIELD_NODES)))
         return lat_deg[every], lon_deg[every], altitude_m[every, every]
 
     def days(self) -> Iterator[np.datetime64]:

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from gnssmet.api import simulate as simulating
 from gnssmet.api.demo import DEMO_NETWORK
 from gnssmet.api.simulate import simulate
 from gnssmet.core.errors import InputError
@@ -81,7 +80,7 @@ def test_a_failure_leaves_the_last_campaign(tmp_path, monkeypatch):
 
     simulate(DEMO_NETWORK, tmp_path, settings=TINY)
     before = contents(tmp_path)
-    monkeypatch.setattr(simulating, "rinex_met_bytes", full_disk)
+    monkeypatch.setattr("gnssmet.simulation.files.rinex_met_bytes", full_disk)
     with pytest.raises(InputError, match="No space left"):
         simulate(DEMO_NETWORK, tmp_path, settings=TINY | {"simulation.seed": 5})
     assert contents(tmp_path) == before
