@@ -1,4 +1,4 @@
-"""Leave-one-station-out scores."""
+"""Leave-one-station-out cross-validation of an interpolator."""
 
 from collections.abc import Iterable
 
@@ -24,12 +24,12 @@ def first_of_each_hour(epochs: TimeArray) -> TimeArray:
 def leave_one_out_sums(
     snapshots: Iterable[Snapshot], interpolator: Interpolator, stations: int
 ) -> FloatArray:
-    """SUMS on (INSIDE or ON_OUTLINE, the region's stations, sum). Tallies can be added."""
+    """SUMS on (INSIDE or ON_OUTLINE, the region's stations, sum). Those of days add up."""
     sums = np.zeros((2, stations, len(SUMS)))
     for snapshot in snapshots:
         terms = _terms(interpolator.fit(snapshot).left_out(), snapshot.mean["ipw_mm"])
         known = np.isfinite(terms).all(axis=1)
-        sums[_places(snapshot)[known], snapshot.station[known]] += terms[known]
+        sums[_inside_or_on_outline(snapshot)[known], snapshot.station[known]] += terms[known]
     return sums
 
 
@@ -39,7 +39,7 @@ def _terms(predicted: Estimate, measured_mm: FloatArray) -> FloatArray:
     return np.column_stack([np.ones(len(covered)), error_mm, error_mm**2, covered, m2_error_mm**2])
 
 
-def _places(snapshot: Snapshot) -> np.ndarray:
+def _inside_or_on_outline(snapshot: Snapshot) -> np.ndarray:
     """Whether the other sites enclose each station. Only one at a corner's site can be outside."""
     xy_m, sites = snapshot.xyz_m[:, :2], same_site(snapshot.xyz_m)
     if (outline_m := convex_hull_m(xy_m)) is None:

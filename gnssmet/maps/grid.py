@@ -1,8 +1,10 @@
-"""The points at which a smooth field is computed, and from which the cells are filled.
+"""A fitted field on the map's cells.
 
-A field of stations tens of km apart changes little from cell to cell, except with height.
-So it is computed on a coarse lattice in three dimensions, which is many times faster.
+With stations tens of km apart a smooth field changes little from cell to cell, except with height.
+So it is computed on a coarse 3-D lattice and interpolated trilinearly, which is many times faster.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,22 +18,56 @@ from gnssmet.maps.kriging import Parameters
 from gnssmet.maps.readings import Snapshot
 from gnssmet.maps.region import Region, convex_hull_m, inside_hull
 
-LEAST_COLUMNS, COLUMNS_PER_STATION = 1500, 40
+# Judgements. The lattice then moves IPW by hundredths of a millimetre.
+MIN_COLUMNS, COLUMNS_PER_STATION = 1500, 40
 LEVEL_STEP_M = 300.0
 
 
 @dataclass(frozen=True)
-class Lattice:
-    """Nodes, and the weights that make cells of them."""
+class MapGrid:
+    """The cells of a region, on the mapped surface."""
+
+    region: Region
+    altitude_m: FloatArray
+    """The mapped surface on (y, x)."""
+
+    @cached_property
+    def _cells_m(self) -> FloatArray:
+        inside = self.region.inside
+        return np.column_stack([self.region.cells_m[inside], self.altitude_m[inside]])
+
+    @cached_property
+    def _lattice(self) -> _Lattice:
+        return _Lattice.around(self._cells_m, self.region.cell_m, len(self.region.stations))
+
+    def evaluate(self, snapshot: Snapshot, field: Field, smooth: bool) -> Estimate | None:
+        """Maps on (y, x), NaN outside the stations of that time. None if they enclose no cell."""
+        outline_m = convex_hull_m(snapshot.xyz_m[field.used, :2])
+        if outline_m is None:
+            return None
+        values = np.array(self._lattice.fill(field) if smooth else field.predict(self._cells_m))
+        if not np.array_equal(outline_m, self.region.outline_m):
+            values[:, ~inside_hull(outline_m, self._cells_m[:, :2])] = np.nan
+        maps = np.full((3, *self.region.inside.shape), np.nan)
+        for layer, inside in zip(maps, values, strict=True):
+            layer[self.region.inside] = inside
+        return Estimate(*maps) if np.isfinite(values[0]).any() else None
+
+    paint = evaluate
+
+
+@dataclass(frozen=True)
+class _Lattice:
+    """Nodes, and the weights that interpolate from them to the cells."""
 
     nodes_m: FloatArray
     weights: csr_array | None = None
     """None where the nodes are the cells themselves."""
 
     @classmethod
-    def around(cls, cells_m: FloatArray, cell_m: float, stations: int) -> "Lattice":
+    def around(cls, cells_m: FloatArray, cell_m: float, stations: int) -> _Lattice:
         """For the x, y and height of square cells."""
-        columns = LEAST_COLUMNS + COLUMNS_PER_STATION * stations
+        columns = MIN_COLUMNS + COLUMNS_PER_STATION * stations
         stride = round(np.sqrt(len(cells_m) / columns))
         if stride < 2:
             return cls(cells_m)
@@ -41,7 +77,7 @@ class Lattice:
         numbers, weights = np.empty((len(cells_m), 8), np.int64), np.empty((len(cells_m), 8))
         for column, corner in enumerate(np.ndindex(2, 2, 2)):
             numbers[:, column] = np.ravel_multi_index(tuple((low + corner).astype(int).T), shape)
-            # What is interpolated is the field without its usual fall with height.
+            # What is interpolated is the field divided by its a priori profile.
             below_km = (corner[2] - share[:, 2]) * LEVEL_STEP_M / 1000
             weights[:, column] = np.where(corner, share, 1 - share).prod(axis=1)
             weights[:, column] *= np.exp(below_km / Parameters().scale_height_km)
@@ -58,34 +94,3 @@ class Lattice:
         if self.weights is None:
             return at_nodes
         return Estimate(*(self.weights @ np.column_stack(at_nodes)).T)
-
-
-@dataclass(frozen=True)
-class MapGrid:
-    """The cells to fill."""
-
-    region: Region
-    altitude_m: FloatArray
-    """The mapped surface on (y, x)."""
-
-    @cached_property
-    def _cells_m(self) -> FloatArray:
-        inside = self.region.inside
-        return np.column_stack([self.region.cells_m[inside], self.altitude_m[inside]])
-
-    @cached_property
-    def _lattice(self) -> Lattice:
-        return Lattice.around(self._cells_m, self.region.cell_m, len(self.region.stations))
-
-    def paint(self, snapshot: Snapshot, field: Field, smooth: bool) -> Estimate | None:
-        """Maps on (y, x), NaN outside the stations of that time. None if they enclose no cell."""
-        outline_m = convex_hull_m(snapshot.xyz_m[field.used, :2])
-        if outline_m is None:
-            return None
-        values = np.array(self._lattice.fill(field) if smooth else field.predict(self._cells_m))
-        if not np.array_equal(outline_m, self.region.outline_m):
-            values[:, ~inside_hull(outline_m, self._cells_m[:, :2])] = np.nan
-        maps = np.full((3, *self.region.inside.shape), np.nan)
-        for layer, inside in zip(maps, values, strict=True):
-            layer[self.region.inside] = inside
-        return Estimate(*maps) if np.isfinite(values[0]).any() else None

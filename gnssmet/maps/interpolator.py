@@ -1,9 +1,9 @@
-"""What every interpolator offers, so that gridding, sampling and scoring are written once."""
+"""The contract of an interpolator, so that gridding, sampling and scoring are written once."""
 
 from typing import NamedTuple, Protocol
 
 from gnssmet.core.arrays import BoolArray, FloatArray
-from gnssmet.maps.readings import Snapshot
+from gnssmet.maps.readings import Readings, Snapshot
 
 
 class Estimate(NamedTuple):
@@ -21,10 +21,10 @@ class Field(Protocol):
 
     @property
     def used(self) -> BoolArray:
-        """The snapshot's stations that were not flagged."""
+        """The snapshot's stations that were not rejected as outliers."""
 
     def predict(self, xyz_m: FloatArray) -> Estimate:
-        """At places in the plane and heights above sea level."""
+        """At rows of x, y and height above sea level."""
 
     def left_out(self) -> Estimate:
         """Each station's value as the others predict it, with the sigma of the difference.
@@ -37,7 +37,10 @@ class Interpolator(Protocol):
     """A method of mapping."""
 
     smooth: bool
-    """Whether its fields have no edges, so that a coarse lattice of points holds them."""
+    """Whether its fields are smooth enough to be gridded from a coarse lattice."""
+
+    def __init__(self, readings: Readings):
+        """The readings hold the hours around the snapshots, for fitting parameters."""
 
     def fit(self, snapshot: Snapshot) -> Field:
         """The field during a snapshot."""

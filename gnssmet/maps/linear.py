@@ -9,19 +9,22 @@ from scipy.spatial import QhullError
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.maps.interpolator import Estimate
 from gnssmet.maps.kriging import Parameters
-from gnssmet.maps.neighbours import adjoining, same_site
-from gnssmet.maps.readings import Snapshot
+from gnssmet.maps.neighbours import delaunay_neighbours, same_site
+from gnssmet.maps.readings import Readings, Snapshot
 
-# Half the mean square difference of IPW over 100 km, as a share of IPW squared. It grows with the
-# distance to the power 2/3, as Kolmogorov's law has it for a thin layer.
-VARIABILITY, VARIABILITY_M = 0.07**2, 100e3
+# Relative semivariance of IPW at 100 km: a judgement, checked by the coverage on the Hungarian
+# network. It grows as the lag to the power 2/3, Kolmogorov's law for a thin layer.
+SEMIVARIANCE, SEMIVARIANCE_LAG_M = 0.07**2, 100e3
 SCALE_HEIGHT_M = 1000 * Parameters().scale_height_km
 
 
 class LinearInterpolator:
-    """The paper's interpolator. Only its sigma knows of height, and it flags no station."""
+    """Height enters only its sigma, and it rejects no station."""
 
     smooth = False
+
+    def __init__(self, readings: Readings):
+        """It has no parameters to fit."""
 
     def fit(self, snapshot: Snapshot) -> "LinearField":
         """The field during a snapshot."""
@@ -53,7 +56,7 @@ class LinearField:
         # With the same stations, the mean of the maps is the map of the means.
         for stations in np.unique(present, axis=0):
             alike = np.flatnonzero((present == stations).all(axis=1))
-            m2 = _through(sites_m[stations], sites[alike].mean(axis=0)[stations], xyz_m)
+            m2 = _triangulate(sites_m[stations], sites[alike].mean(axis=0)[stations], xyz_m)
             inside, m3 = np.isfinite(m2[0]), m2
             if np.isin(paths["slice"], alike).any():
                 m3 = np.zeros_like(m2)
@@ -61,7 +64,7 @@ class LinearField:
                     now = paths["slice"] == index
                     points_m = np.vstack([sites_m[stations], path_m[now]])
                     values = np.vstack([sites[index, stations], path_values[now]])
-                    m3 += _through(points_m, values, xyz_m) / len(alike)
+                    m3 += _triangulate(points_m, values, xyz_m) / len(alike)
             total += np.where(inside, len(alike) * np.vstack([m3, m2[0]]), 0)
             count += len(alike) * inside
         return Estimate(*np.maximum(total / np.where(count, count, np.nan), 0))
@@ -69,7 +72,7 @@ class LinearField:
     def left_out(self) -> Estimate:
         """NaN for the stations on the outline."""
         xyz_m, mean = self.snapshot.xyz_m, self.snapshot.mean
-        neighbours, predicted = adjoining(xyz_m), np.full((len(xyz_m), 3), np.nan)
+        neighbours, predicted = delaunay_neighbours(xyz_m), np.full((len(xyz_m), 3), np.nan)
         for station, site in enumerate(same_site(xyz_m)):
             around = neighbours[site].any(axis=0) & ~site
             if around.sum() >= 3:
@@ -80,7 +83,7 @@ class LinearField:
         return Estimate(ipw_mm, np.sqrt(unshared + mean["own_sigma_mm"] ** 2), m2_mm)
 
 
-def _through(points_m: FloatArray, values: FloatArray, xyz_m: FloatArray) -> FloatArray:
+def _triangulate(points_m: FloatArray, values: FloatArray, xyz_m: FloatArray) -> FloatArray:
     """IPW and its sigma as two rows, from the same two as columns."""
     plane_m, height_m = points_m[:, :2], points_m[:, 2]
     moments = np.sum(plane_m**2, axis=1), height_m, height_m**2
@@ -93,5 +96,7 @@ def _through(points_m: FloatArray, values: FloatArray, xyz_m: FloatArray) -> Flo
     # Interpolating squares leaves the weighted mean square distance to the triangle's corners.
     apart_m2 = np.maximum(square_m2 - x_m**2 - y_m**2, 0)
     above_m2 = np.maximum(square_z_m2 - 2 * mean_z_m * z_m + z_m**2, 0)
-    unresolved = VARIABILITY * np.cbrt(apart_m2 / VARIABILITY_M**2) + above_m2 / SCALE_HEIGHT_M**2
+    unresolved = (
+        SEMIVARIANCE * np.cbrt(apart_m2 / SEMIVARIANCE_LAG_M**2) + above_m2 / SCALE_HEIGHT_M**2
+    )
     return np.stack([ipw_mm, np.sqrt(sigma_mm**2 + unresolved * ipw_mm**2)])

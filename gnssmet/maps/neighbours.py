@@ -1,4 +1,4 @@
-"""Which stations stand near which."""
+"""Relations between stations: co-location, adjacency, neighbourhoods, distant references."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,15 @@ from scipy.spatial.distance import cdist
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.geodesy.frames import distance_matrix_km
 
+# All are judgements.
 SAME_SITE_M = 1000.0
-# Past these sizes, stations change a kriged value by far less than its sigma.
-MOST_TOGETHER, MOST_SERVED, NEAREST = 100, 20, 70
+"""Antennas nearer than this see the same atmosphere."""
+MAX_GLOBAL_STATIONS, MAX_CORE_STATIONS, NEIGHBOURHOOD_STATIONS = 100, 20, 70
+"""Past these sizes, further stations change a kriged value by far less than its sigma."""
+REACH_SPACINGS, MIN_REACH_KM = 3.0, 150.0
+"""Within the minimum reach, moisture is alike enough to be mapped however dense the rest is."""
+MIN_GROUP_SHARE = 0.25
+"""Of the largest group's sites, for a separate group to be mapped too."""
 
 
 class Neighbourhood(NamedTuple):
@@ -20,16 +26,16 @@ class Neighbourhood(NamedTuple):
 
     members: IntArray
     """Ascending."""
-    served: IntArray
-    """Those of them whose surroundings it maps."""
+    core: IntArray
+    """The members whose surroundings this neighbourhood maps."""
 
 
 def same_site(xyz_m: FloatArray) -> BoolArray:
-    """For each pair of stations, whether they see the same sky."""
+    """For each pair of stations, whether they are co-located."""
     return np.asarray(cdist(xyz_m[:, :2], xyz_m[:, :2]) < SAME_SITE_M)
 
 
-def adjoining(xyz_m: FloatArray) -> BoolArray:
+def delaunay_neighbours(xyz_m: FloatArray) -> BoolArray:
     """For each pair of stations, whether they are corners of one Delaunay triangle."""
     try:
         corners = Delaunay(xyz_m[:, :2] - xyz_m[0, :2]).simplices
@@ -40,11 +46,11 @@ def adjoining(xyz_m: FloatArray) -> BoolArray:
     return pairs
 
 
-def patches(xyz_m: FloatArray, most: int) -> list[IntArray]:
-    """The stations, halved across their longer side until no part has more than `most`."""
+def partition_stations(xyz_m: FloatArray, max_size: int) -> list[IntArray]:
+    """The stations, bisected across their longer side until no part exceeds `max_size`."""
 
     def halve(part: IntArray) -> list[IntArray]:
-        if len(part) <= most:
+        if len(part) <= max_size:
             return [np.sort(part)]
         along = xyz_m[part, np.ptp(xyz_m[part, :2], axis=0).argmax()]
         first, second = np.array_split(part[np.argsort(along, kind="stable")], 2)
@@ -54,30 +60,27 @@ def patches(xyz_m: FloatArray, most: int) -> list[IntArray]:
 
 
 def neighbourhoods(xyz_m: FloatArray) -> list[Neighbourhood]:
-    """One for a small network. For a large one, enough that the work grows only in step."""
-    if len(xyz_m) <= MOST_TOGETHER:
+    """One for a small network; for a large one, enough that the cost grows linearly."""
+    if len(xyz_m) <= MAX_GLOBAL_STATIONS:
         return [Neighbourhood(np.arange(len(xyz_m)), np.arange(len(xyz_m)))]
-    across, found = adjoining(xyz_m), []
-    for served in patches(xyz_m, MOST_SERVED):
-        apart_m = cdist(xyz_m[served, :2], xyz_m[:, :2]).min(axis=0)
+    across, found = delaunay_neighbours(xyz_m), []
+    for core in partition_stations(xyz_m, MAX_CORE_STATIONS):
+        apart_m = cdist(xyz_m[core, :2], xyz_m[:, :2]).min(axis=0)
         # The far side of a gap in the network counts, however many stations are nearer.
-        members = (apart_m <= np.partition(apart_m, NEAREST)[NEAREST]) | across[served].any(axis=0)
-        found.append(Neighbourhood(np.flatnonzero(members), served))
+        members = (
+            apart_m <= np.partition(apart_m, NEIGHBOURHOOD_STATIONS)[NEIGHBOURHOOD_STATIONS]
+        ) | across[core].any(axis=0)
+        found.append(Neighbourhood(np.flatnonzero(members), core))
     return found
-
-
-# Within the least reach, moisture is alike enough to be mapped however dense the rest is.
-REACH_SPACINGS, LEAST_REACH_KM = 3.0, 150.0
-LEAST_GROUP_SHARE = 0.25
 
 
 def in_regional_network(
     lat_deg: FloatArray, lon_deg: FloatArray, reach_km: float | None = None
 ) -> BoolArray:
-    """The stations that belong to the network.
+    """Which stations form the regional network; the rest are distant reference stations.
 
-    Each has two sites of the network within reach, to form a triangle with. Of separate groups,
-    the largest counts, and any sizeable one that is no farther from it than it is wide.
+    A member has two other sites within reach, to form a triangle with. Of separate groups, the
+    largest counts, and any sizeable one that is no farther from it than it is wide.
     """
     apart_km = distance_matrix_km(lat_deg, lon_deg)
     site = (apart_km < SAME_SITE_M / 1000).argmax(axis=1)
@@ -87,13 +90,13 @@ def in_regional_network(
     apart_km = apart_km[np.ix_(sites, sites)]
     # The lower quartile, since even most of a solution's stations can be references.
     spacing_km = np.quantile(np.partition(apart_km, 2, axis=1)[:, 2], 0.25)
-    near = apart_km <= (reach_km or max(REACH_SPACINGS * spacing_km, LEAST_REACH_KM))
+    near = apart_km <= (reach_km or max(REACH_SPACINGS * spacing_km, MIN_REACH_KM))
     kept = np.ones(len(sites), bool)
-    while (lonely := kept & (near[:, kept].sum(axis=1) < 3)).any():
-        kept &= ~lonely
+    while (isolated := kept & (near[:, kept].sum(axis=1) < 3)).any():
+        kept &= ~isolated
     group = connected_components(near & kept & kept[:, None], directed=False)[1]
     size = np.bincount(group, kept)
     main = group == size.argmax()
     close = apart_km[main].min(axis=0) <= apart_km[np.ix_(main, main)].max()
-    kept &= np.isin(group, group[close]) & (size[group] >= LEAST_GROUP_SHARE * size.max())
+    kept &= np.isin(group, group[close]) & (size[group] >= MIN_GROUP_SHARE * size.max())
     return np.asarray(kept[site])

@@ -1,4 +1,4 @@
-"""The plane of the single layer."""
+"""The map projection, and where a slant path stands in it (Luo et al. 2008)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,13 +37,13 @@ class Plane:
             ) from None
         if not crs.is_projected or crs.axis_info[0].unit_name != "metre":
             raise InputError(f"map.plane = {name!r} is not a projection in metres", remedy)
-        if not cls(crs)._is_upright_at(lat, lon):
+        if not cls(crs)._keeps_orientation_at(lat, lon):
             cause = f"map.plane = {name!r} mirrors the network's area, or does not reach it"
             raise InputError(cause, remedy)
         return cls(crs)
 
-    def _is_upright_at(self, lat_deg: float, lon_deg: float) -> bool:
-        """Whether a small triangle keeps its sense of turning."""
+    def _keeps_orientation_at(self, lat_deg: float, lon_deg: float) -> bool:
+        """Whether a small anticlockwise triangle is projected as one."""
         lat_deg = float(np.clip(lat_deg, -89.9, 89.9))
         corners_m = self.project(lat_deg + np.array([0, 0, 0.01]), lon_deg + np.array([0, 0.01, 0]))
         return bool(
@@ -77,7 +77,7 @@ def path_offsets_m(
     convergence_deg: FloatArray,
     centre_of_mass_m: float,
 ) -> FloatArray:
-    """From a site to the point of the plane above a path's centre of mass."""
+    """From a site to below a path's centre of mass: height / tan(elevation) along its bearing."""
     bearing = np.radians(azimuth_deg - convergence_deg)
     reach_m = centre_of_mass_m / np.tan(np.radians(elevation_deg))
     return np.stack([reach_m * np.sin(bearing), reach_m * np.cos(bearing)], axis=-1)

@@ -1,4 +1,4 @@
-"""What the stations tell of a span of time, in the plane of the single layer."""
+"""The stations' IPW, slopes and slant paths in the map's plane, cut into snapshots in time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,7 +15,8 @@ from gnssmet.maps.plane import path_offsets_m
 from gnssmet.maps.region import Region
 
 EPOCH = np.timedelta64(180, "s")
-"""A span is taken in slices of about this length."""
+"""A span is taken in slices of about this length: the 3 min of Luo et al. (2008)."""
+MIN_STATIONS = 3
 
 READING = np.dtype(
     [
@@ -53,12 +54,19 @@ class Snapshot:
     paths: np.ndarray
     """PATH; `station` counts the stations of this snapshot."""
 
+    @classmethod
+    def of_values(cls, xyz_m: FloatArray, ipw_mm: FloatArray) -> "Snapshot":
+        """Bare values at an arbitrary time, without formal errors, gradients or paths."""
+        slices, time = np.zeros((1, len(ipw_mm)), READING), np.datetime64(0, "ns")
+        slices["ipw_mm"], slices["slope"] = ipw_mm, np.nan
+        return cls(time, time + EPOCH, np.arange(len(ipw_mm)), xyz_m, slices, np.zeros(0, PATH))
+
     @cached_property
     def mean(self) -> np.ndarray:
         """READING of each station over the span."""
-        values = _plain(self.slices)
+        values = _unstructured(self.slices)
         count = np.isfinite(values).sum(axis=0)
-        return _named(np.nansum(values, axis=0) / np.where(count, count, np.nan))
+        return _structured(np.nansum(values, axis=0) / np.where(count, count, np.nan))
 
     def only(self, kept: BoolArray) -> "Snapshot":
         """Without the other stations and their paths."""
@@ -113,12 +121,12 @@ class Readings:
             own[:, station[rows]] = isolated[rows]
             covered = np.isfinite(own[..., 0]).sum(axis=0)
             present = np.flatnonzero(covered >= max(covered.max() / 2, 1))
-            if len(present) >= 3:
+            if len(present) >= MIN_STATIONS:
                 rows = slice(*np.searchsorted(self._path_time, span))
                 paths = self._paths[rows].copy()
                 paths["slice"] = np.minimum((self._path_time[rows] - start) // step, count - 1)
                 paths["station"] = find_sorted(present, paths["station"])
-                stations = present, self._xyz_m[present], _named(own[:, present])
+                stations = present, self._xyz_m[present], _structured(own[:, present])
                 yield Snapshot(start, start + length, *stations, paths[paths["station"] >= 0])
 
     def at(self, times: TimeArray) -> Iterator[Snapshot]:
@@ -126,18 +134,18 @@ class Readings:
         return self.over(times - EPOCH // 2, EPOCH)
 
 
-def _plain(readings: np.ndarray) -> FloatArray:
+def _unstructured(readings: np.ndarray) -> FloatArray:
     return np.ascontiguousarray(readings)[..., None].view("f8")
 
 
-def _named(values: FloatArray) -> np.ndarray:
+def _structured(values: FloatArray) -> np.ndarray:
     return np.ascontiguousarray(values).view(READING)[..., 0]
 
 
 def _readings(
     zenith: pd.DataFrame, convergence_deg: FloatArray, centre_of_mass_m: float
 ) -> FloatArray:
-    """The fields of READING as columns. A gradient is the slope of the delay times its height."""
+    """The fields of READING as columns. Slope = Π · wet gradient / `centre_of_mass_m`."""
     north_m, east_m = (
         (zenith[f"gradient_{axis}_m"] - zenith[f"hydrostatic_gradient_{axis}_m"].fillna(0))
         for axis in ("north", "east")

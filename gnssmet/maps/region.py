@@ -15,9 +15,10 @@ from gnssmet.maps.neighbours import in_regional_network
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.settings import MapSettings
 
-ON_OUTLINE_M = 1.0
+HULL_TOLERANCE_M = 1.0
 """So that a station at a corner, typed with rounded coordinates, is still inside."""
-MAX_DEFAULT_CELLS, MOST_CELLS = 400_000, 16_000_000
+MAX_DEFAULT_CELLS, MAX_CELLS = 400_000, 16_000_000
+"""Judgements, which bound the time and memory of a frame."""
 STEPS_KM = (1, 2, 5, 10, 20, 50)
 
 
@@ -66,7 +67,7 @@ def inside_hull(outline_m: FloatArray, xy_m: FloatArray) -> BoolArray:
     inside = np.ones(xy_m.shape[:-1], bool)
     for start, end in zip(outline_m, np.roll(outline_m, -1, axis=0), strict=True):
         inward = np.array([start[1] - end[1], end[0] - start[0]]) / np.hypot(*(end - start))
-        inside &= xy_m @ inward >= start @ inward - ON_OUTLINE_M
+        inside &= xy_m @ inward >= start @ inward - HULL_TOLERANCE_M
     return inside
 
 
@@ -79,7 +80,7 @@ def convex_hull_m(xy_m: FloatArray) -> FloatArray | None:
 
 
 def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
-    """Raises NoMapError where the stations enclose no area."""
+    """The mapped stations, plane and grid. Raises NoMapError where they enclose no area."""
     remedy = "A map needs three or more stations around an area; series and slants do not."
     if len(stations) < 3:
         raise NoMapError(
@@ -103,8 +104,8 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
         (s for s in STEPS_KM if area_km2 / s**2 <= MAX_DEFAULT_CELLS), 100
     )
     first, last = np.floor(low_m / 1000 / step_km), np.ceil(high_m / 1000 / step_km)
-    if (cells := np.prod(last - first + 1)) > MOST_CELLS:
-        cause = f"map.grid_km = {step_km} gives {cells:,.0f} cells, and the limit is {MOST_CELLS:,}"
+    if (cells := np.prod(last - first + 1)) > MAX_CELLS:
+        cause = f"map.grid_km = {step_km} gives {cells:,.0f} cells, and the limit is {MAX_CELLS:,}"
         raise InputError(cause, "Choose a coarser grid.")
     x_m, y_m = (1000.0 * step_km * np.arange(a, b + 1) for a, b in zip(first, last, strict=True))
     placed = stations.set_index("station").assign(

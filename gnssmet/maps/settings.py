@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from gnssmet.core.settings import Section
+from gnssmet.maps.methods import INTERPOLATORS
 
 MIN_ALTITUDE_M, MAX_ALTITUDE_M = -500.0, 9000.0
 """Heights above sea level at which there is ground."""
@@ -13,7 +14,7 @@ MIN_ALTITUDE_M, MAX_ALTITUDE_M = -500.0, 9000.0
 class MapSettings(Section):
     """The maps."""
 
-    method: Literal["kriging", "linear"] = "kriging"
+    method: Literal[*INTERPOLATORS] = "kriging"  # type: ignore[valid-type]
     """The interpolator. `linear` ignores height."""
     grid_km: float | None = Field(default=None, gt=0)
     """Size of a cell. By default 1 km, or coarser where the region is very large."""

@@ -57,15 +57,15 @@ def test_covariances_of_slopes_are_the_derivatives_of_those_of_values():
 
 def test_the_closed_form_of_leaving_out_equals_leaving_out():
     stations = stations_at([0, 0.2, 90, -60, 20, -30, 50], [0, 0, 10, 40, -80, -20, 70], 300.0)
-    evidence = Measurements.of(at_noon(measured(stations, gradients=True))[2])
-    closed = KrigingSystem(evidence, Parameters(), slopes=True).left_out(np.arange(7))
-    for station, site in enumerate(neighbours.same_site(1000 * evidence.points_km)):
-        others = evidence[~site]
-        vars(others)["_usual"] = evidence._usual  # the same model
-        direct = KrigingSystem(others, Parameters(), True).predict(evidence.points_km[[station]])[
-            :, 0
-        ]
-        noise = Parameters().station_mm ** 2 + evidence.own_sigma_mm[station] ** 2
+    measurements = Measurements.of(at_noon(measured(stations, gradients=True))[2])
+    closed = KrigingSystem(measurements, Parameters(), slopes=True).left_out(np.arange(7))
+    for station, site in enumerate(neighbours.same_site(1000 * measurements.points_km)):
+        others = measurements[~site]
+        vars(others)["_medians"] = measurements._medians  # the same model
+        direct = KrigingSystem(others, Parameters(), True).predict(
+            measurements.points_km[[station]]
+        )[:, 0]
+        noise = Parameters().nugget_mm ** 2 + measurements.own_sigma_mm[station] ** 2
         assert_allclose(closed[:, station], direct + np.array([0, noise, 0, noise]), rtol=1e-6)
 
 
@@ -91,7 +91,8 @@ def test_the_defaults_beat_linear_with_an_honest_sigma(climate):
         errors_mm += list(field.predict(xyz_m).ipw_mm - true_mm(sky, region, xyz_m))
         sigmas_mm += list(field.predict(xyz_m).sigma_mm)
         linear_mm += list(
-            LinearInterpolator().fit(snapshot).predict(xyz_m)[0] - true_mm(sky, region, xyz_m)
+            LinearInterpolator(readings).fit(snapshot).predict(xyz_m)[0]
+            - true_mm(sky, region, xyz_m)
         )
     assert rms(errors_mm) < 0.9 * rms(linear_mm)
     assert np.mean(np.abs(errors_mm) < 1.96 * np.array(sigmas_mm)) > 0.85
@@ -164,7 +165,10 @@ def test_antennas_at_the_very_same_place_do_no_harm():
     stations = stations_at([0, 0, 0, 80, -60, 10], [0, 0, 0, 50, 40, -90])
     zenith = measured(stations, gradients=True).assign(ipw_sigma_mm=0.0, gradient_sigma_m=0.0)
     region, readings, snapshot = at_noon(zenith)
-    for field in (KrigingInterpolator(readings).fit(snapshot), LinearInterpolator().fit(snapshot)):
+    for field in (
+        KrigingInterpolator(readings).fit(snapshot),
+        LinearInterpolator(readings).fit(snapshot),
+    ):
         assert np.isfinite(field.predict(places_inside(region))).all()
         assert np.ptp(field.left_out().ipw_mm[:3]) < 1e-6
 
@@ -173,7 +177,7 @@ def test_neighbourhoods_give_nearly_the_map_of_the_whole(monkeypatch):
     region, _, snapshot = at_noon(scattered(250, width_km=800, gradients=True))
     xyz_m = places_inside(region, 600)
     parts = KrigedField(Measurements.of(snapshot), Hyperparameters()).predict(xyz_m)
-    monkeypatch.setattr(neighbours, "MOST_TOGETHER", 1000)
+    monkeypatch.setattr(neighbours, "MAX_GLOBAL_STATIONS", 1000)
     whole = KrigedField(Measurements.of(snapshot), Hyperparameters()).predict(xyz_m)
     assert 0 < rms((parts.ipw_mm - whole.ipw_mm) / whole.sigma_mm) < 0.2
 
@@ -182,8 +186,8 @@ def test_the_lattice_gives_nearly_the_field_itself():
     region, _, snapshot = at_noon(scattered(16, relief_m=1500, gradients=True))
     field = KrigedField(Measurements.of(snapshot), Hyperparameters())
     hills_m = 700 + 700 * np.sin(region.cells_m / 9000).prod(axis=-1)
-    canvas = MapGrid(region, hills_m)
-    quick, exact = (np.array(canvas.paint(snapshot, field, smooth)) for smooth in (True, False))
+    grid = MapGrid(region, hills_m)
+    quick, exact = (np.array(grid.evaluate(snapshot, field, smooth)) for smooth in (True, False))
     assert 0 < np.nanmax(np.abs(quick - exact)[0]) < 0.1
     assert np.nanmedian(np.abs(quick / exact - 1)[1]) < 0.02
 

@@ -12,7 +12,7 @@ HALF_HOUR = np.timedelta64(30, "m")
 
 def field_of(zenith, slants=None):
     region, readings = readings_of(zenith, slants)
-    return region, LinearInterpolator().fit(*readings.over(np.array([NOON]), HALF_HOUR))
+    return region, LinearInterpolator(readings).fit(*readings.over(np.array([NOON]), HALF_HOUR))
 
 
 def test_a_plane_that_rises_in_time_comes_back_as_its_mean():

@@ -1,0 +1,1 @@
+from .estimator import Kriging as Kriging
