@@ -10,6 +10,7 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator, RectBivariateSpline
 
 from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.core.interpolation import bilinear_corners
 from gnssmet.core.notices import warn
 from gnssmet.formats.terrain import Terrain
 from gnssmet.geodesy.frames import distance_km
@@ -89,7 +90,7 @@ def ground_altitude_m(
             open_ = first + np.flatnonzero(np.isnan(altitudes_m[first : first + CHUNK_POINTS]))
             row, column = model.grid.locate(lat[open_], lon[open_])
             if (inside := np.isfinite(row)).any():
-                altitudes_m[open_[inside]] = _bilinear_m(model, row[inside], column[inside])
+                altitudes_m[open_[inside]] = _interpolate_m(model, row[inside], column[inside])
     # Models of the land have voids, or no tile at all, where the sea is.
     if (void := np.isnan(altitudes_m)).any() and not void.all():
         altitudes_m[np.flatnonzero(void)[_surface_type(lat[void], lon[void]) == SEA]] = 0
@@ -102,30 +103,24 @@ def _spacing_km(model: Terrain) -> float:
     return float(distance_km(lat_deg[0], lon_deg[0], lat_deg[1], lon_deg[1]))
 
 
-def _bilinear_m(model: Terrain, row: FloatArray, column: FloatArray) -> FloatArray:
+def _interpolate_m(model: Terrain, row: FloatArray, column: FloatArray) -> FloatArray:
+    """Bilinear between the nodes that are no voids, if those have over half of the weight."""
     stride, (rows, columns) = model.stride_for(row, column), model.grid.shape
-    (i, down), (j, across) = np.divmod(row / stride, 1), np.divmod(column / stride, 1)
-    last_row, last_column = (rows - 1) // stride, (columns - 1) // stride
-    i = np.minimum(i.astype(int) + np.array([[0], [0], [1], [1]]), last_row)
-    j = j.astype(int) + np.array([[0], [1], [0], [1]])
-    j = np.where(j > last_column, 0 if model.grid.wraps else last_column, j)
+    shape = (rows - 1) // stride + 1, (columns - 1) // stride + 1
+    i, j, weights = bilinear_corners(row / stride, column / stride, shape, model.grid.wraps)
     nodes, node = np.unique(i * columns + j, return_inverse=True)
-    altitudes_m = _without_bathymetry_m(
-        model, nodes // columns * stride, nodes % columns * stride, stride
-    )[node]
-    weights = np.array([1 - down, 1 - down, down, down]) * [1 - across, across, 1 - across, across]
-    weights *= np.isfinite(altitudes_m)
+    node_row, node_column = nodes // columns * stride, nodes % columns * stride
+    corners_m = _without_bathymetry_m(model, node_row, node_column, stride)[node]
+    weights *= np.isfinite(corners_m)
     known = weights.sum(axis=0)
-    return np.asarray(
-        np.nansum(weights * altitudes_m, axis=0) / np.where(known > 0.5, known, np.nan)
-    )
+    return np.asarray(np.nansum(weights * corners_m, axis=0) / np.where(known > 0.5, known, np.nan))
 
 
 def _without_bathymetry_m(
     model: Terrain, row: IntArray, column: IntArray, stride: int
 ) -> FloatArray:
     """The nodes' heights, with the surface of the water in place of its floor."""
-    altitudes_m = model.heights_m(row, column, stride)
+    altitudes_m = model.altitude_m(row, column, stride)
     if len(low := np.flatnonzero(altitudes_m < 0)):
         lat_deg, lon_deg = model.grid.place(row[low].astype(float), column[low].astype(float))
         # A node near the shore may be a mean of land and sea floor.
