@@ -1,4 +1,4 @@
-"""Measured weather: sensors at or near the stations, over a background."""
+"""Barometers and thermometers at or near the stations as a weather source, and their screening."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -27,8 +27,19 @@ from gnssmet.core.notices import leave_out, warn
 from gnssmet.geodesy.frames import distance_km
 from gnssmet.geodesy.heights import Site
 
-BAROMETER_SIGMA_HPA = 0.3
+BAROMETER_SIGMA_HPA = 0.3  # the usual specification of a station barometer
 SERIES = ("pressure_hpa", "temperature_k", "humidity_pct")
+
+# The limits of the screening are judgements.
+MAX_TEMPERATURE_ANOMALY_K = 45.0  # beyond any cold spell or heat wave
+# A barometer is wrong when its offset exceeds both: some 25 m of height, 1 mm of IPW.
+MIN_FAULT_HPA, FAULT_SIGMAS = 3.0, 4.0
+# Real pressure does not change by this much and back within this time.
+SPIKE_HPA, SPIKE_TIME = 5.0, np.timedelta64(2, "h")
+TEST_EPOCHS = 7  # an offset is the median over this many
+BAROMETER_REMEDY = (
+    "Check the sensor's ellipsoidal height, and give pressure in hPa, not reduced to sea level"
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,7 @@ class Barometers:
                 leave_out("weather", f"The weather of {record.station}", reason)
             elif site := _locate(record, antennas.get(record.station)):
                 readings.append(_readings(record, site))
-        return overlay("barometer", readings, self.background, sites, time, screen_sensors)
+        return overlay("barometer", readings, self.background, sites, time, _screen_sensors)
 
 
 def join_records(records: Iterable[SurfaceRecord]) -> list[SurfaceRecord]:
@@ -73,6 +84,11 @@ def join_records(records: Iterable[SurfaceRecord]) -> list[SurfaceRecord]:
         place = f"{record.lat_deg:.3f} {record.lon_deg:.3f} {record.height_m:.0f}"
         groups.setdefault((record.station, place), []).append(record)
     return [_joined(groups[key]) for key in sorted(groups)]
+
+
+def is_impossible_pressure(off_hpa: FloatArray, sigma_hpa: Floats) -> BoolArray:
+    """Where pressures are further from a background than any weather takes them."""
+    return np.asarray(np.abs(off_hpa) > 5 * sigma_hpa + MIN_FAULT_HPA)
 
 
 def _joined(parts: Sequence[SurfaceRecord]) -> SurfaceRecord:
@@ -120,33 +136,17 @@ def _locate(record: SurfaceRecord, antenna: Site | None) -> Site | None:
     return Site.at(record.station, *place)
 
 
-MOST_WARMING_K = 45.0
-# A barometer is wrong when its offset exceeds both: some 25 m of height, 1 mm of IPW.
-LEAST_FAULT_HPA, FAULT_SIGMAS = 3.0, 4.0
-# The weather of a day does not change by this much and back between two readings.
-SPIKE_HPA, SPIKE_TIME = 5.0, np.timedelta64(2, "h")
-PROBES = 7
-BAROMETER_REMEDY = (
-    "Check the sensor's ellipsoidal height, and give pressure in hPa, not reduced to sea level"
-)
-
-
-def screen_sensors(sensors: list[Readings], below: Weather, time: TimeArray) -> list[Readings]:
-    """The departures without impossible readings, and without barometers that are offset."""
+def _screen_sensors(sensors: list[Readings], below: Weather, time: TimeArray) -> list[Readings]:
+    """The anomalies without impossible readings, and without barometers that are offset."""
     usual_hpa, sigma_hpa = below.pressure_hpa.mean(axis=1), below.pressure_sigma_hpa.max(axis=1)
-    sensors = list(map(_possible, sensors, usual_hpa, sigma_hpa))
-    for index, off_hpa in _contradicted(sensors, below, time).items():
+    sensors = list(map(_without_outliers, sensors, usual_hpa, sigma_hpa))
+    for index, off_hpa in _offset_barometers(sensors, below, time).items():
         sensor = sensors[index]
         reason = f"it reads {off_hpa:+.0f} hPa from what the other sources give there. "
         reason += BAROMETER_REMEDY
         leave_out("weather", f"The barometer of {sensor.site.name}", reason)
         sensors[index] = _without(sensor, "pressure_hpa", np.ones(len(sensor.time), bool))
     return sensors
-
-
-def is_impossible_pressure(off_hpa: FloatArray, sigma_hpa: Floats) -> BoolArray:
-    """Where pressures are further from a background than any weather takes them."""
-    return np.asarray(np.abs(off_hpa) > 5 * sigma_hpa + LEAST_FAULT_HPA)
 
 
 def _pressures(sensor: Readings) -> FloatArray:
@@ -160,7 +160,7 @@ def _without(sensor: Readings, name: str, bad: BoolArray) -> Readings:
     return replace(sensor, values={**sensor.values, name: kept})
 
 
-def _possible(sensor: Readings, usual_hpa: float, sigma_hpa: float) -> Readings:
+def _without_outliers(sensor: Readings, usual_hpa: float, sigma_hpa: float) -> Readings:
     off_hpa = usual_hpa * np.expm1(_pressures(sensor))
     bad = is_impossible_pressure(off_hpa, sigma_hpa)
     if bad.sum() > np.isfinite(off_hpa).sum() / 2:
@@ -173,7 +173,7 @@ def _possible(sensor: Readings, usual_hpa: float, sigma_hpa: float) -> Readings:
         warn("weather", f"Impossible pressures of {sensor.site.name} are skipped.")
     sensor = _without(sensor, "pressure_hpa", bad)
     if "temperature_k" in sensor.values:
-        bad = np.abs(sensor.values["temperature_k"]) > MOST_WARMING_K
+        bad = np.abs(sensor.values["temperature_k"]) > MAX_TEMPERATURE_ANOMALY_K
         for name in ("temperature_k", "layer_k", "vapour_hpa"):
             sensor = _without(sensor, name, bad)
     return sensor
@@ -192,17 +192,19 @@ def _spikes(sensor: Readings, off_hpa: FloatArray) -> BoolArray:
     return spike
 
 
-def _contradicted(sensors: list[Readings], below: Weather, time: TimeArray) -> dict[int, float]:
-    """The barometers that all others contradict, worst first, with their offsets in hPa."""
-    probes = np.unique(np.linspace(0, len(time) - 1, PROBES).astype(int))
-    carried = [interpolate_in_time(s.time, _pressures(s), time[probes]) for s in sensors]
+def _offset_barometers(
+    sensors: list[Readings], below: Weather, time: TimeArray
+) -> dict[int, float]:
+    """Iterative leave-one-out test: the barometers that fail, with their offsets in hPa."""
+    tested = np.unique(np.linspace(0, len(time) - 1, TEST_EPOCHS).astype(int))
+    carried = [interpolate_in_time(s.time, _pressures(s), time[tested]) for s in sensors]
     ratio, fresh = np.moveaxis(np.array(carried), 0, -1)
-    at = below.take((slice(None), probes))
+    at = below.take((slice(None), tested))
     sigma_hpa, present = at.pressure_sigma_hpa.T, fresh > 0.99
     anomaly = ratio * at.pressure_hpa.T / sigma_hpa
     length_km, noise = pressure_scales(sensors, below)
     between = matern_correlation(separation_km([sensor.site for sensor in sensors]), length_km)
-    precision = np.zeros((len(probes), *between.shape))
+    precision = np.zeros((len(tested), *between.shape))
     for matrix, there in zip(precision, present, strict=True):
         block = np.ix_(there, there)
         matrix[block] = np.linalg.inv((between + np.diag(noise**2))[block])
@@ -214,8 +216,8 @@ def _contradicted(sensors: list[Readings], below: Weather, time: TimeArray) -> d
         misfit = np.where(present, np.einsum("pij,pj->pi", precision, anomaly) / weight, np.nan)
         misfit[0, ~present.any(axis=0)] = 0
         off_hpa, score = np.nanmedian(misfit * np.array([sigma_hpa, weight**0.5]), axis=1)
-        worst = int(np.argmax(np.abs(score) * (np.abs(off_hpa) > LEAST_FAULT_HPA)))
-        if abs(score[worst]) < FAULT_SIGMAS or abs(off_hpa[worst]) <= LEAST_FAULT_HPA:
+        worst = int(np.argmax(np.abs(score) * (np.abs(off_hpa) > MIN_FAULT_HPA)))
+        if abs(score[worst]) < FAULT_SIGMAS or abs(off_hpa[worst]) <= MIN_FAULT_HPA:
             return faults
         group = np.flatnonzero(present.any(axis=0) & (between[worst] > 0.5))
         if len(group) == 2 and length_km > LOCAL_KM:  # one against one, and no model to decide

@@ -1,8 +1,9 @@
-"""UNB3 and UNB3m, climatologies by latitude and season (Leandro, Santos and Langley 2006)."""
+"""Blind models, which need only place and season: UNB3m, UNB3 and navigation receivers' own."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnssmet.atmosphere.surface_models import gravity_factor, saastamoinen_zhd
 from gnssmet.atmosphere.thermodynamics import (
@@ -10,14 +11,14 @@ from gnssmet.atmosphere.thermodynamics import (
     THAYER_K3_K2_HPA,
     vapour_pressure_hpa,
 )
-from gnssmet.core.arrays import FloatArray, Floats
+from gnssmet.core.arrays import FloatArray, Floats, as_floats
 from gnssmet.geodesy.constants import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.frames import geocentric_latitude_deg
 
 LATITUDES_DEG = (15, 30, 45, 60, 75)
 Bands = tuple[float, float, float, float, float]
 
-# Means and annual amplitudes at sea level.
+# Means and annual amplitudes at sea level (Leandro, Santos and Langley 2006).
 PRESSURE_HPA = (1013.25, 1017.25, 1015.75, 1011.75, 1013.00), (0.0, -3.75, -2.25, -1.75, -0.50)
 TEMPERATURE_K = (299.65, 294.15, 283.15, 272.15, 263.65), (0.0, 7.0, 11.0, 15.0, 14.5)
 HUMIDITY_PCT = (75.0, 80.0, 76.0, 77.5, 82.5), (0.0, 0.0, -1.0, -2.5, 2.5)
@@ -27,7 +28,7 @@ VAPOUR_DECREASE = (2.77, 3.15, 2.57, 1.81, 1.55), (0.0, 0.33, 0.46, 0.74, 0.30)
 
 
 @dataclass(frozen=True)
-class Column:
+class AirColumn:
     """The air at a place, and the delays of the column above it."""
 
     pressure_hpa: FloatArray
@@ -49,6 +50,30 @@ class SeaLevel:
     vapour_decrease: FloatArray
 
 
+def unb3m(lat_deg: ArrayLike, altitude_m: ArrayLike, day_of_year: ArrayLike) -> AirColumn:
+    """The air and zenith delays of the UNB3m climatology (Leandro, Santos and Langley 2006).
+
+    Five sea-level values follow mean − amplitude · cos(2π (day − 28) / 365.25) in each band of
+    latitude, and are reduced to a height above sea level in metres. Day 1.0 starts 1 January.
+    The result has `pressure_hpa`, `temperature_k`, `vapour_hpa`, `tm_k`, `zhd_m` and `zwd_m`.
+
+    >>> air = unb3m(45, 0, 28)
+    >>> round(float(air.pressure_hpa), 2), round(float(air.zhd_m), 3)
+    (1018.0, 2.318)
+    """
+    lat, altitude, day = as_floats(lat_deg, altitude_m, day_of_year)
+    return unb_column(sea_level(lat, winter(lat, day)), lat, altitude)
+
+
+def unb3(lat_deg: Floats, altitude_m: Floats, day_of_year: Floats) -> AirColumn:
+    """UNB3m's forerunner, which tabulates vapour pressure in place of relative humidity."""
+    season = winter(lat_deg, day_of_year)
+    sea = sea_level(lat_deg, season)
+    per_pct_hpa = vapour_pressure_hpa(1.0, sea.temperature_k, sea.pressure_hpa)
+    humidity_pct = seasonal_value(VAPOUR_HPA, lat_deg, season) / per_pct_hpa
+    return unb_column(replace(sea, humidity_pct=humidity_pct), lat_deg, altitude_m)
+
+
 def winter(lat_deg: Floats, day_of_year: Floats) -> FloatArray:
     """The season: 1 in midwinter, which in the north is 28 January, and −1 in midsummer."""
     northern = np.cos(2 * np.pi * (day_of_year - 28) / 365.25)
@@ -67,14 +92,18 @@ def sea_level(lat_deg: Floats, season: Floats) -> SeaLevel:
     return SeaLevel(*(seasonal_value(table, lat_deg, season) for table in tables))
 
 
-def unb_column(sea: SeaLevel, lat_deg: Floats, altitude_m: Floats) -> Column:
+def unb_column(sea: SeaLevel, lat_deg: Floats, altitude_m: Floats) -> AirColumn:
     """The air and zenith delays at a height (Leandro et al. 2009, equations 2 to 5)."""
     lapse, decrease = sea.lapse_k_km / 1000, sea.vapour_decrease
     temperature_k = sea.temperature_k - lapse * altitude_m
     exponent = STANDARD_GRAVITY_M_S2 / (DRY_GAS_CONSTANT_J_KG_K * lapse)
-    thinning = (temperature_k / sea.temperature_k) ** exponent
+    pressure_ratio = (temperature_k / sea.temperature_k) ** exponent
     sea_level_hpa = vapour_pressure_hpa(sea.humidity_pct, sea.temperature_k, sea.pressure_hpa)
-    air = sea.pressure_hpa * thinning, temperature_k, sea_level_hpa * thinning ** (decrease + 1)
+    air = (
+        sea.pressure_hpa * pressure_ratio,
+        temperature_k,
+        sea_level_hpa * pressure_ratio ** (decrease + 1),
+    )
     return column_above(*air, sea, lat_deg, altitude_m)
 
 
@@ -85,34 +114,23 @@ def column_above(
     rates: SeaLevel,
     lat_deg: Floats,
     altitude_m: Floats,
-) -> Column:
+) -> AirColumn:
     """The column that starts with this air, and cools and dries at the rates of a model."""
     geocentric_deg = geocentric_latitude_deg(lat_deg)
     gravity = 9.784 * gravity_factor(geocentric_deg, altitude_m)
-    height_m_k = DRY_GAS_CONSTANT_J_KG_K / (gravity * (rates.vapour_decrease + 1))
-    tm_k = temperature_k * (1 - rates.lapse_k_km / 1000 * height_m_k)
-    return Column(
+    scale_height_m_k = DRY_GAS_CONSTANT_J_KG_K / (gravity * (rates.vapour_decrease + 1))
+    tm_k = temperature_k * (1 - rates.lapse_k_km / 1000 * scale_height_m_k)
+    return AirColumn(
         pressure_hpa=pressure_hpa,
         temperature_k=temperature_k,
         vapour_hpa=vapour_hpa,
         tm_k=tm_k,
         zhd_m=saastamoinen_zhd(pressure_hpa, geocentric_deg, altitude_m),
-        zwd_m=1e-6 * (THAYER_K2_PRIME_K_HPA + THAYER_K3_K2_HPA / tm_k) * height_m_k * vapour_hpa,
+        zwd_m=1e-6
+        * (THAYER_K2_PRIME_K_HPA + THAYER_K3_K2_HPA / tm_k)
+        * scale_height_m_k
+        * vapour_hpa,
     )
-
-
-def unb3m(lat_deg: Floats, altitude_m: Floats, day_of_year: Floats) -> Column:
-    """The model's air and zenith delays at a height above sea level."""
-    return unb_column(sea_level(lat_deg, winter(lat_deg, day_of_year)), lat_deg, altitude_m)
-
-
-def unb3(lat_deg: Floats, altitude_m: Floats, day_of_year: Floats) -> Column:
-    """UNB3m's forerunner, which tabulates vapour pressure in place of relative humidity."""
-    season = winter(lat_deg, day_of_year)
-    sea = sea_level(lat_deg, season)
-    per_pct_hpa = vapour_pressure_hpa(1.0, sea.temperature_k, sea.pressure_hpa)
-    humidity_pct = seasonal_value(VAPOUR_HPA, lat_deg, season) / per_pct_hpa
-    return unb_column(replace(sea, humidity_pct=humidity_pct), lat_deg, altitude_m)
 
 
 def rtca_m(

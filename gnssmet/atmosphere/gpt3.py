@@ -8,7 +8,7 @@ import numpy as np
 from gnssmet.atmosphere.gpt import seasonal_terms
 from gnssmet.atmosphere.lattice import Lattice
 from gnssmet.atmosphere.mapping import vmf3_mapping
-from gnssmet.atmosphere.weather import Weather, from_climatology, site_columns, storminess
+from gnssmet.atmosphere.weather import Weather, from_climatology, site_columns, synoptic_variability
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.geodesy.constants import STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.heights import Site
@@ -30,7 +30,7 @@ SCALES = {
     "wet_gradient_east_m": 1e-5,
 }
 GAS_CONSTANT_J_KG_K = 8.3143 / 28.965e-3  # as the model's authors have it
-# GPT3 leaves Tm at the grid's ground. It falls with height as 0.72 of the usual lapse rate.
+# GPT3 leaves Tm at the grid's orography. It falls with height as 0.72 of the usual lapse rate.
 TM_LAPSE_K_M = 0.0047
 
 
@@ -48,7 +48,7 @@ class Gpt3:
     def at(
         self, lat_deg: Floats, lon_deg: Floats, height_m: Floats, time: Times
     ) -> dict[str, FloatArray]:
-        """The published model at an ellipsoidal height, with `rise_m` above the grid's ground."""
+        """The published model at an ellipsoidal height, with `rise_m` above the orography."""
         node, weight = self.lattice.corners(lat_deg, lon_deg)
         terms = seasonal_terms(time)[..., None, :]
         ground = {
@@ -58,12 +58,12 @@ class Gpt3:
         rise_m = np.asarray(height_m)[..., None] - self.undulation_m[node] - self.ground_m[node]
         humidity = ground["specific_humidity"]
         layer_k = ground["temperature_k"] * (1 + 0.6077 * humidity)
-        thinning = np.exp(-STANDARD_GRAVITY_M_S2 * rise_m / (GAS_CONSTANT_J_KG_K * layer_k))
+        pressure_ratio = np.exp(-STANDARD_GRAVITY_M_S2 * rise_m / (GAS_CONSTANT_J_KG_K * layer_k))
         vapour_hpa = humidity * ground["pressure_hpa"] / (0.622 + 0.378 * humidity)
         aloft = ground | {
-            "pressure_hpa": ground["pressure_hpa"] * thinning,
+            "pressure_hpa": ground["pressure_hpa"] * pressure_ratio,
             "temperature_k": ground["temperature_k"] + ground["lapse_k_m"] * rise_m,
-            "vapour_hpa": vapour_hpa * thinning ** (ground["vapour_decrease"] + 1),
+            "vapour_hpa": vapour_hpa * pressure_ratio ** (ground["vapour_decrease"] + 1),
             "layer_k": layer_k,
             "rise_m": rise_m,
         }
@@ -77,7 +77,9 @@ class Gpt3:
         return replace(
             from_climatology("gpt3", lat_deg, *surface),
             tm_k=air["tm_k"] - TM_LAPSE_K_M * air["rise_m"],
-            tm_sigma_k=np.broadcast_to(2.5 + 3.5 * storminess(lat_deg), air["tm_k"].shape),
+            tm_sigma_k=np.broadcast_to(
+                2.5 + 3.5 * synoptic_variability(lat_deg), air["tm_k"].shape
+            ),
             layer_k=air["layer_k"],
         )
 

@@ -1,15 +1,18 @@
-"""Refusing values that no place or weather has, with the likely cause."""
+"""Checking the places and weather that users type, and naming the likely mistake."""
 
 import numpy as np
 
-from gnssmet.atmosphere.thermodynamics import berg_pressure_hpa
+from gnssmet.atmosphere.blind_models import unb3m
+from gnssmet.atmosphere.thermodynamics import berg_pressure_hpa, vapour_pressure_hpa
 from gnssmet.core.arrays import FloatArray, Floats
 from gnssmet.core.errors import InputError
+from gnssmet.core.notices import listed, warn
 
 Hint = tuple[float, float, str]
 """A range of wrong values, and what they suggest."""
 
 ANY = -np.inf, np.inf
+# Judgements: a little beyond what occurs on the ground, or up to 20 km for height and pressure.
 LIMITS: dict[str, tuple[float, float, str, tuple[Hint, ...]]] = {
     "latitude": (-90, 90, "°", ((*ANY, "Are latitude and longitude swapped?"),)),
     "longitude": (-180, 360, "°", ((*ANY, "Give decimal degrees, east positive."),)),
@@ -66,11 +69,34 @@ def within_limits(name: str, values: Floats) -> FloatArray:
     return array
 
 
+def surface_weather(
+    given: dict[str, FloatArray], lat_deg: FloatArray, altitude_m: FloatArray, day: FloatArray
+) -> FloatArray:
+    """P, T and vapour pressure: those `given`, named as in LIMITS, or UNB3m's."""
+    if "humidity" in given and "vapour pressure" in given:
+        raise InputError("Both humidity and vapour pressure are given", "Give one of them.")
+    usual = unb3m(lat_deg, altitude_m, day)
+    pressure_hpa = given.get("pressure", usual.pressure_hpa)
+    temperature_k = given.get("temperature", usual.temperature_k)
+    check_pressure_at_height(pressure_hpa, altitude_m)
+    usual_pct = usual.vapour_hpa / vapour_pressure_hpa(1.0, usual.temperature_k, usual.pressure_hpa)
+    per_pct_hpa = vapour_pressure_hpa(1.0, temperature_k, pressure_hpa)
+    vapour_hpa = given.get("vapour pressure", given.get("humidity", usual_pct) * per_pct_hpa)
+    if "humidity" in given and 0 < given["humidity"].max(initial=0) <= 1:
+        warn("delay", "A humidity of 1 % or less looks like a fraction. It is read as percent.")
+    if "vapour pressure" in given and (vapour_hpa > 110 * per_pct_hpa).any():
+        warn("delay", "The vapour pressure is past saturation. Is it a humidity in percent?")
+    known = {"humidity" if name == "vapour pressure" else name for name in given}
+    if lacking := [name for name in ("pressure", "temperature", "humidity") if name not in known]:
+        warn("delay", f"Not given, and so taken from UNB3m: {listed(lacking)}.")
+    return np.array([pressure_hpa, temperature_k, vapour_hpa])
+
+
 def check_pressure_at_height(pressure_hpa: FloatArray, altitude_m: FloatArray) -> None:
     """Raises InputError where a pressure cannot occur at its height."""
     pressure_hpa, altitude_m = np.broadcast_arrays(pressure_hpa, altitude_m)
     ratio = pressure_hpa / berg_pressure_hpa(1013.25, altitude_m)
-    slack = 1 + 2e-5 * np.maximum(altitude_m, 0)  # warm and cold columns part with height
+    slack = 1 + 2e-5 * np.maximum(altitude_m, 0)  # warm and cold columns diverge with height
     if (wrong := (ratio > 1.07 * slack) | (ratio < 0.85 / slack)).any():
         cause = f"{pressure_hpa[wrong][0]:g} hPa does not occur at {altitude_m[wrong][0]:g} m"
         high = "Is it reduced to sea level? Give the pressure at the antenna."

@@ -1,17 +1,25 @@
-"""Mapping functions: the slant delay over the zenith delay, at a vacuum elevation."""
+"""Mapping functions: the slant delay over the zenith delay, at a vacuum elevation.
 
-from collections.abc import Callable
+`delay_models.MAPPING_FUNCTIONS` lists those that the settings can choose.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnssmet.atmosphere.blind_models import LATITUDES_DEG, seasonal_value, winter
 from gnssmet.atmosphere.gpt import harmonic_sums, season_rad, seasonal_terms
-from gnssmet.core.arrays import FloatArray, Floats
+from gnssmet.core.arrays import FloatArray, Floats, as_floats
 from gnssmet.geodesy.heights import Site
-from gnssmet.geodesy.time import Times, day_of_year
+from gnssmet.geodesy.time import TimeLike, Times, as_times, day_of_year
 
 MappingFunction = Callable[[Site, Times, Floats], tuple[FloatArray, FloatArray]]
-"""Hydrostatic and wet factors of a site, for times and elevations in degrees."""
+"""`(site, time, elevation_deg)` to the hydrostatic and the wet factor, each 1 in the zenith.
+
+Times are datetime64 labels, and elevations are geometric. Each is one value or an array; they
+broadcast together, and may be empty. The function must pickle, since workers call it too.
+"""
 
 # Niell 1996, table 3 (means and amplitudes of a, b, c) and table 4.
 NIELL_HYDROSTATIC = (
@@ -33,38 +41,145 @@ NIELL_WET = (
     (1.4275268e-3, 1.5138625e-3, 1.4572752e-3, 1.5007428e-3, 1.7599082e-3),
     (4.3472961e-2, 4.6729510e-2, 4.3908931e-2, 4.4626982e-2, 5.4736038e-2),
 )
+# Böhm, Werl and Schuh 2006: the hydrostatic b, and the wet b and c.
 VMF1_B_HYDROSTATIC = 0.0029
 VMF1_WET = (0.00146, 0.04391)
 
 
+def gmf_mapping(
+    lat_deg: ArrayLike,
+    lon_deg: ArrayLike,
+    altitude_m: ArrayLike,
+    time: TimeLike,
+    elevation_deg: ArrayLike,
+) -> tuple[FloatArray, FloatArray]:
+    """Hydrostatic and wet factors of the Global Mapping Function (GMF).
+
+    `vmf1_mapping` with climatological coefficients a: a mean and an annual wave, in spherical
+    harmonics to degree 9 (Böhm, Niell, Tregoning and Schuh 2006). The height is in metres above
+    sea level.
+
+    >>> factors = gmf_mapping(38.4378, -79.8358, 844.715, "2009-08-12", 16.7437)
+    >>> [round(float(factor), 4) for factor in factors]
+    [3.4252, 3.4496]
+    """
+    lat, lon = as_floats(lat_deg, lon_deg)
+    a = gmf_coefficients(lat, lon, as_times(time))
+    return vmf1_mapping(*a, lat, time, elevation_deg, altitude_m)
+
+
+def niell_mapping(
+    lat_deg: ArrayLike, altitude_m: ArrayLike, day_of_year: ArrayLike, elevation_deg: ArrayLike
+) -> tuple[FloatArray, FloatArray]:
+    """Hydrostatic and wet factors of the Niell mapping functions, NMF (Niell 1996).
+
+    m = (1 + a/(1 + b/(1 + c))) / (sin E + a/(sin E + b/(sin E + c))), with a, b and c tabulated by
+    latitude and season. The height above sea level, in metres, corrects the hydrostatic factor.
+
+    >>> [round(float(factor), 2) for factor in niell_mapping(45, 0, 28, 5)]
+    [10.15, 10.75]
+    """
+    lat, altitude, day, elevation = as_floats(lat_deg, altitude_m, day_of_year, elevation_deg)
+    sin, season = np.sin(np.radians(elevation)), winter(lat, day)
+    hydrostatic = (seasonal_value(table, lat, season) for table in NIELL_HYDROSTATIC)
+    wet = (np.interp(np.abs(lat), LATITUDES_DEG, row) for row in NIELL_WET)
+    return _factors(sin, hydrostatic, wet, altitude)
+
+
+def vmf1_mapping(
+    a_hydrostatic: ArrayLike,
+    a_wet: ArrayLike,
+    lat_deg: ArrayLike,
+    time: TimeLike,
+    elevation_deg: ArrayLike,
+    rise_m: ArrayLike = 0.0,
+) -> tuple[FloatArray, FloatArray]:
+    """Hydrostatic and wet factors of VMF1 (Böhm, Werl and Schuh 2006).
+
+    The continued fraction of `niell_mapping`, with the coefficients a of a weather model and
+    empirical b and c. `rise_m` is the antenna's height above the level for which the a hold:
+    zero with a site file, and its ellipsoidal height with a grid.
+
+    >>> factors = vmf1_mapping(0.00127683, 0.00060955, 38.4378, "2009-08-12", 16.7437)
+    >>> [round(float(factor), 4) for factor in factors]
+    [3.4243, 3.4483]
+    """
+    ah, aw, lat, elevation, rise = as_floats(a_hydrostatic, a_wet, lat_deg, elevation_deg, rise_m)
+    hydrostatic = ah, VMF1_B_HYDROSTATIC, vmf1_c_hydrostatic(lat, as_times(time))
+    return _factors(np.sin(np.radians(elevation)), hydrostatic, (aw, *VMF1_WET), rise)
+
+
+def vmf3_mapping(
+    a_hydrostatic: ArrayLike,
+    a_wet: ArrayLike,
+    lat_deg: ArrayLike,
+    lon_deg: ArrayLike,
+    time: TimeLike,
+    elevation_deg: ArrayLike,
+    rise_m: ArrayLike = 0.0,
+) -> tuple[FloatArray, FloatArray]:
+    """Hydrostatic and wet factors of VMF3 (Landskron and Böhm 2018).
+
+    As `vmf1_mapping`, but b and c have annual and semi-annual waves, in spherical harmonics to
+    degree 12. The coefficients a of VMF1 and VMF3 are not interchangeable.
+
+    >>> factors = vmf3_mapping(0.00123462, 0.00047101, 37.5, 277.5, "2018-11-25", 5)
+    >>> [round(float(factor), 4) for factor in factors]
+    [10.1328, 10.8792]
+    """
+    ah, aw, elevation, rise = as_floats(a_hydrostatic, a_wet, elevation_deg, rise_m)
+    field = harmonic_sums("vmf3_coefficients.csv", *as_floats(lat_deg, lon_deg))
+    terms = seasonal_terms(as_times(time))
+
+    def seasonal(name: str) -> FloatArray:
+        waves = np.stack([field[f"{name}_{t}"] for t in ("A0", "A1", "B1", "A2", "B2")], axis=-1)
+        # One site at many times, the usual case, is a matrix product.
+        return np.asarray(terms @ waves if waves.ndim == 1 else np.sum(terms * waves, axis=-1))
+
+    bh, ch, bw, cw = map(seasonal, ("bh", "ch", "bw", "cw"))
+    return _factors(np.sin(np.radians(elevation)), (ah, bh, ch), (aw, bw, cw), rise)
+
+
+def gradient_mapping(elevation_deg: ArrayLike, c: float = 0.0032) -> FloatArray:
+    """Slant delay per unit of horizontal gradient along the azimuth (Chen and Herring 1997).
+
+    m = 1 / (sin E tan E + c), and the delay is m (G_north cos A + G_east sin A). The default c is
+    for total gradients; it is 0.0031 for hydrostatic and 0.0007 for wet ones.
+
+    >>> round(float(gradient_mapping(10)), 2)
+    29.57
+    """
+    elevation = np.radians(as_floats(elevation_deg)[0])
+    sin_tan: FloatArray = np.sin(elevation) * np.tan(elevation)
+    return 1 / (sin_tan + c)
+
+
+def gmf(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
+    """GMF as a `MappingFunction`."""
+    return gmf_mapping(site.lat_deg, site.lon_deg, site.altitude_m, time, elevation_deg)
+
+
+def niell(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
+    """NMF as a `MappingFunction`."""
+    return niell_mapping(site.lat_deg, site.altitude_m, day_of_year(time), elevation_deg)
+
+
+def black_eisner_factor(elevation_deg: Floats) -> FloatArray:
+    """One factor for both delays (Black and Eisner 1984), as RTCA DO-229 extends it below 4°."""
+    low = 1 + 0.015 * np.maximum(4 - np.asarray(elevation_deg), 0) ** 2
+    return np.asarray(1.001 * low / np.sqrt(0.002001 + np.sin(np.radians(elevation_deg)) ** 2))
+
+
 def continued_fraction(sin_elevation: Floats, a: Floats, b: Floats, c: Floats) -> FloatArray:
-    """Marini's fraction, normalised to one in the zenith (Herring 1992)."""
+    """Marini's continued fraction, normalised to one in the zenith (Herring 1992)."""
     s = np.asarray(sin_elevation)
     return np.asarray((1 + a / (1 + b / (1 + c))) / (s + a / (s + b / (s + c))))
 
 
-def height_correction(sin_elevation: Floats, height_m: Floats) -> FloatArray:
-    """What a site's height adds to a hydrostatic factor for sea level (Niell 1996)."""
+def height_correction(sin_elevation: Floats, rise_m: Floats) -> FloatArray:
+    """What a hydrostatic factor gains `rise_m` above its reference level (Niell 1996)."""
     curved = continued_fraction(sin_elevation, 2.53e-5, 5.49e-3, 1.14e-3)
-    return (1 / sin_elevation - curved) * height_m / 1000
-
-
-def niell_mapping(
-    lat_deg: Floats, altitude_m: Floats, day: Floats, elevation_deg: Floats
-) -> tuple[FloatArray, FloatArray]:
-    """Niell's (1996) functions of latitude, height and day of the year."""
-    sin, season = np.sin(np.radians(elevation_deg)), winter(lat_deg, day)
-    hydrostatic = (seasonal_value(table, lat_deg, season) for table in NIELL_HYDROSTATIC)
-    wet = (np.interp(np.abs(lat_deg), LATITUDES_DEG, row) for row in NIELL_WET)
-    return (
-        continued_fraction(sin, *hydrostatic) + height_correction(sin, altitude_m),
-        continued_fraction(sin, *wet),
-    )
-
-
-def niell(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
-    """Niell's functions at a site."""
-    return niell_mapping(site.lat_deg, site.altitude_m, day_of_year(time), elevation_deg)
+    return (1 / sin_elevation - curved) * rise_m / 1000
 
 
 def vmf1_c_hydrostatic(lat_deg: Floats, time: Times) -> FloatArray:
@@ -76,50 +191,10 @@ def vmf1_c_hydrostatic(lat_deg: Floats, time: Times) -> FloatArray:
     )
 
 
-def vmf1_mapping(
-    a_hydrostatic: Floats,
-    a_wet: Floats,
-    lat_deg: float,
-    time: Times,
-    elevation_deg: Floats,
-    height_m: float = 0.0,
-) -> tuple[FloatArray, FloatArray]:
-    """VMF1 (Böhm, Werl and Schuh 2006). Gridded coefficients need the height; a site's do not."""
-    c = vmf1_c_hydrostatic(lat_deg, time)
-    sin = np.sin(np.radians(elevation_deg))
-    return (
-        continued_fraction(sin, a_hydrostatic, VMF1_B_HYDROSTATIC, c)
-        + height_correction(sin, height_m),
-        continued_fraction(sin, a_wet, *VMF1_WET),
-    )
-
-
-def vmf3_mapping(
-    a_hydrostatic: Floats,
-    a_wet: Floats,
-    lat_deg: float,
-    lon_deg: float,
-    time: Times,
-    elevation_deg: Floats,
-    height_m: float = 0.0,
-) -> tuple[FloatArray, FloatArray]:
-    """VMF3 (Landskron and Böhm 2018). Gridded coefficients need the height; a site's do not."""
-    field, terms = harmonic_sums("vmf3_coefficients.csv", lat_deg, lon_deg), seasonal_terms(time)
-    bh, ch, bw, cw = (
-        terms @ np.array([field[f"{name}_{term}"] for term in ("A0", "A1", "B1", "A2", "B2")])
-        for name in ("bh", "ch", "bw", "cw")
-    )
-    sin = np.sin(np.radians(elevation_deg))
-    return (
-        continued_fraction(sin, a_hydrostatic, bh, ch) + height_correction(sin, height_m),
-        continued_fraction(sin, a_wet, bw, cw),
-    )
-
-
 def gmf_coefficients(
     lat_deg: Floats, lon_deg: Floats, time: Times
 ) -> tuple[FloatArray, FloatArray]:
-    """The climate of VMF1's hydrostatic and wet coefficients a."""
+    """GMF's climatology of VMF1's hydrostatic and wet coefficients a."""
     field = harmonic_sums("gmf_coefficients.csv", lat_deg, lon_deg)
     season = np.cos(season_rad(time))
     return (
@@ -128,19 +203,10 @@ def gmf_coefficients(
     )
 
 
-def gmf(site: Site, time: Times, elevation_deg: Floats) -> tuple[FloatArray, FloatArray]:
-    """The Global Mapping Function (Böhm, Niell, Tregoning and Schuh 2006)."""
-    a = gmf_coefficients(site.lat_deg, site.lon_deg, time)
-    return vmf1_mapping(*a, site.lat_deg, time, elevation_deg, site.altitude_m)
-
-
-def black_eisner_factor(elevation_deg: Floats) -> FloatArray:
-    """One factor for both delays (Black and Eisner 1984), as RTCA DO-229 extends it below 4°."""
-    low = 1 + 0.015 * np.maximum(4 - np.asarray(elevation_deg), 0) ** 2
-    return np.asarray(1.001 * low / np.sqrt(0.002001 + np.sin(np.radians(elevation_deg)) ** 2))
-
-
-def gradient_mapping(elevation_deg: Floats, c: float = 0.0032) -> FloatArray:
-    """Slant delay over the gradient along the azimuth (Chen and Herring 1997)."""
-    elevation = np.radians(elevation_deg)
-    return np.asarray(1 / (np.sin(elevation) * np.tan(elevation) + c))
+def _factors(
+    sin_elevation: FloatArray, hydrostatic: Iterable[Floats], wet: Iterable[Floats], rise_m: Floats
+) -> tuple[FloatArray, FloatArray]:
+    """Both factors, in one shape, from the a, b and c of each."""
+    dry = continued_fraction(sin_elevation, *hydrostatic) + height_correction(sin_elevation, rise_m)
+    moist = continued_fraction(sin_elevation, *wet)
+    return dry + np.zeros_like(moist), moist + np.zeros_like(dry)

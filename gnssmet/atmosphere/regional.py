@@ -4,13 +4,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gnssmet.atmosphere.blind_models import Column, SeaLevel, sea_level, unb_column, winter
+from gnssmet.atmosphere.blind_models import AirColumn, SeaLevel, sea_level, unb_column, winter
 from gnssmet.atmosphere.delay_models import DelayModel, column_model
 from gnssmet.atmosphere.lattice import Lattice
 from gnssmet.core.arrays import FloatArray, Floats
 
 QUANTITIES = tuple(field.name for field in fields(SeaLevel))
-LEAST = {"humidity_pct": 1.0, "lapse_k_km": 1.0, "vapour_decrease": 0.0}
+# Floors that keep the column's formulas defined, whatever the corrections.
+MINIMUM = {"humidity_pct": 1.0, "lapse_k_km": 1.0, "vapour_decrease": 0.0}
 
 
 def annual_terms(day_of_year: Floats) -> FloatArray:
@@ -49,12 +50,12 @@ class RegionalClimate:
         for name, correction in zip(QUANTITIES, self.corrections, strict=True):
             here = np.moveaxis(np.sum(correction[:, node] * weight, axis=-1), 0, -1)
             value = getattr(usual, name) + np.sum(here * terms, axis=-1)
-            values.append(np.maximum(value, LEAST.get(name, -np.inf)))
+            values.append(np.maximum(value, MINIMUM.get(name, -np.inf)))
         return SeaLevel(*values)
 
     def column(
         self, lat_deg: Floats, lon_deg: Floats, altitude_m: Floats, day_of_year: Floats
-    ) -> Column:
+    ) -> AirColumn:
         """The air and zenith delays at a height above sea level."""
         return unb_column(self.sea_level(lat_deg, lon_deg, day_of_year), lat_deg, altitude_m)
 

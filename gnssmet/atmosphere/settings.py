@@ -1,14 +1,20 @@
 """The `[weather]` section."""
 
 from contextlib import suppress
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from gnssmet.atmosphere.delay_models import DELAY_MODELS, model_name
+from gnssmet.atmosphere.delay_models import DELAY_MODELS, MAPPING_FUNCTIONS, model_name
 from gnssmet.atmosphere.water import MEAN_TEMPERATURES, MeanTemperature
 from gnssmet.core.errors import InputError
 from gnssmet.core.settings import Section
+
+if TYPE_CHECKING:
+    MappingName = str
+else:
+    # VMF3, VMF1 and GPT3 are built from files among the inputs.
+    MappingName = Literal["best", "vmf3", "vmf1", "gpt3", *MAPPING_FUNCTIONS]
 
 
 def _surface_model(value: object) -> str:
@@ -37,7 +43,7 @@ class WeatherSettings(Section):
     """`best` takes the best sources among the inputs. The others are one climatology alone."""
     model: Annotated[str, BeforeValidator(_surface_model)] = "saastamoinen"
     """Turns the weather into the hydrostatic and the a priori wet delay; see `gnssmet delay`."""
-    mapping: Literal["best", "vmf3", "vmf1", "gpt3", "gmf", "niell"] = "best"
+    mapping: MappingName = "best"
     """`best` is a weather model's or the VMF files' mapping function where given, else GMF."""
     tm: Annotated[str | tuple[float, float, float], BeforeValidator(_tm_line)] = "best"
     """The vapour's mean temperature: `best` is the weather source's; or `bevis`, `mendes`, or your

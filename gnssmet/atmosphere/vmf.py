@@ -1,4 +1,4 @@
-"""TU Wien's VMF1 and VMF3 products: a weather model's delays and mapping coefficients."""
+"""TU Wien's VMF1 and VMF3 products, gridded and site-wise: pressure and mapping coefficients."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from gnssmet.atmosphere.mapping import (
     vmf1_mapping,
     vmf3_mapping,
 )
-from gnssmet.atmosphere.overlay import FRESH, Readings, interpolate_in_time, overlay
+from gnssmet.atmosphere.overlay import FULLY_FRESH, Readings, interpolate_in_time, overlay
 from gnssmet.atmosphere.surface_models import pressure_from_zhd_hpa
 from gnssmet.atmosphere.thermodynamics import (
     LAPSE_RATE_K_M,
@@ -26,12 +26,57 @@ from gnssmet.core.notices import leave_out
 from gnssmet.geodesy.heights import Site, geoid_undulation_m
 from gnssmet.geodesy.time import Times
 
-MODEL_SIGMA_HPA = 1.0
-# Per km between a site and the grid's ground: what 4 K of error in that layer costs.
+# Judgements of a global analysis's errors; benchmarks/weather.py checks that of pressure.
+MODEL_SIGMA_HPA, MODEL_TM_SIGMA_K = 1.0, 2.0
+# Per km between a site and the grid's orography: what 4 K of error in that layer costs.
 REDUCTION_SIGMA_HPA_KM = 1.7
 # The hydrostatic coefficient grows with the height of the air's mass, and so with its warmth.
 # The slope is that of surface temperature at 287 sites on 1 January 2013 (correlation 0.65).
 WARMING_K_PER_COEFFICIENT = 3.5e5
+# A judgement: a site entry whose height differs by more is another station of that name.
+SAME_HEIGHT_M = 60.0
+
+
+@dataclass(frozen=True)
+class MappingCoefficients:
+    """A site's mapping coefficients a through time; NaN where there are none."""
+
+    version: str
+    time: TimeArray
+    a_hydrostatic: FloatArray
+    a_wet: FloatArray
+    rise_m: float = 0.0
+    """Of the antenna, above the height that they are for."""
+
+
+@dataclass(frozen=True)
+class ViennaMapping:
+    """A mapping function from a weather model's coefficients, which relaxes to a background."""
+
+    coefficients: Callable[[Site], MappingCoefficients | None]
+    background: MappingFunction
+
+    def __call__(
+        self, site: Site, time: Times, elevation_deg: Floats
+    ) -> tuple[FloatArray, FloatArray]:
+        """Hydrostatic and wet factors."""
+        known = self.coefficients(site) if np.size(time) else None
+        if known is None:
+            return self.background(site, time, elevation_deg)
+        epochs, epoch = np.unique(time, return_inverse=True)
+        a_hydrostatic, fresh = np.array(
+            interpolate_in_time(known.time, known.a_hydrostatic, epochs)
+        )[:, epoch]
+        a = a_hydrostatic, interpolate_in_time(known.time, known.a_wet, epochs)[0][epoch]
+        if known.version == "vmf3":
+            own = vmf3_mapping(*a, site.lat_deg, site.lon_deg, time, elevation_deg, known.rise_m)
+        else:
+            own = vmf1_mapping(*a, site.lat_deg, time, elevation_deg, known.rise_m)
+        if (fresh >= FULLY_FRESH).all():
+            return own
+        usual = np.array(self.background(site, time, elevation_deg))
+        hydrostatic, wet = usual + fresh * (np.array(own) - usual)
+        return hydrostatic, wet
 
 
 @dataclass(frozen=True)
@@ -63,7 +108,7 @@ class GridSeries:
         values = np.stack([grid.values[:, node] for grid in self.grids], axis=-2)
         return values.astype(float), weight[..., None, :]
 
-    def coefficients(self, site: Site) -> "MappingCoefficients":
+    def coefficients(self, site: Site) -> MappingCoefficients:
         """The mapping coefficients at a site."""
         values, weight = self.around(site.lat_deg, site.lon_deg)
         a_hydrostatic, a_wet, _ = np.sum(values * weight, axis=-1)
@@ -131,55 +176,8 @@ class GridWeather:
 
 
 @dataclass(frozen=True)
-class MappingCoefficients:
-    """A site's mapping coefficients a through time; NaN where there are none."""
-
-    version: str
-    time: TimeArray
-    a_hydrostatic: FloatArray
-    a_wet: FloatArray
-    rise_m: float = 0.0
-    """Of the antenna, above the height that they are for."""
-
-
-@dataclass(frozen=True)
-class ViennaMapping:
-    """A mapping function from a weather model's coefficients, which fades into a background."""
-
-    coefficients: Callable[[Site], MappingCoefficients | None]
-    background: MappingFunction
-
-    def __call__(
-        self, site: Site, time: Times, elevation_deg: Floats
-    ) -> tuple[FloatArray, FloatArray]:
-        """Hydrostatic and wet factors."""
-        known = self.coefficients(site) if np.size(time) else None
-        if known is None:
-            return self.background(site, time, elevation_deg)
-        epochs, epoch = np.unique(time, return_inverse=True)
-        a_hydrostatic, fresh = np.array(
-            interpolate_in_time(known.time, known.a_hydrostatic, epochs)
-        )[:, epoch]
-        a = a_hydrostatic, interpolate_in_time(known.time, known.a_wet, epochs)[0][epoch]
-        if known.version == "vmf3":
-            own = vmf3_mapping(*a, site.lat_deg, site.lon_deg, time, elevation_deg, known.rise_m)
-        else:
-            own = vmf1_mapping(*a, site.lat_deg, time, elevation_deg, known.rise_m)
-        if (fresh >= FRESH).all():
-            return own
-        usual = np.array(self.background(site, time, elevation_deg))
-        hydrostatic, wet = usual + fresh * (np.array(own) - usual)
-        return hydrostatic, wet
-
-
-MODEL_TM_SIGMA_K = 2.0
-# A station of that name whose height differs by more is another station.
-SAME_HEIGHT_M = 60.0
-
-
-@dataclass(frozen=True)
 class SiteRows:
-    """The rows of one product, for any stations and times."""
+    """The rows of a site-wise product, which knows a station by its name alone."""
 
     version: str
     station: np.ndarray

@@ -1,17 +1,45 @@
-"""The mean temperature of the water vapour, Tm, as a line in the surface temperature."""
+"""From wet delay to precipitable water, and the weighted mean temperature Tm that links them."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gnssmet.atmosphere.thermodynamics import K2_PRIME_K_HPA, K3_K2_HPA
-from gnssmet.core.arrays import FloatArray, Floats, robust_sigma
+from gnssmet.core.arrays import FloatArray, as_floats, robust_sigma
 from gnssmet.core.errors import InputError
 from gnssmet.geodesy.constants import VAPOUR_GAS_CONSTANT_J_KG_K
 
-MIN_SOUNDINGS = 10
-# How much the slopes of published regional fits differ from that of Bevis et al.
+WATER_DENSITY_KG_M3 = 1000.0
+MIN_SOUNDINGS = 10  # a judgement: fewer do not give a scatter about the line
+# The prior of a fitted slope: about what published regional fits differ from Bevis et al. 1992.
 SLOPE_SIGMA = 0.15
+
+
+def pwv_conversion_factor(tm_k: ArrayLike) -> FloatArray:
+    """Precipitable water (PWV, IPW or IWV) per unit of wet delay, Π (Bevis et al. 1994).
+
+    Π = 10⁸ / (ρw Rv (k₃/Tm + k₂′)), with the weighted mean temperature Tm in K. It has no unit.
+    Luo et al. (2008) print 10⁶ in their equation 14, which needs the constants per Pa.
+
+    >>> round(float(pwv_conversion_factor(270.0)), 3)
+    0.154
+    """
+    (tm,) = as_floats(tm_k)
+    refractivity = K3_K2_HPA / tm + K2_PRIME_K_HPA
+    return 1e8 / (WATER_DENSITY_KG_M3 * VAPOUR_GAS_CONSTANT_J_KG_K * refractivity)
+
+
+def weighted_mean_temperature(surface_temperature_k: ArrayLike) -> FloatArray:
+    """Weighted mean temperature of the water vapour, Tm, in K (Bevis et al. 1992).
+
+    Tm = 70.2 + 0.72 T, with the surface temperature T in K. It was fitted to North American
+    soundings, which scatter about it by 4.7 K.
+
+    >>> round(float(weighted_mean_temperature(290)), 1)
+    279.0
+    """
+    return BEVIS(surface_temperature_k)
 
 
 class MeanTemperature(NamedTuple):
@@ -21,9 +49,9 @@ class MeanTemperature(NamedTuple):
     slope: float
     scatter_k: float
 
-    def __call__(self, surface_temperature_k: Floats) -> FloatArray:
+    def __call__(self, surface_temperature_k: ArrayLike) -> FloatArray:
         """Tm in K."""
-        return np.asarray(self.intercept_k + self.slope * np.asarray(surface_temperature_k))
+        return self.intercept_k + self.slope * as_floats(surface_temperature_k)[0]
 
 
 BEVIS = MeanTemperature(70.2, 0.72, 4.7)
@@ -34,7 +62,7 @@ MEAN_TEMPERATURES = {"bevis": BEVIS, "mendes": MENDES}
 
 
 def fit_mean_temperature(surface_temperature_k: FloatArray, tm_k: FloatArray) -> MeanTemperature:
-    """The line through a region's own soundings; NaN and gross outliers are passed over.
+    """Regress Tm on surface temperature for a region's soundings, without NaN and 5σ outliers.
 
     Soundings of one season or of the tropics hardly fix a slope, which then stays near Bevis's.
     """
@@ -55,23 +83,3 @@ def fit_mean_temperature(surface_temperature_k: FloatArray, tm_k: FloatArray) ->
     return MeanTemperature(
         float(intercept_k), float(BEVIS.slope + tilt), float(misfit_k[kept].std(ddof=2))
     )
-
-
-WATER_DENSITY_KG_M3 = 1000.0
-
-
-def weighted_mean_temperature(surface_temperature_k: Floats) -> FloatArray:
-    """Mean temperature of the water-vapour column in K (Bevis et al. 1992).
-
-    Fitted to North American soundings; good to about 2 %.
-    """
-    return BEVIS(surface_temperature_k)
-
-
-def pwv_conversion_factor(tm_k: Floats) -> FloatArray:
-    """Π, precipitable water over wet delay, about 0.15 (Luo et al. 2008, equation 14).
-
-    The paper prints 10⁶; with the constants per hPa it is 10⁸.
-    """
-    refractivity = K3_K2_HPA / np.asarray(tm_k) + K2_PRIME_K_HPA
-    return np.asarray(1e8 / (WATER_DENSITY_KG_M3 * VAPOUR_GAS_CONSTANT_J_KG_K * refractivity))

@@ -1,4 +1,4 @@
-"""The weather at stations, and the sources that need no file."""
+"""Pressure, temperature and Tm at stations, and the climatologies that need no file."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gnssmet.atmosphere.blind_models import Column, unb3, unb3m
+from gnssmet.atmosphere.blind_models import AirColumn, unb3, unb3m
 from gnssmet.atmosphere.delay_models import DELAY_MODELS, SurfaceConditions
 from gnssmet.atmosphere.gpt import gpt_pressure_temperature
 from gnssmet.atmosphere.thermodynamics import berg_layer_k, standard_atmosphere
@@ -29,7 +29,7 @@ class Weather:
     source: np.ndarray
     """Where each pressure comes from, as `met_source` shows it."""
     layer_k: Floats = np.nan
-    """The virtual temperature with which the source lets pressure fall with height."""
+    """The virtual temperature that the source uses to reduce pressure in height."""
     hydrostatic_gradient_north_m: Floats = np.nan
     hydrostatic_gradient_east_m: Floats = np.nan
     guessed: Floats = 1.0
@@ -57,7 +57,7 @@ class Weather:
 
 
 class WeatherSource(Protocol):
-    """Anything that knows the weather at sites."""
+    """A climatology, or measurements or a model laid over another source."""
 
     def __call__(self, sites: Sequence[Site], time: TimeArray) -> Weather:
         """The weather at every site and time."""
@@ -85,14 +85,14 @@ def standard(sites: Sequence[Site], time: TimeArray) -> Weather:
     return from_climatology("standard", lat_deg, *air, sigma_scale=1.5)
 
 
-def storminess(lat_deg: FloatArray) -> FloatArray:
+def synoptic_variability(lat_deg: FloatArray) -> FloatArray:
     """How much the weather varies from day to day: 0 at the equator, 0.8 in the storm tracks."""
     return np.asarray(np.sin(np.radians(np.minimum(np.abs(lat_deg), 65))) ** 2)
 
 
 def climate_sigma_hpa(lat_deg: FloatArray) -> FloatArray:
-    """The usual error of a climatology's pressure."""
-    return 2.5 + 12 * storminess(lat_deg)
+    """The error of a climatology's pressure; a judgement, checked in benchmarks/weather.py."""
+    return 2.5 + 12 * synoptic_variability(lat_deg)
 
 
 def from_climatology(
@@ -103,16 +103,19 @@ def from_climatology(
     vapour_hpa: FloatArray,
     sigma_scale: float = 1.0,
 ) -> Weather:
-    """A climatology's weather. Its error is the day's weather itself, which grows poleward."""
+    """A climatology's weather, whose error is the day-to-day variability, growing poleward.
+
+    `sigma_scale` is a judgement of how much poorer than GPT the climatology is.
+    """
     shape = pressure_hpa.shape
-    poleward = np.broadcast_to(storminess(lat_deg), shape)
+    variability = np.broadcast_to(synoptic_variability(lat_deg), shape)
     return Weather(
         pressure_hpa=pressure_hpa,
         pressure_sigma_hpa=sigma_scale * np.broadcast_to(climate_sigma_hpa(lat_deg), shape),
         temperature_k=temperature_k,
         vapour_hpa=vapour_hpa,
         tm_k=weighted_mean_temperature(temperature_k),
-        tm_sigma_k=sigma_scale * np.hypot(BEVIS.scatter_k, 1.5 + 3 * poleward),
+        tm_sigma_k=sigma_scale * np.hypot(BEVIS.scatter_k, 1.5 + 3 * variability),
         source=np.full(shape, name, dtype=object),
         layer_k=temperature_k,
     )
@@ -123,7 +126,7 @@ class ColumnClimate:
     """A weather source: a model of the UNB family."""
 
     name: str
-    column: Callable[[Floats, Floats, Floats, Floats], Column]
+    column: Callable[[Floats, Floats, Floats, Floats], AirColumn]
     """Of latitude, longitude, altitude and day of the year."""
     sigma_scale: float = 1.2
 
@@ -160,7 +163,7 @@ class WithModels:
         air = replace(self.source(sites, time), model=self.model, tm_line=self.tm_line)
         if self.tm_line is None:
             return air
-        # What the sigma holds beyond the scatter of Bevis's line comes from a guessed temperature.
-        guess_k2 = np.maximum(air.tm_sigma_k**2 - BEVIS.scatter_k**2, 0)
-        sigma_k = np.sqrt(self.tm_line.scatter_k**2 + guess_k2)
+        # What the sigma holds beyond the scatter of Bevis's line is the temperature's own error.
+        temperature_variance_k2 = np.maximum(air.tm_sigma_k**2 - BEVIS.scatter_k**2, 0)
+        sigma_k = np.sqrt(self.tm_line.scatter_k**2 + temperature_variance_k2)
         return replace(air, tm_k=self.tm_line(air.temperature_k), tm_sigma_k=sigma_k)

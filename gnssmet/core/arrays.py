@@ -15,7 +15,9 @@ Floats = float | FloatArray
 def as_floats(*values: ArrayLike) -> list[FloatArray]:
     """A public function's numbers, lists or arrays in double precision; masked values are NaN."""
     return [
-        v.astype(float).filled(np.nan) if isinstance(v, np.ma.MaskedArray) else np.asarray(v, float)
+        np.ma.filled(v.astype(float), np.nan)
+        if isinstance(v, np.ma.MaskedArray)
+        else np.asarray(v, float)
         for v in values
     ]
 

@@ -1,6 +1,6 @@
-"""What a slant delay gains with azimuth (Ghoddousi-Fard 2009, sections 3.2 and 5.1).
+"""Azimuthal asymmetry of slant delays (Ghoddousi-Fard 2009, sections 3.2 and 5.1).
 
-The Chen-Herring form, which the estimator uses too, is `atmosphere.mapping.gradient_factor`.
+The Chen-Herring form, which the estimator uses too, is `atmosphere.gradient_mapping`.
 """
 
 from collections.abc import Callable
@@ -38,7 +38,31 @@ UNBGR = np.array(
 )
 UNBGR_AREA_DEG = (35.0, 85.0, -170.0, -50.0)
 """South, north, west and east of the part of North America in which its value is given."""
-UNBGR_HIGHEST_DEG = 15.0
+UNBGR_MAX_ELEVATION_DEG = 15.0
+
+
+def asymmetries(traced: Columns, azimuth_deg: float) -> Columns:
+    """The asymmetry in each published form, for a model's points traced at an elevation."""
+    elevation_deg, lat_deg = traced["vacuum_elevation_deg"], traced["lat_deg"]
+
+    def symmetric(elevation_deg: Floats) -> FloatArray:
+        return imf_hydrostatic(traced["z200_m"], lat_deg, traced["altitude_m"], elevation_deg)
+
+    def toward(name: str) -> FloatArray:
+        return along(traced[name.format("north")], traced[name.format("east")], azimuth_deg)
+
+    gradient_m, slope = toward("hydrostatic_gradient_{}_m"), toward("z200_slope_{}_m_km") / 1000
+    refractivity = np.add(*Air(*(traced[name] for name in Air._fields)).refractivity())
+    time: Any = traced["time"]
+    place = lat_deg, traced["lon_deg"], time
+    return {
+        "asymmetry_wet_m": toward("wet_gradient_{}_m") * gradient_mapping(elevation_deg, WET_C),
+        "asymmetry_chen_herring_m": gradient_m * gradient_mapping(elevation_deg, HYDROSTATIC_C),
+        "asymmetry_davis_m": gradient_m * davis_factor(symmetric, elevation_deg, refractivity),
+        "asymmetry_tilting_m": gradient_m * tilting_factor(symmetric, elevation_deg),
+        "asymmetry_niell_m": traced["zhd_m"] * niell_factor(symmetric, elevation_deg, slope),
+        "asymmetry_unbgr_m": unbgr_m(*place, azimuth_deg, traced["apparent_elevation_deg"]),
+    }
 
 
 def along(north: Floats, east: Floats, azimuth_deg: Floats) -> FloatArray:
@@ -79,28 +103,4 @@ def unbgr_m(
         delay_m += weight * along(*parts, azimuth_deg)
     south, north, west, east = UNBGR_AREA_DEG
     fitted = (lat_deg >= south) & (lat_deg <= north) & ((lon_deg - west) % 360 <= east - west)
-    return np.where(fitted & (np.asarray(apparent_deg) <= UNBGR_HIGHEST_DEG), delay_m, np.nan)
-
-
-def asymmetries(traced: Columns, azimuth_deg: float) -> Columns:
-    """In each form, for points in a model that were traced at an elevation."""
-    elevation_deg, lat_deg = traced["vacuum_elevation_deg"], traced["lat_deg"]
-
-    def symmetric(elevation_deg: Floats) -> FloatArray:
-        return imf_hydrostatic(traced["z200_m"], lat_deg, traced["altitude_m"], elevation_deg)
-
-    def toward(name: str) -> FloatArray:
-        return along(traced[name.format("north")], traced[name.format("east")], azimuth_deg)
-
-    gradient_m, slope = toward("hydrostatic_gradient_{}_m"), toward("z200_slope_{}_m_km") / 1000
-    refractivity = np.add(*Air(*(traced[name] for name in Air._fields)).refractivity())
-    time: Any = traced["time"]
-    place = lat_deg, traced["lon_deg"], time
-    return {
-        "asymmetry_wet_m": toward("wet_gradient_{}_m") * gradient_mapping(elevation_deg, WET_C),
-        "asymmetry_chen_herring_m": gradient_m * gradient_mapping(elevation_deg, HYDROSTATIC_C),
-        "asymmetry_davis_m": gradient_m * davis_factor(symmetric, elevation_deg, refractivity),
-        "asymmetry_tilting_m": gradient_m * tilting_factor(symmetric, elevation_deg),
-        "asymmetry_niell_m": traced["zhd_m"] * niell_factor(symmetric, elevation_deg, slope),
-        "asymmetry_unbgr_m": unbgr_m(*place, azimuth_deg, traced["apparent_elevation_deg"]),
-    }
+    return np.where(fitted & (np.asarray(apparent_deg) <= UNBGR_MAX_ELEVATION_DEG), delay_m, np.nan)

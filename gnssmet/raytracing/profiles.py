@@ -29,9 +29,12 @@ from gnssmet.geodesy.heights import geometric_altitude_m, geopotential_height_m
 STANDARD_M = (0, 11_000, 20_000, 32_000, 47_000, 51_000, 71_000, 84_852)
 STANDARD_K = (288.15, 216.65, 216.65, 228.65, 270.65, 270.65, 214.65, 186.95)
 ADDED_LEVELS_M = 1000.0 * np.array([5, 7, 9, 11, 15, 20, 26, 32, 39, 47, 51, 61, 71, 80])
-OFFSET_FADES_M = 10_000.0
-TYPICAL_VAPOUR_DECREASE = 3.0
-VAPOUR_HEIGHTS_M = (1000.0, 4000.0)
+# A judgement: the last level's offset from the standard temperature decays over this height.
+OFFSET_DECAY_M = 10_000.0
+TYPICAL_VAPOUR_DECREASE = 3.0  # λ of Smith 1966; UNB3m's means run from 1.55 to 3.15
+VAPOUR_SCALE_HEIGHTS_M = (1000.0, 4000.0)  # a judgement of the range of the vapour's scale height
+MIN_MIXING_RATIO = 4e-6
+"""By volume: that of the stratosphere, and the least that is accepted anywhere."""
 LEVELS_AT_ONCE = 20_000
 """Batches of about this many levels stay in the processor's cache."""
 
@@ -85,7 +88,9 @@ class Profiles:
             for level in (lower, lower + 1)
         )
         share = (inside_m - floor_m) / np.maximum(ceiling_m - floor_m, 1e-9)
-        air = between(Air(*below), Air(*above), share, (ceiling_m - floor_m) / self.vapour_height_m)
+        air = air_in_layer(
+            Air(*below), Air(*above), share, (ceiling_m - floor_m) / self.vapour_height_m
+        )
         return air.shifted(np.minimum(altitude_m - inside_m, 0))
 
     def above(self, altitude_m: FloatArray) -> "Profiles":
@@ -109,12 +114,36 @@ class Profiles:
         return geopotential_height_m(floor_m + share * (ceiling_m - floor_m), self.lat_deg)[:, 0]
 
 
-def between(below: Air, above: Air, share: FloatArray, depth: FloatArray) -> Air:
+def extend_to_80_km(lat_deg: FloatArray, geopotential_m: FloatArray, air: Air) -> Profiles:
+    """Whole profiles from measured levels on (profile, level).
+
+    The added levels follow the standard atmosphere, shifted to meet the last measured temperature.
+    """
+    top_m, top = geopotential_m[:, -1:], Air(*(values[:, -1:] for values in air))
+    added_m = np.hstack([top_m, np.maximum(ADDED_LEVELS_M, top_m)])
+    standard_k = standard_temperature_k(added_m)
+    decay = np.exp((top_m - added_m) / OFFSET_DECAY_M)
+    added_k = standard_k + (top.temperature_k - standard_k[:, :1]) * decay
+    fall = np.cumsum(np.diff(added_m) / _log_mean(added_k[:, :-1], added_k[:, 1:]), axis=1)
+    added_hpa = top.pressure_hpa * np.exp(-STANDARD_GRAVITY_M_S2 / DRY_GAS_CONSTANT_J_KG_K * fall)
+    added = added_hpa, added_k[:, 1:], vapour_aloft_hpa(top, added_hpa, added_k[:, 1:])
+    pressure_hpa, temperature_k, vapour_hpa = map(np.hstack, zip(air, added, strict=True))
+    vapour_hpa = np.maximum(vapour_hpa, MIN_MIXING_RATIO * pressure_hpa)
+    lat_deg = lat_deg[:, None]
+    altitude_m = geometric_altitude_m(np.hstack([geopotential_m, added_m[:, 1:]]), lat_deg)
+    layers = _log_mean(vapour_hpa[:, :-1], vapour_hpa[:, 1:]) * np.diff(altitude_m)
+    height_m = np.clip(
+        layers.sum(axis=1, keepdims=True) / vapour_hpa[:, :1], *VAPOUR_SCALE_HEIGHTS_M
+    )
+    return Profiles(lat_deg, altitude_m, Air(pressure_hpa, temperature_k, vapour_hpa), height_m)
+
+
+def air_in_layer(below: Air, above: Air, share: FloatArray, depth: FloatArray) -> Air:
     """The air at some share of the way up a layer, whose depth is in scale heights of vapour."""
     drying = np.log(below.vapour_hpa / above.vapour_hpa)
     # In a deep layer that dries more slowly than the column, the product would bulge.
     trend = np.minimum(depth, np.maximum(drying, 0.5))
-    fallen = share + share * (1 - share) * warming(below, above)
+    fallen = share + share * (1 - share) * relative_warming(below, above)
     return Air(
         below.pressure_hpa * np.exp(fallen * np.log(above.pressure_hpa / below.pressure_hpa)),
         below.temperature_k + share * (above.temperature_k - below.temperature_k),
@@ -122,31 +151,21 @@ def between(below: Air, above: Air, share: FloatArray, depth: FloatArray) -> Air
     )
 
 
-def warming(below: Air, above: Air) -> FloatArray:
+def relative_warming(below: Air, above: Air) -> FloatArray:
     """Half the relative change of temperature up a layer, which bends the fall of pressure."""
     return (above.temperature_k - below.temperature_k) / (above.temperature_k + below.temperature_k)
 
 
-def complete(lat_deg: FloatArray, geopotential_m: FloatArray, air: Air) -> Profiles:
-    """Profiles to 80 km from measured levels on (profile, level).
-
-    The added levels follow the standard atmosphere, shifted to meet the last measured temperature.
-    """
-    top_m, top = geopotential_m[:, -1:], Air(*(values[:, -1:] for values in air))
-    added_m = np.hstack([top_m, np.maximum(ADDED_LEVELS_M, top_m)])
-    standard_k = standard_temperature_k(added_m)
-    fading = np.exp((top_m - added_m) / OFFSET_FADES_M)
-    added_k = standard_k + (top.temperature_k - standard_k[:, :1]) * fading
-    fall = np.cumsum(np.diff(added_m) / log_mean(added_k[:, :-1], added_k[:, 1:]), axis=1)
-    added_hpa = top.pressure_hpa * np.exp(-STANDARD_GRAVITY_M_S2 / DRY_GAS_CONSTANT_J_KG_K * fall)
-    added = added_hpa, added_k[:, 1:], vapour_aloft_hpa(top, added_hpa, added_k[:, 1:])
-    pressure_hpa, temperature_k, vapour_hpa = map(np.hstack, zip(air, added, strict=True))
-    vapour_hpa = np.maximum(vapour_hpa, DRIEST_AIR * pressure_hpa)
-    lat_deg = lat_deg[:, None]
-    altitude_m = geometric_altitude_m(np.hstack([geopotential_m, added_m[:, 1:]]), lat_deg)
-    layers = log_mean(vapour_hpa[:, :-1], vapour_hpa[:, 1:]) * np.diff(altitude_m)
-    height_m = np.clip(layers.sum(axis=1, keepdims=True) / vapour_hpa[:, :1], *VAPOUR_HEIGHTS_M)
-    return Profiles(lat_deg, altitude_m, Air(pressure_hpa, temperature_k, vapour_hpa), height_m)
+def geopotential_rise_m(
+    pressure_hpa: FloatArray, temperature_k: FloatArray, vapour_hpa: FloatArray | float = 0.0
+) -> FloatArray:
+    """Height of each level over the first, on (profile, level), by the hypsometric equation."""
+    virtual_k = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
+    mean_k = _log_mean(virtual_k[:, :-1], virtual_k[:, 1:])
+    scale_height_m = DRY_GAS_CONSTANT_J_KG_K / STANDARD_GRAVITY_M_S2 * mean_k
+    rise_m = np.zeros(pressure_hpa.shape)
+    np.cumsum(-scale_height_m * np.diff(np.log(pressure_hpa)), axis=1, out=rise_m[:, 1:])
+    return rise_m
 
 
 def standard_temperature_k(geopotential_m: FloatArray) -> FloatArray:
@@ -156,11 +175,11 @@ def standard_temperature_k(geopotential_m: FloatArray) -> FloatArray:
 
 def vapour_aloft_hpa(last: Air, pressure_hpa: FloatArray, temperature_k: FloatArray) -> FloatArray:
     """Vapour above the last reading: a power of pressure (Smith 1966), but never more humid."""
-    thinned = (pressure_hpa / last.pressure_hpa) ** (TYPICAL_VAPOUR_DECREASE + 1)
-    cooled = saturation_vapour_pressure_hpa(temperature_k) / saturation_vapour_pressure_hpa(
+    by_pressure = (pressure_hpa / last.pressure_hpa) ** (TYPICAL_VAPOUR_DECREASE + 1)
+    by_saturation = saturation_vapour_pressure_hpa(temperature_k) / saturation_vapour_pressure_hpa(
         last.temperature_k
     )
-    return last.vapour_hpa * np.minimum(thinned, cooled)
+    return last.vapour_hpa * np.minimum(by_pressure, by_saturation)
 
 
 def kept_levels(keep: BoolArray) -> IntArray:
@@ -176,22 +195,6 @@ def pick(values: np.ndarray, level: IntArray) -> np.ndarray:
     return np.asarray(np.take(values, first + level))
 
 
-DRIEST_AIR = 4e-6
-"""Vapour pressure over pressure in the stratosphere, and the least that is believed anywhere."""
-
-
-def geopotential_rise_m(
-    pressure_hpa: FloatArray, temperature_k: FloatArray, vapour_hpa: FloatArray | float = 0.0
-) -> FloatArray:
-    """Height of each level over the first, on (profile, level), by the hypsometric equation."""
-    virtual_k = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
-    mean_k = log_mean(virtual_k[:, :-1], virtual_k[:, 1:])
-    scale_height_m = DRY_GAS_CONSTANT_J_KG_K / STANDARD_GRAVITY_M_S2 * mean_k
-    rise_m = np.zeros(pressure_hpa.shape)
-    np.cumsum(-scale_height_m * np.diff(np.log(pressure_hpa)), axis=1, out=rise_m[:, 1:])
-    return rise_m
-
-
-def log_mean(a: FloatArray, b: FloatArray) -> FloatArray:
+def _log_mean(a: FloatArray, b: FloatArray) -> FloatArray:
     """Nearly (a − b) / ln(a / b), without its singularity; to 10⁻⁷ for a ratio up to 1.1."""
     return np.asarray((a + b + 4 * np.sqrt(a * b)) / 6)

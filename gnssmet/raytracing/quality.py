@@ -17,11 +17,11 @@ from gnssmet.atmosphere.thermodynamics import (
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.formats.profiles.soundings import Soundings
 from gnssmet.raytracing.profiles import (
-    DRIEST_AIR,
     LEVELS_AT_ONCE,
+    MIN_MIXING_RATIO,
     Air,
     Profiles,
-    complete,
+    extend_to_80_km,
     geopotential_rise_m,
     kept_levels,
     pick,
@@ -30,18 +30,19 @@ from gnssmet.raytracing.profiles import (
 )
 from gnssmet.raytracing.zenith import HUMIDITY_TOP_HPA
 
-FEWEST_LEVELS = 8
-FEWEST_LAUNCHES = 5
-"""For a station to have a usual height."""
+# The limits that are neither physical nor the report's are judgements.
+MIN_LEVELS = 8
+MIN_LAUNCHES = 5
+"""For the median of a station's surface heights to count as its usual height."""
 DRY_ADIABATIC_K_M, AUTOCONVECTIVE_K_M = 0.0098, 0.0342
-SMALLEST_JUMP_K = 2.0
+MIN_JUMP_K = 2.0
 """Between levels a few metres apart, less than this is rounding or the heat of the ground."""
-STRATOSPHERE_RANGE_K = 45.0
+MAX_STRATOSPHERE_ANOMALY_K = 45.0
 SATURATED, OVERSATURATED = 0.995, 1.05
-DRIEST_COLUMN = 0.02
-STRAY_M = 40.0
+MIN_PEAK_HUMIDITY = 0.02  # a sounding that never reaches it has its humidity in a wrong unit
+MAX_HEIGHT_ERROR_M = 40.0
 """As much as 5 hPa of surface pressure."""
-ASSUMED_LAT_DEG = 45.0
+ASSUMED_LAT_DEG = 45.0  # for the gravity of a sounding without a position
 MISPLACED = "surface height at odds with pressure"
 
 
@@ -58,7 +59,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class CheckedSoundings:
-    """What quality control made of some soundings."""
+    """The soundings that passed quality control, and why the others did not."""
 
     batches: list[Batch]
     rejection: np.ndarray
@@ -72,12 +73,12 @@ def check_soundings(soundings: Soundings) -> CheckedSoundings:
     first = np.cumsum(count) - count
     rejection = np.full(len(launches), "", object)
     rejection[~launches["from_surface"].to_numpy()] = "no surface level"
-    rejection[count < FEWEST_LEVELS] = f"fewer than {FEWEST_LEVELS} levels with temperature"
+    rejection[count < MIN_LEVELS] = f"fewer than {MIN_LEVELS} levels with temperature"
     lat_deg = launches["lat_deg"].fillna(ASSUMED_LAT_DEG).to_numpy()
     site_m = launches["altitude_m"].to_numpy()
     columns = [levels[name].to_numpy() for name in ("geopotential_m", *Air._fields)]
     groups, surface_m, derived = [], np.full(len(launches), np.nan), np.zeros(len(launches), bool)
-    for rows in _of_like_length(np.flatnonzero(rejection == ""), count):
+    for rows in _batches_by_length(np.flatnonzero(rejection == ""), count):
         level = first[rows, None] + np.minimum(np.arange(count[rows].max()), count[rows, None] - 1)
         reported_m, *air = (values[level] for values in columns)
         sondes = _Sondes(Air(*air), reported_m, count[rows], site_m[rows])
@@ -86,31 +87,35 @@ def check_soundings(soundings: Soundings) -> CheckedSoundings:
         surface_m[rows] = np.where(rejection[rows] == "", sondes.geopotential_m[:, 0], np.nan)
         derived[rows] = sondes.surface_derived
         groups.append((rows, sondes))
-    rejection[_strays(launches["station"], surface_m, derived)] = MISPLACED
+    rejection[_height_outliers(launches["station"], surface_m, derived)] = MISPLACED
     batches = []
     for rows, sondes in groups:
         if (passed := rejection[rows] == "").any():
             measured = Air(*(values[passed] for values in sondes.air))
-            profiles = complete(lat_deg[rows[passed]], sondes.geopotential_m[passed], measured)
+            profiles = extend_to_80_km(
+                lat_deg[rows[passed]], sondes.geopotential_m[passed], measured
+            )
             batches.append(Batch(rows[passed], profiles, sondes.unmeasured[passed]))
     return CheckedSoundings(batches, rejection)
 
 
-def _strays(station: pd.Series, surface_m: FloatArray, derived: BoolArray) -> BoolArray:
+def _height_outliers(station: pd.Series, surface_m: FloatArray, derived: BoolArray) -> BoolArray:
     """Derived surfaces far from the station's usual one, and from those reported around that time.
 
     Derived neighbours prove nothing: a wrong height in the ground equipment can last for years.
     """
     known = pd.Series(surface_m).dropna()
     launches = known.groupby(station)
-    usual = launches.transform("median").where(launches.transform("size") >= FEWEST_LAUNCHES)
+    usual = launches.transform("median").where(launches.transform("size") >= MIN_LAUNCHES)
     reported = known.mask(derived[known.index]).groupby(station)
     lately = reported.rolling(15, min_periods=1, center=True).median().droplevel(0).sort_index()
-    stray = ((known - usual).abs() > STRAY_M) & ~((known - lately).abs() <= STRAY_M)
-    return np.asarray(stray.reindex(station.index, fill_value=False) & derived)
+    outlier = ((known - usual).abs() > MAX_HEIGHT_ERROR_M) & ~(
+        (known - lately).abs() <= MAX_HEIGHT_ERROR_M
+    )
+    return np.asarray(outlier.reindex(station.index, fill_value=False) & derived)
 
 
-def _of_like_length(rows: IntArray, count: IntArray) -> Iterator[IntArray]:
+def _batches_by_length(rows: IntArray, count: IntArray) -> Iterator[IntArray]:
     rows = rows[np.argsort(-count[rows], kind="stable")]
     while len(rows):
         size = max(LEVELS_AT_ONCE // count[rows[0]], 1)
@@ -147,13 +152,13 @@ class _Sondes:
         lowest = kept_levels(np.isfinite(implied_m)).take([0, 1, 2], axis=1, mode="clip")
         self._implied_m = np.median(pick(implied_m, lowest), axis=1)
         # The station's own height is more exact than a derived one, unless it has moved since.
-        elsewhere = np.abs(self._implied_m - site_m) > STRAY_M
+        elsewhere = np.abs(self._implied_m - site_m) > MAX_HEIGHT_ERROR_M
         known_m = np.where(elsewhere, np.nan, site_m)
         known_m = np.where(np.isnan(reported_m[:, 0]), known_m, reported_m[:, 0])
         self.surface_derived = np.isnan(known_m)
         self._surface_m = np.where(self.surface_derived, self._implied_m, known_m)
         self.geopotential_m = self._surface_m[:, None] + self._rise_m
-        self.unmeasured, self._in_gaps = self._guessed_shares()
+        self.unmeasured, self._in_gaps = self._unmeasured_shares()
 
     def failures(self) -> dict[str, BoolArray]:
         """Which soundings fail each test, the gravest first."""
@@ -168,13 +173,13 @@ class _Sondes:
             "no height": np.isnan(self._surface_m),
             MISPLACED: misplaced,
             "over 25 % of temperatures bad": self._bad_share > 0.25,
-            f"fewer than {FEWEST_LEVELS} levels with temperature": real.sum(axis=1) < FEWEST_LEVELS,
+            f"fewer than {MIN_LEVELS} levels with temperature": real.sum(axis=1) < MIN_LEVELS,
             "no humidity in the lowest 2 km": ~(read & (self._rise_m < 2000)).any(axis=1),
             "humidity at under half the levels below 500 hPa": (
                 2 * (read & low).sum(axis=1) < low.sum(axis=1)
             ),
             "humidity never above 2 %, as if in a wrong unit": ~(
-                read & (self._humidity > DRIEST_COLUMN)
+                read & (self._humidity > MIN_PEAK_HUMIDITY)
             ).any(axis=1),
             "over 90 % saturated": saturated.sum(axis=1) > 0.9 * read.sum(axis=1),
             "humidity ends too low": ends_low & (self.unmeasured > 0.2),
@@ -192,9 +197,9 @@ class _Sondes:
         last = self._before[:, -1:]
         aloft_hpa = vapour_aloft_hpa(Air(*(pick(values, last) for values in filled)), *air[:2])
         vapour_hpa = np.where(np.arange(log_hpa.shape[1]) > last, aloft_hpa, filled.vapour_hpa)
-        return np.clip(vapour_hpa, DRIEST_AIR * air.pressure_hpa, air.pressure_hpa / 4)
+        return np.clip(vapour_hpa, MIN_MIXING_RATIO * air.pressure_hpa, air.pressure_hpa / 4)
 
-    def _guessed_shares(self) -> tuple[FloatArray, FloatArray]:
+    def _unmeasured_shares(self) -> tuple[FloatArray, FloatArray]:
         """Of the wet delay: above the last humidity reading, and in gaps of over 4 km."""
         pressure_hpa, temperature_k, vapour_hpa = self.air
         per_log = vapour_hpa / temperature_k
@@ -213,12 +218,12 @@ def _bad_temperatures(air: Air) -> BoolArray:
     jump_k, depth_m = np.diff(temperature_k), np.diff(rise_m)
     bad = (pressure_hpa < 500) & (MOLAR_MASS_RATIO * vapour_hpa > 0.01 * pressure_hpa)
     bad &= pressure_hpa >= HUMIDITY_TOP_HPA
-    strange = np.abs(temperature_k - standard_temperature_k(rise_m)) > STRATOSPHERE_RANGE_K
+    strange = np.abs(temperature_k - standard_temperature_k(rise_m)) > MAX_STRATOSPHERE_ANOMALY_K
     bad |= strange & (rise_m > 15_000)
-    steep = np.abs(jump_k) > np.maximum(DRY_ADIABATIC_K_M * depth_m, SMALLEST_JUMP_K)
+    steep = np.abs(jump_k) > np.maximum(DRY_ADIABATIC_K_M * depth_m, MIN_JUMP_K)
     bad[:, 1:-1] |= steep[:, :-1] & steep[:, 1:] & (jump_k[:, :-1] * jump_k[:, 1:] < 0)
     limit_k = AUTOCONVECTIVE_K_M * depth_m * np.where(rise_m[:, 1:] < 1000, 3, 1)
-    bad[:, 1:] |= (-jump_k > np.maximum(limit_k, SMALLEST_JUMP_K)) & ~bad[:, :-1]
+    bad[:, 1:] |= (-jump_k > np.maximum(limit_k, MIN_JUMP_K)) & ~bad[:, :-1]
     return bad
 
 

@@ -1,7 +1,8 @@
-"""Bent rays through spherical layers (Ghoddousi-Fard 2009, section 4.1.1).
+"""Bent rays through spherical layers, and the mapping functions that follow from them.
 
 Snell's law keeps n·r·cos(elevation) constant along a ray, so its elevation is known at every
-height at once and nothing needs to be stepped.
+height at once and nothing needs to be stepped. The method is that of Ghoddousi-Fard (2009),
+sections 3.1.2, 3.1.3 and 4.1.1, whose equation numbers are cited here.
 """
 
 from dataclasses import dataclass
@@ -23,8 +24,10 @@ from gnssmet.raytracing.zenith import Columns, Slices, slice_profiles, zenith_co
 
 MIN_ELEVATION_DEG = 2.0
 """Lower rays can be trapped in ducts, and need thinner layers than sondes report."""
-CLOSE_ENOUGH_DEG = 1e-7
-MOST_ITERATIONS = 20
+TOLERANCE_DEG, MAX_ITERATIONS = 1e-7, 20  # of the aim; at 2° that is micrometres of delay
+VMF1_ELEVATION_DEG = 3.3  # Böhm, Werl and Schuh 2006
+IMF_ELEVATION_DEG = 3.3
+"""The dissertation says 3°, but only a straight line at 3.3° makes the function fit traced rays."""
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,8 @@ class Tracer:
         foot_index = _refractive_index(Air(*(values[:, :1] for values in profiles.air)))
         foot_m = foot_index * (self._earth_m + profiles.altitude_m[:, :1])
         # The cosine of a ray's elevation over that at its foot.
-        self._flattening = foot_m / (index * self._radius_m)
-        self._top_flattening = (foot_m / (self._earth_m + profiles.altitude_m[:, -1:]))[:, 0]
+        self._cos_ratio = foot_m / (index * self._radius_m)
+        self._top_cos_ratio = (foot_m / (self._earth_m + profiles.altitude_m[:, -1:]))[:, 0]
 
     def from_apparent(self, elevation_deg: Floats) -> Rays:
         """The rays that arrive at an elevation."""
@@ -81,10 +84,10 @@ class Tracer:
     def from_vacuum(self, elevation_deg: Floats) -> Rays:
         """The rays from a satellite at a geometric elevation."""
         apparent_deg = np.broadcast_to(elevation_deg, len(self._radius_m))
-        for _ in range(MOST_ITERATIONS):
+        for _ in range(MAX_ITERATIONS):
             miss_deg = elevation_deg - self._vacuum_deg(apparent_deg, *self._slope(apparent_deg))
             apparent_deg = apparent_deg + miss_deg
-            if not (np.abs(miss_deg) > CLOSE_ENOUGH_DEG).any():
+            if not (np.abs(miss_deg) > TOLERANCE_DEG).any():
                 break
         return self.from_apparent(apparent_deg)
 
@@ -114,7 +117,7 @@ class Tracer:
 
     def _slope(self, apparent_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Cosine and sine of the elevation in each slice."""
-        cos = np.cos(np.radians(apparent_deg))[:, None] * self._flattening
+        cos = np.cos(np.radians(apparent_deg))[:, None] * self._cos_ratio
         return cos, np.sqrt(1 - cos**2)
 
     def _angle_rad(self, cos: FloatArray, sin: FloatArray) -> FloatArray:
@@ -122,18 +125,13 @@ class Tracer:
         return cos / sin * self._thickness_m / self._radius_m
 
     def _vacuum_deg(self, apparent_deg: FloatArray, cos: FloatArray, sin: FloatArray) -> FloatArray:
-        at_top = np.arccos(np.cos(np.radians(apparent_deg)) * self._top_flattening)
+        at_top = np.arccos(np.cos(np.radians(apparent_deg)) * self._top_cos_ratio)
         return np.asarray(np.degrees(at_top - self._angle_rad(cos, sin).sum(axis=1)))
-
-
-def _refractive_index(air: Air) -> FloatArray:
-    hydrostatic, wet = air.refractivity()
-    return 1 + 1e-6 * (hydrostatic + wet)
 
 
 @dataclass(frozen=True)
 class TraceRequest:
-    """What is wanted besides the zenith."""
+    """What to trace besides the zenith delays."""
 
     vmf1: bool = False
     elevation_deg: float | None = None
@@ -155,7 +153,7 @@ def trace_profiles(profiles: Profiles, time: Times, request: TraceRequest) -> Co
         return columns
     tracer = Tracer(slices)
     if request.vmf1:
-        columns |= vmf1_coefficients(tracer, columns, profiles.lat_deg[:, 0], time)
+        columns |= _vmf1_coefficients(tracer, columns, profiles.lat_deg[:, 0], time)
     if request.elevation_deg is not None:
         ray = request.ray(tracer)
         columns |= {
@@ -166,30 +164,25 @@ def trace_profiles(profiles: Profiles, time: Times, request: TraceRequest) -> Co
             "geometric_m": ray.geometric_m,
             "hydrostatic_factor": ray.hydrostatic_m / columns["zhd_m"],
             "wet_factor": ray.wet_m / columns["zwd_m"],
-            **imf_factors(profiles, tracer, ray.vacuum_elevation_deg),
+            **_imf_factors(profiles, tracer, ray.vacuum_elevation_deg),
         }
     return columns
 
 
-VMF1_ELEVATION_DEG = 3.3
-IMF_ELEVATION_DEG = 3.3
-"""The dissertation says 3°, but only a straight line at 3.3° makes the function fit traced rays."""
-
-
-def first_coefficient(factor: Floats, elevation_deg: Floats, b: Floats, c: Floats) -> FloatArray:
+def _first_coefficient(factor: Floats, elevation_deg: Floats, b: Floats, c: Floats) -> FloatArray:
     """The `a` with which the continued fraction takes a value; it is linear in `a`."""
     sin = np.sin(np.radians(elevation_deg))
     return np.asarray((factor * sin - 1) / (1 / (1 + b / (1 + c)) - factor / (sin + b / (sin + c))))
 
 
-def vmf1_coefficients(tracer: Tracer, zenith: Columns, lat_deg: Floats, time: Times) -> Columns:
+def _vmf1_coefficients(tracer: Tracer, zenith: Columns, lat_deg: Floats, time: Times) -> Columns:
     """VMF1's `a` from one low ray. They hold at the column's foot, without height correction."""
     ray = tracer.from_apparent(VMF1_ELEVATION_DEG)
     hydrostatic = ray.hydrostatic_m / zenith["zhd_m"], ray.vacuum_elevation_deg
     c = vmf1_c_hydrostatic(lat_deg, time)
     return {
-        "a_hydrostatic": first_coefficient(*hydrostatic, VMF1_B_HYDROSTATIC, c),
-        "a_wet": first_coefficient(
+        "a_hydrostatic": _first_coefficient(*hydrostatic, VMF1_B_HYDROSTATIC, c),
+        "a_wet": _first_coefficient(
             ray.wet_m / zenith["zwd_m"], ray.vacuum_elevation_deg, *VMF1_WET
         ),
     }
@@ -224,7 +217,7 @@ def imf_wet(low_factor: Floats, altitude_m: Floats, elevation_deg: Floats) -> Fl
     )
 
 
-def imf_factors(profiles: Profiles, tracer: Tracer, elevation_deg: Floats) -> Columns:
+def _imf_factors(profiles: Profiles, tracer: Tracer, elevation_deg: Floats) -> Columns:
     """Both isobaric mapping functions of some profiles, at a vacuum elevation."""
     lat_deg, altitude_m = profiles.lat_deg[:, 0], profiles.altitude_m[:, 0]
     z200_m, low = profiles.geopotential_of_m(200.0), tracer.unbent_wet_factor(IMF_ELEVATION_DEG)
@@ -233,3 +226,8 @@ def imf_factors(profiles: Profiles, tracer: Tracer, elevation_deg: Floats) -> Co
         "imf_hydrostatic_factor": imf_hydrostatic(z200_m, lat_deg, altitude_m, elevation_deg),
         "imf_wet_factor": imf_wet(low, altitude_m, elevation_deg),
     }
+
+
+def _refractive_index(air: Air) -> FloatArray:
+    hydrostatic, wet = air.refractivity()
+    return 1 + 1e-6 * (hydrostatic + wet)

@@ -1,4 +1,4 @@
-"""What weather models say at a network's stations, at the models' own epochs."""
+"""A weather model at a network's stations, at its own epochs, from pressure or single levels."""
 
 from collections.abc import Iterator, Sequence
 
@@ -22,6 +22,9 @@ SITE_QUANTITIES = (
     *("pressure_hpa", "temperature_k", "vapour_hpa", "tm_k", "zhd_m", "zwd_m"),
     *("a_hydrostatic", "a_wet", "hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m"),
 )
+
+MAX_PRESSURE_ANOMALY_HPA = 80.0
+"""A judgement: surface pressure farther than this from the standard belongs to other terrain."""
 Found = Iterator[tuple[int, BoolArray, Columns]]
 """An epoch's number, the sites that lie in the grid, and their values."""
 
@@ -61,6 +64,15 @@ def model_at_sites(
     return epochs, values
 
 
+def terrain_m(files: Sequence[ModelFile], grid: Grid) -> FloatArray | None:
+    """A grid's orography above sea level, from whichever file has it."""
+    for file in files:
+        if "terrain_m" in file.fields and file.grid.matches(grid):
+            lat_deg = grid.place(*np.indices(grid.shape))[0]
+            return geometric_altitude_m(file.load("terrain_m", 0)[0].astype(float), lat_deg)
+    return None
+
+
 def _on_levels(file: ModelFile, epochs: TimeArray, places: FloatArray) -> Found:
     row, column = file.grid.locate(places[0], places[1])
     inside = np.isfinite(row)
@@ -79,28 +91,15 @@ def _at_surface(
     if not (inside := np.isfinite(row)).any():
         return
     ground_m = terrain_m(files, alike[0].grid)
-    warn_of_lacking_fields(alike, ground_m is not None)
+    _warn_of_lacking_fields(alike, ground_m is not None)
     for epoch, time in enumerate(epochs):
         holders = [(file, int(own)) for file in alike for own in np.flatnonzero(file.time == time)]
         if holders:
-            found = surface_air(holders, ground_m, row[inside], column[inside], places[2, inside])
+            found = _surface_air(holders, ground_m, row[inside], column[inside], places[2, inside])
             yield epoch, inside, found
 
 
-PRESSURE_RANGE_HPA = 80.0
-"""A surface pressure farther than this from the usual one does not belong to that terrain."""
-
-
-def terrain_m(files: Sequence[ModelFile], grid: Grid) -> FloatArray | None:
-    """A grid's own ground above sea level, from whichever file has it."""
-    for file in files:
-        if "terrain_m" in file.fields and file.grid.matches(grid):
-            lat_deg = grid.place(*np.indices(grid.shape))[0]
-            return geometric_altitude_m(file.load("terrain_m", 0)[0].astype(float), lat_deg)
-    return None
-
-
-def surface_air(
+def _surface_air(
     holders: Sequence[tuple[ModelFile, int]],
     ground_m: FloatArray | None,
     row: FloatArray,
@@ -129,7 +128,7 @@ def surface_air(
     return {**air._asdict(), "tm_k": weighted_mean_temperature(air.temperature_k)}
 
 
-def warn_of_lacking_fields(files: Sequence[ModelFile], has_terrain: bool) -> None:
+def _warn_of_lacking_fields(files: Sequence[ModelFile], has_terrain: bool) -> None:
     """Say what the single-level files of one grid cannot give."""
     fields = frozenset().union(*(file.fields for file in files))
     if not has_terrain:
@@ -146,7 +145,7 @@ def _at_height(node: Columns, ground_m: FloatArray | None, altitude_m: FloatArra
     unknown = np.full(len(altitude_m), np.nan)
     surface_hpa = unknown if ground_m is None else node.get("surface_hpa", unknown)
     ground_m = altitude_m if ground_m is None else ground_m
-    fits = np.abs(surface_hpa - berg_pressure_hpa(1013.25, ground_m)) < PRESSURE_RANGE_HPA
+    fits = np.abs(surface_hpa - berg_pressure_hpa(1013.25, ground_m)) < MAX_PRESSURE_ANOMALY_HPA
     temperature_k = node.get("surface_k", unknown)
     vapour_hpa = saturation_vapour_pressure_hpa(node.get("dewpoint_k", unknown))
     # The reduction of pressure can do with a guess at temperature, and without humidity.

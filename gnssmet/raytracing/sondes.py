@@ -1,4 +1,4 @@
-"""Soundings to a table of what was traced."""
+"""Tracing soundings into a table: each alone, or toward neighbours launched at the same time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,11 @@ from gnssmet.raytracing.zenith import slice_profiles, sonde_sigmas
 
 FIRST_COLUMNS = ("station", "time", "lat_deg", "lon_deg", "height_m")
 UNMEASURED_SIGMA = 0.5
-"""Relative error of the vapour that is added above the last humidity reading."""
+"""Relative error of the vapour that is added above the last humidity reading; a judgement."""
+# Judgements: nearer sondes drift through the same air, and no ray reaches farther ones.
+MIN_PAIR_KM, MAX_PAIR_KM = 10.0, 1000.0
+SAME_TIME = "3h"
+"""Launches that round to one multiple of this are a pair; files give 11:00 for the 12:00 ascent."""
 
 
 def place_soundings(soundings: Soundings, places: Sequence[pd.DataFrame]) -> Soundings:
@@ -56,36 +60,13 @@ def trace_checked(
     return table[[*FIRST_COLUMNS, *table.columns.drop(list(FIRST_COLUMNS))]]
 
 
-def count_rejections(launches: pd.DataFrame, checked: CheckedSoundings) -> dict[str, int]:
-    """How many soundings failed each test, the commonest first. Announces them too."""
-    failed = checked.rejection != ""
-    counts = {
-        str(r): int(n) for r, n in pd.Series(checked.rejection[failed]).value_counts().items()
-    }
-    if counts:
-        stations = listed(launches["station"][failed].unique())
-        warn(
-            "sondes",
-            f"{failed.sum():,} of {len(failed):,} soundings ({stations}) fail quality control: "
-            f"{format_rejections(counts)}.",
-        )
-    return counts
-
-
-def format_rejections(counts: dict[str, int]) -> str:
-    """The counts, for a message."""
-    return "; ".join(f"{reason} ({count:,})" for reason, count in counts.items())
-
-
-NEAREST_KM, FARTHEST_KM = 10.0, 1000.0
-SAME_TIME = "3h"
-"""Launches that round to one multiple of this are a pair; files give 11:00 for the 12:00 ascent."""
-
-
 def trace_pairs(
     launches: pd.DataFrame, checked: CheckedSoundings, request: TraceRequest
 ) -> pd.DataFrame:
-    """What the slant delays gain over those of one sonde, in both directions of every pair."""
+    """What the slant delays gain over those of one sonde, in both directions of every pair.
+
+    The method is that of Ghoddousi-Fard (2009), section 5.1.
+    """
     profiles = {
         row: batch.profiles.take(np.array([index]))
         for batch in checked.batches
@@ -111,6 +92,27 @@ def trace_pairs(
     )
 
 
+def count_rejections(launches: pd.DataFrame, checked: CheckedSoundings) -> dict[str, int]:
+    """How many soundings failed each test, the commonest first. Announces them too."""
+    failed = checked.rejection != ""
+    counts = {
+        str(r): int(n) for r, n in pd.Series(checked.rejection[failed]).value_counts().items()
+    }
+    if counts:
+        stations = listed(launches["station"][failed].unique())
+        warn(
+            "sondes",
+            f"{failed.sum():,} of {len(failed):,} soundings ({stations}) fail quality control: "
+            f"{format_rejections(counts)}.",
+        )
+    return counts
+
+
+def format_rejections(counts: dict[str, int]) -> str:
+    """The counts, for a message."""
+    return "; ".join(f"{reason} ({count:,})" for reason, count in counts.items())
+
+
 def _pairs(launches: pd.DataFrame) -> pd.DataFrame:
     placed = launches[["station", "time", "lat_deg", "lon_deg"]].dropna().reset_index(names="row")
     placed["slot"] = placed["time"].dt.round(SAME_TIME)
@@ -119,10 +121,10 @@ def _pairs(launches: pd.DataFrame) -> pd.DataFrame:
     step_m = geodetic_to_ecef(there[0], there[1], 0.0) - geodetic_to_ecef(here[0], here[1], 0.0)
     pairs["distance_km"] = distance_km(*here, *there)
     pairs["azimuth_deg"] = look_angles(np.einsum("nij,nj->ni", local_axes(*here), step_m))[0]
-    pairs = pairs[pairs["distance_km"].between(NEAREST_KM, FARTHEST_KM)]
+    pairs = pairs[pairs["distance_km"].between(MIN_PAIR_KM, MAX_PAIR_KM)]
     if pairs.empty:
         raise InputError(
-            f"No two soundings are from the same time and within {FARTHEST_KM:,.0f} km",
+            f"No two soundings are from the same time and within {MAX_PAIR_KM:,.0f} km",
             "Give the soundings of several stations, with their positions.",
         )
     pairs = pairs.rename(columns={"station_toward": "toward"})

@@ -14,26 +14,26 @@ from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray
 from gnssmet.geodesy.constants import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.heights import gravity_m_s2
-from gnssmet.raytracing.profiles import Air, Profiles, between, warming
+from gnssmet.raytracing.profiles import Air, Profiles, air_in_layer, relative_warming
 
 # Gauss-Legendre with three nodes a layer.
-SHARES = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]))[:, None, None]
-WEIGHTS = (np.array([5, 8, 5]) / 18)[:, None, None]
+GAUSS_NODES = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]))[:, None, None]
+GAUSS_WEIGHTS = (np.array([5, 8, 5]) / 18)[:, None, None]
 
-# The least accuracy of a sonde (Ghoddousi-Fard 2009, table 4.1).
+# The worst errors of a sonde's sensors (Ghoddousi-Fard 2009, table 4.1).
 PRESSURE_SIGMA_HPA, TEMPERATURE_SIGMA_K, HUMIDITY_SIGMA = 2.0, 0.5, 0.05
 HUMIDITY_TOP_HPA = 100.0
 """Higher up, a sonde's humidity is noise, and is not used."""
 LATENT_HEAT_K = 5420.0
 """Heat of vaporisation over the gas constant of vapour (Clausius-Clapeyron)."""
-LAPSE_RATE_DEPTH_M = 7000.0
+LAPSE_RATE_DEPTH_M = 7000.0  # a judgement: below the tropopause at nearly all latitudes
 
 Columns = dict[str, FloatArray]
 
 
 @dataclass(frozen=True)
 class Slices:
-    """Columns cut up for integration, on (node, profile, layer)."""
+    """Profiles at the Gauss nodes of their layers, on (node, profile, layer)."""
 
     profiles: Profiles
     altitude_m: FloatArray
@@ -59,13 +59,18 @@ def slice_profiles(profiles: Profiles) -> Slices:
     below = Air(*(values[:, :-1] for values in profiles.air))
     above = Air(*(values[:, 1:] for values in profiles.air))
     depth_m = np.diff(profiles.altitude_m)
-    altitude_m, thickness_m = profiles.altitude_m[:, :-1] + SHARES * depth_m, WEIGHTS * depth_m
-    air = between(below, above, SHARES, depth_m / profiles.vapour_height_m)
+    altitude_m, thickness_m = (
+        profiles.altitude_m[:, :-1] + GAUSS_NODES * depth_m,
+        GAUSS_WEIGHTS * depth_m,
+    )
+    air = air_in_layer(below, above, GAUSS_NODES, depth_m / profiles.vapour_height_m)
     # A slice's mass comes from the fall of pressure across it, not from its temperature. Thus a
     # model's rounded heights and thinly sampled temperatures cannot add air or lose it.
     fall = np.log(below.pressure_hpa / above.pressure_hpa)
     weight_hpa = (
-        air.pressure_hpa * (WEIGHTS * fall) * (1 + (1 - 2 * SHARES) * warming(below, above))
+        air.pressure_hpa
+        * (GAUSS_WEIGHTS * fall)
+        * (1 + (1 - 2 * GAUSS_NODES) * relative_warming(below, above))
     )
     mass = weight_hpa / gravity_m_s2(profiles.lat_deg, altitude_m)
     hydrostatic_m = 1e-6 * K1_K_HPA * DRY_GAS_CONSTANT_J_KG_K * mass
@@ -103,7 +108,7 @@ def _lapse_rate_k_km(slices: Slices) -> FloatArray:
 
 
 def sonde_sigmas(profiles: Profiles, zenith: Columns) -> Columns:
-    """What the errors of a sonde's sensors do (Ghoddousi-Fard 2009, equations 4.12 to 4.21).
+    """Propagate the errors of a sonde's sensors (Ghoddousi-Fard 2009, equations 4.12 to 4.21).
 
     Each sensor is taken to be off by the same amount all the way up. Errors that were independent
     from level to level would vanish in the sum, which those of real sondes do not.

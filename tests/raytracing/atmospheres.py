@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.integrate import cumulative_simpson, simpson
 
 from gnssmet.geodesy.heights import geopotential_height_m, gravity_m_s2
-from gnssmet.raytracing.profiles import Air, complete
+from gnssmet.raytracing.profiles import Air, extend_to_80_km
 
 ERA5_HPA = np.array(
     [*range(1000, 749, -25), *range(700, 249, -50), *range(225, 99, -25), 70, 50, 30, 20, 10, 5, 1]
@@ -71,7 +71,7 @@ class Atmosphere:
 
     def profiles(self, altitude_m):
         z = np.array([altitude_m], float)
-        return complete(
+        return extend_to_80_km(
             np.array([self.lat_deg]), geopotential_height_m(z, self.lat_deg), self.air(z)
         )
 
