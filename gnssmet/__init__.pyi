@@ -1,3 +1,6 @@
+from . import atmosphere as atmosphere
+from . import geodesy as geodesy
+from . import maps as maps
 from .api.assess import assess as assess
 from .api.calibrate import calibrate as calibrate
 from .api.check import check as check

@@ -1,4 +1,4 @@
-"""`gnssmet assess`: every delay model against traced soundings."""
+"""Scoring every delay model against ray-traced soundings."""
 
 import json
 from collections import Counter
@@ -8,15 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gnssmet.assessment import error_statistics as extremes
-from gnssmet.assessment import model_errors
-from gnssmet.assessment.error_statistics import height_errors, height_factors
-from gnssmet.assessment.summary import _fits, _mean_temperature, _scores
+from gnssmet.assessment.summary import assess_models
 from gnssmet.atmosphere.delay_models import DELAY_MODELS, DelayModel
 from gnssmet.config.network import Network, Overrides, PathLike, configure, wanted_span
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
 from gnssmet.formats.csv_writer import csv_blocks
+from gnssmet.formats.format import Kind
 from gnssmet.inputs.files import Inputs
 from gnssmet.inputs.products import gps_day
 from gnssmet.inputs.sondes import load_soundings, placed_soundings, screen_soundings
@@ -37,37 +35,27 @@ def assess(
 ) -> pd.DataFrame:
     """Score every delay model, and any calibrated grid among the paths, against soundings.
 
-    Returns bias, scatter and RMS of model less traced delay, ranked for each of ZHD, ZWD and ZTD.
+    Returns bias, scatter and RMS of model minus traced delay, ranked for each of ZHD, ZWD and ZTD.
     The other tables and the plots go into the folder `out`, by default `outputs/<name>`, and
-    `attrs["files"]` names them. `attrs["tm"]` is the soundings' own line for the setting
+    `attrs["files"]` names them. `attrs["tm"]` is the soundings' own regression for the setting
     `weather.tm`, or None. `attrs["notes"]` says which satellites gave the height errors, and what
     there were too few soundings for. See docs/assessment.md.
     """
     network = configure(paths, None, settings)
-    with surveyed(network, ("soundings",), "sounding") as inputs:
-        soundings, rejected = _traced(inputs, network)
-        models = DELAY_MODELS | _grids(inputs, soundings)
+    with surveyed(network, (Kind.SOUNDINGS,), "sounding") as inputs:
+        soundings, rejected = _traced_soundings(inputs, network)
+        models = DELAY_MODELS | _calibrated_models(inputs, soundings)
         satellites_m, constellation = gps_day(inputs)
-    predicted_mm = model_errors.predict_mm(soundings, models)
-    errors_mm = model_errors.errors_mm(predicted_mm, soundings)
-    yearly_mm = extremes.yearly_extremes(soundings["time"], errors_mm["ztd"])
-    factors = height_factors(soundings, satellites_m)
-    fits, lacking = _fits(soundings, predicted_mm, errors_mm, yearly_mm)
-    tm, tm_scores, tm_note = _mean_temperature(soundings)
-    tables = _scores(soundings, errors_mm, models) | fits
-    tables |= {
-        "height_factors": factors,
-        "height_errors": height_errors(soundings["station"], errors_mm["ztd"], factors),
-        "mean_temperature": tm_scores,
-    }
+    assessment = assess_models(soundings, models, satellites_m)
+    tables = assessment.tables
 
     files = {f"{name}.csv": b"".join(csv_blocks(table)) for name, table in tables.items()}
     if pictures:
         from gnssmet.display.assessment import assessment_pictures
 
-        files |= assessment_pictures(soundings, predicted_mm, errors_mm, yearly_mm, tables)
-    notes = [f"The height errors are for {constellation}.", *lacking, tm_note]
-    about = {"tm": tm, "notes": notes, "rejected": rejected}
+        files |= assessment_pictures(assessment)
+    notes = [f"The height errors are for {constellation}.", *assessment.notes]
+    about = {"tm": assessment.tm, "notes": notes, "rejected": rejected}
     folder = Path(out) if out is not None else network.default_folder
     record = {"format_version": FORMAT_VERSION, **about}
     with new_results(folder, "assessment") as staging:
@@ -78,8 +66,8 @@ def assess(
     return tables["scores"]
 
 
-def _traced(inputs: Inputs, network: Network) -> tuple[pd.DataFrame, dict[str, int]]:
-    """The soundings that have a place and pass quality control, and why others fail."""
+def _traced_soundings(inputs: Inputs, network: Network) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The soundings that have a position and pass quality control, and why others fail."""
     soundings = load_soundings(inputs, wanted_span(network), network.settings.reading)
     wanted = ~soundings.launches["station"].isin(network.settings.stations.exclude)
     if not wanted.any():
@@ -90,9 +78,9 @@ def _traced(inputs: Inputs, network: Network) -> tuple[pd.DataFrame, dict[str, i
     return trace_checked(soundings.launches, checked, TraceRequest()), rejected
 
 
-def _grids(inputs: Inputs, soundings: pd.DataFrame) -> dict[str, DelayModel]:
+def _calibrated_models(inputs: Inputs, soundings: pd.DataFrame) -> dict[str, DelayModel]:
     """Each under its file's name, or its whole path where that name is taken."""
-    files, models = inputs.of_kind("calibrated grid"), {}
+    files, models = inputs.of_kind(Kind.CALIBRATED_GRID), {}
     uses = Counter([*DELAY_MODELS, *(file.source.name for file in files)])
     for file in files:
         name = file.source.name if uses[file.source.name] == 1 else str(file.source.path)

@@ -20,12 +20,16 @@ from gnssmet.config.network import Overrides, PathLike, configure
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.notices import announce, collect, leave_out, warn
+from gnssmet.formats.format import Kind
 from gnssmet.formats.source import Source
 from gnssmet.formats.weather import calibrated_grid
 from gnssmet.formats.weather.isd import IsdYear
 from gnssmet.inputs.files import Inputs
 from gnssmet.inputs.survey import survey
 from gnssmet.storage.commit import replacing
+
+MIN_SHARE_OF_YEAR = 0.75
+"""Below it, a warning. A judgement: a whole season is then unobserved."""
 
 
 def calibrate(
@@ -47,20 +51,20 @@ def calibrate(
     target = target if target.suffix and not target.is_dir() else target / "calibrated.nc"
     if target.exists() and not calibrated_grid.FORMAT.recognises(Source(target)):
         raise InputError(
-            "it is no calibrated grid, and will not be replaced",
+            "it is not a calibrated grid, and will not be replaced",
             "Choose another with --out.",
             target,
         )
     with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
-        sums = _sums(inputs, network.settings.stations.exclude)
+        sums = _seasonal_sums(inputs, network.settings.stations.exclude)
     if not sums:
         lost = [notice.message for notice in notices if notice.left_out][:2]
         remedy = "Give ISD-Lite files with isd-history.csv, or weather tables with positions."
         raise InputError("No weather station can be used", " ".join([remedy, *lost]))
     for notice in notices:
         announce(notice)
-    stations = StationStatistics.of(sorted(sums), [sums[place] for place in sorted(sums)])
-    if (share := np.median(stations.count.any(axis=0).mean(axis=1))) < 0.75:
+    stations = StationStatistics.of(sorted(sums), [sums[station] for station in sorted(sums)])
+    if (share := np.median(stations.count.any(axis=0).mean(axis=1))) < MIN_SHARE_OF_YEAR:
         warn(
             "calibration",
             f"The records cover only {share:.0%} of the year, so the grid stays close to UNB3m "
@@ -82,21 +86,21 @@ def calibrate(
     return scores
 
 
-def _sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[WeatherStation, FloatArray]:
+def _seasonal_sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[WeatherStation, FloatArray]:
     """One file is in memory at a time."""
     sums: dict[WeatherStation, FloatArray] = {}
-    for place, time, values in _records(inputs):
-        if place.name in exclude:
+    for station, time, values in _station_records(inputs):
+        if station.name in exclude:
             continue
-        own = seasonal_sums(time, screen_pressure(place, time, values))
+        own = seasonal_sums(time, screen_pressure(station, time, values))
         if own.any():
-            sums[place] = sums.get(place, 0) + own
+            sums[station] = sums.get(station, 0) + own
     return sums
 
 
-def _records(inputs: Inputs) -> Iterator[StationRecord]:
-    known = {name: place for file in inputs.load("ISD stations") for name, place in file.items()}
-    for file in inputs.of_kind("ISD weather"):
+def _station_records(inputs: Inputs) -> Iterator[StationRecord]:
+    known = {name: at for file in inputs.load(Kind.ISD_STATIONS) for name, at in file.items()}
+    for file in inputs.of_kind(Kind.ISD_WEATHER):
         year: IsdYear = file.load()
         if year.station in known:
             lat_deg, lon_deg, altitude_m = known[year.station]
@@ -105,9 +109,9 @@ def _records(inputs: Inputs) -> Iterator[StationRecord]:
             )
         else:
             leave_out(
-                "stations", year.station, "no isd-history.csv among the inputs gives its place"
+                "stations", year.station, "no isd-history.csv among the inputs gives its position"
             )
-    for file in inputs.of_kind("surface weather"):
+    for file in inputs.of_kind(Kind.SURFACE_WEATHER):
         for record in file.load():
             if np.isfinite([record.lat_deg, record.lon_deg, record.height_m]).all():
                 yield sensor_record(record)

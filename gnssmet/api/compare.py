@@ -1,4 +1,4 @@
-"""`gnssmet validate --against`: a run's stations against independent values."""
+"""A run's stations against independent references: `gnssmet validate --against`."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -15,6 +15,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import listed, warn
 from gnssmet.formats.csv_writer import csv_blocks
+from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.geodesy.time import Span, format_time
@@ -26,8 +27,7 @@ from gnssmet.raytracing.quality import check_soundings
 from gnssmet.raytracing.sondes import count_rejections
 from gnssmet.storage.commit import RECORD, new_results
 
-DISTANCE_KM = 30.0
-KINDS = ("soundings", "radiometer", "solution", "weather model")
+KINDS = (Kind.SOUNDINGS, Kind.RADIOMETER, Kind.SOLUTION, Kind.WEATHER_MODEL)
 POSITION = ["lat_deg", "lon_deg", "height_m"]
 PAIR_COLUMNS = [
     *("reference", "name", "station", "time", "distance_km", "rise_m"),
@@ -39,7 +39,7 @@ def compare(
     run: PathLike,
     paths: PathLike | Iterable[PathLike],
     *,
-    distance_km: float = DISTANCE_KM,
+    distance_km: float = 30.0,
     out: PathLike | None = None,
     pictures: bool = True,
     settings: Overrides | None = None,
@@ -47,8 +47,8 @@ def compare(
     """Score a run against sondes, radiometers, a weather model, another solution or another run.
 
     Each reference value is paired with the nearest station within `distance_km` that has data at
-    its time, and is brought to that antenna's height. Returns bias, scatter and RMS of the run less
-    the reference, in IPW and ZTD. The pairs and a plot go into the folder `out`, by default
+    its time, and is reduced to that antenna's height. Returns bias, scatter and RMS of the run
+    minus the reference, in IPW and ZTD. The pairs and a plot go into the folder `out`, by default
     `validation` in the run; `attrs["files"]` names them. See docs/validation.md.
     """
     if not 0 < distance_km <= 1000:
@@ -64,7 +64,7 @@ def compare(
         network = configure(files, None, settings)
         with surveyed(network, KINDS, "sonde, radiometer, weather model or solution") as inputs:
             found += _pair_files(inputs, ours, network.settings.reading, distance_km)
-    pairs = _joined(found, ours, distance_km)
+    pairs = _join_pairs(found, ours, distance_km)
     table = score_pairs(pairs)
     folder = Path(out) if out is not None else ours.folder / "validation"
     table.attrs["files"] = [str(path) for path in _write(pairs, ours, folder, pictures)]
@@ -72,48 +72,49 @@ def compare(
 
 
 def _pair_files(
-    inputs: Inputs, run: Run, reading: ReadingSettings, reach_km: float
+    inputs: Inputs, run: Run, reading: ReadingSettings, distance_km: float
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     first, last = run.zenith["time"].to_numpy()[[0, -1]]
     # A sonde is released up to some hours before its nominal time.
     span = first - MAX_SERIES_STEP, last + MAX_SERIES_STEP
-    timely, zenith = inputs.between(*span, {}), run.zenith
-    if not timely.of_kind(*KINDS):
+    current, zenith = inputs.between(*span, {}), run.zenith
+    if not current.of_kind(*KINDS):
         times = [time for file in inputs.of_kind(*KINDS) for time in file.span or ()]
         raise InputError(
             f"No reference is from the run's time, {format_time(first)} to {format_time(last)}",
             f"Theirs are from {format_time(min(times))} to {format_time(max(times))}.",
         )
-    if timely.of_kind("soundings"):
-        yield "sondes", _pair_sondes(timely, span, reading, zenith, reach_km)
-    if timely.of_kind("radiometer"):
-        readings = _radiometers(timely, run, reading)
-        yield "radiometer", references.pair_delays(readings, zenith, reach_km)
-    if timely.of_kind("weather model"):
-        yield "weather model", references.pair_model(timely.load("weather model"), zenith)
-    if timely.of_kind("solution"):
-        theirs = _solution(inputs, run, span, reading)
-        yield "solution", references.pair_solution(theirs, zenith, reach_km)
+    if current.of_kind(Kind.SOUNDINGS):
+        yield "sondes", _pair_sondes(current, span, reading, zenith, distance_km)
+    if current.of_kind(Kind.RADIOMETER):
+        readings = _radiometer_delays(current, run, reading)
+        yield "radiometer", references.pair_delays(readings, zenith, distance_km)
+    if current.of_kind(Kind.WEATHER_MODEL):
+        yield Kind.WEATHER_MODEL, references.pair_model(current.load(Kind.WEATHER_MODEL), zenith)
+    if current.of_kind(Kind.SOLUTION):
+        theirs = _solution_delays(inputs, run, span, reading)
+        yield "solution", references.pair_solution(theirs, zenith, distance_km)
 
 
 def _pair_sondes(
-    inputs: Inputs, span: Span, reading: ReadingSettings, zenith: pd.DataFrame, reach_km: float
+    inputs: Inputs, span: Span, reading: ReadingSettings, zenith: pd.DataFrame, distance_km: float
 ) -> pd.DataFrame:
     soundings = placed_soundings(load_soundings(inputs, span, reading))
     launches = soundings.launches
     checked = check_soundings(soundings)
     count_rejections(launches, checked)
-    pairs = references.pair_sondes(launches, checked, zenith, reach_km)
+    pairs = references.pair_sondes(launches, checked, zenith, distance_km)
     usable = launches["station"][checked.rejection == ""]
-    if lonely := sorted(set(usable) - set(pairs["name"])):
-        warn("sondes", f"No station with data is {_near(reach_km)} of the sondes {listed(lonely)}.")
+    if unpaired := sorted(set(usable) - set(pairs["name"])):
+        near = _pairing_limits(distance_km)
+        warn("sondes", f"No station with data is {near} of the sondes {listed(unpaired)}.")
     return pairs
 
 
-def _radiometers(inputs: Inputs, run: Run, reading: ReadingSettings) -> pd.DataFrame:
+def _radiometer_delays(inputs: Inputs, run: Run, reading: ReadingSettings) -> pd.DataFrame:
     """One that gives no position stands at the GNSS station whose name it has."""
     known, parts = _positions(run) | reading.positions, []
-    for name, rows in pd.concat(inputs.load("radiometer")).groupby("station"):
+    for name, rows in pd.concat(inputs.load(Kind.RADIOMETER)).groupby("station"):
         if rows[POSITION].isna().any(axis=1).all() and name in known:
             rows = rows.assign(**dict(zip(POSITION, known[name], strict=True)))
         if (rows := rows.dropna(subset=POSITION)).empty:
@@ -131,12 +132,14 @@ def _radiometers(inputs: Inputs, run: Run, reading: ReadingSettings) -> pd.DataF
     return _as_references(readings.dropna(subset="zwd_m"))
 
 
-def _solution(inputs: Inputs, run: Run, span: Span, reading: ReadingSettings) -> pd.DataFrame:
+def _solution_delays(
+    inputs: Inputs, run: Run, span: Span, reading: ReadingSettings
+) -> pd.DataFrame:
     """A station that no file places is taken to be the run's of that name."""
-    stations = [station for file in inputs.of_kind("solution") for station in file.stations]
+    stations = [station for file in inputs.of_kind(Kind.SOLUTION) for station in file.stations]
     placed = {inputs.names[station] for station in stations if any(station.xyz_m)}
-    lent = {name: place for name, place in _positions(run).items() if name not in placed}
-    reading = reading.model_copy(update={"positions": lent | reading.positions})
+    from_run = {name: place for name, place in _positions(run).items() if name not in placed}
+    reading = reading.model_copy(update={"positions": from_run | reading.positions})
     solution = merge_solutions(inputs, span, reading)
     delays = solution.zenith.filter(["station", "time", "ztd_m", "zwd_m", "ipw_mm"])
     return _as_references(delays.merge(solution.stations[["station", *POSITION]]))
@@ -153,15 +156,18 @@ def _as_references(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.rename(columns={"station": "name"}).assign(altitude_m=rows["height_m"] - geoid_m)
 
 
-def _near(reach_km: float) -> str:
-    return f"within {reach_km:g} km, and {MAX_HEIGHT_DIFFERENCE_M:g} m in height,"
+def _pairing_limits(distance_km: float) -> str:
+    return f"within {distance_km:g} km, and {MAX_HEIGHT_DIFFERENCE_M:g} m in height,"
 
 
-def _joined(found: list[tuple[str, pd.DataFrame]], run: Run, reach_km: float) -> pd.DataFrame:
+def _join_pairs(
+    found: list[tuple[str, pd.DataFrame]], run: Run, distance_km: float
+) -> pd.DataFrame:
     parts = [pairs.assign(reference=kind) for kind, pairs in found if len(pairs)]
     if not parts:
         first, last = map(format_time, run.zenith["time"].to_numpy()[[0, -1]])
-        cause = f"No reference from {first} to {last} is {_near(reach_km)} of a station with data"
+        near = _pairing_limits(distance_km)
+        cause = f"No reference from {first} to {last} is {near} of a station with data"
         raise InputError(cause, "Check the references' dates, or allow more with --distance-km.")
     if unpaired := [kind for kind, pairs in found if pairs.empty]:
         warn("validation", f"Nothing of the {listed(unpaired)} could be paired with a station.")

@@ -70,7 +70,7 @@ def delay(
 
     # A model of the mean temperature alone goes with Saastamoinen's delays.
     line = MEAN_TEMPERATURES.get(name := str(model).lower())
-    name, chosen = (name, DELAY_MODELS["saastamoinen"]) if line else find_model(model, lat, lon)
+    name, chosen = (name, DELAY_MODELS["saastamoinen"]) if line else _find_model(model, lat, lon)
     if chosen.measured:
         weather = _surface(surface, lat, altitude, day)
     else:
@@ -112,7 +112,9 @@ def delay(
     )
 
 
-def find_model(model: PathLike, lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[str, DelayModel]:
+def _find_model(
+    model: PathLike, lat_deg: FloatArray, lon_deg: FloatArray
+) -> tuple[str, DelayModel]:
     """A model by its name or its file, with a warning where it is not to be trusted."""
     path = Path(model)
     if not (path.suffix or path.is_file()):

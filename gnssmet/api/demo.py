@@ -1,4 +1,4 @@
-"""`gnssmet demo`."""
+"""A simulated network, run from end to end."""
 
 from pathlib import Path
 

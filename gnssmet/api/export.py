@@ -1,8 +1,8 @@
-"""Choosing the part of a run that is exported."""
+"""A run's results in the files that other programs read."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from gnssmet.core.notices import listed, track, warn
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract, met_source_code
 from gnssmet.formats.exports.geotiff import write_geotiff
+from gnssmet.formats.exports.ray_file import write_rays
 from gnssmet.formats.exports.swd import write_swd
 from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.solution_file import read_table
@@ -26,13 +27,74 @@ from gnssmet.formats.solutions.sinex_tro import write_sinex_tro
 from gnssmet.geodesy.time import DAY
 from gnssmet.retrieval.slants import with_total_delays
 from gnssmet.storage.commit import WORK, replacing, written_files
-from gnssmet.tomography.design_matrix import GridChoice, export_rays
+from gnssmet.tomography.design_matrix import GridOptions, design_blocks, plan_grid
 
-ABOUT_STATION = {"first": "min", "last": "max", "altitude_m": "first", "met": "min"}
+STATION_AGGREGATES = {"first": "min", "last": "max", "altitude_m": "first", "met": "min"}
+
+SLANT_FILTERS = ("stations", "min_elevation_deg")
+GRID_OPTIONS = ("voxel_km", "heights_m", "bounds_deg")
+
+
+def export(
+    run: PathLike,
+    format: str,
+    to: PathLike,
+    *,
+    start: str | datetime | None = None,
+    end: str | datetime | None = None,
+    stations: Iterable[str] | None = None,
+    min_elevation_deg: float | None = None,
+    voxel_km: float | None = None,
+    heights_m: Sequence[float] | None = None,
+    bounds_deg: Sequence[float] | None = None,
+) -> pd.DataFrame:
+    """Write a run as `swd`, `sinex-tro`, `cost716`, `rays` or `geotiff`; see docs/exports.md.
+
+    `to` is a file, or a folder for `geotiff`. `start` and `end` are both included.
+    The grid of `rays` has voxels `voxel_km` wide, faces at the ellipsoidal `heights_m`, and
+    `bounds_deg` as south, north, west and east; by default it fits the stations.
+    Returns the files that were written, as `file` and `bytes`. They appear whole or not at all.
+    """
+    if (name := format.strip().lower().replace("_", "-")) not in EXPORTS:
+        raise InputError(f"There is no export format {format!r}", f"Choose {', '.join(EXPORTS)}.")
+    writer, options = EXPORTS[name]
+    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg)
+    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS), given, strict=True):
+        if value is not None and option not in options:
+            raise InputError(f"The option {option} does not apply to {name}", "Leave it out.")
+    if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
+        raise InputError(f"There is no elevation of {min_elevation_deg}°", "Give 0 to 90.")
+    selection = _Selection(open_run(run), *_span(start, end), stations, min_elevation_deg)
+    try:
+        with ExitStack() as renames:
+            job = _Job(
+                selection, GridOptions(voxel_km, heights_m, bounds_deg), Path(to), renames, []
+            )
+            writer(job)
+    except OSError as error:
+        raise unwritable(error, "Free some space or choose another path.", to) from None
+    if selection.run.record["simulated"]:
+        warn("export", "The run is simulated, and the exported files say so.")
+    sizes = [path.stat().st_size for path in job.files]
+    return pd.DataFrame({"file": map(str, job.files), "bytes": sizes})
+
+
+def _span(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
+    """Each end is checked alone, because an export may be of a single epoch."""
+    first = (
+        resolve_settings({}, None, {"time.start": start}).time.start
+        if start is not None
+        else "1900"
+    )
+    last = resolve_settings({}, None, {"time.end": end}).time.end if end is not None else "2200"
+    span = np.datetime64(first, "ns"), np.datetime64(last, "ns")
+    if span[1] < span[0]:
+        raise InputError(f"The end, {last}, is before the start, {first}", "Exchange them.")
+    return span
 
 
 @dataclass(frozen=True)
-class Selection:
+class _Selection:
     """A run, and the filters on it. Both ends of the time are included."""
 
     run: Run
@@ -42,7 +104,7 @@ class Selection:
     min_elevation_deg: float | None = None
 
     def extract(self) -> Extract:
-        """Raises InputError where the filters lie beside the run."""
+        """Raises InputError where the filters lie outside the run."""
         summary = self.run.record["summary"]
         first = max(self.start, np.datetime64(summary["start"])).astype("datetime64[D]")
         last = min(self.end, np.datetime64(summary["end"])).astype("datetime64[D]")
@@ -54,11 +116,11 @@ class Selection:
                 last=zenith["time"],
                 met=zenith["met_source"].map(met_source_code),
             ).groupby("station")
-            spans.append(by_station.agg(ABOUT_STATION))
+            spans.append(by_station.agg(STATION_AGGREGATES))
             steps_s.append(by_station["time"].diff().dt.total_seconds().median())
         if not spans:
-            raise self.nothing("delay")
-        stations = pd.concat(spans).groupby("station").agg(ABOUT_STATION)
+            raise self.empty_error("delay")
+        stations = pd.concat(spans).groupby("station").agg(STATION_AGGREGATES)
         stations = stations[(stations["first"] <= self.end) & (stations["last"] >= self.start)]
         stations[["first", "last"]] = stations[["first", "last"]].clip(self.start, self.end)
         return Extract(
@@ -71,7 +133,7 @@ class Selection:
             zenith_step_s=min(filter(np.isfinite, steps_s), default=0.0),
         )
 
-    def nothing(self, what: str) -> InputError:
+    def empty_error(self, what: str) -> InputError:
         """The error for filters that leave nothing."""
         start, end = (self.run.record["summary"][name] for name in ("start", "end"))
         remedy = f"The run spans {start} to {end}; widen the filters."
@@ -111,72 +173,12 @@ class Selection:
         return table[table["station"].isin(self._names)]
 
 
-SLANT_FILTERS = ("stations", "min_elevation_deg")
-GRID_OPTIONS = ("voxel_km", "heights_m", "bounds_deg")
-
-
-def export(
-    run: PathLike,
-    format: str,
-    to: PathLike,
-    *,
-    start: str | datetime | None = None,
-    end: str | datetime | None = None,
-    stations: Iterable[str] | None = None,
-    min_elevation_deg: float | None = None,
-    voxel_km: float | None = None,
-    heights_m: Sequence[float] | None = None,
-    bounds_deg: Sequence[float] | None = None,
-) -> pd.DataFrame:
-    """Write a run as `swd`, `sinex-tro`, `cost716`, `rays` or `geotiff`; see docs/exports.md.
-
-    `to` is a file, or a folder for `geotiff`. `start` and `end` are both included.
-    The grid of `rays` has voxels `voxel_km` wide, faces at the ellipsoidal `heights_m`, and
-    `bounds_deg` as south, north, west and east; by default it fits the stations.
-    Returns the files that were written, as `file` and `bytes`. They appear whole or not at all.
-    """
-    if (name := format.strip().lower().replace("_", "-")) not in EXPORTS:
-        raise InputError(f"There is no export format {format!r}", f"Choose {', '.join(EXPORTS)}.")
-    writer, options = EXPORTS[name]
-    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg)
-    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS), given, strict=True):
-        if value is not None and option not in options:
-            raise InputError(f"The option {option} does not apply to {name}", "Leave it out.")
-    if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
-        raise InputError(f"There is no elevation of {min_elevation_deg}°", "Give 0 to 90.")
-    selection = Selection(open_run(run), *_span(start, end), stations, min_elevation_deg)
-    try:
-        with ExitStack() as renames:
-            job = _Job(
-                selection, GridChoice(voxel_km, heights_m, bounds_deg), Path(to), renames, []
-            )
-            writer(job)
-    except OSError as error:
-        raise unwritable(error, "Free some space or choose another path.", to) from None
-    if selection.run.record["simulated"]:
-        warn("export", "The run is simulated, and the exported files say so.")
-    sizes = [path.stat().st_size for path in job.files]
-    return pd.DataFrame({"file": map(str, job.files), "bytes": sizes})
-
-
-def _span(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
-    """Each end is checked alone, because an export may be of a single epoch."""
-    first = (
-        resolve_settings({}, None, {"time.start": start}).time.start
-        if start is not None
-        else "1900"
-    )
-    last = resolve_settings({}, None, {"time.end": end}).time.end if end is not None else "2200"
-    span = np.datetime64(first, "ns"), np.datetime64(last, "ns")
-    if span[1] < span[0]:
-        raise InputError(f"The end, {last}, is before the start, {first}", "Exchange them.")
-    return span
-
-
 @dataclass(frozen=True)
 class _Job:
-    selection: Selection
-    grid: GridChoice
+    """One export under way. Its files take their names when `renames` closes."""
+
+    selection: _Selection
+    grid: GridOptions
     to: Path
     renames: ExitStack
     files: list[Path]
@@ -186,7 +188,7 @@ class _Job:
         real = path.resolve()
         if real.exists() and not real.is_file():
             raise InputError("it is a folder or a device", "Name a file to write.", path)
-        if _identity(real) in self._precious or WORK in real.parts:
+        if _identity(real) in self._protected or WORK in real.parts:
             cause = "it belongs to a run, and an export will not replace it"
             raise InputError(cause, "Choose another path.", path)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -194,7 +196,7 @@ class _Job:
         return self.renames.enter_context(replacing(path))
 
     @cached_property
-    def _precious(self) -> set[object]:
+    def _protected(self) -> set[object]:
         """The run's inputs and results, and those of any other run that `to` points into."""
         run, to = self.selection.run, self.to.resolve()
         results = (
@@ -208,18 +210,18 @@ class _Job:
             raise InputError("it holds no slants", remedy, self.selection.run.folder)
         extract = self.selection.extract()
         if next(extract.slant_days(), None) is None:
-            raise self.selection.nothing("slant")
+            raise self.selection.empty_error("slant")
         return extract
 
     def with_zenith(self) -> Extract:
         extract = self.selection.extract()
         if not any(len(extract.zenith_on(date)) for date in extract.dates):
-            raise self.selection.nothing("epoch of the zenith series")
+            raise self.selection.empty_error("epoch of the zenith series")
         return extract
 
 
 def _identity(path: Path) -> object:
-    """A file's number where it has one, since links and letter case give it several names."""
+    """A file's inode where it has one, since links and letter case give it several names."""
     try:
         status = path.stat()
     except OSError:
@@ -240,6 +242,14 @@ def _swd(job: _Job) -> None:
         note.unlink(missing_ok=True)
 
 
+def _rays(job: _Job) -> None:
+    extract, path = job.with_slants(), job.stage(job.to)
+    voxels, stations = plan_grid(extract.stations, job.grid)
+    edges = {"height": voxels.height_m, "lat": voxels.lat_deg, "lon": voxels.lon_deg}
+    blocks = design_blocks(extract.slant_days(), stations, voxels)
+    write_rays(replace(extract, stations=stations), edges, blocks, path)
+
+
 def _geotiff(job: _Job) -> None:
     selection = job.selection
     record = selection.run.record
@@ -251,7 +261,7 @@ def _geotiff(job: _Job) -> None:
         bounds = pd.DataFrame(maps["time_bounds"].to_numpy(), columns=["start", "end"])
         bounds = bounds[(bounds["end"] > selection.start) & (bounds["start"] <= selection.end)]
         if bounds.empty:
-            raise selection.nothing("frame")
+            raise selection.empty_error("frame")
         for index, start, end in track("Exporting", bounds.itertuples(), len(bounds)):
             name = f"{'simulated_' * record['simulated']}ipw_{start:%Y%m%dT%H%M}.tif"
             times = {"time_start": start.isoformat(), "time_end": end.isoformat()}
@@ -262,10 +272,7 @@ EXPORTS: dict[str, tuple[Callable[[_Job], None], tuple[str, ...]]] = {
     "swd": (_swd, SLANT_FILTERS),
     "sinex-tro": (lambda job: write_sinex_tro(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
     "cost716": (lambda job: write_cost716(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
-    "rays": (
-        lambda job: export_rays(job.with_slants(), job.grid, job.stage(job.to)),
-        (*SLANT_FILTERS, *GRID_OPTIONS),
-    ),
+    "rays": (_rays, (*SLANT_FILTERS, *GRID_OPTIONS)),
     "geotiff": (_geotiff, ()),
 }
 """Each format's writer, and the options that it takes beside the time."""

@@ -1,16 +1,14 @@
 """Downloading a network's observations and products to where `run` finds them."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
 
-from gnssmet.archives.addresses import frame_at
 from gnssmet.archives.client import Client
-from gnssmet.archives.order import HOUR, SECOND, Order
+from gnssmet.archives.order import HOUR, Order, report_missing
 from gnssmet.archives.store import Result, Store
 from gnssmet.config.network import (
     NETWORK_FILE,
@@ -21,16 +19,10 @@ from gnssmet.config.network import (
     find_network,
 )
 from gnssmet.core.errors import InputError, unwritable
-from gnssmet.core.notices import listed, track, warn
+from gnssmet.core.notices import warn
 from gnssmet.storage.commit import replacing
 
 STORE = "fetched"
-MOST_TROUBLES = 10
-COSTS = {
-    "clocks": "The orbit files' sparser clocks serve in their place.",
-    "antennas": "Without calibrations the delays are off by up to centimetres.",
-    "VMF grid": "The grids appear about a day late; until then barometers or a climatology serve.",
-}
 
 
 def fetch(network: PathLike, *, settings: Overrides | None = None) -> pd.DataFrame:
@@ -51,11 +43,11 @@ def fetch(network: PathLike, *, settings: Overrides | None = None) -> pd.DataFra
         start, end = _span(wanted, now)
         with closing(Client(wanted.settings.fetch)) as client:
             order = Order(start, end, now, wanted.settings.fetch, Store(_store(wanted), client))
-            results = _work_off(order, stations)
+            results = order.download(stations)
     except OSError as error:
         remedy = "Free some space or change `inputs`; the files so far are kept."
         raise unwritable(error, remedy, error.filename or network) from None
-    _review(results, order)
+    report_missing(results, order)
     return _table(results)
 
 
@@ -106,47 +98,10 @@ def _store(network: Network) -> Path:
     raise InputError("its `inputs` name no folder to download into", "Add one.", network.file)
 
 
-def _work_off(order: Order, stations: Sequence[str]) -> list[Result]:
-    tasks, pool = order.tasks(stations), ThreadPoolExecutor(order.settings.connections)
-    try:
-        done = track("Fetching", pool.map(lambda task: task(), tasks), len(tasks))
-        return [result for results in done for result in results]
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _review(results: Sequence[Result], order: Order) -> None:
-    """Say what is lacking, and why."""
-    troubles = list(dict.fromkeys(trouble for result in results for trouble in result.troubles))
-    if not any(result.path for result in results if result.wanted.kind == "observations"):
-        own = [t for r in results if r.wanted.kind == "observations" for t in r.troubles]
-        cause = own[0] if own else "no archive has these stations at that time"
-        remedy = "Check the connection, fetch.stations and the time; other files so far are kept."
-        raise InputError(f"No observations could be fetched: {cause}", remedy)
-    for trouble in troubles[:MOST_TROUBLES]:
-        warn("fetch", f"While fetching: {trouble}.")
-    if len(troubles) > MOST_TROUBLES:
-        warn("fetch", f"{len(troubles) - MOST_TROUBLES} more downloads failed.")
-    lacking: dict[str, list[str]] = {}
-    for wanted in (result.wanted for result in results if not result.path):
-        if wanted.grade != "neighbouring":
-            time = f"{wanted.span[0]:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if wanted.span else ""
-            about = f"{wanted.station} {time}".strip() or wanted.grade or "the grids"
-            lacking.setdefault(wanted.kind, []).append(about)
-    for kind, names in lacking.items():
-        warn("fetch", f"Found no {kind} for {listed(names)}. {COSTS.get(kind, '')}".strip())
-    if len(frames := sorted({frame_at(order.start), frame_at(order.end - SECOND)})) > 1:
-        warn(
-            "fetch",
-            f"The products change from {frames[0]} to {frames[1]} within this time, but a run "
-            "uses the newest antenna file throughout. Give each part a folder of its own.",
-        )
-
-
 def _table(results: Sequence[Result]) -> pd.DataFrame:
     rows = [
         {
-            "kind": result.wanted.kind,
+            "kind": result.wanted.kind.value,
             "grade": result.wanted.grade,
             "station": result.wanted.station,
             "time": result.wanted.span[0].replace(second=0) if result.wanted.span else None,

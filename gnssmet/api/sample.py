@@ -14,7 +14,7 @@ from gnssmet.core.notices import warn
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.user_tables import POINT_COLUMNS, read_points
 from gnssmet.geodesy.heights import geoid_undulation_m
-from gnssmet.maps.points import _sample_day
+from gnssmet.maps.points import sample_points
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MAX_ALTITUDE_M, MIN_ALTITUDE_M
 from gnssmet.pipeline.maps import map_days, midnights
@@ -33,7 +33,7 @@ def sample(
     chosen = settings_of(solved, settings)
     if not isinstance(points, pd.DataFrame):
         points = read_points(Source(Path(points), hints=chosen.reading))
-    lat_deg, lon_deg, altitude_m, time = _parsed(points)
+    lat_deg, lon_deg, altitude_m, time = _parse_points(points)
     region = plan_region(solved.stations, chosen.map)
     xyz_m = np.column_stack([region.plane.project(lat_deg, lon_deg), altitude_m])
     time[~np.isfinite(xyz_m).all(axis=1)] = np.datetime64("NaT")
@@ -42,7 +42,7 @@ def sample(
     with threadpool_limits(1, "blas"):
         for day in map_days(solved.folder / "solution.nc", wanted, region, chosen.map):
             today = dates == day.midnight
-            values[today] = _sample_day(day, xyz_m[today], time[today])
+            values[today] = sample_points(day.readings, chosen.map, xyz_m[today], time[today])
     if chosen.map.method == "linear":
         warn("sample", "Linear interpolation ignores the points' heights.")
     if empty := np.isnan(values[:, 0]).sum():
@@ -51,7 +51,7 @@ def sample(
     return points.assign(ipw_mm=values[:, 0], ipw_sigma_mm=values[:, 1])
 
 
-def _parsed(points: pd.DataFrame) -> tuple[FloatArray, FloatArray, FloatArray, TimeArray]:
+def _parse_points(points: pd.DataFrame) -> tuple[FloatArray, FloatArray, FloatArray, TimeArray]:
     """Places, heights above sea level, and times to the minute; NaN where they are impossible."""
     remedy = f"Give the columns {', '.join(POINT_COLUMNS)}."
     if lacking := [name for name in POINT_COLUMNS if name not in points]:

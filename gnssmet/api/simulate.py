@@ -1,4 +1,4 @@
-"""Writing a synthetic campaign, and the demo that runs one."""
+"""Writing a synthetic campaign."""
 
 import json
 from collections.abc import Iterator, Mapping

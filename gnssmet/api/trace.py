@@ -1,4 +1,4 @@
-"""`gnssmet trace`: delays and water from soundings or a weather model."""
+"""Ray tracing through soundings, or through a weather model at points or on its whole grid."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,6 +11,7 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, track, warn
 from gnssmet.core.solution import TIME
+from gnssmet.formats.format import Kind
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.profiles.traced_file import LAYERS, write_traced
 from gnssmet.formats.source import Source
@@ -31,12 +32,10 @@ from gnssmet.raytracing.model import (
 from gnssmet.raytracing.quality import ASSUMED_LAT_DEG
 from gnssmet.raytracing.rays import MIN_ELEVATION_DEG, TraceRequest
 from gnssmet.raytracing.sites import terrain_m
-from gnssmet.raytracing.sondes import (
-    FIRST_COLUMNS,
-    trace_checked,
-    trace_pairs,
-)
+from gnssmet.raytracing.sondes import FIRST_COLUMNS, trace_checked, trace_pairs
 from gnssmet.storage.commit import new_results
+
+MAX_PICTURED_EPOCHS = 48
 
 
 def trace(
@@ -71,20 +70,20 @@ def trace(
     network = configure(paths, None, settings)
     for_grid = out is not None or altitude_m is not None
     wanted = "soundings or weather model"
-    with surveyed(network, ("soundings", "weather model"), wanted) as inputs:
-        if pairs or (inputs.of_kind("soundings") and points is None and not for_grid):
+    with surveyed(network, (Kind.SOUNDINGS, Kind.WEATHER_MODEL), wanted) as inputs:
+        if pairs or (inputs.of_kind(Kind.SOUNDINGS) and points is None and not for_grid):
             _refuse_unused(
                 "soundings", points=points, azimuth=azimuth_deg, out=out, altitude=altitude_m
             )
             return _trace_sondes(inputs, network, request, pairs)
-        files = inputs.load("weather model")
-    models = _with_levels(files)
+        files = inputs.load(Kind.WEATHER_MODEL)
+    models = _level_series(files)
     if points is None:
         _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
         folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
-        return map_model(models, files, wanted_span(network), folder, altitude_m, pictures)
+        return _map_model(models, files, wanted_span(network), folder, altitude_m, pictures)
     _refuse_unused("points", out=out, altitude=altitude_m)
-    traced = trace_points(models, _points(points, models, network), request)
+    traced = trace_points(models, _parse_points(points, models, network), request)
     if azimuth_deg is not None:
         traced = traced.assign(
             **asymmetries({n: traced[n].to_numpy() for n in traced}, azimuth_deg)
@@ -97,7 +96,7 @@ def trace(
 def _trace_sondes(
     inputs: Inputs, network: Network, request: TraceRequest, pairs: bool
 ) -> pd.DataFrame:
-    if not inputs.of_kind("soundings"):
+    if not inputs.of_kind(Kind.SOUNDINGS):
         raise InputError("Pairs are formed of soundings, and there are none", "Leave out --pairs.")
     soundings = load_soundings(inputs, wanted_span(network), network.settings.reading)
     launches = soundings.launches
@@ -116,7 +115,7 @@ def _trace_sondes(
     return table
 
 
-def _with_levels(given: Sequence[ModelFile]) -> list[ModelSeries]:
+def _level_series(given: Sequence[ModelFile]) -> list[ModelSeries]:
     if not (models := series_by_grid(given)):
         remedy = "Points and maps need geopotential, temperature and humidity on pressure levels."
         single = listed((str(file.source) for file in given), 3)
@@ -132,7 +131,7 @@ def _with_levels(given: Sequence[ModelFile]) -> list[ModelSeries]:
     return models
 
 
-def _points(
+def _parse_points(
     given: PathLike | pd.DataFrame, models: list[ModelSeries], network: Network
 ) -> pd.DataFrame:
     file = None if isinstance(given, pd.DataFrame) else Path(given)
@@ -181,10 +180,7 @@ def _refuse_unused(subject: str, **options: object) -> None:
         raise InputError(f"{' and '.join(given)} cannot be used in tracing {subject}", remedy)
 
 
-MOST_PICTURED = 48
-
-
-def map_model(
+def _map_model(
     models: Sequence[ModelSeries],
     files: Sequence[ModelFile],
     span: tuple[np.datetime64, np.datetime64],
@@ -202,10 +198,10 @@ def map_model(
     epochs = np.flatnonzero((model.time >= span[0]) & (model.time <= span[1]))
     if not len(epochs):
         raise InputError("No epoch is at the wanted time", f"The model covers {model.describe()}.")
-    surface_m, surface = _surface(model, files, altitude_m)
-    pictured = epochs[:MOST_PICTURED] if pictures else epochs[:0]
+    surface_altitude_m, surface = _mapped_surface(model, files, altitude_m)
+    pictured = epochs[:MAX_PICTURED_EPOCHS] if pictures else epochs[:0]
     if 0 < len(pictured) < len(epochs):
-        message = f"Only the first {MOST_PICTURED} epochs get pictures; traced.nc holds them all."
+        message = f"Only the first {len(pictured)} epochs get pictures; traced.nc holds them all."
         warn("map", f"{message} Choose others with time.start.")
     if pictures:
         from gnssmet.display.traced import TracedMaps
@@ -214,11 +210,11 @@ def map_model(
     means, written = [], ["traced.nc"]
     with (
         new_results(folder, "trace") as staging,
-        write_traced(staging / written[0], model.grid, surface_m, surface) as append,
+        write_traced(staging / written[0], model.grid, surface_altitude_m, surface) as append,
     ):
         for epoch in track("Tracing", epochs, len(epochs)):
             (file, own), time = model.epochs[epoch], model.time[epoch]
-            layers = trace_grid(file, own, surface_m)
+            layers = trace_grid(file, own, surface_altitude_m)
             append(time, layers)
             means.append([pd.Series(layers[name].ravel()).mean() for name in LAYERS])
             if epoch in pictured:
@@ -233,7 +229,7 @@ def map_model(
     return table
 
 
-def _surface(
+def _mapped_surface(
     model: ModelSeries, files: Sequence[ModelFile], altitude_m: float | None
 ) -> tuple[FloatArray, str]:
     if altitude_m is not None:

@@ -11,12 +11,13 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
 from gnssmet.formats.source import MAX_BYTES
 
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 60.0
-LONGEST_DOWNLOAD_S = 1800.0
-MOST_FAILURES = 3
+# Judgements: patient with a busy archive, yet a dead one costs minutes and not hours.
+FIRST_PAUSE_S, MAX_PAUSE_S = 1.0, 60.0
+MAX_DOWNLOAD_S = 1800.0
+MAX_FAILURES = 3
 """Of files in a row, after which a server is left alone."""
-NOT_THERE = (403, 404, 410)  # object stores answer 403 for a file that they lack
-PASSING = (408, 429, 500, 502, 503, 504)
+NOT_FOUND = (403, 404, 410)  # object stores answer 403 for a file that they lack
+TRANSIENT = (408, 429, 500, 502, 503, 504)
 
 
 class UnavailableError(Exception):
@@ -45,8 +46,8 @@ class Client:
 
     def download(self, address: str, path: Path) -> bool:
         """Write an address's whole content to `path`; False if the server has no such file."""
-        server = public(address).split("/")[2]
-        if self._failures[server] >= MOST_FAILURES:
+        server = redacted(address).split("/")[2]
+        if self._failures[server] >= MAX_FAILURES:
             raise UnavailableError(f"{server} keeps failing, and was not asked again")
         for attempt in range(self._retries + 1):
             pause_s = FIRST_PAUSE_S * 2**attempt
@@ -56,23 +57,23 @@ class Client:
                 return found
             except httpx.HTTPStatusError as error:
                 status, wait = error.response.status_code, error.response.headers.get("Retry-After")
-                trouble = f"{server} answers with HTTP {status}"
-                if status not in PASSING:
-                    raise UnavailableError(trouble) from None
+                failure = f"{server} answers with HTTP {status}"
+                if status not in TRANSIENT:
+                    raise UnavailableError(failure) from None
                 pause_s = float(wait) if wait and wait.isdecimal() else pause_s
             except (httpx.RequestError, httpx.InvalidURL, UnicodeError) as error:
-                trouble = (
+                failure = (
                     f"the transfer from {server} failed ({str(error) or type(error).__name__})"
                 )
             if attempt < self._retries:
-                sleep(min(pause_s, LONGEST_PAUSE_S))
+                sleep(min(pause_s, MAX_PAUSE_S))
         self._failures[server] += 1
-        raise UnavailableError(trouble)
+        raise UnavailableError(failure)
 
     def _try(self, address: str, path: Path) -> bool:
-        deadline = monotonic() + LONGEST_DOWNLOAD_S
+        deadline = monotonic() + MAX_DOWNLOAD_S
         with self._http.stream("GET", address) as response:
-            if response.status_code in NOT_THERE:
+            if response.status_code in NOT_FOUND:
                 return False
             if response.status_code != httpx.codes.OK:
                 raise httpx.HTTPStatusError("", request=response.request, response=response)
@@ -80,11 +81,11 @@ class Client:
                 for block in response.iter_bytes():
                     file.write(block)
                     if file.tell() > MAX_BYTES or monotonic() > deadline:
-                        raise UnavailableError(f"{public(address)} is too large or too slow")
+                        raise UnavailableError(f"{redacted(address)} is too large or too slow")
         return True
 
 
-def public(address: str) -> str:
+def redacted(address: str) -> str:
     """An address without the password or token that it may hold."""
     scheme, _, server, path = address.partition("?")[0].split("/", 3)
     return f"{scheme}//{server.rpartition('@')[2]}/{path}"

@@ -1,13 +1,17 @@
-"""Which files a span of time needs, and which of them replace which."""
+"""Downloading a span of time: which files it needs, which replace which, and what is missing."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
 from gnssmet.archives.addresses import fill, frame_at
 from gnssmet.archives.settings import FetchSettings
-from gnssmet.archives.store import Result, Store, Wanted
+from gnssmet.archives.store import Result, Store, WantedFile
+from gnssmet.core.errors import InputError
+from gnssmet.core.notices import listed, track, warn
+from gnssmet.formats.format import Kind
 
 SECOND, HOUR, DAY = timedelta(seconds=1), timedelta(hours=1), timedelta(days=1)
 ISSUE_STEP = 6 * HOUR
@@ -15,9 +19,15 @@ ISSUE_STEP = 6 * HOUR
 HOURLY_KEPT = 8 * DAY
 """Older hourly files are not asked for; their day's file has long replaced them."""
 ANTENNAS_RENEWED = 7 * DAY
+MAX_FAILURES_NAMED = 10
+COST_IF_MISSING = {
+    Kind.CLOCKS: "The orbit files' sparser clocks serve in their place.",
+    Kind.ANTENNAS: "Without calibrations the delays are off by up to centimetres.",
+    Kind.VMF_GRID: "They appear about a day late; until then barometers or a climatology serve.",
+}
 
 Task = Callable[[], list[Result]]
-Pair = tuple[Wanted, Wanted]
+Pair = tuple[WantedFile, WantedFile]
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,16 @@ class Order:
     settings: FetchSettings
     store: Store
 
-    def tasks(self, stations: Sequence[str]) -> list[Task]:
+    def download(self, stations: Sequence[str]) -> list[Result]:
+        """Obtain every file, over `settings.connections` connections at once."""
+        tasks, pool = self._tasks(stations), ThreadPoolExecutor(self.settings.connections)
+        try:
+            done = track("Fetching", pool.map(lambda task: task(), tasks), len(tasks))
+            return [result for results in done for result in results]
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _tasks(self, stations: Sequence[str]) -> list[Task]:
         """Pieces of work that touch no file in common."""
         days = list(_steps(self.start, self.end, DAY))
         return [
@@ -41,7 +60,7 @@ class Order:
             *(partial(self._single, wanted) for wanted in self._weather()),
         ]
 
-    def _single(self, wanted: Wanted) -> list[Result]:
+    def _single(self, wanted: WantedFile) -> list[Result]:
         return [self.store.obtain(wanted)] if wanted.addresses else []
 
     def _antennas(self, day: datetime) -> list[Result]:
@@ -49,35 +68,37 @@ class Order:
         stale = min(day + DAY, self.now - ANTENNAS_RENEWED).replace(tzinfo=UTC)
         addresses, frame = fill(self.settings.antennas, day), frame_at(day)
         return self._single(
-            Wanted("antennas", f"antennas/{frame}", addresses, grade=frame, renew_before=stale)
+            WantedFile(
+                Kind.ANTENNAS, f"antennas/{frame}", addresses, grade=frame, renew_before=stale
+            )
         )
 
-    def _weather(self) -> Iterator[Wanted]:
+    def _weather(self) -> Iterator[WantedFile]:
         if self.settings.vmf_grids:
-            yield Wanted(
-                "VMF orography", "orography", fill(self.settings.vmf_orography, self.start)
+            yield WantedFile(
+                Kind.VMF_OROGRAPHY, "orography", fill(self.settings.vmf_orography, self.start)
             )
         for time in _steps(self.start, min(self.end + ISSUE_STEP, self.now), ISSUE_STEP):
             addresses = fill(self.settings.vmf_grids, time)
-            yield Wanted("VMF grid", f"{time:%Y-%m-%d/vmf/%H}", addresses, (time, time))
+            yield WantedFile(Kind.VMF_GRID, f"{time:%Y-%m-%d/vmf/%H}", addresses, (time, time))
 
     def _observations(self, station: str, day: datetime) -> list[Result]:
         """The day's file, or else its hours."""
-        place, settings = f"{day:%Y-%m-%d}/{station}", self.settings
+        subfolder, settings = f"{day:%Y-%m-%d}/{station}", self.settings
         due = day + DAY <= self.now and not settings.last_hours
         addresses = fill(settings.daily_observations, day, station) if due else ()
         daily = self.store.obtain(
-            Wanted("observations", place, addresses, _span(day, DAY), "daily", station)
+            WantedFile(Kind.OBSERVATIONS, subfolder, addresses, _span(day, DAY), "daily", station)
         )
         if daily.path:
-            self.store.discard([f"{place}-hourly"])
+            self.store.discard([f"{subfolder}-hourly"])
             return [daily]
         if day < self.now - HOURLY_KEPT or not settings.hourly_observations:
             return [daily]
         hourly = [
-            Wanted(
-                "observations",
-                f"{place}-hourly/{hour:%H}",
+            WantedFile(
+                Kind.OBSERVATIONS,
+                f"{subfolder}-hourly/{hour:%H}",
                 fill(settings.hourly_observations, hour, station),
                 _span(hour, HOUR),
                 "hourly",
@@ -93,18 +114,20 @@ class Order:
 
     def _products(self, day: datetime) -> list[Result]:
         """The best orbits to be had, with their own clocks."""
-        choices, troubles = list(self._product_choices(day)), list[str]()
+        choices, failures = list(self._product_choices(day)), list[str]()
         observed = self.start < day + DAY and day < self.end
         for rank, (orbits, clocks) in enumerate(choices):
             result = self.store.obtain(orbits)
-            troubles += result.troubles
+            failures += result.failures
             if result.path:
                 # Clocks go first, so that a kill never leaves them without their orbits.
-                self.store.discard(w.place for pair in choices[rank + 1 :] for w in pair[::-1])
-                found = replace(result, troubles=tuple(troubles))
+                self.store.discard(w.subfolder for pair in choices[rank + 1 :] for w in pair[::-1])
+                found = replace(result, failures=tuple(failures))
                 return [found, *(self._single(clocks) if observed else [])]
-        lacking = Wanted("orbits", "", (), _span(day, DAY), "" if observed else "neighbouring")
-        return [Result(lacking, "missing", None, tuple(troubles))] if choices else []
+        missing = WantedFile(
+            Kind.ORBITS, "", (), _span(day, DAY), "" if observed else "neighbouring"
+        )
+        return [Result(missing, "missing", None, tuple(failures))] if choices else []
 
     def _product_choices(self, day: datetime) -> Iterator[Pair]:
         """Orbits with the clocks that belong to them, best first."""
@@ -112,14 +135,14 @@ class Order:
         def pair(grade: str, tag: object, time: datetime, *templates: Sequence[str]) -> Pair:
             due = time + DAY <= self.now
             orbits, clocks = (
-                Wanted(
+                WantedFile(
                     kind,
-                    f"{day:%Y-%m-%d}/{kind}-{grade}-{tag}",
+                    f"{day:%Y-%m-%d}/{kind.value}-{grade}-{tag}",
                     fill(own, time) if due else (),
                     _span(day, DAY),
                     grade,
                 )
-                for kind, own in zip(("orbits", "clocks"), templates, strict=True)
+                for kind, own in zip((Kind.ORBITS, Kind.CLOCKS), templates, strict=True)
             )
             return orbits, clocks
 
@@ -134,6 +157,35 @@ class Order:
         for back in range(8 if settings.ultra_rapid_orbits else 0):
             issue = day - back * ISSUE_STEP
             yield pair("ultra-rapid", f"{issue:%j-%H}", issue, settings.ultra_rapid_orbits, ())
+
+
+def report_missing(results: Sequence[Result], order: Order) -> None:
+    """Warn of each missing file and its cost. Raises InputError if there are no observations."""
+    failures = list(dict.fromkeys(failure for result in results for failure in result.failures))
+    if not any(result.path for result in results if result.wanted.kind is Kind.OBSERVATIONS):
+        own = [t for r in results if r.wanted.kind is Kind.OBSERVATIONS for t in r.failures]
+        cause = own[0] if own else "no archive has these stations at that time"
+        remedy = "Check the connection, fetch.stations and the time; other files so far are kept."
+        raise InputError(f"No observations could be fetched: {cause}", remedy)
+    for failure in failures[:MAX_FAILURES_NAMED]:
+        warn("fetch", f"While fetching: {failure}.")
+    if len(failures) > MAX_FAILURES_NAMED:
+        warn("fetch", f"{len(failures) - MAX_FAILURES_NAMED} more downloads failed.")
+    missing: dict[Kind, list[str]] = {}
+    for wanted in (result.wanted for result in results if not result.path):
+        if wanted.grade != "neighbouring":
+            time = f"{wanted.span[0]:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if wanted.span else ""
+            about = f"{wanted.station} {time}".strip() or wanted.grade or "the grids"
+            missing.setdefault(wanted.kind, []).append(about)
+    for kind, names in missing.items():
+        cost = COST_IF_MISSING.get(kind, "")
+        warn("fetch", f"Found no {kind.value} for {listed(names)}. {cost}".strip())
+    if len(frames := sorted({frame_at(order.start), frame_at(order.end - SECOND)})) > 1:
+        warn(
+            "fetch",
+            f"The products change from {frames[0]} to {frames[1]} within this time, but a run "
+            "uses the newest antenna file throughout. Give each part a folder of its own.",
+        )
 
 
 def _span(first: datetime, length: timedelta) -> tuple[datetime, datetime]:

@@ -10,22 +10,24 @@ from typing import Literal
 
 import numpy as np
 
-from gnssmet.archives.client import Client, UnavailableError, public
+from gnssmet.archives.client import Client, UnavailableError, redacted
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
+from gnssmet.formats.format import Kind
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import BZIP2, GZIP, ZIP, Source, sources_in
 from gnssmet.geodesy.time import format_time
 
+# The orography has no last record, nor an end of line; its reader counts the heights.
+LAST_RECORDS = {Kind.ORBITS: b"EOF", Kind.ANTENNAS: b"END OF ANTENNA", Kind.VMF_OROGRAPHY: b""}
+
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedFile:
     """One file, and where it may be found."""
 
-    kind: str
-    """As its format names it."""
-    place: str
-    """Its folder within the store."""
+    kind: Kind
+    subfolder: str
     addresses: tuple[str, ...]
     span: tuple[datetime, datetime] | None = None
     """It must have epochs within these times."""
@@ -39,10 +41,10 @@ class Wanted:
 class Result:
     """What became of a wanted file."""
 
-    wanted: Wanted
+    wanted: WantedFile
     status: Literal["fetched", "kept", "missing"]
     path: Path | None = None
-    troubles: tuple[str, ...] = ()
+    failures: tuple[str, ...] = ()
     """What went wrong on the way, other than that an archive has no such file."""
 
 
@@ -53,33 +55,35 @@ class Store:
     folder: Path
     client: Client
 
-    def held(self, place: str) -> Path | None:
-        """The file in a place."""
-        return next((p for p in sorted((self.folder / place).glob("[!.]*")) if p.is_file()), None)
+    def held(self, subfolder: str) -> Path | None:
+        """The file that a subfolder holds."""
+        return next(
+            (p for p in sorted((self.folder / subfolder).glob("[!.]*")) if p.is_file()), None
+        )
 
-    def obtain(self, wanted: Wanted) -> Result:
+    def obtain(self, wanted: WantedFile) -> Result:
         """The file at hand, or else the first good download."""
-        old, limit = self.held(wanted.place), wanted.renew_before
+        old, limit = self.held(wanted.subfolder), wanted.renew_before
         if old and not (limit and old.stat().st_mtime < limit.timestamp()):
             return Result(wanted, "kept", old)
-        troubles: list[str] = []
+        failures: list[str] = []
         for address in wanted.addresses:
             try:
                 if path := self._download(address, wanted):
                     if old and old != path:
                         old.unlink(missing_ok=True)
-                    return Result(wanted, "fetched", path, tuple(troubles))
-            except UnavailableError as trouble:
-                troubles.append(str(trouble))
-        return Result(wanted, "kept" if old else "missing", old, tuple(troubles))
+                    return Result(wanted, "fetched", path, tuple(failures))
+            except UnavailableError as failure:
+                failures.append(str(failure))
+        return Result(wanted, "kept" if old else "missing", old, tuple(failures))
 
-    def discard(self, places: Iterable[str]) -> None:
+    def discard(self, subfolders: Iterable[str]) -> None:
         """Remove files that a better one has replaced."""
-        for place in places:
-            shutil.rmtree(self.folder / place, ignore_errors=True)
+        for subfolder in subfolders:
+            shutil.rmtree(self.folder / subfolder, ignore_errors=True)
 
-    def _download(self, address: str, wanted: Wanted) -> Path | None:
-        name = public(address).rpartition("/")[2].lstrip(".") or "download"
+    def _download(self, address: str, wanted: WantedFile) -> Path | None:
+        name = redacted(address).rpartition("/")[2].lstrip(".") or "download"
         self.folder.mkdir(parents=True, exist_ok=True)
         # Hidden, so that a run in the meantime, or after a kill, does not read it.
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=self.folder) as scratch:
@@ -89,21 +93,17 @@ class Store:
             try:
                 check_download(partial, wanted.kind, wanted.span)
             except InputError as error:
-                raise UnavailableError(f"{public(address)} is refused: {error.cause}") from None
-            (self.folder / wanted.place).mkdir(parents=True, exist_ok=True)
-            return partial.replace(self.folder / wanted.place / name)
+                raise UnavailableError(f"{redacted(address)} is refused: {error.cause}") from None
+            (self.folder / wanted.subfolder).mkdir(parents=True, exist_ok=True)
+            return partial.replace(self.folder / wanted.subfolder / name)
 
 
-# The orography has no last record, nor an end of line; its reader counts the heights.
-LAST_RECORDS = {"orbits": b"EOF", "antennas": b"END OF ANTENNA", "VMF orography": b""}
-
-
-def check_download(path: Path, kind: str, span: tuple[datetime, datetime] | None) -> None:
+def check_download(path: Path, kind: Kind, span: tuple[datetime, datetime] | None) -> None:
     """Raises InputError unless the file is whole, of this kind, and has epochs in the span."""
     source, *_ = sources_in(path) or [Source(path)]
     file_format = recognise(source)
-    if file_format.kind != kind:
-        raise source.error(f"it holds {file_format.kind}, not {kind}")
+    if file_format.kind is not kind:
+        raise source.error(f"it holds {file_format.kind.value}, not {kind.value}")
     with collect() as notices:
         if not _ends_properly(source, kind) or notices:
             raise source.error("it is cut off")
@@ -117,7 +117,7 @@ def check_download(path: Path, kind: str, span: tuple[datetime, datetime] | None
             raise source.error(f"it is of {format_time(time.min())}, another time")
 
 
-def _ends_properly(source: Source, kind: str) -> bool:
+def _ends_properly(source: Source, kind: Kind) -> bool:
     tail = source.text_bytes()[-500:]
     if kind in LAST_RECORDS:
         return tail.rstrip(b" \n\x1a").endswith(LAST_RECORDS[kind])

@@ -1,18 +1,19 @@
 """The `gnssmet` program."""
 
+import errno
 import gc
-import pkgutil
 import sys
-from importlib import import_module
-from typing import Annotated
+import tempfile
+import traceback
+from typing import Annotated, NoReturn
 
 import typer
 
-from gnssmet.cli import commands
+from gnssmet.cli import export, models, networks, results, running
 from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
 
-FIRST = ("demo", "run", "solve", "map", "check", "init", "sample", "validate", "export")
+TRACEBACK_NOTE = "The traceback is in"
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -42,23 +43,43 @@ def _program(
     """
 
 
-_found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-for _name in [*(n for n in FIRST if n in _found), *(n for n in _found if n not in FIRST)]:
-    app.command(_name)(import_module(f"{commands.__name__}.{_name}").command)
+for _module in (running, networks, results, export, models):
+    for _name, _command in _module.COMMANDS.items():
+        app.command(_name)(_command)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exit with 0 on success, and with 2 and one message on bad input."""
+    """Exit with 0 on success, 2 on bad input, and 1 on a fault of gnssmet's own."""
     gc.set_threshold(50_000)  # importing the libraries would set off hundreds of idle collections
     try:
         app(arguments, prog_name="gnssmet")
     except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(2)
+        _fail(str(error), 2)
     except MemoryError:
         remedy = "Try fewer stations, a longer estimation.interval_s or a coarser grid."
-        typer.echo(f"Error: There is not enough memory. {remedy}", err=True)
-        sys.exit(2)
+        _fail(f"There is not enough memory. {remedy}", 2)
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:  # as for `> table.csv`
+            _fail("The disk is full. Free some space.", 2)
+        _fail(_describe_fault(error), 1)
     finally:
         if arguments is None:
             gc.freeze()  # the process ends here, and need not collect first
+
+
+def _describe_fault(error: Exception) -> str:
+    """A job that has a folder keeps the traceback there, and says so in a note on the error."""
+    notes = [note for note in getattr(error, "__notes__", []) if note.startswith(TRACEBACK_NOTE)]
+    if not notes:
+        with tempfile.NamedTemporaryFile("w", prefix="gnssmet-", delete=False) as file:
+            traceback.print_exception(error, file=file)
+        notes = [f"{TRACEBACK_NOTE} {file.name}"]
+    return (
+        f"This is a fault in gnssmet {__version__}, not in your files "
+        f"({type(error).__name__}: {error}). Please report it.\n{notes[0]}"
+    )
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    typer.echo(f"Error: {message}", err=True)
+    sys.exit(code)

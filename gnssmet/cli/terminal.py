@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 
     from gnssmet.api.open_run import Run
 
-MOST_WARNINGS = 25
-MOST_ROWS = 200
+MAX_WARNINGS, MAX_ROWS, MAX_FILES = 25, 200, 4
 
 
 @contextmanager
@@ -23,7 +22,7 @@ def working() -> Iterator[None]:
     """Show the enclosed code's progress, and afterwards its warnings, on standard error."""
     with collect() as notices, _progress():
         yield
-    show_warnings(notice.message for notice in notices)
+    _show_warnings(notice.message for notice in notices)
 
 
 @contextmanager
@@ -54,7 +53,7 @@ def _progress() -> Iterator[None]:
             yield
 
 
-def show_warnings(messages: Iterable[str]) -> None:
+def _show_warnings(messages: Iterable[str]) -> None:
     """Each on its own line of standard error."""
     for message in messages:
         typer.echo(typer.style("Warning: ", fg="yellow") + message, err=True)
@@ -75,9 +74,7 @@ def show_table(table: "pd.DataFrame") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    header, *rows = csv.reader(
-        b"".join(csv_blocks(table.head(MOST_ROWS))).decode().splitlines(True)
-    )
+    header, *rows = csv.reader(b"".join(csv_blocks(table.head(MAX_ROWS))).decode().splitlines(True))
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name, kind in zip(header, table.dtypes, strict=True):
         shown.add_column(
@@ -86,18 +83,22 @@ def show_table(table: "pd.DataFrame") -> None:
     for row in rows:
         shown.add_row(*map(Text, row))
     Console().print(shown)
-    if len(table) > MOST_ROWS:
-        typer.echo(
-            f"{len(table) - MOST_ROWS} more rows; send the output to a file for all of them."
-        )
+    if len(table) > MAX_ROWS:
+        typer.echo(f"{len(table) - MAX_ROWS} more rows; send the output to a file for all of them.")
+
+
+def show_files(table: "pd.DataFrame") -> None:
+    """Name the first files that were written with a table."""
+    for file in table.attrs.get("files", [])[:MAX_FILES]:
+        typer.echo(f"Look at {file}", err=True)
 
 
 def show_summary(run: "Run") -> None:
     """The warnings, what was made, and where to look."""
     record, summary = run.record, run.record["summary"]
-    show_warnings(run.warnings[:MOST_WARNINGS])
-    if len(run.warnings) > MOST_WARNINGS:
-        show_warnings([f"{len(run.warnings) - MOST_WARNINGS} more are in run.json."])
+    _show_warnings(run.warnings[:MAX_WARNINGS])
+    if len(run.warnings) > MAX_WARNINGS:
+        _show_warnings([f"{len(run.warnings) - MAX_WARNINGS} more are in run.json."])
     start, end = (summary[name][:16].replace("T", " ") for name in ("start", "end"))
     stations = summary["stations"]
     lines = {

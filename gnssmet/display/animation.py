@@ -1,4 +1,4 @@
-"""The map of each frame as a PNG, the newest as latest.png, and all of them as an animation."""
+"""Each frame as a PNG, and all as an animation; one frame is in memory at a time."""
 
 import hashlib
 import shutil
@@ -27,6 +27,9 @@ from gnssmet.maps.region import Region
 KEY = "gnssmet key"
 """A PNG's text entry that holds a hash of all that it was drawn from."""
 
+AddFrame = Callable[[Image.Image], None]
+KEEP_LAST_FRAME, TRAILER = 1, b";"
+
 
 class _Frame(NamedTuple):
     name: str
@@ -46,7 +49,7 @@ def draw_frames(
 ) -> None:
     """Write maps/*.png, latest.png and the animation. Unchanged frames are taken from `earlier`."""
     (folder / "maps").mkdir(exist_ok=True)
-    writers = {"ipw.gif": write_gif} | ({"ipw.mp4": write_mp4} if settings.mp4 else {})
+    writers = {"ipw.gif": _write_gif} | ({"ipw.mp4": _write_mp4} if settings.mp4 else {})
     with ExitStack() as stack:
         animations = [
             stack.enter_context(write(folder / name, settings.frames_per_second))
@@ -97,12 +100,8 @@ def _drawn_before(path: Path, key: str) -> Image.Image | None:
     return None
 
 
-AddFrame = Callable[[Image.Image], None]
-KEEP_LAST_FRAME, TRAILER = 1, b";"
-
-
 @contextmanager
-def write_gif(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
+def _write_gif(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
     """A looping GIF of pictures that share one `Palette`. A frame stores only what changed."""
     duration_ms = min(10 * round(100 / frames_per_second), 600_000)
     last = None
@@ -130,7 +129,7 @@ def write_gif(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
 
 
 @contextmanager
-def write_mp4(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
+def _write_mp4(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
     """H.264, as browsers and slides play it. Without the extra, say so and write nothing."""
     if find_spec("imageio_ffmpeg") is None:
         warn("pictures", f"{path.name} needs an extra: pip install 'gnssmet[mp4]'.")

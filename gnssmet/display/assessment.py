@@ -11,34 +11,30 @@ from scipy.stats import genextreme, norm
 
 from gnssmet.assessment.error_statistics import COLLINS_BOUNDS, COLLINS_CURVE, Bound, ErrorCurve
 from gnssmet.assessment.model_errors import EXTREME_MM, PARTS
+from gnssmet.assessment.summary import Assessment
 from gnssmet.core.notices import listed
 from gnssmet.display import style
 from gnssmet.display.sheet import Caption, Sheet
 from gnssmet.geodesy.time import day_of_year
 
-ERROR = "Model less traced, mm"
+ERROR = "Model minus ray-traced, mm"
 TITLES = {"zhd": "Hydrostatic", "zwd": "Wet", "ztd": "Total"}
 STUDIED = "unb3"
 """The model for which Collins and Langley give a curve and bounds."""
-MOST_POINTS, MOST_NAMED = 5000, 4
+MAX_POINTS, MAX_NAMED = 5000, 4
 NAMES_INCH = 0.5
 
 
-def assessment_pictures(
-    soundings: pd.DataFrame,
-    predicted_mm: pd.DataFrame,
-    errors_mm: pd.DataFrame,
-    yearly_mm: pd.DataFrame,
-    tables: Mapping[str, pd.DataFrame],
-) -> dict[str, bytes]:
-    """PNG files by name. Fits that `tables` lacks are not drawn."""
+def assessment_pictures(assessment: Assessment) -> dict[str, bytes]:
+    """PNG files by name. Fits that the assessment lacks are not drawn."""
+    soundings, tables = assessment.soundings, assessment.tables
     first, last = soundings["time"].min(), soundings["time"].max()
-    stations = listed(sorted(soundings["station"].unique()), MOST_NAMED)
+    stations = listed(sorted(soundings["station"].unique()), MAX_NAMED)
     caption = Caption(f"{stations}: {len(soundings):,} soundings, {first:%Y-%m} to {last:%Y-%m}")
-    total_mm = errors_mm["ztd"]
+    total_mm = assessment.errors_mm["ztd"]
     day = day_of_year(soundings["time"].to_numpy())
     studied = pd.DataFrame(
-        {"day": day, "zwd": predicted_mm["zwd", STUDIED], "error": total_mm[STUDIED]}
+        {"day": day, "zwd": assessment.predicted_mm["zwd", STUDIED], "error": total_mm[STUDIED]}
     )
     with style.unattended():
         figures = {
@@ -47,7 +43,9 @@ def assessment_pictures(
             "error_model.png": _error_model(caption, studied, tables),
         }
         if "extremes" in tables:
-            figures["extremes.png"] = _extremes(caption, yearly_mm, tables["extremes"])
+            figures["extremes.png"] = _extremes(
+                caption, assessment.yearly_extremes_mm, tables["extremes"]
+            )
         return {file: _png(figure) for file, figure in figures.items()}
 
 
@@ -62,7 +60,7 @@ def _boxes(caption: Caption, scores: pd.DataFrame, distribution: pd.DataFrame) -
         rows = table[table["part"] == part]
         boxes = [
             {
-                "label": _plain(row.model) + "*" * (not row.checked),
+                "label": _model_label(row.model) + "*" * (not row.checked),
                 "mean": row.bias_mm,
                 "med": row.p50_mm,
                 "q1": row.p25_mm,
@@ -94,7 +92,7 @@ def _boxes(caption: Caption, scores: pd.DataFrame, distribution: pd.DataFrame) -
 
 
 def _probability(caption: Caption, total_mm: pd.DataFrame, scores: pd.DataFrame) -> Figure:
-    subject = "Total delay on normal paper, where a normal distribution is a straight line"
+    subject = "Normal probability plot of the total delay's errors"
     sheet = Sheet.blank(caption, subject, 1.1, ("With surface values", "Without"))
     sheet.panels[1].sharey(sheet.panels[0])
     reach = norm.isf(0.5 / max(len(total_mm), 2))
@@ -105,7 +103,7 @@ def _probability(caption: Caption, total_mm: pd.DataFrame, scores: pd.DataFrame)
     for axes, measured in zip(sheet.panels, (True, False), strict=True):
         for model in scores["model"][(scores["part"] == "ztd") & (scores["measured"] == measured)]:
             quantiles_mm = np.quantile(total_mm[model], norm.cdf(deviate), method="hazen")
-            axes.plot(deviate, quantiles_mm, lw=1.1, label=_plain(model))
+            axes.plot(deviate, quantiles_mm, lw=1.1, label=_model_label(model))
         for level_mm in (-EXTREME_MM, 0, EXTREME_MM):
             axes.axhline(level_mm, color=style.FAINT_INK, lw=0.6, ls=":", zorder=0)
         axes.set_xticks(norm.ppf(np.array(ticks) / 100), [f"{tick:g}" for tick in ticks])
@@ -120,7 +118,7 @@ def _error_model(
     sheet = Sheet.blank(caption, subject, 1.1, ("Through the year", "Against its wet delay"))
     by_day, by_delay = sheet.panels
     by_delay.sharey(by_day)
-    shown = studied.sample(min(len(studied), MOST_POINTS), random_state=0)
+    shown = studied.sample(min(len(studied), MAX_POINTS), random_state=0)
     for axes, x in (by_day, "day"), (by_delay, "zwd"):
         axes.scatter(shown[x], shown["error"], s=4, lw=0, color=style.FAINT_INK, alpha=0.45)
 
@@ -168,7 +166,7 @@ def _finish(axes: Axes, x: str, y: str) -> None:
     style.label_axes(axes, x, y)
 
 
-def _plain(model: str) -> str:
+def _model_label(model: str) -> str:
     """A grid's file name can be long, and can hold what matplotlib takes for mathematics."""
     return (model if len(model) <= 16 else f"…{model[-15:]}").replace("$", r"\$")
 

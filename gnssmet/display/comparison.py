@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gnssmet.display import style
 from gnssmet.display.sheet import Caption, Sheet
 
-MOST_NAMED = 10
+MAX_NAMED = 10
 MARKERS = "os^DvP<X>*"
 
 
@@ -19,7 +19,7 @@ def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
     """One against the other, and their difference through time."""
     difference_mm = pairs["gnss_ipw_mm"] - pairs["reference_ipw_mm"]
     kinds = " and ".join(sorted(pairs["reference"].unique()))
-    titles = "GNSS against the reference", "GNSS less the reference"
+    titles = "GNSS against the reference", "GNSS minus the reference"
     sheet = Sheet.blank(caption, f"Precipitable water against {kinds}", 1.1, titles)
     figures = [f"{len(pairs):,} pairs", f"bias {difference_mm.mean():+.2f} mm"]
     figures += [f"scatter {difference_mm.std():.2f} mm"] * (len(pairs) > 1)
@@ -28,7 +28,7 @@ def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
 
     alone = pairs["name"] == pairs["station"]
     groups = pairs["station"].where(alone, pairs["station"] + " – " + pairs["name"])
-    if groups.nunique() > MOST_NAMED:
+    if groups.nunique() > MAX_NAMED:
         groups = pairs["reference"]
     size = float(np.clip(2500 / len(pairs), 2, 26))
     for index, (name, own) in enumerate(pairs.groupby(groups)):
@@ -48,11 +48,11 @@ def comparison_figure(pairs: pd.DataFrame, caption: Caption) -> Figure:
     against.plot(limits_mm, limits_mm, color=style.FAINT_INK, lw=0.7, zorder=0)
     against.set(xlim=limits_mm, ylim=limits_mm)
     against.legend(fontsize=7.5, frameon=False, loc="upper left", markerscale=(26 / size) ** 0.5)
-    reach_mm = max(1.15 * difference_mm.abs().max(), 0.1)
+    limit_mm = max(1.15 * difference_mm.abs().max(), 0.1)
     spare = (pairs["time"].max() - pairs["time"].min()) / 25 + pd.Timedelta(minutes=30)
     through_time.axhline(0, color=style.FAINT_INK, lw=0.7, zorder=0)
     through_time.set(
-        xlim=(pairs["time"].min() - spare, pairs["time"].max() + spare), ylim=(-reach_mm, reach_mm)
+        xlim=(pairs["time"].min() - spare, pairs["time"].max() + spare), ylim=(-limit_mm, limit_mm)
     )
     through_time.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
     through_time.xaxis.set_major_formatter(ConciseDateFormatter(locator))

@@ -109,9 +109,9 @@ class Sheet:
         axes.tick_params(labelsize=8, colors=style.FAINT_INK, length=2.5, width=0.6)
 
 
-def _shorten(text: Text, most_px: float) -> None:
+def _shorten(text: Text, max_px: float) -> None:
     whole = " ".join(text.get_text().split())[:200]
     text.set_text(whole)
-    while (width_px := text.get_window_extent().width) > most_px and len(whole) > 1:
-        whole = whole[: min(int(len(whole) * most_px / width_px), len(whole) - 1)]
+    while (width_px := text.get_window_extent().width) > max_px and len(whole) > 1:
+        whole = whole[: min(int(len(whole) * max_px / width_px), len(whole) - 1)]
         text.set_text(whole + "…")

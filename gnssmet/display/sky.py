@@ -1,4 +1,4 @@
-"""Each station's residuals by direction, gathered a day at a time."""
+"""Sky plots of each station's residuals and multipath, gathered a day at a time."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,6 +20,8 @@ from gnssmet.display.style import Palette, Scale
 
 CELLS = 60
 """Across a sky plot, so that a cell is 3° of elevation wide."""
+
+NOTE = "Means in cells of 3°, by azimuth and elevation. One scale for all stations; white: no path."
 
 
 class Skies:
@@ -64,9 +66,6 @@ class Skies:
         seen = self._sums[0] > 0
         sizes_mm = np.abs(self._sums[1][seen] / self._sums[0][seen])
         return Scale.about_zero(float(np.percentile(sizes_mm, 97)) if seen.any() else 1.0)
-
-
-NOTE = "Means in cells of 3°, by azimuth and elevation. One scale for all stations; white: no path."
 
 
 def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:

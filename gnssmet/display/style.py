@@ -1,4 +1,4 @@
-"""The colours and the stacking that all pictures share."""
+"""What all pictures share: colours, stacking order, colour scales and their palettes."""
 
 import warnings
 from collections.abc import Iterator
@@ -24,48 +24,22 @@ ALERT = "#b8401c"
 GROUND, FIELD, ISOLINES, LINES, STATIONS = range(5)
 """The `zorder` of each layer of a map."""
 
-
-def halo(width_pt: float = 2.0) -> list[AbstractPathEffect]:
-    """Keeps text readable on any colour."""
-    return [withStroke(linewidth=width_pt, foreground=PAPER, alpha=0.85)]
-
-
-def label_axes(axes: Axes, x: str, y: str) -> None:
-    """Name a chart's axes, and tone down its ticks and frame."""
-    axes.set_xlabel(x, size=8.5, color=INK, labelpad=2)
-    axes.set_ylabel(y, size=8.5, color=INK, labelpad=2)
-    axes.xaxis.get_offset_text().set_fontsize(8)
-    axes.tick_params(labelsize=8, colors=FAINT_INK, length=2.5, width=0.6)
-    axes.spines[:].set(color=FAINT_INK, linewidth=0.6)
-
-
-@contextmanager
-def unattended() -> Iterator[None]:
-    """Draw the same whatever matplotlibrc says, and keep quiet about letters the font lacks."""
-    with matplotlib.style.context("default"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        yield
-
-
-# Maps of cmocean (Thyng et al. 2016), without the ends that are too dark to draw on.
+# Perceptually uniform, from cmocean (Thyng et al. 2016); without the ends too dark to draw on.
 COLOUR_MAPS = {
     "water": ("deep", 0.0, 0.8),
     "size": ("matter", 0.0, 0.8),
     "difference": ("balance", 0.9, 0.1),
 }
-MOST_STEPS, BANDS_PER_STEP, MOST_TICKS = 16, 4, 10
-LEAST_SPAN = 0.01
+MAX_STEPS, BANDS_PER_STEP, MAX_TICKS = 16, 4, 10
+MIN_SPAN = 0.01
 
-
-def round_step(least: float) -> float:
-    """The smallest of 1, 2, 5, 10, 20, ... (times any power of ten) that reaches `least`."""
-    power = 10.0 ** np.floor(np.log10(least))
-    return next(float(f"{f * power:.0e}") for f in (1, 2, 5, 10) if f * power >= least * (1 - 1e-9))
+PALETTE_SIZE = 255
+"""The last of a GIF's 256 entries stays free to mean "unchanged"."""
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Values from `low` to `high` in the colours of one entry of COLOURS."""
+    """Values from `low` to `high` in even bands of one of the `COLOUR_MAPS`."""
 
     low: float
     high: float
@@ -76,7 +50,7 @@ class Scale:
     @classmethod
     def covering(cls, low: float, high: float, colours: str = "water") -> "Scale":
         """Limits rounded outward, so that they seldom change when a run gains an hour."""
-        step = round_step(max(high - low, LEAST_SPAN) / MOST_STEPS)
+        step = _round_step(max(high - low, MIN_SPAN) / MAX_STEPS)
         first = np.floor(low / step + 1e-9)
         last = max(np.ceil(high / step - 1e-9), first + 1)
         return cls(round(float(first * step), 9), round(float(last * step), 9), step, colours)
@@ -84,7 +58,7 @@ class Scale:
     @classmethod
     def about_zero(cls, reach: float) -> "Scale":
         """For differences: red below zero and blue above."""
-        reach = max(reach, LEAST_SPAN)
+        reach = max(reach, MIN_SPAN)
         return cls.covering(-reach, reach, "difference")
 
     @cached_property
@@ -105,7 +79,7 @@ class Scale:
     @property
     def ticks(self) -> FloatArray:
         """The values that a colour bar names."""
-        return self._multiples(self.step * (1 + (len(self.isolines) > MOST_TICKS)))
+        return self._multiples(self.step * (1 + (len(self.isolines) > MAX_TICKS)))
 
     @property
     def mappable(self) -> ScalarMappable:
@@ -126,18 +100,11 @@ class Scale:
         return np.asarray(np.round(step * np.arange(first, last + 1), 9) + 0.0)
 
 
-@cache
-def _colour_table(name: str) -> FloatArray:
-    """Read from its file: importing cmocean is slow, and makes calls that matplotlib 3.13 drops."""
-    return np.loadtxt(str(distribution("cmocean").locate_file(f"cmocean/rgb/{name}-rgb.txt")))
-
-
-PALETTE_SIZE = 255
-"""The last of a GIF's 256 entries stays free to mean "unchanged"."""
-
-
 class Palette:
-    """The bands of a scale, the colours of the page, and the blends that smooth lines need."""
+    """A scale's bands, the page's colours, and the blends that anti-aliased lines need.
+
+    One table for all pictures of a scale gives small files, and a GIF that cannot flicker.
+    """
 
     def __init__(self, scale: Scale):
         ink, paper, alert, *ground = (
@@ -164,6 +131,40 @@ class Palette:
         indexed = picture.quantize(palette=self._matcher, dither=Image.Dither.NONE)
         indexed.putpalette(self._colours.tobytes().ljust(3 * 256, b"\0"))
         return indexed
+
+
+@contextmanager
+def unattended() -> Iterator[None]:
+    """Draw the same whatever matplotlibrc says, and keep quiet about letters the font lacks."""
+    with matplotlib.style.context("default"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def label_axes(axes: Axes, x: str, y: str) -> None:
+    """Name a chart's axes, and tone down its ticks and frame."""
+    axes.set_xlabel(x, size=8.5, color=INK, labelpad=2)
+    axes.set_ylabel(y, size=8.5, color=INK, labelpad=2)
+    axes.xaxis.get_offset_text().set_fontsize(8)
+    axes.tick_params(labelsize=8, colors=FAINT_INK, length=2.5, width=0.6)
+    axes.spines[:].set(color=FAINT_INK, linewidth=0.6)
+
+
+def halo(width_pt: float = 2.0) -> list[AbstractPathEffect]:
+    """Keeps text readable on any colour."""
+    return [withStroke(linewidth=width_pt, foreground=PAPER, alpha=0.85)]
+
+
+def _round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, 20, ... (times any power of ten) that reaches `least`."""
+    power = 10.0 ** np.floor(np.log10(least))
+    return next(float(f"{f * power:.0e}") for f in (1, 2, 5, 10) if f * power >= least * (1 - 1e-9))
+
+
+@cache
+def _colour_table(name: str) -> FloatArray:
+    """Read from its file: importing cmocean is slow, and makes calls that matplotlib 3.13 drops."""
+    return np.loadtxt(str(distribution("cmocean").locate_file(f"cmocean/rgb/{name}-rgb.txt")))
 
 
 def _blends(colours: FloatArray, towards: FloatArray, shares: FloatArray) -> FloatArray:

@@ -19,8 +19,8 @@ from gnssmet.geodesy.time import format_time
 from gnssmet.maps.plane import Plane
 
 PIXELS, ARROWS = 900, 22
-WIDEST_REGION_DEG = 65.0
-"""From its middle. A grid that reaches farther is drawn on a map of the world."""
+MAX_REGION_RADIUS_DEG = 65.0
+"""A grid that reaches farther is drawn on a map of the world."""
 TITLES = ("Hydrostatic", "Wet")
 
 
@@ -52,7 +52,7 @@ class TracedMaps:
             self._paint(sheet, panel, field_mm, scale)
         yield "delays", sheet.figure
 
-        sheet = blank("Zenith delays, ray-traced less UNB3m")
+        sheet = blank("Zenith delays, ray-traced minus UNB3m")
         for panel, part in zip(sheet.panels, ("zhd", "zwd"), strict=True):
             field_mm = 1000 * layers[f"{part}_minus_unb3m_m"]
             self._paint(sheet, panel, field_mm, Scale.about_zero(np.nanmax(np.abs(field_mm))))
@@ -67,7 +67,7 @@ class TracedMaps:
                 size_mm = np.hypot(north_mm, east_mm)
                 scale = Scale.covering(0, np.nanmax(size_mm), "size")
                 self._paint(sheet, panel, size_mm, scale)
-                self._point(panel, north_mm, east_mm)
+                self._draw_arrows(panel, north_mm, east_mm)
             yield "gradients", sheet.figure
 
     def _paint(self, sheet: Sheet, panel: Axes, field_mm: FloatArray, scale: Scale) -> None:
@@ -85,7 +85,7 @@ class TracedMaps:
         draw_basemap(panel, self._view)
         sheet.add_colour_bar(panel, scale, "mm")
 
-    def _point(self, panel: Axes, north_mm: FloatArray, east_mm: FloatArray) -> None:
+    def _draw_arrows(self, panel: Axes, north_mm: FloatArray, east_mm: FloatArray) -> None:
         xy_m = self._lattice_m(ARROWS)
         north_mm, east_mm = (_at(part, self._nodes(xy_m)) for part in (north_mm, east_mm))
         shown = np.isfinite(north_mm)
@@ -128,7 +128,7 @@ def _view_of(grid: Grid) -> View:
     lat_deg, lon_deg = grid.place(*np.meshgrid(*(np.linspace(0, n - 1, 25) for n in grid.shape)))
     up = local_axes(lat_deg, lon_deg)[..., 2, :]
     x, y, z = middle = up.mean(axis=(0, 1))
-    if (up @ middle).min() <= np.cos(np.radians(WIDEST_REGION_DEG)) * np.linalg.norm(middle):
+    if (up @ middle).min() <= np.cos(np.radians(MAX_REGION_RADIUS_DEG)) * np.linalg.norm(middle):
         world = Plane(pyproj.CRS(proj="eqc", datum="WGS84"))
         corner_m = world.project(np.array(89.9), np.array(179.9))
         return View(world, -corner_m, corner_m)

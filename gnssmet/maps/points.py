@@ -8,17 +8,24 @@ from gnssmet.core.arrays import FloatArray, IntArray, TimeArray
 from gnssmet.core.notices import track
 from gnssmet.geodesy.time import GPS_EPOCH
 from gnssmet.maps.methods import INTERPOLATORS
-from gnssmet.maps.readings import EPOCH, Snapshot
+from gnssmet.maps.readings import EPOCH, Readings, Snapshot
 from gnssmet.maps.region import convex_hull_m, inside_hull
-from gnssmet.pipeline.maps import MapDay
+from gnssmet.maps.settings import MapSettings
 
-LONGEST_STAND_IN_MIN = 60
+MAX_FALLBACK_FRAME_MIN = 60
+"""A judgement: the mean of a longer frame says too little about one of its minutes."""
 
 
-def _sample_day(day: MapDay, xyz_m: FloatArray, time: TimeArray) -> FloatArray:
-    interpolator = INTERPOLATORS[day.settings.method](day.readings)
+def sample_points(
+    readings: Readings, settings: MapSettings, xyz_m: FloatArray, time: TimeArray
+) -> FloatArray:
+    """IPW and its sigma in mm on (point, 2); NaN outside the convex hull of that time's stations.
+
+    `xyz_m` holds the plane's x and y and the altitude above sea level; `time` is in whole minutes.
+    """
+    interpolator = INTERPOLATORS[settings.method](readings)
     values = np.full((len(time), 2), np.nan)
-    for snapshot, rows in _snapshots(day, time.astype("datetime64[ns]")):
+    for snapshot, rows in _snapshots(readings, settings.frame_min, time.astype("datetime64[ns]")):
         field = interpolator.fit(snapshot)
         if (outline_m := convex_hull_m(snapshot.xyz_m[field.used, :2])) is not None:
             inside = rows[inside_hull(outline_m, xyz_m[rows, :2])]
@@ -26,15 +33,17 @@ def _sample_day(day: MapDay, xyz_m: FloatArray, time: TimeArray) -> FloatArray:
     return values
 
 
-def _snapshots(day: MapDay, time: TimeArray) -> Iterator[tuple[Snapshot, IntArray]]:
+def _snapshots(
+    readings: Readings, frame_min: int, time: TimeArray
+) -> Iterator[tuple[Snapshot, IntArray]]:
     """Each with its points. A minute without delays takes the frame that it lies in."""
-    moments, left = np.unique(time), np.ones(len(time), bool)
-    for snapshot in track("Sampling", day.readings.at(moments), len(moments)):
+    moments, pending = np.unique(time), np.ones(len(time), bool)
+    for snapshot in track("Sampling", readings.at(moments), len(moments)):
         rows = np.flatnonzero(time == snapshot.start + EPOCH // 2)
-        left[rows] = False
+        pending[rows] = False
         yield snapshot, rows
-    if left.any() and day.settings.frame_min <= LONGEST_STAND_IN_MIN:
-        length = np.timedelta64(day.settings.frame_min, "m")
+    if pending.any() and frame_min <= MAX_FALLBACK_FRAME_MIN:
+        length = np.timedelta64(frame_min, "m")
         starts = time - (time - GPS_EPOCH) % length
-        for snapshot in day.readings.over(np.unique(starts[left]), length):
-            yield snapshot, np.flatnonzero(left & (starts == snapshot.start))
+        for snapshot in readings.over(np.unique(starts[pending]), length):
+            yield snapshot, np.flatnonzero(pending & (starts == snapshot.start))

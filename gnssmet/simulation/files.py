@@ -1,9 +1,8 @@
-"""The files that a simulated network records."""
+"""Writing the files that a simulated network records, under RINEX 3 long names, and its truth."""
 
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,11 +24,9 @@ from gnssmet.simulation.geometry import Scene
 from gnssmet.simulation.receiver import Receiver, Recording
 from gnssmet.simulation.world import World
 
-if TYPE_CHECKING:
-    pass
-
-
 ORBIT_STEP_S, WEATHER_STEP_S, FIELD_STEP_S = 900, 300, 1800
+
+TRUTH_FILE = "truth.nc"
 
 
 def write_campaign(world: World, folder: Path) -> None:
@@ -56,11 +53,11 @@ def _write_day(
     # With the closing midnight, so that no orbit is extrapolated.
     whole_day = regular_times(midnight, midnight + DAY, ORBIT_STEP_S)
     tables = satellites.published_orbits(whole_day), satellites.published_clocks(whole_day)
-    stem = f"products/SIM0OPSFIN_{_stamp(midnight)}_01D"
+    stem = f"products/SIM0OPSFIN_{_name_time(midnight)}_01D"
     _write(folder / f"{stem}_15M_ORB.SP3", sp3_bytes(*tables, SIMULATED))
     if settings.clock_files:
         clocks = clk_bytes(satellites.published_clocks(scene.time), SIMULATED)
-        _write(folder / f"{stem}_{_rate(settings.interval_s)}_CLK.CLK", clocks)
+        _write(folder / f"{stem}_{_name_interval(settings.interval_s)}_CLK.CLK", clocks)
 
     series, frames = (world.times(midnight, s, closed=True) for s in (WEATHER_STEP_S, FIELD_STEP_S))
     truth.add_rows("zenith", world.zenith_table(series))
@@ -78,15 +75,17 @@ def _write_station(
     span_s, period = (3600, "01H") if settings.hourly_files else (86_400, "01D")
     for start in regular_times(scene.time[0], scene.time[-1] + SECOND, span_s)[:-1]:
         end = start + span_s * SECOND
-        stem = f"{receiver.site.name}00SIM_U_{_stamp(start)}_{period}"
+        stem = f"{receiver.site.name}00SIM_U_{_name_time(start)}_{period}"
         if (piece := recording.observations.between(start, end - SECOND)).tracking:
-            name = f"{stem}_{_rate(settings.interval_s)}_{system_letter(piece.tracking)}O.rnx"
+            name = (
+                f"{stem}_{_name_interval(settings.interval_s)}_{system_letter(piece.tracking)}O.rnx"
+            )
             _write(folder / "observations" / name, observation_bytes(piece, SIMULATED))
         # The reading at the campaign's very end goes into the last file.
         time = series[(series >= start) & ((series < end) | (end >= world.end))]
         if settings.barometers and len(time):
             content = rinex_met_bytes(receiver.weather(time), SIMULATED)
-            _write(folder / "weather" / f"{stem}_{_rate(WEATHER_STEP_S)}_MM.rnx", content)
+            _write(folder / "weather" / f"{stem}_{_name_interval(WEATHER_STEP_S)}_MM.rnx", content)
     return recording
 
 
@@ -95,12 +94,9 @@ def _write(path: Path, content: bytes) -> None:
     path.write_bytes(content)
 
 
-def _stamp(time: np.datetime64) -> str:
+def _name_time(time: np.datetime64) -> str:
     return f"{time.astype('datetime64[m]').item():%Y%j%H%M}"
 
 
-def _rate(step_s: int) -> str:
+def _name_interval(step_s: int) -> str:
     return f"{step_s:02}S" if step_s < 100 and step_s != 60 else f"{round(step_s / 60):02}M"
-
-
-TRUTH_FILE = "truth.nc"

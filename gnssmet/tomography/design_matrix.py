@@ -1,8 +1,7 @@
-"""The `rays` export: a grid for the stations, and their slants through it piece by piece."""
+"""The design matrix of a network's slants, on a voxel grid that fits its stations."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,51 +10,39 @@ from scipy.sparse import vstack
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, listed
-from gnssmet.formats.exports import Extract
-from gnssmet.formats.exports.ray_file import write_rays
 from gnssmet.geodesy.heights import Site
 from gnssmet.maps.neighbours import in_regional_network
 from gnssmet.tomography.rays import ray_lengths
 from gnssmet.tomography.voxels import VOXEL_KM, Voxels, bounds_around, layers_above, plan_voxels
 
 RAYS_AT_ONCE = 20_000
+"""Bounds the memory, and changes no result."""
 
 
 @dataclass(frozen=True)
-class GridChoice:
-    """What the user says of the grid; None leaves it to the stations."""
+class GridOptions:
+    """What the user sets; None is derived from the stations. Heights are ellipsoidal."""
 
     voxel_km: float | None = None
     heights_m: Sequence[float] | None = None
     bounds_deg: Sequence[float] | None = None
 
 
-def export_rays(extract: Extract, choice: GridChoice, path: Path) -> None:
-    """Write the rays of the stations that stand within the grid."""
-    voxels, stations = _grid(extract.stations, choice)
-    sites = {
-        row.Index: Site.at(row.Index, row.lat_deg, row.lon_deg, row.height_m)
-        for row in stations.itertuples()
-    }
-    edges = {"height": voxels.height_m, "lat": voxels.lat_deg, "lon": voxels.lon_deg}
-    write_rays(replace(extract, stations=stations), edges, _pieces(extract, sites, voxels), path)
-
-
-def _grid(stations: pd.DataFrame, choice: GridChoice) -> tuple[Voxels, pd.DataFrame]:
-    """The voxels, and the stations within them."""
+def plan_grid(stations: pd.DataFrame, options: GridOptions) -> tuple[Voxels, pd.DataFrame]:
+    """The voxels, and those of the stations (positions by name) that stand within them."""
     lat_deg, lon_deg = stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy()
-    bounds_deg = choice.bounds_deg
+    bounds_deg = options.bounds_deg
     if bounds_deg is None:
         near = in_regional_network(lat_deg, lon_deg) if len(stations) > 1 else [True]
         bounds_deg = bounds_around(lat_deg[near], lon_deg[near])
-    voxel_km = VOXEL_KM if choice.voxel_km is None else choice.voxel_km
+    voxel_km = VOXEL_KM if options.voxel_km is None else options.voxel_km
     inside = plan_voxels(bounds_deg, voxel_km, layers_above(0)).encloses(lat_deg, lon_deg)
     if not inside.any():
         raise InputError("No station lies within the bounds", "Give south, north, west and east.")
     for name in stations.index[~inside]:
         leave_out("export", name, "it lies outside the grid")
     height_m = stations["height_m"][inside]
-    faces_m = layers_above(height_m.min()) if choice.heights_m is None else choice.heights_m
+    faces_m = layers_above(height_m.min()) if options.heights_m is None else options.heights_m
     voxels = plan_voxels(bounds_deg, voxel_km, np.array(faces_m, float))
     if len(beyond := height_m[~height_m.between(*voxels.height_m[[0, -1]], inclusive="left")]):
         names = listed(f"{name} at {height:.0f} m" for name, height in beyond.items())
@@ -64,10 +51,18 @@ def _grid(stations: pd.DataFrame, choice: GridChoice) -> tuple[Voxels, pd.DataFr
     return voxels, stations[inside]
 
 
-def _pieces(
-    extract: Extract, sites: Mapping[str, Site], voxels: Voxels
+def design_blocks(
+    slant_days: Iterable[pd.DataFrame], stations: pd.DataFrame, voxels: Voxels
 ) -> Iterator[tuple[pd.DataFrame, Any]]:
-    for day in extract.slant_days():
+    """The stations' slants in blocks, each with its path lengths in metres on (slant, voxel).
+
+    The added column `leaves_side` marks the rays that run partly outside the grid's sides.
+    """
+    sites = {
+        row.Index: Site.at(row.Index, row.lat_deg, row.lon_deg, row.height_m)
+        for row in stations.itertuples()
+    }
+    for day in slant_days:
         day = day[day["station"].isin(sites)]
         for first in range(0, len(day), RAYS_AT_ONCE):
             slants = day.iloc[first : first + RAYS_AT_ONCE]

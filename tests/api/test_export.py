@@ -20,7 +20,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.solution_file import read_water, write_water
 from gnssmet.inputs.survey import find_sources
-from gnssmet.tomography import design_matrix as tomography
+from gnssmet.tomography import design_matrix
 from tests.simulated import campaign, mapped, solved
 
 pytestmark = pytest.mark.usefixtures("notices")
@@ -102,7 +102,7 @@ def test_days_join_without_loss_or_repetition_across_new_year(tmp_path):
 
 
 def test_the_ray_matrix_times_true_densities_gives_true_slant_water(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(tomography, "RAYS_AT_ONCE", 500)
+    monkeypatch.setattr(design_matrix, "RAYS_AT_ONCE", 500)
     export(run, "rays", tmp_path / "rays.nc", voxel_km=2)
     rays = xr.load_dataset(tmp_path / "rays.nc")
     errors = errors_pct(rays, campaign(), every=6)

@@ -2,6 +2,7 @@ import inspect
 import re
 import subprocess
 import sys
+import tempfile
 import tomllib
 from pathlib import Path
 
@@ -39,6 +40,26 @@ def test_help_imports_no_numerical_library():
     )
 
 
+def test_the_building_blocks_are_there_after_a_plain_import():
+    script = "import gnssmet; gnssmet.atmosphere, gnssmet.geodesy, gnssmet.maps"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_fault_of_our_own_is_called_ours_and_its_traceback_is_kept(
+    gnssmet_cli, tmp_path, monkeypatch
+):
+    def faulty(*_, **__):
+        raise KeyError("lat_deg")
+
+    monkeypatch.setattr(gnssmet, "check", faulty)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    code, _, errors = gnssmet_cli("check", tmp_path)
+    assert code == 1
+    assert "a fault in gnssmet" in errors
+    assert "Traceback" not in errors
+    assert "in faulty" in Path(errors.split("The traceback is in ")[1].strip()).read_text()
+
+
 @pytest.mark.parametrize(
     ("assignment", "message"),
     [
@@ -69,7 +90,6 @@ def test_a_wrong_key_in_a_file_is_named_with_its_line(tmp_path):
 
 @pytest.mark.parametrize("spelling", ["0759,1e10", '["0759", "1E10"]', "[0759, 1E10]"])
 def test_station_names_stay_text(spelling, tmp_path):
-
     settings = configure(tmp_path, None, overrides([f"stations.exclude={spelling}"])).settings
     assert settings.stations.exclude == ("0759", "1E10")
 

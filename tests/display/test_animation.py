@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
-from gnssmet.display import animation
-from gnssmet.display import figures as painter
+from gnssmet.display import animation, figures
 from gnssmet.display.animation import draw_frames
 from gnssmet.display.panel import MapPanel, view_of
 from gnssmet.display.settings import PictureSettings
@@ -61,9 +60,9 @@ def test_a_rerun_draws_only_what_changed_and_gives_the_same_files(drawn, tmp_pat
     draw(maps, earlier)
     cut = earlier / "maps" / NAMES[2]
     cut.write_bytes(cut.read_bytes()[:9000])
-    times, paint = [], painter.Painter.paint
+    times, paint = [], figures.Painter.paint
     monkeypatch.setattr(
-        painter.Painter, "paint", lambda *given: times.append(given[2]) or paint(*given)
+        figures.Painter, "paint", lambda *given: times.append(given[2]) or paint(*given)
     )
     draw(maps_of(REGION, range(3)), later, earlier)
     assert times == ["2024-12-31 23:30–24:00 UTC", "2025-01-01 00:00–00:30 UTC"]

@@ -1,4 +1,4 @@
-"""The map's layers for the page, thinned until they fit in a mail."""
+"""The report's map: its fields, thinned and packed to fit in a mail, and its SVG backdrop."""
 
 import base64
 import math
@@ -20,9 +20,14 @@ from gnssmet.geodesy.frames import local_axes
 from gnssmet.geodesy.time import UNIX_EPOCH, seconds_since
 from gnssmet.maps.region import Region, convex_hull_m
 
-MOST_FRAMES, MOST_CELLS, MOST_CELLS_IN_ALL = 168, 160_000, 4_000_000
+MAX_FRAMES, MAX_CELLS, MAX_TOTAL_CELLS = 168, 160_000, 4_000_000
 UNITS_MM = {"ipw": 0.005, "sigma": 0.01, "change": 0.01, "difference": 0.002}
 HOUR = np.timedelta64(60, "m")
+
+SVG_WIDTH = 4000
+"""Of the drawing, in units fine enough to be whole numbers."""
+
+MISSING = -(2**15)
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,10 @@ class Layers:
 def map_layers(maps: xr.Dataset, region: Region, scale: Scale) -> Layers:
     """IPW in the colours of `scale`, its sigma, its change, and M3 − M2."""
     bounds = maps["time_bounds"].to_numpy()
-    every = math.ceil(len(bounds) / MOST_FRAMES)
+    every = math.ceil(len(bounds) / MAX_FRAMES)
     shown = np.arange(len(bounds))[::-every][::-1]
-    most_cells = min(MOST_CELLS, MOST_CELLS_IN_ALL / len(shown))
-    stride = math.ceil(math.sqrt(region.inside.size / most_cells))
+    max_cells = min(MAX_CELLS, MAX_TOTAL_CELLS / len(shown))
+    stride = math.ceil(math.sqrt(region.inside.size / max_cells))
     length = bounds[0, 1] - bounds[0, 0]
     lag = length * max(round(HOUR / length), 1)
     frames, extremes = [], []
@@ -141,7 +146,7 @@ def _layers(scale: Scale, extremes: FloatArray, lag: np.timedelta64) -> dict[str
         ),
     }
     return {
-        key: {"name": name, "unit": unit, "about": about, "scale": describe(own)}
+        key: {"name": name, "unit": unit, "about": about, "scale": describe_scale(own)}
         | {"saturates": key not in ("ipw", "sigma")}
         for key, (name, unit, about, own) in rows.items()
     }
@@ -161,10 +166,6 @@ def _grid(region: Region, stride: int) -> dict[str, Any]:
     }
 
 
-WIDTH = 4000
-"""Of the drawing, in units fine enough to be whole numbers."""
-
-
 def backdrop(region: Region) -> dict[str, Any]:
     """All of the map that does not change."""
     view = view_of(region)
@@ -172,13 +173,13 @@ def backdrop(region: Region) -> dict[str, Any]:
     sites_m = region.stations[["x_m", "y_m"]].to_numpy()
     return {
         "aspect": round(view.aspect, 4),
-        "box": f"0 0 {WIDTH} {WIDTH / view.aspect:.1f}",
-        "areas": [(land, _path(view, [xy_m])) for land, xy_m in geography.areas],
+        "box": f"0 0 {SVG_WIDTH} {SVG_WIDTH / view.aspect:.1f}",
+        "areas": [(land, _svg_path(view, [xy_m])) for land, xy_m in geography.areas],
         "lines": {
-            "graticule": _path(view, graticule.lines),
-            "shore": _path(view, geography.shores),
-            "border": _path(view, geography.borders),
-            "outline": _path(view, [region.outline_m]) + "z",
+            "graticule": _svg_path(view, graticule.lines),
+            "shore": _svg_path(view, geography.shores),
+            "border": _svg_path(view, geography.borders),
+            "outline": _svg_path(view, [region.outline_m]) + "z",
         },
         "degrees": _degrees(view, graticule),
         "sites": {
@@ -206,21 +207,20 @@ def _position(view: View, xy_m: FloatArray) -> str:
     return f"left:{x:.2f}%;top:{100 - y:.2f}%"
 
 
-def _path(view: View, lines: Iterable[FloatArray]) -> str:
+def _svg_path(view: View, lines: Iterable[FloatArray]) -> str:
     parts = []
     for xy_m in lines:
-        points = np.round((view.share(xy_m) - [0, 1]) * [WIDTH, -WIDTH / view.aspect]).astype(int)
+        points = np.round(
+            (view.share(xy_m) - [0, 1]) * [SVG_WIDTH, -SVG_WIDTH / view.aspect]
+        ).astype(int)
         steps = np.diff(points, axis=0)
         if len(steps := steps[steps.any(axis=1)]):
             parts.append(f"M{points[0, 0]} {points[0, 1]}l{' '.join(map(str, steps.ravel()))}")
     return "".join(parts)
 
 
-MISSING = -(2**15)
-
-
 def pack(values: FloatArray, unit: float) -> str:
-    """Multiples of `unit` in 16 bits, deflated, as base64.
+    """Multiples of `unit` in 16 bits, deflated, as base64; assets/packing.js reads it.
 
     Each is stored as its step from the one before, low bytes first, which compresses far better.
     """
@@ -230,7 +230,7 @@ def pack(values: FloatArray, unit: float) -> str:
     return base64.b64encode(zlib.compress(planes.tobytes(), 5)).decode()
 
 
-def describe(scale: Scale) -> dict[str, Any]:
+def describe_scale(scale: Scale) -> dict[str, Any]:
     """Limits, ticks and the bands' colours."""
     return {
         "low": scale.low,

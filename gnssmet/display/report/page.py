@@ -1,4 +1,4 @@
-"""Putting the page together."""
+"""The report's page, with the quality figures of run.json. Those that a run lacks are left out."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from gnssmet.core.arrays import BoolArray
 from gnssmet.display.basemap import degrees_label
-from gnssmet.display.report.layers import Layers, backdrop, describe, pack
+from gnssmet.display.report.layers import Layers, backdrop, describe_scale, pack
 from gnssmet.display.report.series import Series
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.sky import CELLS, Skies
@@ -21,9 +21,19 @@ from gnssmet.geodesy.time import UNIX_EPOCH, seconds_since
 from gnssmet.maps.region import Region
 
 SKY_UNIT_MM = 0.1
-MOST_INPUTS = 500
+MAX_INPUTS = 500
 # These have no part in a run, or name the user's folders.
 UNSHOWN_SETTINGS = ("format_version", "inputs", "simulation", "fetch")
+
+MET_SOURCES = {
+    "gpt": "climatology (GPT)",
+    "gpt3": "climatology (GPT3)",
+    "unb3m": "climatology (UNB3m)",
+    "vmf1": "VMF1 (weather model)",
+    "vmf3": "VMF3 (weather model)",
+    "model": "weather model",
+    "standard": "standard atmosphere",
+}
 
 
 def report_page(
@@ -38,7 +48,7 @@ def report_page(
     data = {
         "span": [float(seconds_since(time, UNIX_EPOCH)) for time in (series.start, series.end)],
         "stations": _stations(stations, series, skies),
-        "sky": {"cells": CELLS, "unit": SKY_UNIT_MM, "scale": describe(skies.scale())},
+        "sky": {"cells": CELLS, "unit": SKY_UNIT_MM, "scale": describe_scale(skies.scale())},
         "map": layers and layers.data,
     }
     return _template().render(
@@ -49,10 +59,10 @@ def report_page(
         thinning=(layers.notes if layers else [])
         + ["only some points of each series"] * series.thinned,
         sky_titles=skies.titles if skies.stations else (),
-        tiles=tiles(record, series),
-        rows=station_rows(record, series),
+        tiles=_tiles(record, series),
+        rows=_station_rows(record, series),
         # A report is mailed, so it names the files but not the user's folders.
-        inputs=[(Path(f["path"]).name, f["format"]) for f in record["inputs"][:MOST_INPUTS]],
+        inputs=[(Path(f["path"]).name, f["format"]) for f in record["inputs"][:MAX_INPUTS]],
         shown_settings={k: v for k, v in record["settings"].items() if k not in UNSHOWN_SETTINGS},
         data=data,
     )
@@ -85,18 +95,7 @@ def _template() -> jinja2.Template:
     return environment.from_string((assets / "page.html").read_text("utf-8"))
 
 
-SOURCES = {
-    "gpt": "climatology (GPT)",
-    "gpt3": "climatology (GPT3)",
-    "unb3m": "climatology (UNB3m)",
-    "vmf1": "VMF1 (weather model)",
-    "vmf3": "VMF3 (weather model)",
-    "model": "weather model",
-    "standard": "standard atmosphere",
-}
-
-
-class Tile(NamedTuple):
+class _Tile(NamedTuple):
     """One figure for the whole run."""
 
     title: str
@@ -105,41 +104,41 @@ class Tile(NamedTuple):
     about: str
 
 
-def tiles(record: Mapping[str, Any], series: Series) -> list[Tile]:
+def _tiles(record: Mapping[str, Any], series: Series) -> list[_Tile]:
     """Coverage, residuals, ambiguities, multipath, cross-validation and weather sources."""
     quality = record["quality"]
     coverage_pct = 100 * np.mean(list(series.covered.values()))
     found = [
-        Tile("Coverage", f"{coverage_pct:.0f}", "%", "of the time, averaged over the stations")
+        _Tile("Coverage", f"{coverage_pct:.0f}", "%", "of the time, averaged over the stations")
     ]
     if (rms_mm := quality.get("residual_rms_mm")) is not None:
-        found.append(Tile("Residuals", f"{rms_mm:.1f}", "mm", "RMS of the ionosphere-free phase"))
+        found.append(_Tile("Residuals", f"{rms_mm:.1f}", "mm", "RMS of the ionosphere-free phase"))
     if (share := (quality.get("ambiguities") or {}).get("fixed_share")) is not None:
-        found.append(Tile("Ambiguities", f"{100 * share:.0f}", "%", "fixed to integers"))
+        found.append(_Tile("Ambiguities", f"{100 * share:.0f}", "%", "fixed to integers"))
     if multipath := quality.get("multipath"):
         about = f"RMS after its removal; {multipath['rms_before_mm']:.1f} mm before"
-        found.append(Tile("Multipath", f"{multipath['rms_after_mm']:.1f}", "mm", about))
+        found.append(_Tile("Multipath", f"{multipath['rms_after_mm']:.1f}", "mm", about))
     if scores := record.get("map", {}).get("cross_validation"):
         bias = f"{scores['bias_mm']:+.2f}".replace("-", "−")
         about = (
             f"RMS at a station left out of the map; bias {bias} mm. "
             f"The 95 % interval holds {scores['coverage_pct']:.0f} % of {scores['count']:,} values"
         )
-        found.append(Tile("Cross-validation", f"{scores['rms_mm']:.2f}", "mm", about))
+        found.append(_Tile("Cross-validation", f"{scores['rms_mm']:.2f}", "mm", about))
     if sources := sum(series.sources.values(), Counter[str]()):
         (commonest, count), *others = sources.most_common()
-        rest = [f"{100 * n / sources.total():.0f} % {source_name(name)}" for name, n in others]
-        about = "; ".join([f"from {source_name(commonest)}", *rest])
-        found.append(Tile("Pressure", f"{100 * count / sources.total():.0f}", "%", about))
+        rest = [f"{100 * n / sources.total():.0f} % {_source_name(name)}" for name, n in others]
+        about = "; ".join([f"from {_source_name(commonest)}", *rest])
+        found.append(_Tile("Pressure", f"{100 * count / sources.total():.0f}", "%", about))
     return [t._replace(about=t.about.replace(" %", "\N{NO-BREAK SPACE}%")) for t in found]
 
 
-def source_name(source: str) -> str:
+def _source_name(source: str) -> str:
     """A value of `met_source` in plain words."""
-    return SOURCES.get(source, source)
+    return MET_SOURCES.get(source, source)
 
 
-def station_rows(record: Mapping[str, Any], series: Series) -> list[dict[str, Any]]:
+def _station_rows(record: Mapping[str, Any], series: Series) -> list[dict[str, Any]]:
     """A row of the quality table for each station; None where a figure is not known."""
     mapped = record.get("map", {})
     solved = record["quality"].get("stations", {})
@@ -152,7 +151,7 @@ def station_rows(record: Mapping[str, Any], series: Series) -> list[dict[str, An
             "residual_rms_mm": solved.get(name, {}).get("residual_rms_mm"),
             "rms_mm": scored.get(name, {}).get("rms_mm"),
             "bias_mm": scored.get(name, {}).get("bias_mm"),
-            "sources": ", ".join(source_name(s) for s, _ in series.sources[name].most_common()),
+            "sources": ", ".join(_source_name(s) for s, _ in series.sources[name].most_common()),
             "remark": _remark(name, mapped),
         }
         for name, covered in series.covered.items()

@@ -11,7 +11,7 @@ from gnssmet.core.arrays import BoolArray
 from gnssmet.core.interpolation import interpolate_series
 from gnssmet.geodesy.time import DAY, SECOND
 
-MOST_POINTS, MOST_POINTS_IN_ALL = 3000, 200_000
+MAX_POINTS, MAX_TOTAL_POINTS = 3000, 200_000
 PROBES = 288
 """Times at which coverage is tested."""
 
@@ -21,7 +21,7 @@ class Series:
 
     def __init__(self, stations: Sequence[str], start: np.datetime64, end: np.datetime64):
         self.start, self.end = start, end
-        points = min(MOST_POINTS, MOST_POINTS_IN_ALL // len(stations))
+        points = min(MAX_POINTS, MAX_TOTAL_POINTS // len(stations))
         self._slot = (end - start) // points + SECOND
         self._probes = start + (end - start) * ((np.arange(PROBES) + 0.5) / PROBES)
         self._kept: dict[str, list[np.ndarray]] = defaultdict(list)

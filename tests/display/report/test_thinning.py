@@ -29,8 +29,8 @@ def test_packed_values_come_back_to_half_a_unit(values):
 
 
 def test_a_long_run_is_thinned_but_keeps_its_last_frame_and_the_hourly_change(monkeypatch):
-    monkeypatch.setattr(layers, "MOST_FRAMES", 4)
-    monkeypatch.setattr(layers, "MOST_CELLS", 300)
+    monkeypatch.setattr(layers, "MAX_FRAMES", 4)
+    monkeypatch.setattr(layers, "MAX_CELLS", 300)
     region = network()
     made = layers.map_layers(maps_of(region, range(11)), region, Scale.covering(14, 36))
     assert made.notes == ["one frame in 3", "a point of the grid every 12 km"]
@@ -79,7 +79,7 @@ def test_a_gap_breaks_the_series_and_lowers_its_coverage():
 
 
 def test_a_thinned_series_keeps_true_values_and_gains_no_gap(monkeypatch):
-    monkeypatch.setattr(series, "MOST_POINTS", 35)
+    monkeypatch.setattr(series, "MAX_POINTS", 35)
     kept = gathered(range(49))
     points = kept.of("A")
     assert kept.thinned

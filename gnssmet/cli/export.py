@@ -1,16 +1,19 @@
-"""`gnssmet export`."""
+"""The command that writes a run in other programs' formats."""
 
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from gnssmet.cli.options import RunFolder
+import gnssmet
+from gnssmet.cli.options import (
+    RunFolder,
+)
 from gnssmet.cli.terminal import show_table, working
 from gnssmet.core.errors import InputError
 
 
-def command(
+def export(
     run: RunFolder,
     format: Annotated[str, Option(metavar="F", help="swd, sinex-tro, cost716, rays or geotiff.")],
     to: Annotated[Path, Option(metavar="PATH", help="A file; for geotiff a folder.")],
@@ -39,10 +42,8 @@ def command(
 
     Example: gnssmet export outputs/demo --format rays --to rays.nc --min-elevation 10
     """
-    from gnssmet.api.export import export
-
     with working():
-        files = export(
+        files = gnssmet.export(
             run,
             format,
             to,
@@ -63,3 +64,6 @@ def _numbers(option: str, text: str | None) -> list[float] | None:
     except ValueError:
         cause = f"{option} {text} is not a list of numbers"
         raise InputError(cause, "Separate them by commas, with a point for decimals.") from None
+
+
+COMMANDS = {"export": export}

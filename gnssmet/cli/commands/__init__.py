@@ -1,1 +1,0 @@
-"""One module a command. Each defines `command`, and imports its work only when it is called."""

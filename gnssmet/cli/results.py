@@ -1,0 +1,86 @@
+"""The commands that query a finished run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import gnssmet
+from gnssmet.cli.options import (
+    RunFolder,
+    Set,
+    overrides,
+)
+from gnssmet.cli.terminal import show_files, show_table, working
+from gnssmet.core.errors import InputError
+
+Points = Annotated[
+    Path,
+    Argument(metavar="POINTS.csv", help="lat_deg, lon_deg, height_m (ellipsoidal) and time."),
+]
+
+
+def sample(run: RunFolder, points: Points, settings: Set = None) -> None:
+    """Give IPW and its sigma at places, heights and times.
+
+    The rows keep their order, and are empty outside the network or its time.
+
+    Example: gnssmet sample outputs/my-network points.csv > ipw.csv
+    """
+    with working():
+        table = gnssmet.sample(run, points, settings=overrides(settings))
+    show_table(table)
+
+
+def validate(
+    run: RunFolder,
+    more: Annotated[
+        list[Path] | None,
+        Argument(metavar="PATH", help="Further references, after --against."),
+    ] = None,
+    against: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="PATH...",
+            help="Sondes, a radiometer, a weather model, another solution or another run.",
+        ),
+    ] = None,
+    distance_km: Annotated[
+        float | None,
+        Option(metavar="KM", help="How far a reference may be from a station; by default 30."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="For the pairs and their plot; by default RUN/validation."),
+    ] = None,
+    no_pictures: Annotated[bool, Option("--no-pictures", help="Skip the plot.")] = False,
+    settings: Set = None,
+) -> None:
+    """Score the maps, or the stations against references.
+
+    The maps are scored by leaving out each station in turn.
+
+    Example: gnssmet validate outputs/my-network --against sondes/
+    """
+    if not against and (more or out or distance_km is not None):
+        raise InputError(
+            "Further paths, --out and --distance-km are for references", "Add --against."
+        )
+    with working():
+        if against:
+            distance = {} if distance_km is None else {"distance_km": distance_km}
+            table = gnssmet.compare(
+                run,
+                against + (more or []),  # an option takes one value; the rest are arguments
+                **distance,
+                out=out,
+                pictures=not no_pictures,
+                settings=overrides(settings),
+            )
+        else:
+            table = gnssmet.validate(run, settings=overrides(settings))
+    show_table(table)
+    show_files(table)
+
+
+COMMANDS = {"sample": sample, "validate": validate}
