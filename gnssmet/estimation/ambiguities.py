@@ -24,7 +24,7 @@ MAX_ROUNDS, MIN_GAIN = 5, 0.01
 # Far below the phase noise, yet the normal matrix stays well conditioned.
 CONSTRAINT_SIGMA_M = 1e-4
 
-# The test and its error model were chosen on simulated days, so that no fix is wrong there.
+# The test and its error model below are judgements, tightened until no simulated fix was wrong.
 MIN_OVERLAP_S = 600.0
 MIN_LIKELIHOOD_RATIO, MAX_CHI_SQUARE, MAX_NARROW_LANE_CYCLES = 1e4, 16.0, 0.25
 # Code multipath averages out only over minutes, and never wholly. Both sigmas are in the zenith.
