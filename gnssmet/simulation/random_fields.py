@@ -53,7 +53,11 @@ class Tile:
         return cls(np.pad(values, (0, 1), "wrap").astype(np.float32), step_km)
 
     def __call__(self, east_km: np.ndarray, north_km: np.ndarray) -> np.ndarray:
-        """The field at these places."""
+        """The field at these places.
+
+        This is the simulator's inner loop. In single precision, and with a mask for the wrap, it
+        is several times faster than `core.interpolation.bilinear`.
+        """
         x, y = east_km / self.step_km, north_km / self.step_km
         column, row = np.floor(x), np.floor(y)
         x, y = x - column, y - row
