@@ -117,10 +117,10 @@ class Kriging:
 
 def _checked(**arguments: ArrayLike) -> dict[str, FloatArray]:
     """Each argument as floats within its valid range. A masked value counts as NaN."""
-    arrays = {}
+    arrays: dict[str, FloatArray] = {}
     for name, values in arguments.items():
         try:
-            arrays[name] = array = np.ma.asarray(values, float).filled(np.nan)
+            array: FloatArray = np.ma.asarray(values, float).filled(np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} is not an array of numbers ({error})") from None
         low, high = VALID_RANGES[name]
@@ -130,6 +130,7 @@ def _checked(**arguments: ArrayLike) -> dict[str, FloatArray]:
             cause = f"{name} is {array.flat[outside[0]]:g} at index {outside[0]}"
             remedy = f"It must lie between {low:g} and {high:g}; check units and argument order."
             raise InputError(cause, remedy)
+        arrays[name] = array
     return arrays
 
 

@@ -66,10 +66,9 @@ def neighbourhoods(xyz_m: FloatArray) -> list[Neighbourhood]:
     across, found = delaunay_neighbours(xyz_m), []
     for core in partition_stations(xyz_m, MAX_CORE_STATIONS):
         apart_m = cdist(xyz_m[core, :2], xyz_m[:, :2]).min(axis=0)
+        radius_m = np.partition(apart_m, NEIGHBOURHOOD_STATIONS)[NEIGHBOURHOOD_STATIONS]
         # The far side of a gap in the network counts, however many stations are nearer.
-        members = (
-            apart_m <= np.partition(apart_m, NEIGHBOURHOOD_STATIONS)[NEIGHBOURHOOD_STATIONS]
-        ) | across[core].any(axis=0)
+        members = (apart_m <= radius_m) | across[core].any(axis=0)
         found.append(Neighbourhood(np.flatnonzero(members), core))
     return found
 
