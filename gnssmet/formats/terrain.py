@@ -36,13 +36,18 @@ MAX_AXIS_NODES = 2_000_000
 """Rows or columns of a file. One arc second round the globe takes 1.3 million."""
 MAX_WINDOW_NODES = 3000
 """On one axis. A larger window is decimated: only every second, third, ... node is read."""
-MIN_ALTITUDE_M, MAX_ALTITUDE_M = -11_100.0, 9000.0
+MIN_ALTITUDE_M, MAX_ALTITUDE_M = (
+    -11_100.0,
+    9000.0,
+)  # beyond the deepest trench and the highest summit
 METRES_PER = dict.fromkeys(("", "m", "meter", "meters", "metre", "metres"), 1.0) | {
     "km": 1000.0,
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
 }
 
 FORMAT_VERSION = 1
+"""Of what `write_terrain_netcdf` writes."""
+# How the netCDF variable of heights is told.
 VARIABLE_NAMES = ("z", "band1", "h", "hgt", "hsurf", "alt", "height", "dem", "dtm", "data")
 NAME_PARTS = ("elev", "altitude", "topo", "orog", "terrain", "relief", "surface_height", "_dem")
 GEOID_NAME_PARTS = ("geoid", "undulation")
@@ -65,10 +70,9 @@ class Terrain:
             i, j = row[half], column[half]
             window = self.read(*(slice(k.min(), k.max() + 1, stride) for k in (i, j)))
             altitude_m[half] = window[(i - i.min()) // stride, (j - j.min()) // stride]
-        # Such as -32768: a mark for no data that the file does not declare.
-        altitude_m[(altitude_m < MIN_ALTITUDE_M) | np.isin(altitude_m, (-9999, 9999, 32767))] = (
-            np.nan
-        )
+        # Fill values that the file does not declare, such as -32768.
+        void = (altitude_m < MIN_ALTITUDE_M) | np.isin(altitude_m, (-9999, 9999, 32767))
+        altitude_m[void] = np.nan
         if (altitude_m > MAX_ALTITUDE_M).any():
             cause = f"it holds a height of {np.nanmax(altitude_m):.0f} m"
             raise self.source.error(cause, remedy="Give an elevation model in metres.")
@@ -146,7 +150,7 @@ def read_terrain_geotiff(source: Source) -> Terrain:
     with _open_geotiff(source) as file:
         if file.count != 1 or file.dtypes[0] == "uint8" or _band_unit(file) not in METRES_PER:
             remedy = "An elevation model has one band of heights in metres."
-            raise source.error("this TIFF is no elevation model", remedy=remedy)
+            raise source.error("this TIFF is not an elevation model", remedy=remedy)
         place = file.transform
         if not file.crs or place.b or place.d:
             remedy = "Give it a coordinate system with north up, for example with gdalwarp."

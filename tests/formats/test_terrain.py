@@ -145,8 +145,8 @@ def test_weather_models_and_results_are_not_claimed(shared):
 @pytest.mark.parametrize(
     ("values", "options", "message"),
     [
-        (np.ones((2, 5, 5), "f4"), {}, "no elevation model"),
-        (np.ones((1, 5, 5), "u1"), {}, "no elevation model"),
+        (np.ones((2, 5, 5), "f4"), {}, "not an elevation model"),
+        (np.ones((1, 5, 5), "u1"), {}, "not an elevation model"),
         (np.ones((1, 5, 5), "f4"), {"crs": None}, "known, upright grid"),
         (np.full((1, 25, 35), 45_000, "f4"), {}, "in metres"),
     ],

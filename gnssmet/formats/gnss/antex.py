@@ -75,7 +75,7 @@ def read_antex(source: Source) -> list[Antenna]:
                 )
             )
     if not antennas:
-        raise source.error("it holds no whole antenna")
+        raise source.error("it holds no complete antenna")
     return antennas
 
 

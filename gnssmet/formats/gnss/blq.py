@@ -30,7 +30,7 @@ def read_blq(source: Source) -> list[OceanLoading]:
         elif line.strip():
             name, lon_deg, lat_deg, rows = line.split()[0].upper(), np.nan, np.nan, []
     if not sites:
-        raise source.error("it holds no whole site")
+        raise source.error("it holds no complete site")
     return sites
 
 

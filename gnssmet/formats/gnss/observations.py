@@ -44,10 +44,9 @@ EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6 ])([ \
 EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*|) +([0-6])([ \d]{2}\d| \d(?!\d))")
 SATELLITES_PER_LINE, VALUES_PER_LINE = 12, 5
 HEADER_START = rinex.VERSION_LABEL.encode()
-
 CRINEX_LABEL, LABEL_COLUMN = b"CRINEX VERS   / TYPE", 60
 
-FIELD, VALUE, DECIMALS = 16, 14, 3
+FIELD, VALUE, DECIMALS = 16, 14, 3  # F14.3, then the loss-of-lock and signal-strength digits
 LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
 
 
@@ -93,7 +92,7 @@ def read_observations(source: Source) -> list[Observations]:
     segments, damaged = _split_epochs(data.removesuffix(b"\n").split(b"\n"), source)
     del data
     if not segments:
-        raise source.error("it holds no whole epoch", damaged[0] if damaged else None)
+        raise source.error("it holds no complete epoch", damaged[0] if damaged else None)
     if damaged:
         warn("input", f"{source}, line {damaged[0]}: {len(damaged)} damaged epochs are skipped.")
     by_marker: dict[str, list[Observations]] = {}
@@ -112,16 +111,13 @@ def observation_bytes(observations: Observations, comment: str) -> bytes:
     """A RINEX 3.04 file, for a station that has records and one antenna setup."""
     tracking = observations.tracking
     width = 3 + FIELD * max(len(records.values) for records in tracking.values()) + 1
-    lines = np.vstack(
-        [_record_lines(system, records, width) for system, records in tracking.items()]
-    )
+    lines = np.vstack([_record_lines(*item, width) for item in tracking.items()])
     time = np.concatenate([records.time for records in tracking.values()])
     order = np.argsort(time, kind="stable")
     epochs, first, counts = np.unique(time[order], return_index=True, return_counts=True)
     body, parts = lines[order].tobytes(), [_header_text(observations, epochs, comment).encode()]
-    for epoch, start, count in zip(
-        rinex.calendar(epochs), first.tolist(), counts.tolist(), strict=True
-    ):
+    stamps = rinex.calendar(epochs)
+    for epoch, start, count in zip(stamps, first.tolist(), counts.tolist(), strict=True):
         parts.append(b"> %4d %02d %02d %02d %02d%11.7f  0%3d\n" % (*epoch, count))
         parts.append(body[start * width : (start + count) * width])
     return b"".join(parts)
@@ -141,7 +137,7 @@ def _expand_hatanaka(data: bytes, source: Source) -> bytes:
     if error and not plain:
         raise source.error(f"its Hatanaka compression is damaged ({error})")
     if error:
-        warn("input", f"{source} is cut off or damaged ({error}). Whole epochs are used.")
+        warn("input", f"{source} is cut off or damaged ({error}). Complete epochs are used.")
     return plain
 
 
@@ -176,8 +172,8 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
     segment, index = _read_header(lines, 0, source)
     segments, damaged, moving, resyncing, moving_epochs = [segment], [], False, False, 0
     while index < len(lines):
-        line, old = lines[index], segment.header.version < 3
-        found = (EPOCH_V2 if old else EPOCH_V3).match(line)
+        line, version_2 = lines[index], segment.header.version < 3
+        found = (EPOCH_V2 if version_2 else EPOCH_V3).match(line)
         if not found:
             if HEADER_START in line:  # files joined end to end
                 segment, index = _read_header(lines, index, source)
@@ -197,7 +193,7 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
                 segments.append(segment := changed)
             index += 1 + count
             continue
-        first = index + (max(-(-count // SATELLITES_PER_LINE), 1) if old else 1)
+        first = index + (max(-(-count // SATELLITES_PER_LINE), 1) if version_2 else 1)
         end = first + count * segment.lines_per_record
         try:
             time = rinex.parse_epoch(found[1])
@@ -212,7 +208,7 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
             segment.restarted.append(flag == POWER_FAILURE)
             segment.counts.append(count)
             segment.records += records
-            if old:
+            if version_2:
                 listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
                 segment.satellites.append(listed[: 3 * count])
         index, resyncing = end, False
@@ -287,12 +283,12 @@ def _interpret_header(header: rinex.Header) -> _Header:
         position = _header_vector(header, "APPROX POSITION XYZ")
     except ValueError:
         position = (0.0, 0.0, 0.0)  # it is estimated anyway
+    system = header[rinex.VERSION_LABEL][0][40]
     return _Header(
         version=version,
         codes=codes,
         scales=_scales(header, codes),
-        time_scale=stated_scale
-        or DEFAULT_TIME_SCALE.get(header[rinex.VERSION_LABEL][0][40], "GPS"),
+        time_scale=stated_scale or DEFAULT_TIME_SCALE.get(system, "GPS"),
         approximate_xyz_m=position,
         antenna=header.get("ANT # / TYPE", [""])[-1][20:40].rstrip(),
         eccentricity_enu_m=(east, north, up),
@@ -349,7 +345,7 @@ def _scales(header: rinex.Header, codes: dict[str, list[str]]) -> dict[tuple[str
         if line[0] != " ":
             system, factor = line[0], int(line[1:6])
         if factor not in (1, 10, 100, 1000):
-            raise ValueError(f"{factor} is no scale factor")
+            raise ValueError(f"{factor} is not a scale factor")
         scales |= {(system, code): factor for code in line[10:].split() or codes[system]}
     return scales
 

@@ -162,7 +162,7 @@ def _pressure_factor(source: Source, highest: float) -> float:
         if GROUND_HPA[0] <= factor * highest <= GROUND_HPA[1]:
             return factor
     remedy = "Check the unit, and that each ascent starts at the ground."
-    raise source.error(f"its highest pressure, {highest:g}, is none at the ground", remedy=remedy)
+    raise source.error(f"its highest pressure, {highest:g}, is not a surface one", remedy=remedy)
 
 
 def _vapour_hpa(rows: pd.DataFrame) -> FloatArray:

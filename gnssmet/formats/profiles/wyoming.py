@@ -43,7 +43,7 @@ def read_wyoming(source: Source) -> Soundings:
         launches.append(launch)
     if not launches:
         remedy = "Save the whole page, with each sounding's title and station information."
-        raise source.error("it holds no whole sounding", damaged[0] if damaged else None, remedy)
+        raise source.error("it holds no complete sounding", damaged[0] if damaged else None, remedy)
     if damaged:
         warn(
             "input",

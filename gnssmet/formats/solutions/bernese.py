@@ -151,7 +151,7 @@ def _residual_sign(source: Source) -> int:
     if source.hints.bernese_residuals is None:
         warn(
             "residuals",
-            "Bernese's residuals are taken as computed less observed, and their sign is turned. "
+            "Bernese's residuals are taken as computed less observed, and their sign is changed. "
             "Set reading.bernese_residuals to c-o to confirm that, or to o-c.",
         )
     return 1 if source.hints.bernese_residuals == "o-c" else -1

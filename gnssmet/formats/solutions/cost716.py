@@ -33,15 +33,8 @@ from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import DAY, from_calendar, to_gps_time
 
 HEADER_LINES, FIELD = 9, 7
-SAMPLE = [
-    "ztd_m",
-    "ztd_sigma_m",
-    "zwd_m",
-    "ipw_mm",
-    "pressure_hpa",
-    "temperature_k",
-    "humidity_pct",
-]
+DELAYS = ["ztd_m", "ztd_sigma_m", "zwd_m"]
+SAMPLE = [*DELAYS, "ipw_mm", "pressure_hpa", "temperature_k", "humidity_pct"]
 GRADIENTS = ["gradient_north_m", "gradient_east_m", "north_sigma_m", "east_sigma_m"]
 POOR_DELAY, FLAGS_INVALID = 1 << 6, 1 << 31
 # Ginan writes the gradients' delay at this elevation.
@@ -196,7 +189,7 @@ def _zenith(samples: list[tuple[object, ...]]) -> pd.DataFrame:
     rows[SAMPLE] = rows[SAMPLE].mask(rows[SAMPLE] == -9.9)
     rows[GRADIENTS] = rows[GRADIENTS].mask(rows[GRADIENTS].isin([999.99, -9.99]))
     rows[GRADIENTS[:2]] = rows[GRADIENTS[:2]].mul(rows.pop("scale"), axis=0)
-    rows[SAMPLE[:3] + GRADIENTS] /= 1000
+    rows[DELAYS + GRADIENTS] /= 1000
     return with_gradient_sigma(rows.drop(columns=["ipw_mm", "humidity_pct"]))
 
 

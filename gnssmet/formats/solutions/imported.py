@@ -132,7 +132,7 @@ def satellite_name(text: str) -> str:
         r"(?:PRN ?)?([GRECJIS1-5]?) ?0?(\d\d|(?<!\d)\d)", text.strip().upper()
     ):
         return f"{BERNESE_SYSTEMS.get(found[1], found[1])}{int(found[2]):02}"
-    raise ValueError(f"{text!r} is no satellite")
+    raise ValueError(f"{text!r} is not a satellite")
 
 
 def solution_format(

@@ -32,7 +32,7 @@ from gnssmet.geodesy.frames import geodetic_to_ecef
 from gnssmet.geodesy.time import to_gps_time
 
 ALIASES = {"SIG": "STDDEV", "STDEV": "STDDEV", "TRWET": "TROWET", "MTEMP": "WMTEMP"}
-# Our columns, and the parameters that can supply each, the best first.
+# When reading: our columns, and the parameters that can supply each, the best first.
 ZENITH = {
     "ztd_m": "TROTOT",
     "ztd_sigma_m": "TROTOT_STDDEV TROWET_STDDEV",

@@ -52,7 +52,7 @@ class Column:
     """Its headings without a unit, in order of preference, separated by blanks."""
     units: Mapping[str, Unit] = field(default_factory=dict)
     limits: tuple[float, float] = (-math.inf, math.inf)
-    """A value outside them is announced and becomes NaN."""
+    """A value outside them becomes NaN, with a warning. They are physical bounds, not tuned."""
     candidate_units: str = ""
     """The units that a heading without one may mean. The values' size must settle which."""
     typical: tuple[float, float] | None = None

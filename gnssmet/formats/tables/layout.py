@@ -8,13 +8,13 @@ from functools import cache, lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
+from gnssmet.formats.fixed_width import ROWS_AT_ONCE
 from gnssmet.formats.tables.columns import Table, key_of
 from gnssmet.formats.tables.values import TIME_HEADINGS, has_date
 
 MAX_TITLE_LINES = 60
 MAX_HEADING_CHARACTERS = 5000
 SEPARATORS = ("\t", ";", ",", "|", " ")
-ROWS_AT_ONCE = 20_000
 
 _BARE_SIGMA = re.compile(r"(sigma|sig|stddev|stdev|std|sd|error|err)(c?m|mm)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#)|```")
@@ -62,7 +62,7 @@ def find_layout(text: str, table: Table) -> Layout | None:
 
 
 def split_cells(text: str, layout: Layout, positions: set[int]) -> Cells:
-    """Some columns of the rows below the headings. Raises csv.Error for what is no table."""
+    """Some columns of the rows below the headings. Raises csv.Error for what is not a table."""
     cells = Cells([], {position: [] for position in positions}, [])
     rows = _rows(text, layout, cells)
     while chunk := list(islice(rows, ROWS_AT_ONCE)):

@@ -107,7 +107,7 @@ class _Sheet:
             )
         except csv.Error as error:
             raise self.source.error(
-                f"it is no table ({error})", None, "Check its quotes."
+                f"it is not a table ({error})", None, "Check its quotes."
             ) from None
         if not cells.lines:
             raise self.error("it has headings but no rows", "Save it again.")

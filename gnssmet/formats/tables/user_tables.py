@@ -68,16 +68,8 @@ TOTAL = "ztd trotot totaldelay zenithtotaldelay totalzenithdelay zenithdelay zpd
 WET = "zwd trowet wetdelay zenithwetdelay wetzenithdelay"
 HYDROSTATIC = "zhd trodry hydrostaticdelay zenithhydrostaticdelay drydelay"
 WATER = "ipw pwv iwv pw precipitablewater"
-_MET_COLUMNS = [
-    "zwd_m",
-    "zwd_sigma_m",
-    "zhd_m",
-    "pressure_hpa",
-    "temperature_k",
-    "tm_k",
-    "ipw_mm",
-    "ipw_sigma_mm",
-]
+_MET_COLUMNS = ["zwd_m", "zwd_sigma_m", "zhd_m", "pressure_hpa", "temperature_k", "tm_k"]
+_MET_COLUMNS += ["ipw_mm", "ipw_sigma_mm"]
 
 
 def _sigma_column(name: str, aliases: str, like: str) -> Column:
@@ -332,7 +324,7 @@ def _standard_names(source: Source, rows: pd.DataFrame) -> pd.DataFrame:
             with suppress(ValueError):
                 names[text] = satellite_name(text)
         if not (known := rows[column].isin(list(names))).all():
-            cause = f"{listed(rows[column][~known].unique(), 3)} is no satellite"
+            cause = f"{listed(rows[column][~known].unique(), 3)} is not a satellite"
             if not known.any():
                 raise source.error(cause, int(rows.index[0]), "Write it like G05.")
             warn("input", f"{source}, line {listed(rows.index[~known], 5)}: {cause}. Write G05.")

@@ -43,13 +43,8 @@ TIME_PARTS = {
     "second": "second sec ss seconds",
     "sod": "sod secofday secondofday secondsofday times timesec",
 }
-TIME_SCALES = {
-    "": "",
-    "local": "local",
-    "lt": "local",
-    "gps": "gps",
-    "gpst": "gps",
-} | dict.fromkeys(("utc", "ut", "gmt", "z"), "utc")
+TIME_SCALES = {"": "", "local": "local", "lt": "local", "gps": "gps", "gpst": "gps"}
+TIME_SCALES |= dict.fromkeys(("utc", "ut", "gmt", "z"), "utc")
 TIME_HEADINGS = {
     key: (part, rank, scale)
     for part, aliases in TIME_PARTS.items()

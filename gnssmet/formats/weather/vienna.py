@@ -36,7 +36,7 @@ _SITE_ROW = re.compile(
     rb"(?:\s*[#!].*\n)*\s*\S+ +\d{5}\.\d+ +0\.001\d+ +-?0\.00\d+((?: +-?\d+\.\d+){5,})"
 )
 
-GPT3_COLUMNS, UNDULATION, GROUND = 64, 22, 23
+GPT3_COLUMNS, UNDULATION, GROUND = 64, 22, 23  # the last two are column numbers
 _GPT3_HEADING = re.compile(rb"% *lat +lon +p:a0 .* Tm:a0 .* Ge_w:a0")
 
 
@@ -57,7 +57,7 @@ def read_vmf_grid(source: Source) -> ViennaGrid:
     with parsing(source, "the grid"):
         values[:, lattice.nodes(*rows[possible, :2].T)] = rows[possible, 2:5].T
     if not possible.any():
-        raise source.error("none of its values is possible")
+        raise source.error("none of its values is plausible")
     if missing := int(np.isnan(values[0]).sum()):
         warn("input", f"{source} lacks {missing:,} of its {lattice.size:,} grid points.")
     return ViennaGrid(version, time, lattice, values)
@@ -96,7 +96,7 @@ def read_vmf_site(source: Source) -> SiteRows:
     )
     possible &= (vapour_hpa >= 0) & (vapour_hpa < 80)
     if not possible.any():
-        raise source.error("none of its values is possible")
+        raise source.error("none of its values is plausible")
     if not possible.all():
         warn("input", f"{source}: {np.sum(~possible)} rows with impossible values are skipped.")
     values = a_hydrostatic, a_wet, zhd_m, celsius + ZERO_CELSIUS_K, vapour_hpa, tm_k, altitude_m

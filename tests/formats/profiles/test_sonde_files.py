@@ -178,7 +178,7 @@ def test_surface_weather_is_not_taken_for_a_sounding(folder, row):
     ("text", "cause"),
     [
         (table().replace("dew point", "other"), "no humidity"),
-        (table([(p * 10, *rest) for p, *rest in LEVELS]), "none at the ground"),
+        (table([(p * 10, *rest) for p, *rest in LEVELS]), "not a surface one"),
         (RADIOMETER.replace("c1", "k1"), "without c1_m"),
     ],
 )

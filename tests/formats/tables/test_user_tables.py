@@ -66,7 +66,7 @@ def test_double_differences():
     text = "time_utc;sta1;sta2;prn1;prn2;res_mm\n2016-12-31 23:59:00;a;b;5;g7;-12,5\n"
     time = np.datetime64("2016-12-31T23:59:17")
     assert list(read(text).double_differences.iloc[0]) == [time, "A", "B", "G05", "G07", -0.0125]
-    with pytest.raises(InputError, match="moon is no satellite"):
+    with pytest.raises(InputError, match="moon is not a satellite"):
         read(text.replace("g7", "moon"))
 
 
