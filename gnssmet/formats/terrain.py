@@ -78,8 +78,6 @@ class Terrain:
             raise self.source.error(cause, remedy="Give an elevation model in metres.")
         return altitude_m
 
-    heights_m = altitude_m
-
     def stride_for(self, row: FloatArray, column: FloatArray) -> int:
         """The step between the nodes that are read for these fractional rows and columns."""
         columns = self.grid.shape[1]

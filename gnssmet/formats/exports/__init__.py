@@ -35,7 +35,7 @@ class Extract:
     dates: Sequence[np.datetime64]
     zenith_on: DayTable
     slants_on: DayTable
-    """With the columns that `retrieval.total_delays` adds."""
+    """With the columns that `retrieval.slants.with_total_delays` adds."""
     zenith_step_s: float
     """Zero where there is only one epoch."""
 
