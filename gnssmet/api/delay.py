@@ -7,23 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.blind_models import unb3m
 from gnssmet.atmosphere.delay_models import DELAY_MODELS, DelayModel, SurfaceConditions, model_name
-from gnssmet.atmosphere.limits import check_pressure_at_height, within_limits
-from gnssmet.atmosphere.mapping import niell_mapping
+from gnssmet.atmosphere.limits import surface_weather, within_limits
 from gnssmet.atmosphere.regional import RegionalClimate
-from gnssmet.atmosphere.thermodynamics import vapour_pressure_hpa
 from gnssmet.atmosphere.water import BEVIS, MEAN_TEMPERATURES
 from gnssmet.config.network import PathLike
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import listed, warn
+from gnssmet.core.notices import warn
 from gnssmet.formats.source import Source
 from gnssmet.formats.weather import calibrated_grid
 from gnssmet.geodesy.time import day_of_year
 
 Dates = str | Date | np.datetime64 | TimeArray | Sequence[str | Date]
-LOWEST_FOR_NIELL_DEG = 3.0
 
 
 def delay(
@@ -69,28 +65,19 @@ def delay(
     day, surface = day_of_year(time), dict(zip(list(numbers)[4:], given, strict=True))
 
     # A model of the mean temperature alone goes with Saastamoinen's delays.
-    line = MEAN_TEMPERATURES.get(name := str(model).lower())
-    name, chosen = (name, DELAY_MODELS["saastamoinen"]) if line else _find_model(model, lat, lon)
+    tm_model = MEAN_TEMPERATURES.get(name := str(model).lower())
+    name, chosen = (
+        (name, DELAY_MODELS["saastamoinen"]) if tm_model else _find_model(model, lat, lon)
+    )
     if chosen.measured:
-        weather = _surface(surface, lat, altitude, day)
+        weather = surface_weather(surface, lat, altitude, day)
     else:
         weather = np.full((3, len(lat)), np.nan)
         if surface:
             warn("delay", f"The model {name} takes no surface values, so those given are not used.")
     air = SurfaceConditions(lat, lon, altitude, day, *weather)
-    zenith = chosen.zenith(air)
-    if chosen.factor:
-        factors = (chosen.factor(elevation),) * 2
-        slant_m = zenith.ztd_m * factors[0]
-    else:
-        factors = niell_mapping(lat, altitude, day, elevation)
-        slant_m = zenith.zhd_m * factors[0] + zenith.zwd_m * factors[1]
-        if (elevation < LOWEST_FOR_NIELL_DEG).any():
-            warn(
-                "delay",
-                f"Niell's functions were not made for elevations under {LOWEST_FOR_NIELL_DEG:g}°.",
-            )
-    air_there = chosen.column(air) if chosen.column else None
+    zenith, slant_m, hydrostatic_factor, wet_factor = chosen.slant(air, elevation)
+    column = chosen.column(air) if chosen.column else None
     return pd.DataFrame(
         {
             "model": name,
@@ -101,13 +88,13 @@ def delay(
             "elevation_deg": elevation,
             **zenith._asdict(),
             "slant_m": slant_m,
-            "hydrostatic_factor": factors[0],
-            "wet_factor": factors[1],
+            "hydrostatic_factor": hydrostatic_factor,
+            "wet_factor": wet_factor,
             **{
-                k: getattr(air_there or air, k)
+                k: getattr(column or air, k)
                 for k in ("pressure_hpa", "temperature_k", "vapour_hpa")
             },
-            "tm_k": air_there.tm_k if air_there else (line or BEVIS)(air.temperature_k),
+            "tm_k": column.tm_k if column else (tm_model or BEVIS)(air.temperature_k),
         }
     )
 
@@ -119,12 +106,9 @@ def _find_model(
     path = Path(model)
     if not (path.suffix or path.is_file()):
         name = model_name(str(model))
-        if not DELAY_MODELS[name].checked:
-            warn(
-                "delay",
-                f"The formulas of {name} are unchecked against {DELAY_MODELS[name].source}.",
-            )
-        return name, DELAY_MODELS[name]
+        if not (chosen := DELAY_MODELS[name]).checked:
+            warn("delay", f"The formulas of {name} are unchecked against {chosen.source}.")
+        return name, chosen
     if not calibrated_grid.FORMAT.recognises(source := Source(path)):
         raise source.error("it is not a calibrated grid", remedy="`gnssmet calibrate` writes one.")
     climate: RegionalClimate = calibrated_grid.read_calibrated_grid(source)
@@ -149,26 +133,3 @@ def _times(date: Dates) -> TimeArray:
     if time.hasnans:
         raise InputError("A date is missing", remedy)
     return np.asarray(time).reshape(given.shape)
-
-
-def _surface(
-    given: dict[str, FloatArray], lat_deg: FloatArray, altitude_m: FloatArray, day: FloatArray
-) -> FloatArray:
-    """Pressure, temperature and vapour pressure."""
-    if "humidity" in given and "vapour pressure" in given:
-        raise InputError("Both humidity and vapour pressure are given", "Give one of them.")
-    usual = unb3m(lat_deg, altitude_m, day)
-    pressure_hpa = given.get("pressure", usual.pressure_hpa)
-    temperature_k = given.get("temperature", usual.temperature_k)
-    check_pressure_at_height(pressure_hpa, altitude_m)
-    usual_pct = usual.vapour_hpa / vapour_pressure_hpa(1.0, usual.temperature_k, usual.pressure_hpa)
-    per_pct_hpa = vapour_pressure_hpa(1.0, temperature_k, pressure_hpa)
-    vapour_hpa = given.get("vapour pressure", given.get("humidity", usual_pct) * per_pct_hpa)
-    if "humidity" in given and 0 < given["humidity"].max(initial=0) <= 1:
-        warn("delay", "A humidity of 1 % or less looks like a fraction. It is read as percent.")
-    if "vapour pressure" in given and (vapour_hpa > 110 * per_pct_hpa).any():
-        warn("delay", "The vapour pressure is past saturation. Is it a humidity in percent?")
-    known = {"humidity" if name == "vapour pressure" else name for name in given}
-    if lacking := [name for name in ("pressure", "temperature", "humidity") if name not in known]:
-        warn("delay", f"Not given, and so taken from UNB3m: {listed(lacking)}.")
-    return np.array([pressure_hpa, temperature_k, vapour_hpa])

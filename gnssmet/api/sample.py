@@ -14,6 +14,7 @@ from gnssmet.core.notices import warn
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.user_tables import POINT_COLUMNS, read_points
 from gnssmet.geodesy.heights import geoid_undulation_m
+from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.maps.points import sample_points
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MAX_ALTITUDE_M, MIN_ALTITUDE_M
@@ -43,8 +44,8 @@ def sample(
         for day in map_days(solved.folder / "solution.nc", wanted, region, chosen.map):
             today = dates == day.midnight
             values[today] = sample_points(day.readings, chosen.map, xyz_m[today], time[today])
-    if chosen.map.method == "linear":
-        warn("sample", "Linear interpolation ignores the points' heights.")
+    if not INTERPOLATORS[chosen.map.method].uses_height:
+        warn("sample", f"{chosen.map.method.title()} interpolation ignores the points' heights.")
     if empty := np.isnan(values[:, 0]).sum():
         cause = "are incomplete, or lie outside the network, its time or the heights of the ground"
         warn("sample", f"{empty} of {len(points)} points have no value. They {cause}.")

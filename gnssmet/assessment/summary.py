@@ -77,7 +77,7 @@ def _fits(
     time, total_mm = soundings["time"], errors_mm["ztd"]
     tables, notes = {"bounds": error_statistics.error_bounds(predicted_mm["zwd"], total_mm)}, []
     if tables["bounds"].empty:
-        needed = f"{error_statistics.FEWEST_IN_BIN} soundings of like wet delay"
+        needed = f"{error_statistics.MIN_BIN_COUNT} soundings of like wet delay"
         notes.append(f"No 68 % and 95 % bounds: they need {needed}.")
     if (months := time.dt.month.nunique()) >= MIN_MONTHS_FOR_CURVE:
         tables["error_curves"] = error_statistics.error_curves(
