@@ -6,12 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gnssmet.atmosphere.lattice import Lattice
-from gnssmet.atmosphere.mapping import (
-    MappingFunction,
-    gmf_coefficients,
-    vmf1_mapping,
-    vmf3_mapping,
-)
+from gnssmet.atmosphere.mapping import MappingFunction, gmf_coefficients, vmf1_mapping, vmf3_mapping
 from gnssmet.atmosphere.overlay import FULLY_FRESH, Readings, interpolate_in_time, overlay
 from gnssmet.atmosphere.surface_models import pressure_from_zhd_hpa
 from gnssmet.atmosphere.thermodynamics import (
@@ -64,10 +59,9 @@ class ViennaMapping:
         if known is None:
             return self.background(site, time, elevation_deg)
         epochs, epoch = np.unique(time, return_inverse=True)
-        a_hydrostatic, fresh = np.array(
-            interpolate_in_time(known.time, known.a_hydrostatic, epochs)
-        )[:, epoch]
-        a = a_hydrostatic, interpolate_in_time(known.time, known.a_wet, epochs)[0][epoch]
+        a_hydrostatic, fresh = interpolate_in_time(known.time, known.a_hydrostatic, epochs)
+        a_wet, _ = interpolate_in_time(known.time, known.a_wet, epochs)
+        a, fresh = (a_hydrostatic[epoch], a_wet[epoch]), fresh[epoch]
         if known.version == "vmf3":
             own = vmf3_mapping(*a, site.lat_deg, site.lon_deg, time, elevation_deg, known.rise_m)
         else:

@@ -4,11 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnssmet.core.arrays import FloatArray, Floats, as_floats, norm
-from gnssmet.geodesy.constants import (
-    ECCENTRICITY_SQUARED,
-    EQUATORIAL_RADIUS_M,
-    MEAN_RADIUS_M,
-)
+from gnssmet.geodesy.constants import ECCENTRICITY_SQUARED, EQUATORIAL_RADIUS_M, MEAN_RADIUS_M
 
 
 def geodetic_to_ecef(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike) -> FloatArray:

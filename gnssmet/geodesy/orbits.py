@@ -10,7 +10,7 @@ from gnssmet.geodesy.constants import EARTH_ROTATION_RAD_S
 from gnssmet.geodesy.frames import rotate_about_pole
 from gnssmet.geodesy.time import seconds_since
 
-LAGRANGE_POINTS = 10  # the usual order for SP3 records 15 minutes apart
+LAGRANGE_POINTS = 10  # as is usual for SP3 records 15 minutes apart
 # A polynomial is off by decimetres one step past its last record; a minute is harmless.
 MAX_EXTRAPOLATION_S = 60.0
 # The misfit of one record is millimetres in real orbits, centimetres at a day boundary, and metres

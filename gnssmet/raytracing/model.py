@@ -30,10 +30,7 @@ from gnssmet.raytracing.profiles import (
     kept_levels,
     pick,
 )
-from gnssmet.raytracing.rays import (
-    TraceRequest,
-    trace_profiles,
-)
+from gnssmet.raytracing.rays import TraceRequest, trace_profiles
 from gnssmet.raytracing.zenith import Columns, slice_profiles, total
 
 MAX_EXTRAPOLATION_M = 1500.0

@@ -19,10 +19,7 @@ from gnssmet.atmosphere.thermodynamics import (
     wet_refractivity,
 )
 from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray
-from gnssmet.geodesy.constants import (
-    DRY_GAS_CONSTANT_J_KG_K,
-    STANDARD_GRAVITY_M_S2,
-)
+from gnssmet.geodesy.constants import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.heights import geometric_altitude_m, geopotential_height_m
 
 # The US Standard Atmosphere 1976 by geopotential height, and the levels that are added from it.

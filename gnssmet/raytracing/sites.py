@@ -22,9 +22,9 @@ SITE_QUANTITIES = (
     *("pressure_hpa", "temperature_k", "vapour_hpa", "tm_k", "zhd_m", "zwd_m"),
     *("a_hydrostatic", "a_wet", "hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m"),
 )
-
 MAX_PRESSURE_ANOMALY_HPA = 80.0
 """A judgement: surface pressure farther than this from the standard belongs to other terrain."""
+
 Found = Iterator[tuple[int, BoolArray, Columns]]
 """An epoch's number, the sites that lie in the grid, and their values."""
 
