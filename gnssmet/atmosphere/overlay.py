@@ -287,7 +287,7 @@ def _with_pressure(
     then = np.minimum(network.in_time("pressure_sigma_hpa")[0] / below.pressure_sigma_hpa, 1) ** 2
     share = np.sum(fresh * then, axis=0) / np.maximum(fresh.sum(axis=0), 1e-12)
     explained = explained * (share + own * (1 - share))
-    unmixed = np.asarray(air.guessed) > 0.95
+    unmixed = np.asarray(air.climatology_share) > 0.95
     source = np.where(unmixed & (explained > 0.05), air.source + f" + distant {name}", air.source)
     source = np.where(explained > 0.75, f"nearby {name}", source)
     return replace(
@@ -295,7 +295,7 @@ def _with_pressure(
         pressure_hpa=air.pressure_hpa * np.exp(ratio + per_m * site_columns(sites)[2]),
         pressure_sigma_hpa=network.sigma("pressure_sigma_hpa", air.pressure_sigma_hpa, explained),
         source=np.where(own > 0.5, name, source),
-        guessed=air.guessed * (1 - explained),
+        climatology_share=air.climatology_share * (1 - explained),
     )
 
 

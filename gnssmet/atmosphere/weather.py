@@ -32,7 +32,7 @@ class Weather:
     """The virtual temperature that the source uses to reduce pressure in height."""
     hydrostatic_gradient_north_m: Floats = np.nan
     hydrostatic_gradient_east_m: Floats = np.nan
-    guessed: Floats = 1.0
+    climatology_share: Floats = 1.0
     """The share of a climatology's variance in pressure that no better source has explained."""
     model: str = "saastamoinen"
     """The delay model that turns these values into delays."""

@@ -177,13 +177,13 @@ def _imported_zhd_over_climatology(
     readings: Sequence[Readings], weather: WeatherSource, sites: Sequence[Site], time: TimeArray
 ) -> Weather:
     air = weather(sites, time)
-    weight = np.minimum(air.guessed / FULL_WEIGHT_CLIMATOLOGY_SHARE, 1)
+    weight = np.minimum(air.climatology_share / FULL_WEIGHT_CLIMATOLOGY_SHARE, 1)
     if not readings or np.max(weight) < 0.01:
         return air
     imported = overlay("imported zhd", readings, weather, sites, time)
     blended = {
         name: getattr(air, name) + weight * (getattr(imported, name) - getattr(air, name))
-        for name in ("pressure_hpa", "pressure_sigma_hpa", "guessed")
+        for name in ("pressure_hpa", "pressure_sigma_hpa", "climatology_share")
     }
     return replace(air, source=np.where(weight > 0.5, imported.source, air.source), **blended)
 
