@@ -1,4 +1,4 @@
-"""A commented network.toml, from the settings' own words."""
+"""`init`: a commented network.toml, written from the settings' own descriptions."""
 
 import json
 import os

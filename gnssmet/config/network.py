@@ -1,4 +1,4 @@
-"""From paths, network.toml, a preset and overrides to validated settings."""
+"""Loading a network: from paths, network.toml, a preset and overrides to validated settings."""
 
 import difflib
 import os
@@ -84,10 +84,10 @@ def resolve_settings(
     text: str = "",
 ) -> Settings:
     """Validated settings. A preset named in a file yields to that file's own keys."""
-    stored = _respelt(stored, Settings, file)
+    stored = _normalised(stored, Settings, file)
     if isinstance(version := stored.get("format_version"), int):
         check_version(version, FORMAT_VERSION, file)
-    changes = _respelt(nested(overrides or {}), Settings)
+    changes = _normalised(nested(overrides or {}), Settings)
     preset = preset or changes.get("preset")
     layers = [_preset(stored.get("preset")), stored, _preset(preset), changes]
     merged: dict[str, Any] = {}
@@ -122,13 +122,30 @@ def nested(overrides: Overrides) -> dict[str, Any]:
     return tables
 
 
-def setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
-    """Every dotted key."""
-    for name, field in model.model_fields.items():
-        if isinstance(field.default, BaseModel):
-            yield from setting_keys(type(field.default), f"{prefix}{name}.")
-        else:
-            yield prefix + name
+def built_in_networks() -> dict[str, Path]:
+    """Their files by name. A wheel holds them inside the package, and a checkout beside it."""
+    package = Path(__file__).resolve().parents[1]
+    folder = (package if (package / "networks").is_dir() else package.parent) / "networks"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_network(network: PathLike) -> Path:
+    """The settings file for a path to one, a folder that holds one, or a built-in name."""
+    path, built_in = Path(network), built_in_networks()
+    if path.is_file() and path.suffix.lower() == ".toml":
+        return path
+    if (path / NETWORK_FILE).is_file():
+        return path / NETWORK_FILE
+    if found := built_in.get(str(network).removesuffix(".toml")):
+        return found
+    remedy = f"Give a .toml file, or one of {', '.join(built_in)}."
+    raise InputError(f"it is neither a {NETWORK_FILE} nor a built-in network", remedy, network)
+
+
+def wanted_span(network: Network) -> Span:
+    """The settings' first and last time, or times beyond any data."""
+    wanted = network.settings.time
+    return np.datetime64(wanted.start or "1900", "ns"), np.datetime64(wanted.end or "2201", "ns")
 
 
 def _input_path(file: Path, text: str) -> Path:
@@ -137,7 +154,7 @@ def _input_path(file: Path, text: str) -> Path:
     return Path(os.path.normpath(file.parent / path))
 
 
-def _respelt(
+def _normalised(
     tables: Mapping[str, Any], model: type[BaseModel], file: Path | None = None
 ) -> dict[str, Any]:
     """Keys and choices as the settings spell them, whatever their case; one text as a list."""
@@ -147,7 +164,7 @@ def _respelt(
         if (field := model.model_fields.get(key)) is None:
             key = written
         elif isinstance(field.default, BaseModel) and isinstance(value, Mapping):
-            value = _respelt(value, type(field.default), file)
+            value = _normalised(value, type(field.default), file)
         elif isinstance(value, str) and model is Settings and key == "inputs":
             value = [value]
         elif isinstance(value, str) and value.strip().lower() in _choices(field.annotation):
@@ -186,8 +203,17 @@ def _holds(tables: Any, place: list[str]) -> bool:
     return place[0] in tables and _holds(tables[place[0]], place[1:])
 
 
+def _setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
+    """Every dotted key."""
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            yield from _setting_keys(type(field.default), f"{prefix}{name}.")
+        else:
+            yield prefix + name
+
+
 def _suggestion(key: str) -> str:
-    keys = list(setting_keys())
+    keys = list(_setting_keys())
     elsewhere = [known for known in keys if known.rsplit(".")[-1] == key.lower().rsplit(".")[-1]]
     close = difflib.get_close_matches(key.lower(), elsewhere or keys, 1, 0 if elsewhere else 0.6)
     return f"Did you mean {close[0]}?" if close else "docs/settings.md lists them all."
@@ -211,32 +237,3 @@ def _default_name(file: Path | None, given: list[Path]) -> str:
     if not folders and len(files) == 1:
         return files[0].name.split(".")[0] or "network"
     return (folders[0].name if folders else files[0].parent.name if files else "") or "network"
-
-
-_PACKAGE = Path(__file__).resolve().parents[1]
-
-
-def built_in_networks() -> dict[str, Path]:
-    """Their files by name. A wheel holds them inside the package, and a checkout beside it."""
-    folder = _PACKAGE / "networks"
-    folder = folder if folder.is_dir() else _PACKAGE.parent / "networks"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
-
-
-def find_network(network: PathLike) -> Path:
-    """The settings file for a path to one, a folder that holds one, or a built-in name."""
-    path, built_in = Path(network), built_in_networks()
-    if path.is_file() and path.suffix.lower() == ".toml":
-        return path
-    if (path / NETWORK_FILE).is_file():
-        return path / NETWORK_FILE
-    if found := built_in.get(str(network).removesuffix(".toml")):
-        return found
-    remedy = f"Give a .toml file, or one of {', '.join(built_in)}."
-    raise InputError(f"it is neither a {NETWORK_FILE} nor a built-in network", remedy, network)
-
-
-def wanted_span(network: Network) -> Span:
-    """The settings' first and last time, or times beyond any data."""
-    wanted = network.settings.time
-    return np.datetime64(wanted.start or "1900", "ns"), np.datetime64(wanted.end or "2201", "ns")

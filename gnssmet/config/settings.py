@@ -17,6 +17,7 @@ from gnssmet.simulation.settings import SimulationSettings
 FORMAT_VERSION = 1
 
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    # The processing of Luo et al. (2008).
     "luo2008": {
         "estimation": {
             "interval_s": 180,

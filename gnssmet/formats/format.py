@@ -83,7 +83,7 @@ def parsing(source: Source, what: str) -> Iterator[Place]:
     try:
         yield place
     except (ValueError, IndexError, KeyError, OverflowError) as error:
-        raise source.error(f"{what} cannot be read ({error})", place.line) from None
+        raise source.error(f"{what} cannot be read ({error})", place.line) from error
 
 
 def number(field: str | bytes, blank: float = float("nan")) -> float:

@@ -1,4 +1,4 @@
-"""Where stations are, from the settings, the solutions themselves and coordinate files."""
+"""Station coordinates, from the settings, imported solutions and coordinate files."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,20 +10,22 @@ from gnssmet.core.arrays import FloatArray, norm
 from gnssmet.core.names import SAME_PLACE_M
 from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.core.solution import STATION_COLUMNS, table
+from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solutions.imported import YEAR, Marker, short_name
 from gnssmet.geodesy.frames import ecef_to_geodetic
 from gnssmet.inputs.files import Inputs
 
 HEIGHT_RANGE_M = (-500.0, 9000.0)
+"""Of land, from the shore of the Dead Sea to Everest."""
 
 
 def known_xyz_m(inputs: Inputs, time: np.datetime64) -> dict[str, FloatArray]:
-    """The markers that coordinate files hold as estimated, by station, moved to a time."""
+    """The estimated (not a priori) ECEF positions in coordinate files, propagated to a time."""
     return {
         name: marker.xyz_at(time)
         for name, markers in _from_coordinate_files(inputs).items()
-        if (marker := _best(markers, time)).estimated
+        if (marker := _best_marker(markers, time)).estimated
     }
 
 
@@ -39,23 +41,25 @@ def locate(
     The settings come first, then the solution's `own` markers, then coordinate files, and last
     what any other file says of the station, such as a RINEX header.
     """
-    typed = {name.strip().upper(): place for name, place in settings.positions.items()}
-    typed |= {name: typed[i.marker] for i, name in inputs.names.items() if i.marker in typed}
-    filed = _from_coordinate_files(inputs)
-    mentioned = {n: i.xyz_m for i, n in sorted(inputs.names.items()) if any(i.xyz_m)}
+    configured = {name.strip().upper(): place for name, place in settings.positions.items()}
+    configured |= {
+        name: configured[i.marker] for i, name in inputs.names.items() if i.marker in configured
+    }
+    from_files = _from_coordinate_files(inputs)
+    from_headers = {n: i.xyz_m for i, n in sorted(inputs.names.items()) if any(i.xyz_m)}
     rows: list[tuple[object, ...]] = []
-    borrowed = []
+    approximate = []
     for name in sorted(names):
-        markers = own.get(name) or filed.get(name, [])
-        if name in typed:
-            rows.append((name, *typed[name]))
-        elif markers and not _scattered(markers, time):
-            marker = _best(markers, time)
+        markers = own.get(name) or from_files.get(name, [])
+        if name in configured:
+            rows.append((name, *configured[name]))
+        elif markers and not _ambiguous(markers, time):
+            marker = _best_marker(markers, time)
             lat_deg, lon_deg, height_m = ecef_to_geodetic(marker.xyz_at(time))
             rows.append((name, lat_deg, lon_deg, height_m + marker.antenna_up_m))
-        elif not markers and name in mentioned:
-            rows.append((name, *ecef_to_geodetic(np.array(mentioned[name]))))
-            borrowed.append(name)
+        elif not markers and name in from_headers:
+            rows.append((name, *ecef_to_geodetic(np.array(from_headers[name]))))
+            approximate.append(name)
         else:
             cause = "it has coordinates at several places" if markers else "it has no coordinates"
             remedy = (
@@ -63,25 +67,25 @@ def locate(
                 f"{name} = [lat_deg, lon_deg, height_m] under [reading.positions] in network.toml"
             )
             leave_out("stations", name, f"{cause}. {remedy}")
-    if borrowed:
+    if approximate:
         warn(
             "coordinates",
-            f"The positions of {listed(borrowed)} come from the headers of other files and may be "
-            "metres off. Add a coordinate file or reading.positions.",
+            f"The positions of {listed(approximate)} come from the headers of other files and may "
+            "be metres off. Add a coordinate file or reading.positions.",
         )
     stations = table(STATION_COLUMNS, pd.DataFrame(rows, columns=list(STATION_COLUMNS)))
     stations["lon_deg"] -= 360 * (stations["lon_deg"] > 180)
-    grounded = stations["height_m"].between(*HEIGHT_RANGE_M)
-    for name, height_m in stations.loc[~grounded, ["station", "height_m"]].to_numpy():
+    plausible = stations["height_m"].between(*HEIGHT_RANGE_M)
+    for name, height_m in stations.loc[~plausible, ["station", "height_m"]].to_numpy():
         leave_out("stations", name, f"its coordinates put it at a height of {height_m:.0f} m")
-    return stations[grounded].reset_index(drop=True)
+    return stations[plausible].reset_index(drop=True)
 
 
 def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:
     """The markers of each station: those with its full name, or else with its four characters."""
     by_name: dict[str, list[Marker]] = {}
     by_short_name: dict[str, list[Marker]] = {}
-    for markers in inputs.load("coordinates"):
+    for markers in inputs.load(Kind.COORDINATES):
         for marker in markers:
             if marker.on_earth:
                 by_name.setdefault(marker.name, []).append(marker)
@@ -90,7 +94,7 @@ def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:
     for identity, name in sorted(inputs.names.items(), key=lambda item: -len(item[0].marker)):
         namesakes = by_short_name.get(identity.name, [])
         markers = by_name.get(identity.marker) or [
-            marker for marker in namesakes if not _elsewhere(marker.name, identity.marker)
+            marker for marker in namesakes if not _different_sites(marker.name, identity.marker)
         ]
         if any(identity.xyz_m):
             place_m = np.array(identity.xyz_m)
@@ -100,7 +104,7 @@ def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:
     return found
 
 
-def _elsewhere(name: str, other: str) -> bool:
+def _different_sites(name: str, other: str) -> bool:
     """Whether two full names state different countries, or different DOMES sites."""
     for pattern in (r"\w{4}\d\d([A-Z]{3})", r".* (\d{5})[MS]\d{3}"):
         if (first := re.match(pattern, name)) and (second := re.match(pattern, other)):
@@ -108,8 +112,8 @@ def _elsewhere(name: str, other: str) -> bool:
     return False
 
 
-def _best(markers: Sequence[Marker], time: np.datetime64) -> Marker:
-    """An estimated one, nearest in epoch, from after the last jump."""
+def _best_marker(markers: Sequence[Marker], time: np.datetime64) -> Marker:
+    """An estimated one, nearest in epoch, from after the last discontinuity."""
 
     def years_since(moment: np.datetime64 | None) -> float:
         return np.inf if moment is None else float((time - moment) / YEAR)
@@ -121,8 +125,8 @@ def _best(markers: Sequence[Marker], time: np.datetime64) -> Marker:
     return min(markers, key=rank)
 
 
-def _scattered(markers: Sequence[Marker], time: np.datetime64) -> bool:
-    """Whether one name stands for places that are far apart, and equally well vouched for."""
-    best = _best(markers, time)
+def _ambiguous(markers: Sequence[Marker], time: np.datetime64) -> bool:
+    """Whether one name stands for places that are far apart, all estimated or all a priori."""
+    best = _best_marker(markers, time)
     peers_m = np.array([m.xyz_m for m in markers if m.estimated == best.estimated])
     return bool(norm(peers_m - best.xyz_m).max() > SAME_PLACE_M)

@@ -1,4 +1,4 @@
-"""Many files' delays and residuals, as one solution."""
+"""The delays and residuals in other programs' files, merged into one solution."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -18,27 +18,20 @@ from gnssmet.core.solution import (
     table,
 )
 from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solutions.imported import STATION_KEYS, ImportedSolution, Marker
 from gnssmet.geodesy.heights import Site
-from gnssmet.geodesy.orbits import Orbits
 from gnssmet.geodesy.time import DAY, Span
-from gnssmet.inputs.files import InputFile, Inputs
+from gnssmet.inputs.files import Files, InputFile, Inputs
 from gnssmet.inputs.positions import locate
 from gnssmet.inputs.products import gather_orbits
-from gnssmet.retrieval.conversion import PATH_KEYS
-from gnssmet.retrieval.imported_delays import (
-    evenly_sampled,
-    plausible_delays,
-    plausible_residuals,
-    steady_delays,
-)
-from gnssmet.retrieval.imported_paths import (
-    _differenced_paths,
-    _one_of_each,
-    _residuals_of_totals,
-    _visible_paths,
-)
+from gnssmet.retrieval.imported_delays import clean_delays
+from gnssmet.retrieval.imported_paths import complete_paths
+
+# A long file is cut into pieces of 4, 32, 256... days, so that a day's work does not grow with it.
+MIN_PIECE_DAYS, PIECE_RATIO = 4, 8
+PIECE_OVERLAP = 2 * DAY
 
 
 def merge_solutions(
@@ -49,7 +42,7 @@ def merge_solutions(
     Paths and double differences are as the files give them; `with_lines_of_sight` completes them.
     Raises InputError where no station has usable delays.
     """
-    files = inputs.between(*span, {}).of_kind("solution")
+    files = inputs.between(*span, {}).of_kind(Kind.SOLUTION)
     parts = [_renamed(file, inputs, span) for file in files]
     tables = {
         name: _without(_stacked([part.tables[name] for part in parts], empty), exclude)
@@ -69,7 +62,8 @@ def merge_solutions(
 
     with collect() as notices:
         stations = locate(names, own, inputs, span[0] + (span[1] - span[0]) / 2, settings)
-        series = _series(delays, stations)
+        sites = {row[0]: Site.at(*row) for row in stations.itertuples(index=False)}
+        series = clean_delays(delays, sites)
     if series.empty:
         raise _no_station(notices)
     for notice in notices:
@@ -86,7 +80,32 @@ def merge_solutions(
     )
 
 
-def _renamed(file: InputFile, inputs: Inputs, span: Span) -> ImportedSolution:
+def with_lines_of_sight(
+    solution: Solution,
+    inputs: Inputs,
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: EstimationSettings,
+) -> Solution:
+    """A merged solution with its paths completed from the orbits at hand, if any."""
+    orbits, needed = None, not solution.double_differences.empty
+    if needed or inputs.of_kind(Kind.ORBITS, Kind.NAVIGATION):
+        time = solution.zenith["time"].to_numpy()
+        try:
+            orbits, _, _ = gather_orbits(inputs, time.min(), time.max())
+        except InputError as error:
+            lost = "The double differences give no slants" if needed else "Orbits give no slants"
+            warn("orbits", f"{lost}. {error}")
+    return complete_paths(solution, orbits, weather, mapping, settings)
+
+
+def load_span(file: InputFile[ImportedSolution], span: Span) -> ImportedSolution:
+    """A solution file's rows within a span, both ends included."""
+    short = span[1] - span[0] <= PIECE_OVERLAP
+    return _within(_piece(file, span[0], MIN_PIECE_DAYS) if short else file.load(), span)
+
+
+def _renamed(file: InputFile[ImportedSolution], inputs: Inputs, span: Span) -> ImportedSolution:
     """A file's content within a span, with the stations called as in the results."""
     part = load_span(file, span)
     names = {identity.marker: inputs.names[identity] for identity in file.stations}
@@ -107,16 +126,6 @@ def _without(rows: pd.DataFrame, stations: Collection[str]) -> pd.DataFrame:
     return rows[~rows.filter(STATION_KEYS).isin(list(stations)).any(axis=1)]
 
 
-def _series(delays: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
-    """One series for each station. Where windows overlap, the smallest sigma wins."""
-    sites = {row[0]: Site.at(*row) for row in stations.itertuples(index=False)}
-    rows = delays[delays["station"].isin(list(sites))]
-    if rows.empty or (rows := plausible_delays(rows, sites)).empty:
-        return rows
-    rows = rows.sort_values(["station", "time", "ztd_sigma_m"]).drop_duplicates(["station", "time"])
-    return evenly_sampled(steady_delays(rows))
-
-
 def _with_gradients(rows: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
     """Gradients from files of their own. At a boundary the later piece holds."""
     axes = ["gradient_north_m", "gradient_east_m"]
@@ -129,7 +138,7 @@ def _with_gradients(rows: pd.DataFrame, pieces: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**dict(zip(axes, values.T, strict=True)))
 
 
-def _warn_of_mixing(files: list[InputFile], parts: list[ImportedSolution]) -> None:
+def _warn_of_mixing(files: Files[ImportedSolution], parts: list[ImportedSolution]) -> None:
     formats: dict[str, set[str]] = {}
     for file, part in zip(files, parts, strict=True):
         for name in part.zenith["station"].unique():
@@ -149,28 +158,17 @@ def _no_station(notices: list[Notice]) -> InputError:
     return InputError("No station has usable delays", " ".join([*lost[:1], *more]))
 
 
-SHORTEST_DAYS, PIECES_IN_LONGER = 4, 8
-LONGEST_SPAN = 2 * DAY
-
-
-def load_span(file: InputFile, span: Span) -> ImportedSolution:
-    """A solution file's rows within a span, both ends included."""
-    short = span[1] - span[0] <= LONGEST_SPAN
-    return _within(_piece(file, span[0], SHORTEST_DAYS) if short else file.load(), span)
-
-
-def _piece(file: InputFile, start: np.datetime64, days: int) -> ImportedSolution:
-    """Each piece is cut from a longer one, and waits beside the parsed file for the next day."""
+def _piece(file: InputFile[ImportedSolution], start: np.datetime64, days: int) -> ImportedSolution:
+    """Each piece is cut from a longer one, and is spooled for the following days."""
     if not file.spooled or len(file.days) <= 2 * days:
-        whole: ImportedSolution = file.load()
-        return whole
+        return file.load()
     date = start.astype("datetime64[D]")
     first = date - date.astype(int) % days
     spool, key = file.spooled[0], f"{file.spooled[1]}.{first}-{days}"
     piece: ImportedSolution | None = spool.recall(key)
     if piece is None:
-        longer = _piece(file, start, PIECES_IN_LONGER * days)
-        piece = _within(longer, (first, first + days * DAY + LONGEST_SPAN))
+        longer = _piece(file, start, PIECE_RATIO * days)
+        piece = _within(longer, (first, first + days * DAY + PIECE_OVERLAP))
         spool.store(key, piece)
     return piece
 
@@ -183,47 +181,3 @@ def _within(part: ImportedSolution, span: Span) -> ImportedSolution:
         if len(rows) and key in rows
     }
     return replace(part, **tables)
-
-
-def with_lines_of_sight(
-    solution: Solution,
-    inputs: Inputs,
-    weather: WeatherSource,
-    mapping: MappingFunction,
-    settings: EstimationSettings,
-) -> Solution:
-    """The solution with a path for each residual, and for all satellites where it has none."""
-    sites = {row[0]: Site.at(*row) for row in solution.stations.itertuples(index=False)}
-    given = _one_of_each(solution.paths)
-    if "total_m" in given:
-        given = _residuals_of_totals(given, solution.zenith, sites, weather, mapping)
-    differences = plausible_residuals(solution.double_differences).dropna()
-    differences = differences.drop_duplicates(list(DOUBLE_DIFFERENCE_COLUMNS)[:-1])
-    pieces = [plausible_residuals(given)]
-    if orbits := _orbits(inputs, solution.zenith, needed=bool(len(differences))):
-        pieces.append(_differenced_paths(differences, orbits, sites))
-        served = {name for piece in pieces for name in piece["station"].unique()}
-        bare = solution.zenith[~solution.zenith["station"].isin(served)]
-        pieces += _visible_paths(bare, orbits, sites, settings)
-    else:
-        differences = differences[:0]
-    paths = pd.concat([piece for piece in pieces if len(piece)] or pieces).drop_duplicates(
-        PATH_KEYS
-    )
-    return replace(
-        solution,
-        paths=table(PATH_COLUMNS, paths)[list(PATH_COLUMNS)],
-        double_differences=table(DOUBLE_DIFFERENCE_COLUMNS, differences),
-    )
-
-
-def _orbits(inputs: Inputs, zenith: pd.DataFrame, needed: bool) -> Orbits | None:
-    if not needed and not inputs.of_kind("orbits", "navigation"):
-        return None
-    time = zenith["time"].to_numpy()
-    try:
-        return gather_orbits(inputs, time.min(), time.max())[0]
-    except InputError as error:
-        lost = "The double differences give no slants" if needed else "Orbits give no slants"
-        warn("orbits", f"{lost}. {error}")
-        return None

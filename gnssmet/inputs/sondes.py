@@ -1,10 +1,11 @@
-"""The soundings among some inputs: loaded, placed and checked."""
+"""The radiosonde soundings among the inputs, with their positions and quality control."""
 
 import numpy as np
 import pandas as pd
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, listed
+from gnssmet.formats.format import Kind
 from gnssmet.formats.profiles.soundings import Soundings, join_soundings
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.geodesy.heights import geoid_undulation_m
@@ -20,14 +21,14 @@ STATION_LIST = (
 
 def load_soundings(inputs: Inputs, span: Span, reading: ReadingSettings) -> Soundings:
     """The ascents of a span, placed by the settings and station lists if they lack a position."""
-    soundings = join_soundings(inputs.load("soundings"))
+    soundings = join_soundings(inputs.load(Kind.SOUNDINGS))
     soundings = soundings.take(np.flatnonzero(soundings.launches["time"].between(*span)))
     stated = {
         name: (lat_deg, lon_deg, height_m - float(geoid_undulation_m(lat_deg, lon_deg)))
         for name, (lat_deg, lon_deg, height_m) in reading.positions.items()
     }
     table = pd.DataFrame(stated, ["lat_deg", "lon_deg", "altitude_m"], dtype=float).T
-    return place_soundings(soundings, [table, *inputs.load("sonde stations")])
+    return place_soundings(soundings, [table, *inputs.load(Kind.SONDE_STATIONS)])
 
 
 def how_to_place(station: str) -> str:
@@ -52,7 +53,7 @@ def placed_soundings(soundings: Soundings) -> Soundings:
 
 
 def screen_soundings(soundings: Soundings) -> tuple[CheckedSoundings, dict[str, int]]:
-    """What passes quality control, and the rest counted by reason. Some must pass."""
+    """Those that pass quality control, and the rest counted by reason. At least one must pass."""
     checked = check_soundings(soundings)
     rejected = count_rejections(soundings.launches, checked)
     if not checked.batches:

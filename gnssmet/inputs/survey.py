@@ -1,4 +1,4 @@
-"""Finding, recognising and reading the inputs once. What was learnt is kept for the next run."""
+"""Finding, recognising and parsing the input files once, with an index that serves reruns."""
 
 import hashlib
 import json
@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from gnssmet.core.notices import Notice, announce, collect, listed, track
 from gnssmet.core.threads import map_threaded
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import is_unreadable_export
-from gnssmet.formats.format import SIMULATED, Format, parsing
+from gnssmet.formats.format import SIMULATED, Format, Kind, parsing
 from gnssmet.formats.gnss import observations
 from gnssmet.formats.gnss.georinex_dataset import dataset_observations
 from gnssmet.formats.recognise import recognise
@@ -29,12 +29,20 @@ from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
 from gnssmet.storage.cache import Spool, open_spool
 from gnssmet.storage.commit import replacing, result_files, written_files
 
-NOT_DATA = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
-"""Passed over in folders without a word."""
-READ_IN_PARTS = ("weather model", "terrain", "truth", "multipath")
+IGNORED_SUFFIXES = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
+"""Skipped in folders without a warning."""
+READ_IN_PARTS = (Kind.WEATHER_MODEL, Kind.TERRAIN, Kind.TRUTH, Kind.MULTIPATH)
 """Kinds that are never held whole, and so have no limit of size."""
 
-Entry = dict[str, Any]
+
+class _Entry(TypedDict):
+    """What the cache's index holds of a file, so that a rerun need not parse it."""
+
+    span: list[str] | None
+    days: list[str]
+    stations: Sequence[StationId]
+    simulated: bool
+    notices: list[tuple[Any, ...]]
 
 
 @contextmanager
@@ -60,6 +68,20 @@ def survey(
             station for file in files if file.kind in SOLVED_KINDS for station in file.stations
         )
         yield Inputs(files, distinct_names(named))
+
+
+@contextmanager
+def surveyed(network: Network, kinds: Sequence[Kind], wanted: str) -> Iterator[Inputs]:
+    """Like `survey`, but raises InputError, with the files' errors, if none is of these kinds."""
+    with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
+        if not inputs.of_kind(*kinds):
+            faults = [n.message.removeprefix("Left out ") for n in notices if n.left_out]
+            found = listed(sorted({file.format for file in inputs.files}))
+            remedy = " ".join(faults[:3]) or f"The paths hold {found or 'no files'}."
+            raise InputError(f"No usable {wanted} was found", remedy)
+        yield inputs
+    for notice in notices:
+        announce(notice)
 
 
 def find_sources(paths: Iterable[Path]) -> list[Source]:
@@ -95,7 +117,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         if path.is_dir():
             if path.resolve() not in seen:
                 yield from _walk(path, seen)
-        elif (path.is_file() or not path.exists()) and path.suffix.lower() not in NOT_DATA:
+        elif (path.is_file() or not path.exists()) and path.suffix.lower() not in IGNORED_SUFFIXES:
             yield path
 
 
@@ -103,18 +125,18 @@ def _leave_out_file(file: object, error: InputError) -> None:
     announce(Notice("input", f"Left out {error}", str(file)))
 
 
-def _load_index(path: Path | None) -> dict[str, Entry]:
+def _load_index(path: Path | None) -> dict[str, _Entry]:
     with suppress(OSError, ValueError):
         return dict(json.loads(path.read_bytes())) if path else {}
     return {}
 
 
 class _Reader:
-    def __init__(self, spool: Spool, known: dict[str, Entry]):
+    def __init__(self, spool: Spool, known: dict[str, _Entry]):
         self._spool, self._known = spool, known
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, _Entry] = {}
 
-    def describe(self, source: Source) -> InputFile | None:
+    def describe(self, source: Source) -> InputFile[object] | None:
         try:
             opened = replace(source)  # a copy, so that no head stays in memory
             file_format = recognise(opened)
@@ -129,22 +151,22 @@ class _Reader:
             return None
         for notice in entry["notices"]:
             announce(Notice(*notice))
-        first, last = np.array(entry["span"] or [0, 0], "datetime64[ns]")
+        first, last = np.array(entry["span"] or ["NaT"] * 2, "datetime64[ns]")
         return InputFile(
             source=replace(source, path=source.path.absolute()),  # workers start elsewhere
             sha256=sha256,
             format=file_format.name,
-            kind=file_format.kind,
+            kind=Kind(file_format.kind),
             span=(first, last) if entry["span"] else None,
             days=tuple(np.array(entry["days"], "datetime64[D]")),
             stations=tuple(
-                StationId(name, marker, tuple(xyz)) for name, marker, xyz in entry["stations"]
+                StationId(name, marker, (x, y, z)) for name, marker, (x, y, z) in entry["stations"]
             ),
             simulated=entry["simulated"],
             spooled=(self._spool, key),
         )
 
-    def _read(self, source: Source, file_format: Format, key: str) -> Entry:
+    def _read(self, source: Source, file_format: Format, key: str) -> _Entry:
         with collect() as notices, parsing(source, "its content"):
             content = file_format.read(source)
         self._spool.store(key, content)
@@ -159,14 +181,14 @@ class _Reader:
         }
 
 
-def _from_memory(dataset: Any) -> InputFile:
+def _from_memory(dataset: Any) -> InputFile[object]:
     content = [dataset_observations(dataset)]
     covered = observations.coverage(content)
     return InputFile(
         source=Source(Path(f"Dataset of {content[0].station}")),
         sha256=hashlib.sha256(pickle.dumps(content)).hexdigest(),
         format="georinex Dataset",
-        kind=observations.FORMAT.kind,
+        kind=Kind.OBSERVATIONS,
         span=content[0].span,
         days=tuple(np.array(_days(np.asarray(covered.time)), "datetime64[D]")),
         stations=covered.stations,
@@ -189,17 +211,3 @@ def _sha256(source: Source) -> str:
             return hashlib.sha256(source.read()).hexdigest()
     with source.path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-@contextmanager
-def surveyed(network: Network, kinds: Sequence[str], wanted: str) -> Iterator[Inputs]:
-    """The files under some paths. Raises InputError, with their faults, if none is of use."""
-    with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
-        if not inputs.of_kind(*kinds):
-            faults = [n.message.removeprefix("Left out ") for n in notices if n.left_out]
-            found = listed(sorted({file.format for file in inputs.files}))
-            remedy = " ".join(faults[:3]) or f"The paths hold {found or 'no files'}."
-            raise InputError(f"No usable {wanted} was found", remedy)
-        yield inputs
-    for notice in notices:
-        announce(notice)

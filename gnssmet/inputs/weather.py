@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -36,34 +36,36 @@ from gnssmet.atmosphere.weather import (
 )
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
+from gnssmet.formats.format import Kind
+from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.inputs.files import InputFile, Inputs
-from gnssmet.raytracing.traced_model import traced_model
+from gnssmet.raytracing.traced_model import TracedModel
 
 REACH = dict.fromkeys(
-    ("surface weather", "VMF grid", "VMF sites", "weather model"), MAX_READING_AGE
+    (Kind.SURFACE_WEATHER, Kind.VMF_GRID, Kind.VMF_SITES, Kind.WEATHER_MODEL), MAX_READING_AGE
 )
 """The kinds of weather file, and how far beyond its epochs each is of use."""
 OROGRAPHY_NAMES = {1.0: "orography_ell_1x1", 2.0: "orography_ell", 5.0: "orography_ell_5x5"}
 
 
 def choose_weather(inputs: Inputs, settings: WeatherSettings) -> WeatherSource:
-    """Every source at hand, each laid over the poorer ones; or the one that the settings name."""
-    source = _climate(inputs, settings.source)
+    """All sources at hand, each falling back on the poorer ones; or the one that is named."""
+    source = _climatology(inputs, settings.source)
     if settings.source == "best":
-        source = _over_climate(inputs, source)
+        source = _over_climatology(inputs, source)
     tm = settings.tm
     line = MEAN_TEMPERATURES.get(tm) if isinstance(tm, str) else MeanTemperature(*tm)
     return WithModels(source, settings.model, line)
 
 
 def without_far_weather(inputs: Inputs, start: np.datetime64, end: np.datetime64) -> Inputs:
-    """Drop weather files that lie behind others of their series, as seen from a span of time.
+    """Of each series of weather files, keep only those that overlap or bracket a span.
 
-    They would not change the span's weather, but each new one would have it solved again.
+    The others would not change the span's weather, but each new one would have it solved again.
     """
-    series: dict[object, list[InputFile]] = {}
+    series: dict[object, list[InputFile[object]]] = {}
     for file in inputs.of_kind(*REACH):
-        if file.span and (file.stations or file.kind != "surface weather"):
+        if file.span and (file.stations or file.kind != Kind.SURFACE_WEATHER):
             key = (
                 file.format,
                 file.stations,
@@ -78,8 +80,8 @@ def without_far_weather(inputs: Inputs, start: np.datetime64, end: np.datetime64
         closing = last[last >= end].min(initial=last.max())
         far |= {
             file.sha256
-            for file, hidden in zip(files, (last < opening) | (first > closing), strict=True)
-            if hidden
+            for file, outside in zip(files, (last < opening) | (first > closing), strict=True)
+            if outside
         }
     return replace(inputs, files=tuple(file for file in inputs.files if file.sha256 not in far))
 
@@ -98,8 +100,8 @@ def choose_mapping(inputs: Inputs, settings: WeatherSettings) -> MappingFunction
     for rows in _site_rows(inputs):
         if wanted in ("best", rows.version):
             mapping = ViennaMapping(partial(site_coefficients, rows), mapping)
-    if wanted == "best" and (files := inputs.of_kind("weather model")):
-        mapping = partial(traced_model(tuple(files)).factors, mapping)
+    if wanted == "best" and (files := inputs.of_kind(Kind.WEATHER_MODEL)):
+        mapping = partial(_traced_model(tuple(files)).factors, mapping)
     if wanted != "best" and mapping is gmf:
         cause = f"weather.mapping is {wanted}, but no {wanted.upper()} file covers this time"
         raise InputError(cause, "Add the grids or site files, or choose `best`.")
@@ -108,43 +110,43 @@ def choose_mapping(inputs: Inputs, settings: WeatherSettings) -> MappingFunction
 
 def warn_of_climatological_pressure(zenith: pd.DataFrame) -> None:
     """Name the stations whose pressure comes from a climatology, and what that costs."""
-    is_guessed = zenith["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
-    if not is_guessed.any():
+    climatological = zenith["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
+    if not climatological.any():
         return
-    guessed = zenith[is_guessed]
-    lat_deg = guessed["lat_deg"].to_numpy()
-    # A source that has not quite faded makes it less than the climatology's whole error.
-    left_m = np.sqrt((guessed["zwd_sigma_m"] ** 2 - guessed["ztd_sigma_m"] ** 2).clip(lower=0))
-    zhd_sigma_m = np.minimum(left_m, saastamoinen_zhd(climate_sigma_hpa(lat_deg), lat_deg, 0.0))
-    cost_mm = 1000 * np.median(pwv_conversion_factor(guessed["tm_k"].to_numpy()) * zhd_sigma_m)
-    partly = set(guessed["station"]) <= set(zenith["station"][~is_guessed])
+    rows = zenith[climatological]
+    lat_deg = rows["lat_deg"].to_numpy()
+    # A distant or old reading still reduces the error below the climatology's own.
+    implied_m = np.sqrt((rows["zwd_sigma_m"] ** 2 - rows["ztd_sigma_m"] ** 2).clip(lower=0))
+    zhd_sigma_m = np.minimum(implied_m, saastamoinen_zhd(climate_sigma_hpa(lat_deg), lat_deg, 0.0))
+    cost_mm = 1000 * np.median(pwv_conversion_factor(rows["tm_k"].to_numpy()) * zhd_sigma_m)
+    partly = set(rows["station"]) <= set(zenith["station"][~climatological])
     remedy = "Add RINEX met files, a weather table or VMF grids."
-    if guessed["met_source"].str.startswith(("standard", "unb3")).any():
+    if rows["met_source"].str.startswith(("standard", "unb3")).any():
         remedy = "Weather files are used only with weather.source = best."
     warn(
         "weather",
-        f"No barometer or weather model for {listed(sorted(set(guessed['station'])))}"
+        f"No barometer or weather model for {listed(sorted(set(rows['station'])))}"
         f"{' for part of the time' * partly}. Their pressure comes from a climatology, which "
         f"shifts IPW by about {max(cost_mm, 1):.0f} mm at all of them alike; the sigma includes "
         f"that. {remedy}",
     )
 
 
-def _climate(inputs: Inputs, name: str) -> WeatherSource:
-    if name == "calibrated" or (name == "best" and inputs.of_kind("calibrated grid")):
-        grids = inputs.load("calibrated grid")
+def _climatology(inputs: Inputs, name: str) -> WeatherSource:
+    if name == "calibrated" or (name == "best" and inputs.of_kind(Kind.CALIBRATED_GRID)):
+        grids = inputs.load(Kind.CALIBRATED_GRID)
         if len(grids) != 1:
             cause = f"The inputs hold {len(grids)} calibrated grids"
             raise InputError(cause, "Give one file that `gnssmet calibrate` wrote.")
         return ColumnClimate("calibrated", grids[0].column, sigma_scale=1.0)
-    if name == "gpt3" or (name == "best" and inputs.of_kind("GPT3")):
+    if name == "gpt3" or (name == "best" and inputs.of_kind(Kind.GPT3)):
         return _gpt3(inputs, "source")
     return CLIMATOLOGIES.get(name, climatology)
 
 
-def _over_climate(inputs: Inputs, climate: WeatherSource) -> WeatherSource:
+def _over_climatology(inputs: Inputs, climate: WeatherSource) -> WeatherSource:
     source = climate
-    orographies = {len(height_m): height_m for height_m in inputs.load("VMF orography")}
+    orographies = {len(height_m): height_m for height_m in inputs.load(Kind.VMF_OROGRAPHY)}
     for series in _grid_series(inputs):
         first = series.grids[0]
         if first.lattice.size in orographies:
@@ -158,27 +160,32 @@ def _over_climate(inputs: Inputs, climate: WeatherSource) -> WeatherSource:
             )
     for rows in _site_rows(inputs):
         source = SiteWeather(rows, source)
-    if files := inputs.of_kind("weather model"):
-        source = partial(traced_model(tuple(files)).weather, source)
-    return Barometers([r for file in inputs.load("surface weather") for r in file], source)
+    if files := inputs.of_kind(Kind.WEATHER_MODEL):
+        source = partial(_traced_model(tuple(files)).weather, source)
+    return Barometers([r for file in inputs.load(Kind.SURFACE_WEATHER) for r in file], source)
+
+
+@lru_cache(maxsize=1)
+def _traced_model(files: tuple[InputFile[ModelFile], ...]) -> TracedModel:
+    """One object for a day's weather source and mapping function, so that it is traced once."""
+    return TracedModel([file.load() for file in files])
 
 
 def _gpt3(inputs: Inputs, key: str) -> Gpt3:
-    if not (grids := inputs.load("GPT3")):
+    if not (grids := inputs.load(Kind.GPT3)):
         cause = f"weather.{key} is gpt3, but its grid is not among the inputs"
         raise InputError(cause, "Add TU Wien's gpt3_1.grd or gpt3_5.grd.")
-    finest: Gpt3 = max(grids, key=lambda grid: grid.lattice.size)
-    return finest
+    return max(grids, key=lambda grid: grid.lattice.size)
 
 
 def _grid_series(inputs: Inputs) -> list[GridSeries]:
     """Each product's epochs, the coarsest product first."""
     products: dict[tuple[int, str], dict[np.datetime64, ViennaGrid]] = {}
-    for grid in inputs.load("VMF grid"):
+    for grid in inputs.load(Kind.VMF_GRID):
         products.setdefault((grid.lattice.size, grid.version), {})[grid.time] = grid
     return [GridSeries([grids[t] for t in sorted(grids)]) for _, grids in sorted(products.items())]
 
 
 def _site_rows(inputs: Inputs) -> list[SiteRows]:
-    files = inputs.load("VMF sites")
+    files = inputs.load(Kind.VMF_SITES)
     return [rows for version in ("vmf1", "vmf3") if (rows := join_rows(files, version))]

@@ -1,7 +1,6 @@
-"""A numerical weather model among the inputs, as a weather source and a mapping function."""
+"""A numerical weather model, ray-traced at the stations: a weather source and mapping function."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from threading import Lock
 
 import numpy as np
@@ -18,26 +17,26 @@ from gnssmet.atmosphere.vmf import (
 from gnssmet.atmosphere.weather import Weather, WeatherSource
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.core.notices import listed, warn
+from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import Times
-from gnssmet.inputs.files import InputFile
 
 SURFACE = ("pressure_hpa", "temperature_k", "vapour_hpa")
-Traced = tuple[TimeArray, dict[str, FloatArray]]
+_Traced = tuple[TimeArray, dict[str, FloatArray]]
 
 
 class TracedModel:
     """The model's columns at the stations. Tracing is slow, so a day's columns are kept."""
 
-    def __init__(self, files: Sequence[InputFile]):
-        self._files = [file.load() for file in files]
+    def __init__(self, files: Sequence[ModelFile]):
+        self._files = files
         times = [file.time for file in self._files if file.coverage().time is not None]
         self._epochs = np.unique(np.concatenate([np.array([], "datetime64[ns]"), *times]))
-        self._traced: dict[Site, Traced] = {}
+        self._traced: dict[Site, _Traced] = {}
         self._lock = Lock()
 
     def weather(self, background: WeatherSource, sites: Sequence[Site], time: TimeArray) -> Weather:
-        """The model's weather over a background."""
+        """The model's weather, and the background's where the model does not reach."""
         readings, outside = [], []
         for site, (epochs, found) in zip(sites, self._at(sites, time), strict=True):
             values = {name: found[name] for name in (*SURFACE, *GRADIENTS)}
@@ -54,7 +53,7 @@ class TracedModel:
     def factors(
         self, background: MappingFunction, site: Site, time: Times, elevation_deg: Floats
     ) -> tuple[FloatArray, FloatArray]:
-        """VMF1 with coefficients traced through the model, over a background."""
+        """Hydrostatic and wet VMF1 (Böhm et al. 2006), with a traced through the model."""
 
         def coefficients(site: Site) -> MappingCoefficients:
             ((epochs, found),) = self._at([site], np.atleast_1d(time))
@@ -62,7 +61,7 @@ class TracedModel:
 
         return ViennaMapping(coefficients, background)(site, time, elevation_deg)
 
-    def _at(self, sites: Sequence[Site], time: TimeArray) -> list[Traced]:
+    def _at(self, sites: Sequence[Site], time: TimeArray) -> list[_Traced]:
         from gnssmet.raytracing.sites import SITE_QUANTITIES, model_at_sites
 
         wanted = self._epochs[bracketing_epochs(self._epochs, time)]
@@ -76,9 +75,3 @@ class TracedModel:
                     done[site] = epochs, {name: rows[i] for name, rows in values.items()}
                 self._traced = done
             return [done[site] for site in sites]
-
-
-@lru_cache(maxsize=1)
-def traced_model(files: tuple[InputFile, ...]) -> TracedModel:
-    """The one object that a day's weather source and mapping function share."""
-    return TracedModel(files)

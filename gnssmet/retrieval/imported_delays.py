@@ -1,4 +1,4 @@
-"""Leaving out imported values that the atmosphere cannot produce."""
+"""Quality control and resampling of the zenith delays that another program estimated."""
 
 from collections.abc import Mapping
 
@@ -13,16 +13,22 @@ from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import GPS_EPOCH, SECOND, format_time, regular_times, seconds_since
 
-# The wettest tropical air stays under this at sea level, and thins out faster with height.
-MOST_WET_M, WET_SCALE_HEIGHT_M = 0.55, 4000.0
-LEAST_WET_M = 0.0006
+# The limits are judgements, fitted to no data: wide enough for any real weather, so that they
+# catch only wrong units, wrong heights and failed solutions.
+MAX_ZWD_M, MAX_ZWD_SCALE_HEIGHT_M = 0.55, 4000.0
+"""The wettest tropical air stays under this at sea level, and dries faster with height."""
+MIN_ZWD_M = 0.0006
 """Metres read as millimetres stay under this; the noise of a real series does not."""
-NOISE_M = 0.02
-CYCLONE_M = 0.3
+NOISE_MARGIN_M = 0.02
+CYCLONE_ZHD_DEFICIT_M = 0.3
+"""About 130 hPa, as in the eye of a severe tropical cyclone."""
 SPIKE_M = 0.1
-LOOSE_SIGMA_M = 0.03
-MOST_RESIDUAL_M = 0.5
-RANGES = {
+"""About 15 mm of IPW, which no front brings and takes away again within two steps."""
+MAX_ZTD_SIGMA_M = 0.03
+"""Above this a filter has not converged."""
+STEPS_S = (3600, 1800, 900, 600, 300)
+"""To which a series may be resampled. Later stages tell a gap by a step longer than usual."""
+VALID_RANGES = {
     "ztd_sigma_m": (1e-9, 1.0),
     "gradient_north_m": (-0.02, 0.02),
     "gradient_east_m": (-0.02, 0.02),
@@ -34,8 +40,20 @@ RANGES = {
 }
 
 
-def plausible_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFrame:
-    """The rows whose delay some weather explains, with NaN for other values that none does."""
+def clean_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFrame:
+    """One screened, evenly sampled series for each site. What is left out is announced.
+
+    Where solutions overlap, each epoch takes the delay with the smallest sigma.
+    """
+    rows = rows[rows["station"].isin(list(sites))]
+    if rows.empty or (rows := _within_limits(rows, sites)).empty:
+        return rows
+    rows = rows.sort_values(["station", "time", "ztd_sigma_m"]).drop_duplicates(["station", "time"])
+    return _evenly_sampled(_without_spikes(rows))
+
+
+def _within_limits(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFrame:
+    """The rows whose delay is physically possible, with NaN for their impossible values."""
     station, names = pd.factorize(rows["station"])
     own = [sites[name] for name in names]
     ranges = {name: limits[:, station] for name, limits in _delay_ranges(own, rows["time"]).items()}
@@ -45,9 +63,9 @@ def plausible_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFr
     low_m, high_m = np.where(total, ranges.pop("ztd_m"), ranges["zwd_m"])
     wrong = _outside(delay_m, low_m, high_m)
     lost = group_mean(station, wrong.astype(float)) > 0.5
-    vanishing = group_mean(station, (np.abs(delay_m) < LEAST_WET_M).astype(float)) == 1
+    vanishing = group_mean(station, (np.abs(delay_m) < MIN_ZWD_M).astype(float)) == 1
     for name in names[vanishing & ~lost]:
-        reason = f"its wet delay never reaches {1000 * LEAST_WET_M:g} mm. Check the unit"
+        reason = f"its wet delay never reaches {1000 * MIN_ZWD_M:g} mm. Check the unit"
         leave_out("stations", name, reason)
     for index in np.flatnonzero(lost):
         row, site = int(np.argmax(wrong & (station == index))), own[index]
@@ -57,75 +75,60 @@ def plausible_delays(rows: pd.DataFrame, sites: Mapping[str, Site]) -> pd.DataFr
             f"{site.height_m:.0f} m. Check the unit and the height"
         )
         leave_out("stations", site.name, reason)
-    _announce(rows[wrong & ~lost[station]], "no weather gives such a delay at that height")
+    _warn_left_out(rows[wrong & ~lost[station]], "no weather gives such a delay at that height")
     kept = ~wrong & ~(lost | vanishing)[station]
-    for column in rows.columns.intersection([*RANGES, *ranges]):
+    for column in rows.columns.intersection([*VALID_RANGES, *ranges]):
         values = rows[column].to_numpy(float)
-        odd = _outside(values, *RANGES.get(column) or ranges[column]) & kept
+        odd = _outside(values, *VALID_RANGES.get(column) or ranges[column]) & kept
         # A sigma of zero is how programs say that they have none.
-        if told := sorted(set(rows["station"][odd & (values != 0)])):
-            warn("delays", f"Implausible values of {column} at {listed(told)} are not used.")
+        if affected := sorted(set(rows["station"][odd & (values != 0)])):
+            warn("delays", f"Implausible values of {column} at {listed(affected)} are not used.")
         rows[column] = np.where(odd, np.nan, values)
     return rows[kept]
 
 
-def steady_delays(rows: pd.DataFrame) -> pd.DataFrame:
-    """Series by station and time, less spikes and the values of a filter that has not settled."""
-    loose = rows["ztd_sigma_m"] > LOOSE_SIGMA_M
-    throughout = loose.groupby(rows["station"]).transform("all")
-    reason = f"their sigma exceeds {1000 * LOOSE_SIGMA_M:.0f} mm"
+def _without_spikes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Series by station and time, less spikes and the values of a filter that has not converged."""
+    unconverged = rows["ztd_sigma_m"] > MAX_ZTD_SIGMA_M
+    throughout = unconverged.groupby(rows["station"]).transform("all")
+    reason = f"their sigma exceeds {1000 * MAX_ZTD_SIGMA_M:.0f} mm"
     if throughout.any():
         names = listed(rows["station"][throughout].unique())
         warn("delays", f"The delays of {names} say little about water: {reason}.")
-    _announce(rows[loose & ~throughout], reason)
-    rows = rows[~loose | throughout]
+    _warn_left_out(rows[unconverged & ~throughout], reason)
+    rows = rows[~unconverged | throughout]
     steps = rows.groupby("station")[["time", "ztd_m", "zwd_m"]].diff()
     rise_m = steps["ztd_m"].fillna(steps["zwd_m"]).where(steps["time"] <= MAX_SERIES_STEP)
     jump = np.sign(rise_m.where(rise_m.abs() > SPIKE_M))
     spike = jump * jump.shift(-1) < 0
-    _announce(rows[spike], f"they jump by more than {SPIKE_M} m and back")
+    _warn_left_out(rows[spike], f"they jump by more than {SPIKE_M} m and back")
     return rows[~spike]
 
 
-def plausible_residuals(rows: pd.DataFrame) -> pd.DataFrame:
-    """A table of paths or double differences, with NaN for residuals that are no cloud's."""
-    wrong = _outside(rows["residual_m"].to_numpy(), -MOST_RESIDUAL_M, MOST_RESIDUAL_M)
-    if wrong.any():
-        names = sorted(set(rows["station" if "station" in rows else "station_b"][wrong]))
-        warn(
-            "residuals",
-            f"Residuals of {listed(names)} that exceed {MOST_RESIDUAL_M} m are not used. "
-            "Check their unit, and for cycle slips.",
-        )
-    return rows.assign(residual_m=rows["residual_m"].mask(wrong))
-
-
 def _delay_ranges(sites: list[Site], time: pd.Series) -> dict[str, FloatArray]:
-    """The least and the most of each delay, on (2, site), about those of the season."""
+    """The limits of each delay, on (2, site), around the season's climatological ZHD."""
     air, (lat_deg, _, altitude_m) = climatology(sites, time.to_numpy()[:1]), site_columns(sites)
-    usual_m = saastamoinen_zhd(air.pressure_hpa, lat_deg, altitude_m)
-    margin_m = NOISE_M + 4 * saastamoinen_zhd(air.pressure_sigma_hpa, lat_deg, altitude_m)
-    wet_m = np.hstack([-margin_m, MOST_WET_M * np.exp(-altitude_m / WET_SCALE_HEIGHT_M) + margin_m])
+    zhd_m = saastamoinen_zhd(air.pressure_hpa, lat_deg, altitude_m)
+    margin_m = NOISE_MARGIN_M + 4 * saastamoinen_zhd(air.pressure_sigma_hpa, lat_deg, altitude_m)
+    wet_m = np.hstack(
+        [-margin_m, MAX_ZWD_M * np.exp(-altitude_m / MAX_ZWD_SCALE_HEIGHT_M) + margin_m]
+    )
     # The lowest pressures are those of tropical cyclones, whose water makes up for them.
-    hydrostatic_m = usual_m + np.hstack([np.minimum(-margin_m, -CYCLONE_M), margin_m])
-    return {"ztd_m": (usual_m + wet_m).T, "zwd_m": wet_m.T, "zhd_m": hydrostatic_m.T}
+    hydrostatic_m = zhd_m + np.hstack([np.minimum(-margin_m, -CYCLONE_ZHD_DEFICIT_M), margin_m])
+    return {"ztd_m": (zhd_m + wet_m).T, "zwd_m": wet_m.T, "zhd_m": hydrostatic_m.T}
 
 
 def _outside(values: FloatArray, low: Floats, high: Floats) -> BoolArray:
     return np.asarray((values < low) | (values > high))
 
 
-def _announce(lost: pd.DataFrame, reason: str) -> None:
+def _warn_left_out(lost: pd.DataFrame, reason: str) -> None:
     for name, time in lost.groupby("station")["time"]:
         times = listed(map(format_time, np.unique(time.to_numpy())), 3)
         warn("delays", f"The delays of {name} at {times} are left out: {reason}.")
 
 
-STEPS_S = (3600, 1800, 900, 600, 300)
-LONGEST_KEPT = STEPS_S[0] * SECOND
-
-
-def evenly_sampled(rows: pd.DataFrame) -> pd.DataFrame:
+def _evenly_sampled(rows: pd.DataFrame) -> pd.DataFrame:
     """Series by station and time: as they are if even, and else interpolated. Gaps stay gaps."""
     steps = rows.groupby("station")["time"].diff().groupby(rows["station"])
     shortest, longest = steps.min(), steps.max()
@@ -135,7 +138,9 @@ def evenly_sampled(rows: pd.DataFrame) -> pd.DataFrame:
             f"The delays of {listed(sparse)} are more than {MAX_SERIES_STEP} apart, "
             "so they count only at their own epochs.",
         )
-    uneven = rows["station"].isin(longest.index[(longest > shortest) | (longest > LONGEST_KEPT)])
+    uneven = rows["station"].isin(
+        longest.index[(longest > shortest) | (longest > STEPS_S[0] * SECOND)]
+    )
     redone = [_resampled(series) for _, series in rows[uneven].groupby("station")]
     return pd.concat([rows[~uneven], *redone]).sort_values(["station", "time"], ignore_index=True)
 

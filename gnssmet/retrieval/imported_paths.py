@@ -1,5 +1,7 @@
 """Lines of sight for an imported solution: from its own files, or else from orbits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.arrays import FloatArray, norm
 from gnssmet.core.interpolation import interpolate_series
 from gnssmet.core.notices import listed, warn
-from gnssmet.core.solution import PATH_COLUMNS, table
+from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS, PATH_COLUMNS, Solution, table
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes, look_angles
@@ -18,17 +20,66 @@ from gnssmet.geodesy.orbits import Orbits, interpolate_orbits
 from gnssmet.geodesy.time import regular_times
 from gnssmet.retrieval.conversion import PATH_KEYS
 
-SAME_DIRECTION_DEG = 1.0
+MAX_ELEVATION_DIFFERENCE_DEG = 1.0
+"""Between two files' copies of a path. A judgement: far above any file's rounding."""
+MAX_RESIDUAL_M = 0.5
+"""A judgement: more than the atmosphere leaves, so a cycle slip or a wrong unit."""
 
 
-def _one_of_each(paths: pd.DataFrame) -> pd.DataFrame:
+def complete_paths(
+    solution: Solution,
+    orbits: Orbits | None,
+    weather: WeatherSource,
+    mapping: MappingFunction,
+    settings: EstimationSettings,
+) -> Solution:
+    """The solution with a path for each residual, and for all satellites where it has none.
+
+    Without orbits only the files' own paths remain, and no double difference.
+    """
+    sites = {row[0]: Site.at(*row) for row in solution.stations.itertuples(index=False)}
+    given = _distinct_paths(solution.paths)
+    if "total_m" in given:
+        given = _residuals_of_totals(given, solution.zenith, sites, weather, mapping)
+    differences = _screen_residuals(solution.double_differences).dropna()
+    differences = differences.drop_duplicates(list(DOUBLE_DIFFERENCE_COLUMNS)[:-1])
+    pieces = [_screen_residuals(given)]
+    if orbits:
+        pieces.append(_differenced_paths(differences, orbits, sites))
+        with_paths = {name for piece in pieces for name in piece["station"].unique()}
+        without = solution.zenith[~solution.zenith["station"].isin(with_paths)]
+        pieces += _visible_paths(without, orbits, sites, settings)
+    else:
+        differences = differences[:0]
+    paths = pd.concat([piece for piece in pieces if len(piece)] or pieces)
+    return replace(
+        solution,
+        paths=table(PATH_COLUMNS, paths.drop_duplicates(PATH_KEYS))[list(PATH_COLUMNS)],
+        double_differences=table(DOUBLE_DIFFERENCE_COLUMNS, differences),
+    )
+
+
+def _screen_residuals(rows: pd.DataFrame) -> pd.DataFrame:
+    """A table of paths or double differences, with NaN for residuals past the limit."""
+    wrong = rows["residual_m"].abs() > MAX_RESIDUAL_M
+    if wrong.any():
+        names = sorted(set(rows["station" if "station" in rows else "station_b"][wrong]))
+        warn(
+            "residuals",
+            f"Residuals of {listed(names)} that exceed {MAX_RESIDUAL_M} m are not used. "
+            "Check their unit, and for cycle slips.",
+        )
+    return rows.assign(residual_m=rows["residual_m"].mask(wrong))
+
+
+def _distinct_paths(paths: pd.DataFrame) -> pd.DataFrame:
     """Each path once. Two directions for one path mean that a file has the wrong day or name."""
     paths = paths[
         paths["elevation_deg"].between(0, 90, "right") & np.isfinite(paths["azimuth_deg"])
     ]
     if paths.duplicated(PATH_KEYS).any():
         same = paths.groupby(PATH_KEYS, observed=True)["elevation_deg"]
-        apart = same.transform("max") - same.transform("min") > SAME_DIRECTION_DEG
+        apart = same.transform("max") - same.transform("min") > MAX_ELEVATION_DIFFERENCE_DEG
         if apart.any():
             warn(
                 "residuals",
@@ -58,7 +109,9 @@ def _differenced_paths(
     states, angles = interpolate_orbits(orbits, list(names), time), np.empty((2, len(paths)))
     for name, rows in paths.groupby("station", observed=True).indices.items():
         at = epoch[rows], satellite[rows]
-        angles[:, rows] = _angles(sites[name], states.position_m[at], states.velocity_m_s[at])
+        angles[:, rows] = _azimuth_elevation(
+            sites[name], states.position_m[at], states.velocity_m_s[at]
+        )
     if (unknown := np.isnan(angles[1])).any():
         lacking = listed(sorted(set(paths["satellite"][unknown])))
         warn("orbits", f"Double differences are not used where {lacking} have no orbit.")
@@ -83,7 +136,9 @@ def _visible_paths(
     states, pieces = interpolate_orbits(orbits, names, time), []
     stations = list(zenith["station"].unique())
     for number, name in enumerate(stations):
-        azimuth_deg, elevation_deg = _angles(sites[name], states.position_m, states.velocity_m_s)
+        azimuth_deg, elevation_deg = _azimuth_elevation(
+            sites[name], states.position_m, states.velocity_m_s
+        )
         epoch, satellite = seen = np.nonzero(elevation_deg >= settings.cutoff_deg)
         columns = {
             "station": pd.Categorical.from_codes(np.full(len(epoch), number), stations),
@@ -96,10 +151,10 @@ def _visible_paths(
     return pieces
 
 
-def _angles(
+def _azimuth_elevation(
     site: Site, position_m: FloatArray, velocity_m_s: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Azimuth and elevation of satellites, where they were when the signal left."""
+    """In degrees, corrected for the signal's travel time."""
     line_m = position_m - geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
     line_m -= velocity_m_s * (norm(line_m) / SPEED_OF_LIGHT_M_S)[..., None]
     return look_angles(line_m @ local_axes(site.lat_deg, site.lon_deg).T)
@@ -130,7 +185,9 @@ def _residuals_of_totals(
         ztd_m, zhd_m, north_m, east_m = interpolate_series(epochs, values.to_numpy(), when).T
         hydrostatic_factor, wet_factor = mapping(site, when, elevation_deg)
         azimuth = np.radians(own["azimuth_deg"].to_numpy())
-        tilt_m = north_m * np.cos(azimuth) + east_m * np.sin(azimuth)
+        gradient_m = north_m * np.cos(azimuth) + east_m * np.sin(azimuth)
         isotropic_m = zhd_m * hydrostatic_factor + (ztd_m - zhd_m) * wet_factor
-        residual_m[rows] = own["total_m"] - isotropic_m - gradient_mapping(elevation_deg) * tilt_m
+        residual_m[rows] = (
+            own["total_m"] - isotropic_m - gradient_mapping(elevation_deg) * gradient_m
+        )
     return paths.assign(residual_m=residual_m)
