@@ -83,7 +83,7 @@ def zenith_water(
     return rows.sort_values(["time", "station"], ignore_index=True)
 
 
-def _zhd_m(rows: pd.DataFrame, pressure_hpa: pd.Series) -> pd.Series:
+def _zhd_m(rows: pd.DataFrame, pressure_hpa: pd.Series | np.ndarray) -> np.ndarray:
     return saastamoinen_zhd(pressure_hpa, rows["lat_deg"], rows["altitude_m"])
 
 
