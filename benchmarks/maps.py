@@ -129,7 +129,7 @@ def speed(folder):
         region, readings = readings_of(zenith)
         (snapshot,) = readings.at(np.array([NOON]))
         field = INTERPOLATORS["kriging"](readings).fit(snapshot)
-        MapGrid(region, station_surface(region).altitude_m).paint(snapshot, field, smooth=True)
+        MapGrid(region, station_surface(region).altitude_m).evaluate(snapshot, field, smooth=True)
 
     report("One frame from 1,000 stations, with its fit", best_s(one_frame, 2), "s", 5)
 

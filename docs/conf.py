@@ -34,19 +34,24 @@ def _front_page(app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {purpose}\n\n{pages}\n```\n"
 
 
-def _plain_docstring(app, what, name, member, options, lines):
-    """In a docstring's prose, | and * are mathematics, and docs/PAGE.md is a link."""
+def _docstring(app, what, name, member, options, lines):
+    """Docstrings are plain text with Markdown's tables; Sphinx wants reStructuredText."""
     if name == "gnssmet":
-        lines.clear()  # the page's own introduction says it
-    in_example = False
-    for index, line in enumerate(lines):
-        in_example = bool(line.strip()) and (in_example or line.lstrip().startswith(">>>"))
-        if not in_example:
-            line = re.sub(r"(`.*?`)|[|*]", lambda found: found[1] or f"\\{found[0]}", line)
-            lines[index] = re.sub(r"`?docs/([\w-]+)\.md`?", r":doc:`\1`", line)
+        lines.clear()  # the page has its own introduction
+    lines[:] = "\n\n".join(map(_paragraph, "\n".join(lines).split("\n\n"))).split("\n")
+
+
+def _paragraph(text):
+    if ">>>" in text:
+        return text
+    if "\n|---" in text:
+        rows = [f"   {row.strip('| ')}" for row in text.splitlines() if not row.startswith("|---")]
+        return "\n".join([".. csv-table::", "   :delim: |", "   :header-rows: 1", "", *rows])
+    text = re.sub(r"(`.*?`)|[|*]", lambda found: found[1] or f"\\{found[0]}", text)  # formulas
+    return re.sub(r"`?docs/([\w-]+)\.md`?", r":doc:`\1`", text)
 
 
 def setup(app):
     """Sphinx calls this."""
     app.connect("source-read", _front_page)
-    app.connect("autodoc-process-docstring", _plain_docstring)
+    app.connect("autodoc-process-docstring", _docstring)
