@@ -11,7 +11,14 @@ from gnssmet.simulation import air
 from tests.simulated import campaign, solved
 from tests.simulation import scores
 
-WEATHER = ("FRONT_VAPOUR", "FRONT_K", "TROUGH_HPA", "CELL_VAPOUR", "LOW_EDDIES", "HIGH_EDDIES")
+WEATHER = (
+    "FRONT_VAPOUR",
+    "FRONT_K",
+    "TROUGH_HPA",
+    "CELL_VAPOUR",
+    "LOW_TURBULENCE",
+    "HIGH_TURBULENCE",
+)
 DAY = {"start": "2024-07-12T00:00", "hours": 24, "interval_s": 180, "multipath": False}
 
 
