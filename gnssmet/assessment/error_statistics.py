@@ -24,7 +24,7 @@ WEIGHTINGS = {"unweighted": 0, "weighted": -2}
 """The power of the mapping factor that weights a range."""
 
 # These limits are judgements.
-BIN_MM, FEWEST_IN_BIN = 20.0, 40
+BIN_MM, MIN_BIN_COUNT = 20.0, 40
 """With fewer in a bin of wet delay, no error is expected beyond a 95 % limit."""
 FEWEST_YEARS, MAX_RETURN_YEARS, RESAMPLES = 10, 1000, 1000
 """The extreme-value fit has three parameters, and cannot be extrapolated without end."""
@@ -106,7 +106,7 @@ def fit_bound(zwd_mm: FloatArray, error_mm: FloatArray, percent: int) -> Bound |
     rows = pd.DataFrame({"zwd": zwd_mm, "error": error_mm})
     bins, tail = rows.groupby(zwd_mm // BIN_MM), (1 - percent / 100) / 2
     limit_mm = np.maximum(-bins["error"].quantile(tail), bins["error"].quantile(1 - tail))
-    full = bins.size() >= FEWEST_IN_BIN
+    full = bins.size() >= MIN_BIN_COUNT
     if not full.any():
         return None
     weight = bins.size()[full]
