@@ -1,17 +1,15 @@
-"""`gnssmet solve`."""
+"""The first half of the main job."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from pathlib import Path
 
-from gnssmet.api.open_run import Run
+from gnssmet.api.open_run import Run, open_run
 from gnssmet.config.network import Overrides, PathLike
+from gnssmet.pipeline.solve import Given, configure_given, read_stage, solve_stage
 from gnssmet.pipeline.workers import Workers
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    Given = PathLike | xr.Dataset
-from gnssmet.api.run import _configure, _do
+from gnssmet.storage.cache import is_done
+from gnssmet.storage.commit import updating
+from gnssmet.storage.runs import commit_run
 
 
 def solve(
@@ -27,4 +25,10 @@ def solve(
 
     The arguments are those of `run`. Maps of an earlier run in the folder are removed.
     """
-    return _do("solution", *_configure(paths, preset, settings), out, Workers(workers, scheduler))
+    network, datasets = configure_given(paths, preset, settings)
+    pool = Workers(workers, scheduler)
+    with updating(Path(out or network.default_folder)) as update:
+        with read_stage(update, network, datasets) as job:
+            if not is_done(update, key := job.key("solution")):
+                commit_run(update, solve_stage(update, job, pool), key)
+        return open_run(update.folder)

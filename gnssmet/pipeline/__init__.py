@@ -1,1 +1,1 @@
-"""The stages of a run, in order."""
+"""The stages of a run, in order: solve (day by day, then multipath), maps, pictures."""

@@ -1,12 +1,12 @@
-"""A solution estimated from the observation files."""
+"""A day, the unit of work: solved with some hours of its neighbours, and cached under a key."""
 
-import hashlib
 import json
+import traceback
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,14 @@ import pandas as pd
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.config.settings import Settings
+from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, leave_out
 from gnssmet.core.observations import Observations, join_observations
 from gnssmet.core.solution import Solution, Water
-from gnssmet.core.version import __version__
 from gnssmet.estimation.network import estimate
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE
+from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solution_file import read_attribute, write_water
 from gnssmet.geodesy.time import DAY, Span
@@ -29,80 +30,19 @@ from gnssmet.inputs.files import SOLVED_KINDS, Inputs
 from gnssmet.inputs.products import gather_products
 from gnssmet.inputs.solutions import merge_solutions, with_lines_of_sight
 from gnssmet.pipeline.record import Stopwatch
+from gnssmet.pipeline.workers import WORKER_ERRORS
 from gnssmet.retrieval.retrieve import retrieve
 from gnssmet.storage.commit import replacing
+from gnssmet.storage.faults import NOT_FAULTS
 
-
-def estimated_solution(
-    inputs: Inputs,
-    span: Span,
-    weather: WeatherSource,
-    mapping: MappingFunction,
-    settings: Settings,
-) -> Solution:
-    """The network solution of a span of time."""
-    start, end = span[0] - TIME_TAG_TOLERANCE, span[1] + TIME_TAG_TOLERANCE
-    pieces: dict[str, list[Observations]] = {}
-    for file in inputs.of_kind("observations"):
-        for records in file.load():
-            name = inputs.names[records.identity]
-            if name in settings.stations.exclude:
-                continue
-            wanted = {s: r for s, r in records.tracking.items() if s in settings.estimation.systems}
-            piece = replace(records, station=name, tracking=wanted).between(start, end)
-            if not wanted:
-                leave_out(
-                    "stations",
-                    name,
-                    f"it tracks none of estimation.systems = {settings.estimation.systems}",
-                )
-            if piece.tracking:
-                pieces.setdefault(name, []).append(piece)
-    if not pieces:
-        remedy = "Check stations.exclude, estimation.systems, time.start and time.end."
-        raise InputError("The settings leave no observations", remedy)
-    in_turn = (pieces.pop(name) for name in sorted(pieces))
-    stations = [join_observations(own) if len(own) > 1 else own[0] for own in in_turn]
-    spans = np.array([station.span for station in stations])
-    products = gather_products(inputs, spans.min(), spans.max())
-    return estimate(stations, products, weather, mapping, settings.estimation)
-
-
-def of_one_origin(inputs: Inputs, settings: ReadingSettings) -> Inputs:
-    """The inputs with either observations or imported solutions, since a run never mixes them."""
-    observed, imported = inputs.of_kind("observations"), inputs.of_kind("solution")
-    if settings.use and (observed or imported) and not inputs.of_kind(settings.use):
-        cause = f"reading.use asks for {settings.use}, and the inputs hold none for the wanted time"
-        raise InputError(cause, "Add them, or remove that setting.")
-    if not (observed and imported):
-        return inputs
-    if settings.use is None:
-        for file in imported:
-            message = (
-                f"{file.source} is left out: the observations are solved instead. Set "
-                "reading.use = solution to use it, or give it to `gnssmet validate --against`."
-            )
-            announce(Notice("input", message, str(file.source)))
-    unused = "observations" if settings.use == "solution" else "solution"
-    return replace(inputs, files=tuple(file for file in inputs.files if file.kind != unused))
-
-
-def obtain_solution(
-    inputs: Inputs, span: Span, weather: WeatherSource, mapping: MappingFunction, settings: Settings
-) -> Solution:
-    """The solution of the files at hand: estimated from observations, or else imported."""
-    if inputs.of_kind("observations"):
-        return estimated_solution(inputs, span, weather, mapping, settings)
-    solution = merge_solutions(inputs, span, settings.reading, settings.stations.exclude)
-    return with_lines_of_sight(solution, inputs, weather, mapping, settings.estimation)
-
-
-# Long enough that the ambiguities and the random walk at midnight are as firm as at noon.
+# A judgement: long enough that the ambiguities and the random walk are as well determined at
+# midnight as at noon. docs/operations.md gives the step that remains.
 OVERLAP = np.timedelta64(2, "h")
+# How far beyond its epochs a file serves for interpolation.
 REACH = weather.REACH | {
-    "orbits": np.timedelta64(2, "h"),
-    "navigation": np.timedelta64(2, "h"),
-    "polar motion": np.timedelta64(2, "D"),
+    Kind.ORBITS: np.timedelta64(2, "h"),
+    Kind.NAVIGATION: np.timedelta64(2, "h"),
+    Kind.POLAR_MOTION: np.timedelta64(2, "D"),
 }
 SOLVING_SECTIONS = {"stations", "reading", "estimation", "weather", "retrieval"}
 
@@ -115,6 +55,7 @@ class Day:
     kept: Span
     """The part of the day that is wanted."""
     solved: Span
+    """That part with the overlap."""
     inputs: Inputs
     settings: Settings
     cache: Path
@@ -125,9 +66,16 @@ class Day:
         files = [(file.source.name, file.sha256) for file in self.inputs.files]
         names = [self.inputs.names.get(s) for file in self.inputs.files for s in file.stations]
         settings = self.settings.model_dump(mode="json", include=SOLVING_SECTIONS)
-        about = [__version__, str(self.kept), str(self.solved), files, names, settings]
-        text = json.dumps([*about, self.settings.map.centre_of_mass_m])
-        return self.cache / f"{self.date}-{hashlib.sha256(text.encode()).hexdigest()[:16]}.nc"
+        centre_m = self.settings.map.centre_of_mass_m
+        key = cache_key(self.kept, self.solved, files, names, settings, centre_m)
+        return self.cache / f"{self.date}-{key}.nc"
+
+
+class Fault(NamedTuple):
+    """An error of gnssmet itself, as text, since not every exception can leave a worker."""
+
+    summary: str
+    traceback: str
 
 
 @dataclass(frozen=True)
@@ -135,9 +83,30 @@ class Outcome:
     """How a day went."""
 
     notices: list[Notice]
-    quality: dict[str, Any]
-    stage_times_s: dict[str, float]
-    error: InputError | None = None
+    quality: dict[str, Any] = field(default_factory=dict)
+    antennas: dict[str, str] = field(default_factory=dict)
+    """By station. An imported solution names none."""
+    stage_times_s: dict[str, float] = field(default_factory=dict)
+    error: InputError | Fault | None = None
+
+
+def of_one_origin(inputs: Inputs, settings: ReadingSettings) -> Inputs:
+    """The inputs with either observations or imported solutions, since a run never mixes them."""
+    observed, imported = inputs.of_kind(Kind.OBSERVATIONS), inputs.of_kind(Kind.SOLUTION)
+    if settings.use and (observed or imported) and not inputs.of_kind(Kind(settings.use)):
+        cause = f"reading.use asks for {settings.use}, and the inputs hold none for the wanted time"
+        raise InputError(cause, "Add them, or remove that setting.")
+    if not (observed and imported):
+        return inputs
+    if settings.use is None:
+        for file in imported:
+            message = (
+                f"{file.source} is left out: the observations are solved instead. Set "
+                "reading.use = solution to use it, or give it to `gnssmet validate --against`."
+            )
+            announce(Notice("input", message, str(file.source)))
+    unused = Kind.OBSERVATIONS if settings.use == "solution" else Kind.SOLUTION
+    return replace(inputs, files=tuple(file for file in inputs.files if file.kind != unused))
 
 
 def plan_days(inputs: Inputs, settings: Settings, cache: Path) -> Iterator[Day]:
@@ -153,53 +122,97 @@ def plan_days(inputs: Inputs, settings: Settings, cache: Path) -> Iterator[Day]:
             yield Day(date, kept, solved, near, settings, cache.absolute())
 
 
-def finished(day: Day) -> Outcome | None:
-    """The outcome of an earlier run with the same inputs and settings."""
-    try:
-        stored = json.loads(read_attribute(day.path, "outcome")) if day.path.exists() else None
-    except InputError:
-        return None
-    return stored and Outcome(
-        [Notice(*notice) for notice in stored["notices"]], stored["quality"], {}
-    )
-
-
 def solve_day(day: Day) -> Outcome:
-    """Solve the day and store it at its path."""
+    """Solve the day and store it at its path. A failure is returned, to cost no other day."""
     watch, settings = Stopwatch(), day.settings
     with collect() as notices:
         try:
             with watch.stage("solution"):
                 source = weather.choose_weather(day.inputs, settings.weather)
                 mapping = weather.choose_mapping(day.inputs, settings.weather)
-                solution = obtain_solution(day.inputs, day.solved, source, mapping, settings)
+                solution, antennas = _solution(day, source, mapping)
             with watch.stage("retrieval"):
                 centre_m = settings.map.centre_of_mass_m
                 water, checks = retrieve(solution, source, mapping, settings.retrieval, centre_m)
-                water = _trimmed(water, day, solution)
+                water = _trimmed(water, day)
                 weather.warn_of_climatological_pressure(water.zenith)
         except InputError as error:
-            return Outcome(notices, {}, watch.times_s, error)
-        except (ArithmeticError, LookupError, ValueError) as fault:
-            # Data that no check foresaw must not cost the other days.
-            failure = InputError(
-                f"The computation failed ({type(fault).__name__}: {fault})",
-                "Look for a station with damaged data, and name it in stations.exclude.",
-            )
-            failure.__cause__ = fault
-            return Outcome(notices, {}, watch.times_s, failure)
+            return Outcome(notices, stage_times_s=watch.times_s, error=error)
+        except NOT_FAULTS + WORKER_ERRORS:
+            raise
+        except Exception as error:
+            fault = Fault(f"{type(error).__name__}: {error}", traceback.format_exc())
+            return Outcome(notices, stage_times_s=watch.times_s, error=fault)
     quality = {**solution.quality, **checks}
-    stored = json.dumps({"notices": [astuple(notice) for notice in notices], "quality": quality})
+    stored = json.dumps([[astuple(notice) for notice in notices], quality, antennas])
     with (
         watch.stage("write"),
         replacing(day.path) as partial,
         write_water(partial, {"outcome": stored}) as file,
     ):
         file.append(water)
-    return Outcome(notices, quality, watch.times_s)
+    return Outcome(notices, quality, antennas, watch.times_s)
 
 
-def _trimmed(water: Water, day: Day, solution: Solution) -> Water:
+def cached_outcome(day: Day) -> Outcome | None:
+    """The outcome of an earlier run with the same code, inputs and settings."""
+    try:
+        notices, quality, antennas = json.loads(read_attribute(day.path, "outcome"))
+    except InputError:
+        return None
+    return Outcome([Notice(*notice) for notice in notices], quality, antennas)
+
+
+def _solution(
+    day: Day, source: WeatherSource, mapping: MappingFunction
+) -> tuple[Solution, dict[str, str]]:
+    """Estimated from the observations, or else imported; and each station's antenna."""
+    inputs, settings = day.inputs, day.settings
+    if not inputs.of_kind(Kind.OBSERVATIONS):
+        merged = merge_solutions(inputs, day.solved, settings.reading, settings.stations.exclude)
+        return with_lines_of_sight(merged, inputs, source, mapping, settings.estimation), {}
+    stations = _observations(day)
+    antennas = {station.station: _antenna(station, day.kept) for station in stations}
+    spans = np.array([station.span for station in stations])
+    products = gather_products(inputs, spans.min(), spans.max())
+    return estimate(stations, products, source, mapping, settings.estimation), antennas
+
+
+def _observations(day: Day) -> list[Observations]:
+    """Each wanted station's, joined from all its files."""
+    start, end = day.solved[0] - TIME_TAG_TOLERANCE, day.solved[1] + TIME_TAG_TOLERANCE
+    systems = day.settings.estimation.systems
+    pieces: dict[str, list[Observations]] = {}
+    for file in day.inputs.of_kind(Kind.OBSERVATIONS):
+        for records in file.load():
+            name = day.inputs.names[records.identity]
+            if name in day.settings.stations.exclude:
+                continue
+            wanted = {system: r for system, r in records.tracking.items() if system in systems}
+            piece = replace(records, station=name, tracking=wanted).between(start, end)
+            if not wanted:
+                leave_out("stations", name, f"it tracks none of estimation.systems = {systems}")
+            if piece.tracking:
+                pieces.setdefault(name, []).append(piece)
+    if not pieces:
+        remedy = "Check stations.exclude, estimation.systems, time.start and time.end."
+        raise InputError("The settings leave no observations", remedy)
+    in_turn = (pieces.pop(name) for name in sorted(pieces))
+    return [join_observations(own) if len(own) > 1 else own[0] for own in in_turn]
+
+
+def _antenna(station: Observations, span: Span) -> str:
+    """The type, radome and eccentricity in use; each of them, if they change within the span."""
+    starts = np.array([setup.start for setup in station.setups])
+    inner = np.array([span[0] + TIME_TAG_TOLERANCE, span[1] - TIME_TAG_TOLERANCE])
+    first, last = np.maximum(np.searchsorted(starts, inner, "right") - 1, 0)
+    return "; ".join(
+        " ".join([*setup.antenna.split(), *(f"{m:z.4f}" for m in setup.eccentricity_enu_m)])
+        for setup in station.setups[first : last + 1]
+    )
+
+
+def _trimmed(water: Water, day: Day) -> Water:
     """The day's own part. Its series keep the closing midnight, so that they reach to the end."""
     start, end = day.kept
 
@@ -207,10 +220,9 @@ def _trimmed(water: Water, day: Day, solution: Solution) -> Water:
         return table.iloc[slice(*np.searchsorted(table["time_gps"].to_numpy(), [start, end]))]
 
     zenith = water.zenith[water.zenith["time"].between(start, end)]
-    # The eve's orbits can end at midnight, and that one epoch does not make a day.
-    if zenith.empty or (day.inputs.of_kind("observations") and zenith["time"].max() == start):
-        raise InputError(
-            f"No delays fall on {day.date}", "Check that the orbits cover the observations."
-        )
-    stations = solution.stations[solution.stations["station"].isin(zenith["station"])]
+    # The orbits of the day before can end at midnight, and that one epoch does not make a day.
+    if zenith.empty or (day.inputs.of_kind(Kind.OBSERVATIONS) and zenith["time"].max() == start):
+        remedy = "Check that the orbits cover the observations."
+        raise InputError(f"No delays fall on {day.date}", remedy)
+    stations = water.stations[water.stations["station"].isin(zenith["station"])]
     return Water(stations, zenith, paths(water.slants), paths(water.double_differences))

@@ -1,79 +1,176 @@
-"""Keeping the days' residual stacks, and giving each day the map of the days around it."""
+"""Keeping the days' residual stacks in multipath.nc, and correcting each day with the others'."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gnssmet.config.settings import Settings
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import warn
-from gnssmet.formats.multipath_file import Stack, StackFile, open_stacks, write_stacks
+from gnssmet.core.notices import listed, warn
+from gnssmet.core.record import StackUse
+from gnssmet.core.solution import Water
+from gnssmet.formats.format import Kind
+from gnssmet.formats.multipath_file import UNKNOWN, Stack, StackFile, open_stacks, write_stacks
 from gnssmet.formats.solution_file import read_table
-from gnssmet.geodesy.frames import distance_km
 from gnssmet.inputs.files import Inputs
-from gnssmet.pipeline.day import Day
-from gnssmet.retrieval.multipath import stack_residuals, subtract_multipath
+from gnssmet.pipeline.day import Day, Outcome
+from gnssmet.retrieval.multipath import (
+    multipath_figures,
+    select_stacks,
+    stack_residuals,
+    subtract_multipath,
+)
 from gnssmet.storage.commit import Update, written_files
+from gnssmet.storage.runs import MULTIPATH, read_record
 
-FILE = "multipath.nc"
-# Snow, leaves and new antennas change the reflections, so old days are not used.
-MOST_DAYS, OLDEST = 14, np.timedelta64(30, "D")
-SAME_ANTENNA_KM = 0.005
+THIS_RUN, EARLIER_RUNS = "this run", "earlier runs"
+OTHER_SETTINGS, UNKNOWN_SETTINGS = "other settings", "unknown settings"
+# With all of `estimation`, these shape the residuals. Other settings act on water alone.
+SHAPING = ("weather.source", "weather.model", "weather.mapping", "reading.bernese_residuals")
 
 
-def update_stacks(days: Sequence[Day], inputs: Inputs, change: Update) -> StackFile | None:
-    """Stage the stacks of these days, with those of other days from earlier runs."""
-    earlier: list[StackFile] = [*_of_last_run(change.folder), *inputs.load("multipath")]
+class Multipath:
+    """Stages the stacks of a run's days, with those of earlier runs and of the inputs."""
 
-    def stacks() -> Iterator[Stack]:
-        held: set[tuple[str, pd.Timestamp]] = set()
-        for day in days:
-            slants, stations = (read_table(day.path, name) for name in ("slants", "stations"))
-            for stack in stack_residuals(slants, stations, day.date):
-                held.add((stack.station, pd.Timestamp(day.date)))
+    def __init__(
+        self,
+        update: Update,
+        days: Sequence[tuple[Day, Outcome]],
+        inputs: Inputs,
+        settings: Settings,
+    ):
+        self.figures: dict[np.datetime64, dict[str, Any]] = {}
+        """Of each day that has been corrected."""
+        self._wanted = settings.retrieval.multipath
+        self._uses: dict[tuple[str, str], set[int]] = {}
+        """The rows of the index, by source and by the reason against them."""
+        estimated = bool(inputs.of_kind(Kind.OBSERVATIONS))
+        key, sources = _settings_key(settings.model_dump(mode="json"), estimated), []
+
+        def stacks() -> Iterator[Stack]:
+            for source, stack in _all_stacks(days, key, _earlier(update, inputs)):
+                sources.append(source)
                 yield stack
-        for file in earlier:
-            keys = list(zip(file.index["station"], file.index["date"], strict=True))
-            yield from file.read(file.index[[key not in held for key in keys]])
-            held.update(keys)
 
-    write_stacks(change.staging / FILE, stacks())
-    staged = open_stacks(change.staging / FILE)
-    if staged.index.empty:
-        staged.path.unlink()
-        return None
-    return staged
+        write_stacks(update.staging / MULTIPATH, stacks())
+        self._file = open_stacks(update.staging / MULTIPATH)
+        if not sources:
+            self._file.path.unlink()
+        index = self._file.index.assign(source=sources)
+        # Whoever gives a file whose settings are unknown vouches for it.
+        unknown, given = index["settings"] == UNKNOWN, ~index["source"].isin([EARLIER_RUNS])
+        conditions = [(index["settings"] == key) | (unknown & given), unknown]
+        reason = np.select(conditions, ["", UNKNOWN_SETTINGS], OTHER_SETTINGS)
+        self._index = index.assign(reason=reason)
+
+    def correct(self, solved: tuple[Day, Outcome], water: Water) -> Water:
+        """A day's water, less the multipath that the other days show."""
+        day, outcome = solved
+        if self._wanted and len(self._index):
+            near = select_stacks(self._index, water.stations, outcome.antennas, day.date)
+            for group, rows in near.groupby(["source", "reason"]).groups.items():
+                self._uses.setdefault(group, set()).update(rows)
+            used = near[near["reason"] == ""]
+            slants = subtract_multipath(
+                water.slants, lambda name: list(self._file.read(used[used["station"] == name]))
+            )
+            water = replace(water, slants=slants)
+        self.figures[day.date] = multipath_figures(water.slants)
+        return water
+
+    def report(self) -> list[StackUse]:
+        """What `correct` has used and passed over. Warns of stacks whose settings are unknown."""
+        uses = []
+        for (source, reason), numbers in sorted(self._uses.items()):
+            rows = self._index.loc[sorted(numbers)]
+            days = sorted(set(rows["date"].dt.strftime("%Y-%m-%d")))
+            if (unknown := rows["settings"] == UNKNOWN).any():
+                _warn_of_unknown(source, int(unknown.sum()), days, reason)
+            use = {"source": source, "used": not reason, "reason": reason or None}
+            stations = sorted(set(rows["station"]))
+            uses.append(StackUse(**use, stacks=len(rows), days=days, stations=stations))
+        return uses
 
 
-def _of_last_run(folder: Path) -> list[StackFile]:
-    if folder / FILE not in written_files(folder) or not (folder / FILE).exists():
-        return []
+def _warn_of_unknown(source: str, count: int, days: Sequence[str], reason: str) -> None:
+    subject = f"{count} multipath stacks of {source} ({listed(days, 3)}) do not say their settings"
+    if not reason:
+        warn("multipath", f"{subject}. They are used; if those differed, the slants are biased.")
+    elif reason == UNKNOWN_SETTINGS:
+        warn("multipath", f"{subject}, and are not used. To use them, give {MULTIPATH} as input.")
+
+
+def _settings_key(settings: Mapping[str, Any], estimated: bool) -> str:
+    """The settings that shape residuals, as text.
+
+    This is no cache key: stacks may be all that is left of a day, and must outlast an upgrade.
+    """
+    return _completed({"origin": "estimated" if estimated else "imported"} | _shaping(settings))
+
+
+def _completed(stored: Mapping[str, Any]) -> str:
+    """A setting that is younger than a stack counts as its default."""
+    return json.dumps({**_shaping(Settings().model_dump(mode="json")), **stored}, sort_keys=True)
+
+
+def _shaping(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        f"{section}.{name}": value
+        for section in ("estimation", "weather", "reading")
+        for name, value in settings[section].items()
+        if section == "estimation" or f"{section}.{name}" in SHAPING
+    }
+
+
+def _all_stacks(
+    days: Sequence[tuple[Day, Outcome]], key: str, earlier: Sequence[tuple[str, StackFile]]
+) -> Iterator[tuple[str, Stack]]:
+    """Each with its source. Of several for one station, date and settings, the first counts."""
+    held = set()
+    for day, outcome in days:
+        slants, stations = (read_table(day.path, name) for name in ("slants", "stations"))
+        for stack in stack_residuals(slants, stations, day.date, key, outcome.antennas):
+            held.add((stack.station, pd.Timestamp(day.date), key))
+            yield THIS_RUN, stack
+    for source, file in earlier:
+        keys = list(file.index[["station", "date", "settings"]].itertuples(False, None))
+        new = np.array([key not in held for key in keys], bool)
+        yield from ((source, stack) for stack in file.read(file.index[new]))
+        held.update(keys)
+
+
+def _earlier(update: Update, inputs: Inputs) -> list[tuple[str, StackFile]]:
+    """In order of precedence: the folder's stacks, those given, the folder's unknown ones."""
+    given = [(str(file.path), _keyed(file)) for file in inputs.load(Kind.MULTIPATH)]
+    path = update.folder / MULTIPATH
+    if path not in written_files(update.folder) or not path.exists():
+        return given
     try:
-        return [open_stacks(folder / FILE)]
+        own = _keyed(open_stacks(path))
     except InputError as error:
         warn("multipath", f"The multipath stacks of earlier runs are not used: {error}")
-        return []
+        return given
+    unknown = own.index["settings"] == UNKNOWN
+    first, last = (replace(own, index=own.index[rows]) for rows in (~unknown, unknown))
+    return [(EARLIER_RUNS, first), *given, (EARLIER_RUNS, last)]
 
 
-def corrected_slants(
-    slants: pd.DataFrame, stations: pd.DataFrame, date: np.datetime64, file: StackFile
-) -> pd.DataFrame:
-    """One day's slants, less what the nearest other days show."""
-    index = file.index.assign(apart=(file.index["date"] - date).abs())
-    others = index[(index["apart"] > np.timedelta64(0)) & (index["apart"] <= OLDEST)]
-    if others.empty:
-        return slants
-    others = others.merge(stations, on="station", suffixes=("", "_now"))
-    moved_km = distance_km(
-        *others[["lat_deg", "lon_deg", "lat_deg_now", "lon_deg_now"]].to_numpy(float).T
-    )
-    nearest = (
-        others[moved_km < SAME_ANTENNA_KM]
-        .sort_values(["apart", "date"])
-        .groupby("station")
-        .head(MOST_DAYS)
-    )
-    return subtract_multipath(
-        slants, lambda name: list(file.read(nearest[nearest["station"] == name]))
-    )
+def _keyed(file: StackFile) -> StackFile:
+    """The file with today's keys. Format 1 has none, but its run.json tells those of its days."""
+    keys = file.index["settings"]
+    keys = keys.replace({text: _completed(json.loads(text)) for text in set(keys) - {UNKNOWN}})
+    if file.format_version == 1 and file.path in written_files(file.path.parent):
+        try:
+            record = read_record(file.path.parent)
+        except InputError:
+            return file
+        dates = file.index["date"].dt.strftime("%Y-%m-%d")
+        for date, figures in record.quality.days.items():
+            solved = file.index["station"].isin(figures.get("stations", record.summary.stations))
+            key = _settings_key(record.solved_with, estimated="stations" in figures)
+            keys = keys.mask(solved & (dates == date), key)
+    return replace(file, index=file.index.assign(settings=keys))

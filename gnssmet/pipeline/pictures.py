@@ -1,13 +1,14 @@
 """The picture stage: what people look at, from the staged files and the record."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gnssmet.config.settings import Settings
 from gnssmet.core.interpolation import MAX_SERIES_STEP
+from gnssmet.core.notices import collect
+from gnssmet.core.record import RunRecord
 from gnssmet.display.animation import draw_frames
 from gnssmet.display.report.layers import map_layers
 from gnssmet.display.report.page import report_page
@@ -18,34 +19,43 @@ from gnssmet.display.style import Scale, unattended
 from gnssmet.formats.solution_file import read_table
 from gnssmet.geodesy.time import DAY
 from gnssmet.maps.region import Region
+from gnssmet.pipeline.record import Stopwatch
 from gnssmet.storage.commit import Update
+from gnssmet.storage.runs import MAPS, SOLUTION
+
+
+def picture_stage(
+    update: Update, record: RunRecord, region: Region | None, settings: Settings
+) -> RunRecord:
+    """Stage the maps' pictures, the animation, the sky plots and the report."""
+    watch = Stopwatch()
+    with watch.stage("pictures"), collect() as notices:
+        _draw(update, record, region, settings)
+    return record.with_stage("map", notices, watch.times_s)
 
 
 @unattended()
-def picture_stage(
-    change: Update, record: dict[str, Any], region: Region | None, settings: Settings
-) -> None:
-    """Stage the maps' pictures, the animation, the sky plots and the report."""
-    caption, mapped = Caption.of_run(record), None
-    if region:
-        scale = Scale.covering(*record["map"]["range_mm"])
-        with xr.open_dataset(change.current("ipw.nc"), cache=False) as maps:
+def _draw(update: Update, record: RunRecord, region: Region | None, settings: Settings) -> None:
+    caption, mapped = Caption.of_run(record.as_dict()), None
+    if region and record.map:
+        scale = Scale.covering(*record.map.range_mm)
+        with xr.open_dataset(update.current(MAPS), cache=False) as maps:
             draw_frames(
-                maps, region, scale, caption, settings.pictures, change.staging, change.folder
+                maps, region, scale, caption, settings.pictures, update.staging, update.folder
             )
             mapped = region, map_layers(maps, region, scale)
-    solution = change.current("solution.nc")
+    solution = update.current(SOLUTION)
     series, skies = _gather(solution, record)
-    draw_skies(skies, caption, span_label(series.start, series.end), change.staging)
-    page = report_page(record, read_table(solution, "stations"), series, skies, mapped)
-    (change.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
+    draw_skies(skies, caption, span_label(series.start, series.end), update.staging)
+    page = report_page(record.as_dict(), read_table(solution, "stations"), series, skies, mapped)
+    (update.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
 
 
-def _gather(solution: Path, record: dict[str, Any]) -> tuple[Series, Skies]:
-    summary = record["summary"]
-    start, end = (np.datetime64(summary[name], "ns") for name in ("start", "end"))
-    series, skies = Series(summary["stations"], start, end), Skies(summary["stations"])
-    for date in record["quality"]["days"]:
+def _gather(solution: Path, record: RunRecord) -> tuple[Series, Skies]:
+    summary = record.summary
+    start, end = np.datetime64(summary.start, "ns"), np.datetime64(summary.end, "ns")
+    series, skies = Series(summary.stations, start, end), Skies(summary.stations)
+    for date in record.quality.days:
         midnight: np.datetime64 = np.datetime64(date, "ns")
         last = midnight + DAY - np.timedelta64(1, "ns")
         series.add(

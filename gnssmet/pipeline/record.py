@@ -1,4 +1,4 @@
-"""Stage times for run.json."""
+"""What the stages measure for the record: their times, and quality figures over all days."""
 
 import time
 from collections import Counter
@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
+
+from gnssmet.core.record import Quality
 
 
 class Stopwatch:
@@ -32,7 +33,7 @@ class Stopwatch:
 Figures = Mapping[str, Any]
 
 
-def run_quality(days: Mapping[str, Figures]) -> dict[str, Any]:
+def run_quality(days: Mapping[str, Figures]) -> Quality:
     """Sums and RMS values over the days. Only what some day has is given."""
     quality: dict[str, Any] = {}
     if estimated := [day for day in days.values() if "residual_rms_mm" in day]:
@@ -58,20 +59,7 @@ def run_quality(days: Mapping[str, Figures]) -> dict[str, Any]:
         quality["conversion"]["correlation"] = round(float(mean), 3)
     if corrected := [day["multipath"] for day in days.values() if "multipath" in day]:
         quality["multipath"] = _pooled(corrected, "paths", ["rms_before_mm", "rms_after_mm"])
-    return quality | {"days": days}
-
-
-def multipath_figures(slants: pd.DataFrame) -> dict[str, Any]:
-    """The residuals' RMS before and after, at the stations that had a map."""
-    mapped = slants["station"].isin(slants.loc[slants["multipath_m"] != 0, "station"].unique())
-    rows = slants.loc[mapped & slants["residual_m"].notna(), ["residual_m", "multipath_m"]]
-    if rows.empty:
-        return {}
-    before, after = (
-        round(1000 * float(np.sqrt(np.mean(values**2))), 2)
-        for values in (rows["residual_m"], rows["residual_m"] - rows["multipath_m"])
-    )
-    return {"multipath": {"paths": len(rows), "rms_before_mm": before, "rms_after_mm": after}}
+    return Quality.model_validate(quality | {"days": days})
 
 
 def _pooled(parts: list[Figures], count: str, rms_keys: list[str]) -> dict[str, Any]:

@@ -7,34 +7,36 @@ from gnssmet.config.network import Network
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.formats import terrain
+from gnssmet.formats.format import Kind
 from gnssmet.formats.netcdf import open_netcdf
 from gnssmet.formats.solution_file import read_table
 from gnssmet.formats.source import Source, sources_in
 from gnssmet.formats.terrain import (
     FORMAT_VERSION,
-    KIND,
     Terrain,
     read_terrain_netcdf,
     write_terrain_netcdf,
 )
 from gnssmet.inputs.files import Inputs
+from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.maps.settings import MapSettings
 from gnssmet.storage.commit import Update
+from gnssmet.storage.runs import SOLUTION, TERRAIN
 
 if TYPE_CHECKING:
     from gnssmet.maps.region import Region
     from gnssmet.maps.surface import Surface
 
-KEPT, NONE = "terrain.nc", "none"
+NONE = "none"
 
 
-def keep_terrain(inputs: Inputs, network: Network, change: Update) -> None:
+def keep_terrain(inputs: Inputs, network: Network, update: Update) -> None:
     """Stage the ground under the solved network, if there is an elevation model."""
     settings = network.settings.map
     if settings.terrain in (None, NONE):
-        if models := inputs.load(KIND):
+        if models := inputs.load(Kind.TERRAIN):
             try:
-                _keep(models, settings, change)
+                _keep(models, settings, update)
             except InputError as error:
                 if error.file is None:
                     raise
@@ -42,7 +44,7 @@ def keep_terrain(inputs: Inputs, network: Network, change: Update) -> None:
         return
     path = Path(settings.terrain).expanduser()
     beside = network.file.parent / path if network.file else path
-    _keep(_read(beside if beside.exists() else path), settings, change)
+    _keep(_read(beside if beside.exists() else path), settings, update)
 
 
 def choose_surface(
@@ -51,9 +53,10 @@ def choose_surface(
     """A fixed height, else the terrain, else a surface through the stations."""
     from gnssmet.maps.surface import fixed_surface, station_surface, terrain_surface
 
-    if settings.method == "linear":
+    if not INTERPOLATORS[settings.method].uses_height:
         if settings.altitude_m is not None or settings.terrain not in (None, NONE):
-            warn("map", "Linear maps ignore height, so map.terrain and map.altitude_m do nothing.")
+            cause = f"{settings.method.capitalize()} maps ignore height"
+            warn("map", f"{cause}, so map.terrain and map.altitude_m do nothing.")
         return station_surface(region)
     if settings.altitude_m is not None:
         return fixed_surface(region, settings.altitude_m)
@@ -67,12 +70,12 @@ def choose_surface(
     return station_surface(region)
 
 
-def _keep(models: list[Terrain], settings: MapSettings, change: Update) -> None:
+def _keep(models: list[Terrain], settings: MapSettings, update: Update) -> None:
     # Imported here, so that solving without terrain does not wait for their libraries.
     from gnssmet.maps.region import NoMapError, plan_region
     from gnssmet.maps.surface import ground_altitude_m
 
-    stations = read_table(change.current("solution.nc"), "stations")
+    stations = read_table(update.current(SOLUTION), "stations")
     try:
         usual = plan_region(stations, settings.model_copy(update={"grid_km": None}))
         # Finer than the usual grid, so that the maps can be made again on a finer one.
@@ -82,7 +85,9 @@ def _keep(models: list[Terrain], settings: MapSettings, change: Update) -> None:
         return
     heights_m = ground_altitude_m(models, *region.plane.unproject(region.cells_m))
     axes_m, about = (region.x_m, region.y_m), {"made_from": _name(models)}
-    write_terrain_netcdf(change.staging / KEPT, axes_m, heights_m, region.plane.crs.to_wkt(), about)
+    write_terrain_netcdf(
+        update.staging / TERRAIN, axes_m, heights_m, region.plane.crs.to_wkt(), about
+    )
 
 
 def _read(path: Path) -> list[Terrain]:

@@ -9,10 +9,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from gnssmet.core.cache_key import CODE_HASH
 from gnssmet.core.errors import InputError
 from gnssmet.core.threads import Spread
-from gnssmet.core.version import __version__
 
+WORKER_ERRORS = (BrokenExecutor, CancelledError)
+"""Raised through a task that waits for others, and explained by `Workers.start`."""
 CONNECT_S = 10
 RESUME = "Run the same command again: finished days are kept."
 
@@ -83,9 +85,12 @@ def _dask(address: str) -> Iterator[Spread]:
 
     def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         # Submitted, not scattered: the scheduler can then repeat the task of a lost worker.
-        futures = [client.submit(_Task(function, item, __version__), pure=False) for item in items]
+        futures = [client.submit(_Task(function, item, CODE_HASH), pure=False) for item in items]
         while futures:
-            yield futures.pop(0).result()
+            try:
+                yield futures.pop(0).result()
+            except KilledWorker as error:
+                raise BrokenExecutor(str(error)) from error
 
     with client:
         try:
@@ -95,7 +100,7 @@ def _dask(address: str) -> Iterator[Spread]:
             raise InputError(
                 f"The scheduler at {address} has no worker", "Start some with `dask worker`."
             ) from None
-        except (KilledWorker, CancelledError) as error:
+        except WORKER_ERRORS as error:
             raise InputError(f"The Dask cluster lost the work ({error})", RESUME) from None
 
 
@@ -105,11 +110,9 @@ class _Task:
 
     function: Callable[[Any], Any]
     item: Any
-    version: str
+    code_hash: str
 
     def __call__(self) -> Any:
-        if self.version != __version__:
-            raise InputError(
-                f"A worker has gnssmet {__version__}", f"Install {self.version} on all."
-            )
+        if self.code_hash != CODE_HASH:
+            raise InputError("A worker has another version of gnssmet", "Install the same on all.")
         return self.function(self.item)

@@ -1,21 +1,33 @@
-"""Multipath maps. Reflections repeat with the satellites' tracks; water vapour does not."""
+"""Multipath maps from stacked residuals.
 
-from collections.abc import Callable, Iterator, Sequence
+Reflections repeat with the satellites' tracks, and water vapour does not. So the mean residual
+that other days show in a direction is subtracted from the slants of that direction.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray, IntArray
-from gnssmet.formats.multipath_file import AZIMUTHS, ELEVATIONS, Stack
+from gnssmet.formats.multipath_file import AZIMUTHS, ELEVATIONS, UNKNOWN, Stack
+from gnssmet.geodesy.frames import distance_km
 
+# The constants are judgements from the reasons given, and are fitted to no data.
 # Ground reflections of an antenna some metres up change sign within a few degrees of elevation,
 # and vary slowly with azimuth.
 ELEVATION_SIGMA_DEG, AZIMUTH_SIGMA_DEG = 0.7, 2.0
 # A direction seen on one other day holds that day's weather and noise as well, so its mean is
-# drawn toward zero as if this many more days had shown nothing.
-DOUBT_DAYS = 1.0
+# shrunk toward zero as if this many more days had shown nothing.
+PRIOR_DAYS = 1.0
+# Snow and leaves change the reflections, so only the nearest days are used.
+MAX_DAYS, MAX_AGE = 14, np.timedelta64(30, "D")
+# Far above the scatter of daily positions; an antenna that has moved farther has other reflectors.
+MAX_SHIFT_KM = 0.005
+OTHER_ANTENNA = "other antenna"
 
 
 def _cells(slants: pd.DataFrame) -> IntArray:
@@ -27,7 +39,11 @@ def _cells(slants: pd.DataFrame) -> IntArray:
 
 
 def stack_residuals(
-    slants: pd.DataFrame, stations: pd.DataFrame, date: np.datetime64
+    slants: pd.DataFrame,
+    stations: pd.DataFrame,
+    date: np.datetime64,
+    settings: str,
+    antennas: Mapping[str, str],
 ) -> Iterator[Stack]:
     """Each station's stack of one day's slants."""
     places = stations.set_index("station")
@@ -37,26 +53,47 @@ def stack_residuals(
     for name, rows in known.groupby("station", observed=True):
         cell, which, count = np.unique(_cells(rows), return_inverse=True, return_counts=True)
         lat_deg, lon_deg = places.loc[name, ["lat_deg", "lon_deg"]]
-        yield Stack(
-            name,
-            date,
-            lat_deg,
-            lon_deg,
-            cell,
-            count,
-            np.bincount(which, rows["residual_m"]).astype(float),
-        )
+        sum_m = np.bincount(which, rows["residual_m"]).astype(float)
+        antenna = antennas.get(name, UNKNOWN)
+        yield Stack(name, date, lat_deg, lon_deg, settings, antenna, cell, count, sum_m)
+
+
+def select_stacks(
+    index: pd.DataFrame, stations: pd.DataFrame, antennas: Mapping[str, str], date: np.datetime64
+) -> pd.DataFrame:
+    """The rows of an index of stacks that bear on a day: those of other days within MAX_AGE.
+
+    The column `reason` says why a stack must not be used, and is empty for the others. This adds
+    OTHER_ANTENNA, and keeps only each station's nearest MAX_DAYS of the usable ones.
+    """
+    apart = (index["date"] - date).abs()
+    bears = (apart > np.timedelta64(0)) & (apart <= MAX_AGE)
+    near = index.assign(apart=apart)[bears & index["station"].isin(stations["station"])]
+    places = near, stations.set_index("station").loc[near["station"]]
+    places_deg = np.hstack([rows[["lat_deg", "lon_deg"]].to_numpy(float) for rows in places])
+    then = near["antenna"].to_numpy(str)
+    now = np.array([antennas.get(name, UNKNOWN) for name in near["station"]], str)
+    changed = (then != now) & (then != UNKNOWN) & (now != UNKNOWN)
+    changed |= distance_km(*places_deg.T) >= MAX_SHIFT_KM
+    near["reason"] = near["reason"].mask(changed & (near["reason"] == ""), OTHER_ANTENNA)
+    usable = near[near["reason"] == ""].sort_values(["apart", "date"])
+    nearest = usable.drop_duplicates(["station", "date"]).groupby("station").head(MAX_DAYS)
+    return pd.concat([nearest, near[near["reason"] != ""]])
 
 
 def multipath_map_m(stacks: Sequence[Stack]) -> FloatArray:
-    """The repeating part of a station's residuals, by cell."""
+    """The repeating part of a station's residuals in metres, by cell.
+
+    Σ K r̄ / (Σ K + PRIOR_DAYS · w), summed over days and cells: r̄ is a day's mean residual in a
+    cell, K a Gaussian kernel in elevation and azimuth, and w the weight of one track on itself.
+    """
     total_m, days = np.zeros((2, AZIMUTHS * ELEVATIONS))
     for stack in stacks:
         # A day counts once in a direction, however many epochs it has there.
         total_m[stack.cell] += stack.sum_m / stack.count
         days[stack.cell] += 1
     total_m, days = _smoothed(total_m), _smoothed(days)
-    return np.asarray(total_m / (days + DOUBT_DAYS * _track_weight()))
+    return np.asarray(total_m / (days + PRIOR_DAYS * _track_weight()))
 
 
 def _smoothed(cells: FloatArray) -> FloatArray:
@@ -99,3 +136,16 @@ def subtract_multipath(
         slant_water_mm=water_mm,
         ipw_mm=water_mm / slants["wet_factor"],
     )
+
+
+def multipath_figures(slants: pd.DataFrame) -> dict[str, Any]:
+    """The residuals' RMS before and after, at the stations that had a map."""
+    mapped = slants["station"].isin(slants.loc[slants["multipath_m"] != 0, "station"].unique())
+    rows = slants.loc[mapped & slants["residual_m"].notna(), ["residual_m", "multipath_m"]]
+    if rows.empty:
+        return {}
+    before, after = (
+        round(1000 * float(np.sqrt(np.mean(values**2))), 2)
+        for values in (rows["residual_m"], rows["residual_m"] - rows["multipath_m"])
+    )
+    return {"multipath": {"paths": len(rows), "rms_before_mm": before, "rms_after_mm": after}}

@@ -1,1 +1,1 @@
-"""The run folder: one commit protocol, one cache key."""
+"""The folders that gnssmet writes: their commit, their cache, and reading a run as one."""

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import gnssmet
-from gnssmet.storage.commit import WORK, update
+from gnssmet.storage.commit import WORK, updating
 from tests.simulated import campaign, solved
 
 
@@ -126,11 +126,11 @@ def test_results_inside_the_input_folder_are_not_read_as_input(network):
 
 
 def test_a_second_run_on_a_busy_folder_is_turned_away(tmp_path):
-    with update(tmp_path) as change:
-        (change.staging / "half").write_text("written")
+    with updating(tmp_path) as update:
+        (update.staging / "half").write_text("written")
         with pytest.raises(gnssmet.InputError, match="another gnssmet"):
             gnssmet.solve(campaign(), tmp_path)
-        assert (change.staging / "half").exists()
+        assert (update.staging / "half").exists()
 
 
 def test_a_later_format_is_refused_and_left_alone(tmp_path):
@@ -165,10 +165,10 @@ OTHER = {"estimation.cutoff_deg": 12}
     [
         ("gnssmet.pipeline.day", "retrieve", 1, False),
         ("gnssmet.formats.solution_file.WaterWriter", "append", 1, False),
-        ("gnssmet.pipeline.solve", "csv_blocks", 2, False),
+        ("gnssmet.storage.runs", "csv_blocks", 2, False),
         ("gnssmet.formats.map_file.MapWriter", "append", 2, False),
         ("pathlib.Path", "rename", 1, False),
-        ("gnssmet.storage.commit", "_files_under", 2, True),
+        ("gnssmet.storage.commit", "_finish_committed", 2, True),
     ],
 )
 def test_a_killed_run_leaves_whole_results_and_the_next_one_finishes(
@@ -213,7 +213,7 @@ def test_a_full_disk_is_a_clear_error_and_keeps_the_last_run(tmp_path, most_byte
 
 
 CAP = """
-import resource, gnssmet.pipeline.jobs, gnssmet.pipeline.mapping
+import resource, gnssmet.api.run, gnssmet.api.map_run
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**29, used + 2**29))
 """

@@ -3,11 +3,11 @@ import pandas as pd
 from numpy.testing import assert_allclose
 
 from gnssmet.formats.multipath_file import open_stacks, write_stacks
-from gnssmet.pipeline.multipath import corrected_slants
-from gnssmet.retrieval.multipath import stack_residuals
+from gnssmet.retrieval.multipath import select_stacks, stack_residuals, subtract_multipath
 
 FIRST = np.datetime64("2020-01-01")
 STATIONS = pd.DataFrame({"station": ["AAAA"], "lat_deg": [50.0], "lon_deg": [8.0]})
+ANTENNAS = {"AAAA": "LEIAR25.R4 LEIT"}
 NOISE_M = 0.003
 
 
@@ -29,9 +29,19 @@ def day(number):
 
 def stored(path, numbers):
     write_stacks(
-        path, (s for n in numbers for s in stack_residuals(day(n)[0], STATIONS, FIRST + n))
+        path,
+        (
+            s
+            for n in numbers
+            for s in stack_residuals(day(n)[0], STATIONS, FIRST + n, "{}", ANTENNAS)
+        ),
     )
     return open_stacks(path)
+
+
+def corrected_slants(slants, stations, date, file, antennas=ANTENNAS):
+    near = select_stacks(file.index.assign(reason=""), stations, antennas, date)
+    return subtract_multipath(slants, lambda _: list(file.read(near[near["reason"] == ""])))
 
 
 def test_other_days_reveal_the_reflections(tmp_path):
@@ -52,11 +62,12 @@ def test_a_day_never_corrects_itself(tmp_path):
     assert not alone["multipath_m"].any()
 
 
-def test_old_days_and_other_places_are_not_used(tmp_path):
-    assert not corrected_slants(day(0)[0], STATIONS, FIRST, stored(tmp_path / "a.nc", [60]))[
-        "multipath_m"
-    ].any()
-    moved = STATIONS.assign(lat_deg=50.001)
-    assert not corrected_slants(day(0)[0], moved, FIRST, stored(tmp_path / "b.nc", [1]))[
-        "multipath_m"
-    ].any()
+def test_old_days_other_places_and_other_antennas_are_not_used(tmp_path):
+    def is_used(number, stations=STATIONS, antennas=ANTENNAS):
+        file = stored(tmp_path / "m.nc", [number])
+        return corrected_slants(day(0)[0], stations, FIRST, file, antennas)["multipath_m"].any()
+
+    assert is_used(30)
+    assert not is_used(31)
+    assert not is_used(1, stations=STATIONS.assign(lat_deg=50.001))
+    assert not is_used(1, antennas={"AAAA": "TRM59800.00 NONE"})
