@@ -53,8 +53,6 @@ class MapGrid:
             layer[self.region.inside] = inside
         return Estimate(*maps) if np.isfinite(values[0]).any() else None
 
-    paint = evaluate
-
 
 @dataclass(frozen=True)
 class _Lattice:
