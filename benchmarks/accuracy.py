@@ -42,15 +42,15 @@ def quality(name, run, least_fixed=None):
 def real(scratch):
     igs, pride = references.igs_san_fernando(DATA), references.pride_guadeloupe(DATA)
     run = solve(scratch, "san-fernando")
-    against("San Fernando less IGS", errors_mm(run, igs), run, 3.0)
+    against("San Fernando minus IGS", errors_mm(run, igs), run, 3.0)
     run = solve(scratch, "san-fernando", ".sp3")
     against("The same with broadcast orbits", errors_mm(run, igs), run)
     run = solve(scratch, "guadeloupe")
-    against("Guadeloupe less PRIDE", errors_mm(run, pride), run, 3.3)
+    against("Guadeloupe minus PRIDE", errors_mm(run, pride), run, 3.3)
 
     run = solve(scratch, "herstmonceux")
     apart_mm = ztd_mm(run)["HERS"] - ztd_mm(run)["HERT"]
-    report("HERS less HERT: scatter", apart_mm.std(), "mm", at_most=1.0)
+    report("HERS minus HERT: scatter", apart_mm.std(), "mm", at_most=1.0)
     report("  at the nodes alone", apart_mm.iloc[::2].std(), "mm")
     report("  mean", apart_mm.mean(), "mm")
     quality("Herstmonceux", run, 95)
@@ -60,7 +60,7 @@ def real(scratch):
     for what, without in (("with ZIMM", [".sp3"]), ("without ZIMM", [".sp3", "zimm"])):
         run = solve(scratch, "netherlands", *without)
         against(
-            f"Broadcast less final orbits, {what}",
+            f"Broadcast minus final orbits, {what}",
             (ztd_mm(run) - ztd_mm(final)).stack().dropna(),
             run,
         )

@@ -90,7 +90,7 @@ def rms(values):
 
 
 def map_errors_mm(campaign, run, stride=5):
-    """M3 and M2 less the frames' true means above the true ground, and the sigma."""
+    """M3 and M2 minus the frames' true means above the true ground, and the sigma."""
     with run.maps as whole:
         maps = whole.isel(x=slice(0, None, stride), y=slice(0, None, stride)).load()
     inside = np.isfinite(maps["ipw"]).any("time").to_numpy()

@@ -46,21 +46,21 @@ def sondes():
     count = len(perth) + sum(perth.attrs["rejected"].values())
     difference_mm = perth["ipw_mm"] - perth["provider_ipw_mm"]
     report(f"Perth: share of {count} soundings traced", 100 * len(perth) / count, "%", at_least=95)
-    report("Perth: IPW less Wyoming's, RMS", rms(difference_mm), "mm", at_most=0.5)
-    report("Perth: IPW less Wyoming's, bias", difference_mm.mean(), "mm")
+    report("Perth: IPW minus Wyoming's, RMS", rms(difference_mm), "mm", at_most=0.5)
+    report("Perth: IPW minus Wyoming's, bias", difference_mm.mean(), "mm")
     report("Perth: soundings within 0.5 mm", 100 * (difference_mm.abs() < 0.5).sum() / count, "%")
     for name, path in ("Sterling", STERLING), ("Vienna", VIENNA):
         table = trace(path, elevation_deg=5, apparent=True)
         model_m = saastamoinen_zhd(table["pressure_hpa"], table["lat_deg"], table["altitude_m"])
         difference_mm = 1000 * (table["zhd_m"] - model_m)
-        what = f"{name} ({len(table)}): ZHD less Saastamoinen"
+        what = f"{name} ({len(table)}): ZHD minus Saastamoinen"
         report(f"{what}, size of the bias", abs(difference_mm.mean()), "mm", at_most=1)
         report(f"{what}, scatter", difference_mm.std(), "mm", at_most=1)
         report(
             f"{name}: bending at 5° apparent (0.20°)", 5 - table["vacuum_elevation_deg"].mean(), "°"
         )
         report(
-            f"{name}: hydrostatic factor there, less 10.45",
+            f"{name}: hydrostatic factor there, minus 10.45",
             table["hydrostatic_factor"].mean() - 10.45,
         )
 
@@ -74,8 +74,8 @@ def models():
         )
         water_mm = traced["ipw_mm"] - own_field(MODELS / name, "pwat")
         pressure_hpa = traced["pressure_hpa"] - own_field(MODELS / name, "sp") / 100
-        report(f"{name[:3].upper()}: IPW less the model's own, RMS", rms(water_mm), "mm")
-        report(f"{name[:3].upper()}: surface pressure less its own, RMS", rms(pressure_hpa), "hPa")
+        report(f"{name[:3].upper()}: IPW minus the model's own, RMS", rms(water_mm), "mm")
+        report(f"{name[:3].upper()}: surface pressure minus its own, RMS", rms(pressure_hpa), "hPa")
 
 
 def hungary(scratch):
@@ -83,7 +83,7 @@ def hungary(scratch):
     paths = DATA / "references/hungary-sondes", IGRA / "igra2-station-list.txt"
     overall = compare(run, paths, pictures=False).iloc[-1]
     report(
-        f"Hungary: IPW less {overall['count']} sondes, RMS", overall["rms_mm"], "mm", at_most=1.2
+        f"Hungary: IPW minus {overall['count']} sondes, RMS", overall["rms_mm"], "mm", at_most=1.2
     )
 
 

@@ -25,10 +25,10 @@ def cost(folder):
 def zenith(run, campaign):
     pairs = scores.zenith_pairs(run, campaign)
     ipw_mm, ztd_m = pairs["ipw_mm"] - pairs["ipw_mm_true"], pairs["ztd_m"] - pairs["ztd_m_true"]
-    report("Station IPW less the truth, RMS", scores.rms(ipw_mm), "mm", at_most=0.7)
-    report("Station IPW less the truth, mean", ipw_mm.mean(), "mm")
-    report("ZTD less the truth, RMS", 1000 * scores.rms(ztd_m), "mm")
-    report("ZTD less the truth, mean", 1000 * ztd_m.mean(), "mm")
+    report("Station IPW minus the truth, RMS", scores.rms(ipw_mm), "mm", at_most=0.7)
+    report("Station IPW minus the truth, mean", ipw_mm.mean(), "mm")
+    report("ZTD minus the truth, RMS", 1000 * scores.rms(ztd_m), "mm")
+    report("ZTD minus the truth, mean", 1000 * ztd_m.mean(), "mm")
     report("95 % intervals of ZTD that hold the truth", scores.coverage_pct(pairs), "%", 99, 90)
     report(
         "Residuals of the slants, RMS", 1000 * scores.rms(run.slants["residual_m"].dropna()), "mm"
@@ -37,9 +37,9 @@ def zenith(run, campaign):
 
 def slants(run, campaign, what, must_gain=False):
     with_m, without_m = scores.slant_errors_m(run, campaign)
-    report(f"Slant wet delay less the truth, {what}, no residuals", 1000 * without_m, "mm")
+    report(f"Slant wet delay minus the truth, {what}, no residuals", 1000 * without_m, "mm")
     target = round(1000 * without_m, 2) if must_gain else None
-    report(f"Slant wet delay less the truth, {what}", 1000 * with_m, "mm", at_most=target)
+    report(f"Slant wet delay minus the truth, {what}", 1000 * with_m, "mm", at_most=target)
 
 
 def variant(folder, **simulation):
@@ -54,7 +54,7 @@ def multipath(folder):
     raw_mm = 1000 * scores.rms(pairs["residual_m"])
     corrected_mm = 1000 * scores.rms(pairs["residual_m"] - pairs["multipath_m"])
     report("Residuals of two days, 6 stations", raw_mm, "mm")
-    report("The same less the other day's multipath", corrected_mm, "mm", at_most=round(raw_mm, 2))
+    report("The same minus the other day's multipath", corrected_mm, "mm", at_most=round(raw_mm, 2))
     likeness = pairs["multipath_m"].corr(pairs["multipath_m_true"])
     report("Correlation of that multipath with the true one", likeness)
 

@@ -45,7 +45,7 @@ def hungary():
         off_mm = 1000 * (zhd_m - model_m.to_numpy())
         target = 3 if source is not climatology else None
         report(
-            f"Hungary, ZHD from {name} less MOD_U: RMS", np.nanmean(off_mm**2) ** 0.5, "mm", target
+            f"Hungary, ZHD from {name} minus MOD_U: RMS", np.nanmean(off_mm**2) ** 0.5, "mm", target
         )
         report("  bias", np.nanmean(off_mm), "mm")
 
@@ -70,7 +70,7 @@ def netherlands():
             aloft_m = model_m[row.time.hour][node] * np.exp((ground_m[node] - row.height_m) / 2000)
             off_mm.append(1000 * (row.zwd_m - aloft_m @ weight))
         report(
-            f"Netherlands, ZWD with {name} less ECMWF's: RMS",
+            f"Netherlands, ZWD with {name} minus ECMWF's: RMS",
             np.mean(np.square(off_mm)) ** 0.5,
             "mm",
         )
@@ -86,7 +86,7 @@ def zimmerwald():
         air = source_of(DATA / "weather/vmf" / name)(site, time)
         off_hpa = np.mean(air.pressure_hpa - measured.pressure_hpa)
         report(
-            f"ZIMM, {name} less the barometer (sigma {air.pressure_sigma_hpa.mean():.1f})",
+            f"ZIMM, {name} minus the barometer (sigma {air.pressure_sigma_hpa.mean():.1f})",
             off_hpa,
             "hPa",
         )
