@@ -23,7 +23,6 @@ from gnssmet.core.notices import announce, collect, leave_out, warn
 from gnssmet.formats.format import Kind
 from gnssmet.formats.source import Source
 from gnssmet.formats.weather import calibrated_grid
-from gnssmet.formats.weather.isd import IsdYear
 from gnssmet.inputs.files import Inputs
 from gnssmet.inputs.survey import survey
 from gnssmet.storage.commit import replacing
@@ -101,7 +100,7 @@ def _seasonal_sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[WeatherStat
 def _station_records(inputs: Inputs) -> Iterator[StationRecord]:
     known = {name: at for file in inputs.load(Kind.ISD_STATIONS) for name, at in file.items()}
     for file in inputs.of_kind(Kind.ISD_WEATHER):
-        year: IsdYear = file.load()
+        year = file.load()
         if year.station in known:
             lat_deg, lon_deg, altitude_m = known[year.station]
             yield isd_record(
@@ -111,8 +110,8 @@ def _station_records(inputs: Inputs) -> Iterator[StationRecord]:
             leave_out(
                 "stations", year.station, "no isd-history.csv among the inputs gives its position"
             )
-    for file in inputs.of_kind(Kind.SURFACE_WEATHER):
-        for record in file.load():
+    for sensors in inputs.of_kind(Kind.SURFACE_WEATHER):
+        for record in sensors.load():
             if np.isfinite([record.lat_deg, record.lon_deg, record.height_m]).all():
                 yield sensor_record(record)
             else:

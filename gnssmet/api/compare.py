@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gnssmet.api.open_run import Run, open_run
+from gnssmet.api.open_run import stored_run
 from gnssmet.assessment import references
 from gnssmet.assessment.references import MAX_HEIGHT_DIFFERENCE_M, score_pairs
 from gnssmet.config.network import Overrides, PathLike, configure
@@ -26,6 +26,7 @@ from gnssmet.inputs.survey import surveyed
 from gnssmet.raytracing.quality import check_soundings
 from gnssmet.raytracing.sondes import count_rejections
 from gnssmet.storage.commit import RECORD, new_results
+from gnssmet.storage.runs import StoredRun
 
 KINDS = (Kind.SOUNDINGS, Kind.RADIOMETER, Kind.SOLUTION, Kind.WEATHER_MODEL)
 POSITION = ["lat_deg", "lon_deg", "height_m"]
@@ -53,18 +54,19 @@ def compare(
     """
     if not 0 < distance_km <= 1000:
         raise InputError(f"A distance of {distance_km:g} km pairs nothing", "Give up to 1000 km.")
-    ours = open_run(run)
-    given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    runs = sorted({path for path in given if (path / RECORD).is_file()})
+    ours = stored_run(run)
+    zenith = ours.table("zenith")
+    given = {Path(p): p for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)}
+    runs = sorted(path for path in given if (path / RECORD).is_file())
     found = []
     for folder in runs:
-        theirs = open_run(folder).zenith.rename(columns={"station": "name"})
-        found.append((f"run {folder}", references.pair_solution(theirs, ours.zenith, distance_km)))
+        theirs = stored_run(given[folder]).table("zenith").rename(columns={"station": "name"})
+        found.append((f"run {folder}", references.pair_solution(theirs, zenith, distance_km)))
     if files := [path for path in given if path not in runs]:
         network = configure(files, None, settings)
         with surveyed(network, KINDS, "sonde, radiometer, weather model or solution") as inputs:
-            found += _pair_files(inputs, ours, network.settings.reading, distance_km)
-    pairs = _join_pairs(found, ours, distance_km)
+            found += _pair_files(inputs, ours, zenith, network.settings.reading, distance_km)
+    pairs = _join_pairs(found, zenith, distance_km)
     table = score_pairs(pairs)
     folder = Path(out) if out is not None else ours.folder / "validation"
     table.attrs["files"] = [str(path) for path in _write(pairs, ours, folder, pictures)]
@@ -72,12 +74,16 @@ def compare(
 
 
 def _pair_files(
-    inputs: Inputs, run: Run, reading: ReadingSettings, distance_km: float
+    inputs: Inputs,
+    run: StoredRun,
+    zenith: pd.DataFrame,
+    reading: ReadingSettings,
+    distance_km: float,
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    first, last = run.zenith["time"].to_numpy()[[0, -1]]
+    first, last = zenith["time"].to_numpy()[[0, -1]]
     # A sonde is released up to some hours before its nominal time.
     span = first - MAX_SERIES_STEP, last + MAX_SERIES_STEP
-    current, zenith = inputs.between(*span, {}), run.zenith
+    current = inputs.between(*span, {})
     if not current.of_kind(*KINDS):
         times = [time for file in inputs.of_kind(*KINDS) for time in file.span or ()]
         raise InputError(
@@ -111,7 +117,7 @@ def _pair_sondes(
     return pairs
 
 
-def _radiometer_delays(inputs: Inputs, run: Run, reading: ReadingSettings) -> pd.DataFrame:
+def _radiometer_delays(inputs: Inputs, run: StoredRun, reading: ReadingSettings) -> pd.DataFrame:
     """One that gives no position stands at the GNSS station whose name it has."""
     known, parts = _positions(run) | reading.positions, []
     for name, rows in pd.concat(inputs.load(Kind.RADIOMETER)).groupby("station"):
@@ -125,7 +131,7 @@ def _radiometer_delays(inputs: Inputs, run: Run, reading: ReadingSettings) -> pd
         raise InputError("Every reading of the radiometer is flagged as rain", "Check that column.")
     readings = pd.concat(parts, ignore_index=True)
     if unusable := readings["zwd_m"].isna().sum():
-        lowest_deg = references.LOWEST_RADIOMETER_DEG
+        lowest_deg = references.MIN_RADIOMETER_ELEVATION_DEG
         warn(
             "radiometer", f"{unusable:,} readings are below {lowest_deg:g}°, opaque or incomplete."
         )
@@ -133,7 +139,7 @@ def _radiometer_delays(inputs: Inputs, run: Run, reading: ReadingSettings) -> pd
 
 
 def _solution_delays(
-    inputs: Inputs, run: Run, span: Span, reading: ReadingSettings
+    inputs: Inputs, run: StoredRun, span: Span, reading: ReadingSettings
 ) -> pd.DataFrame:
     """A station that no file places is taken to be the run's of that name."""
     stations = [station for file in inputs.of_kind(Kind.SOLUTION) for station in file.stations]
@@ -145,10 +151,9 @@ def _solution_delays(
     return _as_references(delays.merge(solution.stations[["station", *POSITION]]))
 
 
-def _positions(run: Run) -> dict[str, tuple[float, float, float]]:
-    return {
-        name: (lat, lon, h) for name, lat, lon, h in run.stations[["station", *POSITION]].values
-    }
+def _positions(run: StoredRun) -> dict[str, tuple[float, float, float]]:
+    rows = run.table("stations")[["station", *POSITION]].to_numpy()
+    return {name: (lat_deg, lon_deg, height_m) for name, lat_deg, lon_deg, height_m in rows}
 
 
 def _as_references(rows: pd.DataFrame) -> pd.DataFrame:
@@ -161,11 +166,11 @@ def _pairing_limits(distance_km: float) -> str:
 
 
 def _join_pairs(
-    found: list[tuple[str, pd.DataFrame]], run: Run, distance_km: float
+    found: list[tuple[str, pd.DataFrame]], zenith: pd.DataFrame, distance_km: float
 ) -> pd.DataFrame:
     parts = [pairs.assign(reference=kind) for kind, pairs in found if len(pairs)]
     if not parts:
-        first, last = map(format_time, run.zenith["time"].to_numpy()[[0, -1]])
+        first, last = map(format_time, zenith["time"].to_numpy()[[0, -1]])
         near = _pairing_limits(distance_km)
         cause = f"No reference from {first} to {last} is {near} of a station with data"
         raise InputError(cause, "Check the references' dates, or allow more with --distance-km.")
@@ -177,7 +182,7 @@ def _join_pairs(
     return pairs[PAIR_COLUMNS].sort_values(PAIR_COLUMNS[:4], ignore_index=True)
 
 
-def _write(pairs: pd.DataFrame, run: Run, folder: Path, pictures: bool) -> list[Path]:
+def _write(pairs: pd.DataFrame, run: StoredRun, folder: Path, pictures: bool) -> list[Path]:
     picture, table = "comparison.png", "comparison.csv"
     with new_results(folder, "comparison") as staging:
         (staging / table).write_bytes(b"".join(csv_blocks(pairs)))

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gnssmet.atmosphere.delay_models import DELAY_MODELS, DelayModel, SurfaceConditions, model_name
 from gnssmet.atmosphere.limits import surface_weather, within_limits
-from gnssmet.atmosphere.regional import RegionalClimate
 from gnssmet.atmosphere.water import BEVIS, MEAN_TEMPERATURES
 from gnssmet.config.network import PathLike
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
@@ -111,7 +110,7 @@ def _find_model(
         return name, chosen
     if not calibrated_grid.FORMAT.recognises(source := Source(path)):
         raise source.error("it is not a calibrated grid", remedy="`gnssmet calibrate` writes one.")
-    climate: RegionalClimate = calibrated_grid.read_calibrated_grid(source)
+    climate = calibrated_grid.read_calibrated_grid(source)
     if not climate.lattice.contains(lat_deg, lon_deg).all():
         warn("delay", f"Outside the grid of {path} the values are UNB3m's.")
     return path.stem, climate.model

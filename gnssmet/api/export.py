@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gnssmet.api.open_run import Run, open_run
+from gnssmet.api.open_run import stored_run
 from gnssmet.config.network import PathLike, resolve_settings
 from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.interpolation import MAX_SERIES_STEP
@@ -21,12 +21,12 @@ from gnssmet.formats.exports.geotiff import write_geotiff
 from gnssmet.formats.exports.ray_file import write_rays
 from gnssmet.formats.exports.swd import write_swd
 from gnssmet.formats.format import SIMULATED
-from gnssmet.formats.solution_file import read_table
 from gnssmet.formats.solutions.cost716 import write_cost716
 from gnssmet.formats.solutions.sinex_tro import write_sinex_tro
 from gnssmet.geodesy.time import DAY
 from gnssmet.retrieval.slants import with_total_delays
 from gnssmet.storage.commit import WORK, replacing, written_files
+from gnssmet.storage.runs import StoredRun
 from gnssmet.tomography.design_matrix import GridOptions, design_blocks, plan_grid
 
 STATION_AGGREGATES = {"first": "min", "last": "max", "altitude_m": "first", "met": "min"}
@@ -64,7 +64,7 @@ def export(
             raise InputError(f"The option {option} does not apply to {name}", "Leave it out.")
     if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
         raise InputError(f"There is no elevation of {min_elevation_deg}°", "Give 0 to 90.")
-    selection = _Selection(open_run(run), *_span(start, end), stations, min_elevation_deg)
+    selection = _Selection(stored_run(run), *_span(start, end), stations, min_elevation_deg)
     try:
         with ExitStack() as renames:
             job = _Job(
@@ -73,7 +73,7 @@ def export(
             writer(job)
     except OSError as error:
         raise unwritable(error, "Free some space or choose another path.", to) from None
-    if selection.run.record["simulated"]:
+    if selection.run.record.simulated:
         warn("export", "The run is simulated, and the exported files say so.")
     sizes = [path.stat().st_size for path in job.files]
     return pd.DataFrame({"file": map(str, job.files), "bytes": sizes})
@@ -97,7 +97,7 @@ def _span(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
 class _Selection:
     """A run, and the filters on it. Both ends of the time are included."""
 
-    run: Run
+    run: StoredRun
     start: np.datetime64
     end: np.datetime64
     stations: Iterable[str] | None = None
@@ -105,9 +105,9 @@ class _Selection:
 
     def extract(self) -> Extract:
         """Raises InputError where the filters lie outside the run."""
-        summary = self.run.record["summary"]
-        first = max(self.start, np.datetime64(summary["start"])).astype("datetime64[D]")
-        last = min(self.end, np.datetime64(summary["end"])).astype("datetime64[D]")
+        summary = self.run.record.summary
+        first = max(self.start, np.datetime64(summary.start)).astype("datetime64[D]")
+        last = min(self.end, np.datetime64(summary.end)).astype("datetime64[D]")
         dates, spans, steps_s = list(np.arange(first, last + 1)), [], []
         # A short span can hold slants but no epoch of the series, so look around it.
         for zenith in filter(len, map(self._zenith_around, dates)):
@@ -124,9 +124,9 @@ class _Selection:
         stations = stations[(stations["first"] <= self.end) & (stations["last"] >= self.start)]
         stations[["first", "last"]] = stations[["first", "last"]].clip(self.start, self.end)
         return Extract(
-            name=self.run.record["name"],
-            simulated=self.run.record["simulated"],
-            stations=stations.join(self.run.stations.set_index("station")),
+            name=self.run.record.name,
+            simulated=self.run.record.simulated,
+            stations=stations.join(self.run.table("stations").set_index("station")),
             dates=dates,
             zenith_on=self._zenith_on,
             slants_on=self._slants_on,
@@ -135,14 +135,14 @@ class _Selection:
 
     def empty_error(self, what: str) -> InputError:
         """The error for filters that leave nothing."""
-        start, end = (self.run.record["summary"][name] for name in ("start", "end"))
-        remedy = f"The run spans {start} to {end}; widen the filters."
+        summary = self.run.record.summary
+        remedy = f"The run spans {summary.start} to {summary.end}; widen the filters."
         return InputError(f"no {what} passes the filters", remedy, self.run.folder)
 
     @cached_property
     def _names(self) -> list[str]:
         """The wanted stations as the run spells them."""
-        known = list(self.run.stations["station"])
+        known = list(self.run.table("stations")["station"])
         if self.stations is None:
             return known
         given = self.stations.split(",") if isinstance(self.stations, str) else self.stations
@@ -169,7 +169,7 @@ class _Selection:
         return max(self.start, date), min(self.end, date + DAY - np.timedelta64(1, "ns"))
 
     def _read(self, name: str, start: np.datetime64, end: np.datetime64) -> pd.DataFrame:
-        table = read_table(self.run.folder / "solution.nc", name, start, end)
+        table = self.run.table(name, start, end)
         return table[table["station"].isin(self._names)]
 
 
@@ -202,10 +202,10 @@ class _Job:
         results = (
             file for folder in (run.folder, to, *to.parents) for file in written_files(folder)
         )
-        return set(map(_identity, (*results, *(Path(f["path"]) for f in run.record["inputs"]))))
+        return set(map(_identity, (*results, *(Path(f.path) for f in run.record.inputs))))
 
     def with_slants(self) -> Extract:
-        if not self.selection.run.record["summary"]["slants"]:
+        if not self.selection.run.record.summary.slants:
             remedy = "Export sinex-tro or cost716, or solve it again with orbits."
             raise InputError("it holds no slants", remedy, self.selection.run.folder)
         extract = self.selection.extract()
@@ -255,15 +255,15 @@ def _geotiff(job: _Job) -> None:
     record = selection.run.record
     if job.to.is_file():
         raise InputError("it is a file", "Name a folder; each frame becomes a file in it.", job.to)
-    tags = {"name": record["name"], "TIFFTAG_SOFTWARE": f"gnssmet {__version__}"}
-    tags |= {"TIFFTAG_IMAGEDESCRIPTION": SIMULATED} if record["simulated"] else {}
-    with selection.run.maps as maps:
+    tags = {"name": record.name, "TIFFTAG_SOFTWARE": f"gnssmet {__version__}"}
+    tags |= {"TIFFTAG_IMAGEDESCRIPTION": SIMULATED} if record.simulated else {}
+    with selection.run.maps() as maps:
         bounds = pd.DataFrame(maps["time_bounds"].to_numpy(), columns=["start", "end"])
         bounds = bounds[(bounds["end"] > selection.start) & (bounds["start"] <= selection.end)]
         if bounds.empty:
             raise selection.empty_error("frame")
         for index, start, end in track("Exporting", bounds.itertuples(), len(bounds)):
-            name = f"{'simulated_' * record['simulated']}ipw_{start:%Y%m%dT%H%M}.tif"
+            name = f"{'simulated_' * record.simulated}ipw_{start:%Y%m%dT%H%M}.tif"
             times = {"time_start": start.isoformat(), "time_end": end.isoformat()}
             write_geotiff(maps.isel(time=index), tags | times, job.stage(job.to / name))
 

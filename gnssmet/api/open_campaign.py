@@ -1,6 +1,6 @@
 """A simulated campaign and its truth, read from its folder on demand."""
 
-from dataclasses import dataclass
+import dataclasses
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,17 +17,25 @@ from gnssmet.simulation.files import TRUTH_FILE
 from gnssmet.simulation.land import Land
 from gnssmet.simulation.propagation import vertical_water_mm
 from gnssmet.simulation.settings import SimulationSettings
+from gnssmet.storage.pinned import PinnedFile
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-@dataclass(frozen=True, repr=False)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Campaign:
-    """A folder that `run` takes, and the truth behind it. docs/simulation.md has the columns."""
+    """A folder that `run` takes, and the truth behind it. docs/simulation.md has the columns.
+
+    It goes on giving its own truth after a later simulation has replaced it in the folder.
+    """
 
     folder: Path
     settings: SimulationSettings
+    _truth: PinnedFile = dataclasses.field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_truth", PinnedFile(Path(self.folder) / TRUTH_FILE))
 
     def __repr__(self) -> str:
         return f"Campaign({str(self.folder)!r})"
@@ -58,9 +66,7 @@ class Campaign:
     @property
     def field(self) -> "xr.Dataset":
         """IPW over the terrain, every 30 min, opened lazily."""
-        import xarray as xr
-
-        return xr.open_dataset(self.folder / TRUTH_FILE, group="field")
+        return self._truth.xarray("field")
 
     def vapour_g_m3(
         self, lat_deg: ArrayLike, lon_deg: ArrayLike, altitude_m: ArrayLike, time: ArrayLike
@@ -85,7 +91,7 @@ class Campaign:
         return self._air.plane.project_km(np.asarray(lat_deg, float), np.asarray(lon_deg, float))
 
     def _table(self, name: str) -> pd.DataFrame:
-        return read_truth_table(self.folder / TRUTH_FILE, name)
+        return read_truth_table(self._truth, name)
 
 
 def open_campaign(folder: PathLike) -> Campaign:

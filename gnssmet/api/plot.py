@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from pydantic import TypeAdapter, ValidationError
 
-from gnssmet.api.open_run import Run, open_run
+from gnssmet.api.open_run import stored_run
 from gnssmet.config.network import PathLike
 from gnssmet.core.errors import InputError
 from gnssmet.core.settings import Time
@@ -16,6 +16,7 @@ from gnssmet.display.figures import Scene, differences_figure, isolines_figure, 
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.region import Region, convex_hull_m
+from gnssmet.storage.runs import StoredRun
 
 TimeLike = str | datetime | np.datetime64
 
@@ -46,8 +47,8 @@ def plot_differences(run: PathLike, time: TimeLike) -> Figure:
 
 
 def _scene(folder: PathLike, time: TimeLike) -> Scene:
-    run = open_run(folder)
-    with run.maps as maps:
+    run = stored_run(folder)
+    with run.maps() as maps:
         bounds = maps["time_bounds"].to_numpy()
         wanted = _in_utc(time)
         holding = np.flatnonzero((bounds[:, 0] <= wanted) & (wanted <= bounds[:, 1]))
@@ -67,10 +68,11 @@ def _in_utc(time: TimeLike) -> np.datetime64:
         raise InputError(f"{time!r} is not a time", "Write it as 2021-01-01T07:15.") from None
 
 
-def _region(run: Run, maps: xr.Dataset) -> Region:
+def _region(run: StoredRun, maps: xr.Dataset) -> Region:
     """As it was when the maps were made, whatever this version would plan."""
+    assert run.record.map is not None
     plane = Plane(pyproj.CRS.from_cf(maps["crs"].attrs))
-    stations = run.stations.set_index("station").loc[run.record["map"]["stations"]]
+    stations = run.table("stations").set_index("station").loc[run.record.map.stations]
     xy_m = plane.project(stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy())
     outline_m = convex_hull_m(xy_m)
     assert outline_m is not None

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gnssmet.api.open_run import open_run, settings_of
+from gnssmet.api.open_run import settings_of, stored_run
 from gnssmet.config.network import Overrides, PathLike
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.core.errors import InputError
@@ -30,18 +30,18 @@ def sample(
     It is returned in order with `ipw_mm` and `ipw_sigma_mm`, which are NaN outside the stations
     of that time. `settings` overrides the run's, as in `{"map.method": "linear"}`.
     """
-    solved = open_run(run)
+    solved = stored_run(run)
     chosen = settings_of(solved, settings)
     if not isinstance(points, pd.DataFrame):
         points = read_points(Source(Path(points), hints=chosen.reading))
     lat_deg, lon_deg, altitude_m, time = _parse_points(points)
-    region = plan_region(solved.stations, chosen.map)
+    region = plan_region(solved.table("stations"), chosen.map)
     xyz_m = np.column_stack([region.plane.project(lat_deg, lon_deg), altitude_m])
     time[~np.isfinite(xyz_m).all(axis=1)] = np.datetime64("NaT")
     dates, values = time.astype("datetime64[D]"), np.full((len(points), 2), np.nan)
     wanted = np.intersect1d(midnights(solved.record, chosen.map), dates[~np.isnat(dates)])
     with threadpool_limits(1, "blas"):
-        for day in map_days(solved.folder / "solution.nc", wanted, region, chosen.map):
+        for day in map_days(solved.solution, wanted, region, chosen.map):
             today = dates == day.midnight
             values[today] = sample_points(day.readings, chosen.map, xyz_m[today], time[today])
     if not INTERPOLATORS[chosen.map.method].uses_height:

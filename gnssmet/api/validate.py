@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gnssmet.api.open_run import open_run, settings_of
+from gnssmet.api.open_run import settings_of, stored_run
 from gnssmet.config.network import Overrides, PathLike
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import track, warn
@@ -23,11 +23,11 @@ def validate(run: PathLike, *, settings: Overrides | None = None) -> pd.DataFram
     Each method's last row, `all`, holds the stations that are inside.
     `settings` overrides the run's, as in `{"map.reach_km": 300}`.
     """
-    solved = open_run(run)
+    solved = stored_run(run)
     chosen = settings_of(solved, settings).map
-    region, dates = plan_region(solved.stations, chosen), midnights(solved.record, chosen)
+    region, dates = plan_region(solved.table("stations"), chosen), midnights(solved.record, chosen)
     tallies: dict[str, list[np.ndarray]] = {name: [] for name in INTERPOLATORS}
-    days = map_days(solved.folder / "solution.nc", dates, region, chosen)
+    days = map_days(solved.solution, dates, region, chosen)
     with threadpool_limits(1, "blas"):
         for day in track("Validating", days, len(dates)):
             for name, method in INTERPOLATORS.items():

@@ -1,10 +1,7 @@
 """The `gnssmet` program."""
 
-import errno
 import gc
 import sys
-import tempfile
-import traceback
 from typing import Annotated, NoReturn
 
 import typer
@@ -12,8 +9,7 @@ import typer
 from gnssmet.cli import export, models, networks, results, running
 from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
-
-TRACEBACK_NOTE = "The traceback is in"
+from gnssmet.storage.faults import keeping_tracebacks
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -52,32 +48,19 @@ def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 on bad input, and 1 on a fault of gnssmet's own."""
     gc.set_threshold(50_000)  # importing the libraries would set off hundreds of idle collections
     try:
-        app(arguments, prog_name="gnssmet")
-    except InputError as error:
+        with keeping_tracebacks(None):  # unless the job has kept it in its own folder
+            app(arguments, prog_name="gnssmet")
+    except (InputError, OSError, Warning) as error:
         _fail(str(error), 2)
     except MemoryError:
         remedy = "Try fewer stations, a longer estimation.interval_s or a coarser grid."
         _fail(f"There is not enough memory. {remedy}", 2)
     except Exception as error:
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:  # as for `> table.csv`
-            _fail("The disk is full. Free some space.", 2)
-        _fail(_describe_fault(error), 1)
+        fault = f"This is a fault in gnssmet, not in your files ({type(error).__name__}: {error})."
+        _fail("\n".join([fault, *error.__notes__]), 1)
     finally:
         if arguments is None:
             gc.freeze()  # the process ends here, and need not collect first
-
-
-def _describe_fault(error: Exception) -> str:
-    """A job that has a folder keeps the traceback there, and says so in a note on the error."""
-    notes = [note for note in getattr(error, "__notes__", []) if note.startswith(TRACEBACK_NOTE)]
-    if not notes:
-        with tempfile.NamedTemporaryFile("w", prefix="gnssmet-", delete=False) as file:
-            traceback.print_exception(error, file=file)
-        notes = [f"{TRACEBACK_NOTE} {file.name}"]
-    return (
-        f"This is a fault in gnssmet {__version__}, not in your files "
-        f"({type(error).__name__}: {error}). Please report it.\n{notes[0]}"
-    )
 
 
 def _fail(message: str, code: int) -> NoReturn:

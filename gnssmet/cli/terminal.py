@@ -95,33 +95,34 @@ def show_files(table: "pd.DataFrame") -> None:
 
 def show_summary(run: "Run") -> None:
     """The warnings, what was made, and where to look."""
-    record, summary = run.record, run.record["summary"]
+    from gnssmet.core.record import RunRecord
+
+    record = RunRecord.model_validate(run.record)
+    summary, quality = record.summary, record.quality
     _show_warnings(run.warnings[:MAX_WARNINGS])
     if len(run.warnings) > MAX_WARNINGS:
         _show_warnings([f"{len(run.warnings) - MAX_WARNINGS} more are in run.json."])
-    start, end = (summary[name][:16].replace("T", " ") for name in ("start", "end"))
-    stations = summary["stations"]
+    start, end = (time[:16].replace("T", " ") for time in (summary.start, summary.end))
+    stations = summary.stations
     lines = {
         "Stations": f"{len(stations)}: {listed(stations)}",
         "Time": f"{start} to {end}",
-        "Slants": f"{summary['slants']:,}",
+        "Slants": f"{summary.slants:,}",
     }
-    if (rms_mm := record["quality"].get("residual_rms_mm")) is not None:
+    if (rms_mm := quality.residual_rms_mm) is not None:
         lines["Residuals"] = f"{rms_mm:.1f} mm RMS"
-        if ambiguities := record["quality"].get("ambiguities"):
-            lines["Residuals"] += f", {ambiguities['fixed_share']:.0%} of ambiguities fixed"
-    if "map" in record:
-        lines["Maps"] = (
-            f"{record['map']['frames']} frames from {len(record['map']['stations'])} stations"
-        )
-    if record["left_out"]:
-        lines["Left out"] = listed(record["left_out"])
+        if quality.ambiguities:
+            lines["Residuals"] += f", {quality.ambiguities.fixed_share:.0%} of ambiguities fixed"
+    if record.map:
+        lines["Maps"] = f"{record.map.frames} frames from {len(record.map.stations)} stations"
+    if record.left_out:
+        lines["Left out"] = listed(record.left_out)
     look = [
         name
         for name in ("report.html", "ipw.gif", "zenith.csv", "slants.csv")
-        if name in record["files"]
+        if name in record.files
     ]
     lines["Look at"] = "\n            ".join(str(run.folder / name) for name in look)
-    typer.secho(record["name"] + " (simulated)" * record["simulated"], bold=True)
+    typer.secho(record.name + " (simulated)" * record.simulated, bold=True)
     for name, text in lines.items():
         typer.echo(f"  {name:<10}{text}")

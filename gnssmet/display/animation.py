@@ -1,6 +1,5 @@
 """Each frame as a PNG, and all as an animation; one frame is in memory at a time."""
 
-import hashlib
 import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,8 +14,8 @@ import xarray as xr
 from PIL import GifImagePlugin, Image
 from PIL.PngImagePlugin import PngInfo
 
+from gnssmet.core.cache_key import cache_key
 from gnssmet.core.notices import track, warn
-from gnssmet.core.version import __version__
 from gnssmet.display.figures import Painter
 from gnssmet.display.settings import PictureSettings
 from gnssmet.display.sheet import Caption, span_label
@@ -82,12 +81,12 @@ def _frames(
     painter = cache(lambda: Painter(region, scale, caption))
     places = region.stations[["x_m", "y_m"]].round().to_csv()
     grid = region.plane.crs.to_wkt(), region.x_m[:2].tolist(), region.y_m[:2].tolist()
-    fixed = repr((__version__, scale, caption, grid, places)).encode()
+    fixed = repr((scale, caption, grid, places))
     bounds = maps["time_bounds"].to_numpy()
     for index, (start, end) in enumerate(track("Drawing", bounds, len(bounds))):
         ipw_mm, time = maps["ipw"].variable[index].to_numpy(), span_label(start, end)
         name = f"maps/ipw_{np.datetime_as_string(start, 'm').replace(':', '')}.png"
-        key = hashlib.sha256(fixed + time.encode() + ipw_mm.tobytes()).hexdigest()
+        key = cache_key(fixed, time, ipw_mm.tobytes())
         before = _drawn_before(earlier / name, key)
         yield _Frame(name, key, before or painter().paint(ipw_mm, time), bool(before))
 

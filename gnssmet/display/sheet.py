@@ -1,7 +1,6 @@
 """The page around one or more panels: title, time, notes and colour bars."""
 
 import textwrap
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from gnssmet.core.record import RunRecord
 from gnssmet.display import style
 from gnssmet.display.style import Scale
 from gnssmet.geodesy.time import format_time
@@ -31,14 +31,12 @@ class Caption:
     note: str = ""
 
     @classmethod
-    def of_run(cls, record: Mapping[str, Any]) -> "Caption":
-        """From the content of run.json. The note gives the surface mapped and the method."""
-        preset, mapped = record["settings"]["preset"], record.get("map", {})
-        labels = ["simulated"] * record["simulated"] + [f"{preset}: for reproduction"] * bool(
-            preset
-        )
-        parts = [f"{key.title()}: {mapped[key]}." for key in ("surface", "method") if key in mapped]
-        return cls(record["name"], tuple(labels), " ".join(parts))
+    def of_run(cls, record: RunRecord) -> "Caption":
+        """The note gives the surface that was mapped, and the method."""
+        preset, mapped = record.settings["preset"], record.map
+        labels = ["simulated"] * record.simulated + [f"{preset}: for reproduction"] * bool(preset)
+        note = f"Surface: {mapped.surface}. Method: {mapped.method}." if mapped else ""
+        return cls(record.name, tuple(labels), note)
 
 
 def span_label(start: np.datetime64, end: np.datetime64) -> str:

@@ -36,9 +36,10 @@ def picture_stage(
 
 @unattended()
 def _draw(update: Update, record: RunRecord, region: Region | None, settings: Settings) -> None:
-    caption, mapped = Caption.of_run(record.as_dict()), None
+    caption, mapped = Caption.of_run(record), None
     if region and record.map:
-        scale = Scale.covering(*record.map.range_mm)
+        low_mm, high_mm = record.map.range_mm
+        scale = Scale.covering(low_mm, high_mm)
         with xr.open_dataset(update.current(MAPS), cache=False) as maps:
             draw_frames(
                 maps, region, scale, caption, settings.pictures, update.staging, update.folder
@@ -47,7 +48,7 @@ def _draw(update: Update, record: RunRecord, region: Region | None, settings: Se
     solution = update.current(SOLUTION)
     series, skies = _gather(solution, record)
     draw_skies(skies, caption, span_label(series.start, series.end), update.staging)
-    page = report_page(record.as_dict(), read_table(solution, "stations"), series, skies, mapped)
+    page = report_page(record, read_table(solution, "stations"), series, skies, mapped)
     (update.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
 
 

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
+from gnssmet.core.record import MapFigures, RunRecord
 from gnssmet.display import animation, figures
 from gnssmet.display.animation import draw_frames
 from gnssmet.display.panel import MapPanel, view_of
@@ -92,8 +93,11 @@ def test_without_the_extra_the_gif_is_made_and_a_warning_says_what_to_install(
 
 
 def test_the_caption_owns_up_to_simulation_and_preset():
-    record = {"name": "n", "simulated": True, "settings": {"preset": "luo2008"}}
-    caption = Caption.of_run(record | {"map": {"surface": "the terrain", "method": "linear"}})
+    mapped = MapFigures.model_construct(surface="the terrain", method="linear")
+    record = RunRecord.model_construct(
+        name="n", simulated=True, settings={"preset": "luo2008"}, map=mapped
+    )
+    caption = Caption.of_run(record)
     assert caption.labels == ("simulated", "luo2008: for reproduction")
     assert caption.note == "Surface: the terrain. Method: linear."
 

@@ -1,7 +1,6 @@
 """The report's page, with the quality figures of run.json. Those that a run lacks are left out."""
 
 from collections import Counter
-from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from gnssmet.core.arrays import BoolArray
+from gnssmet.core.record import MapFigures, RunRecord
 from gnssmet.display.basemap import degrees_label
 from gnssmet.display.report.layers import Layers, backdrop, describe_scale, pack
 from gnssmet.display.report.series import Series
@@ -37,13 +37,13 @@ MET_SOURCES = {
 
 
 def report_page(
-    record: Mapping[str, Any],
+    record: RunRecord,
     stations: pd.DataFrame,
     series: Series,
     skies: Skies,
     mapped: tuple[Region, Layers] | None,
 ) -> str:
-    """The text of report.html for the content of run.json."""
+    """The text of report.html."""
     region, layers = mapped or (None, None)
     data = {
         "span": [float(seconds_since(time, UNIX_EPOCH)) for time in (series.start, series.end)],
@@ -62,8 +62,8 @@ def report_page(
         tiles=_tiles(record, series),
         rows=_station_rows(record, series),
         # A report is mailed, so it names the files but not the user's folders.
-        inputs=[(Path(f["path"]).name, f["format"]) for f in record["inputs"][:MAX_INPUTS]],
-        shown_settings={k: v for k, v in record["settings"].items() if k not in UNSHOWN_SETTINGS},
+        inputs=[(Path(f.path).name, f.format) for f in record.inputs[:MAX_INPUTS]],
+        shown_settings={k: v for k, v in record.settings.items() if k not in UNSHOWN_SETTINGS},
         data=data,
     )
 
@@ -104,21 +104,22 @@ class _Tile(NamedTuple):
     about: str
 
 
-def _tiles(record: Mapping[str, Any], series: Series) -> list[_Tile]:
+def _tiles(record: RunRecord, series: Series) -> list[_Tile]:
     """Coverage, residuals, ambiguities, multipath, cross-validation and weather sources."""
-    quality = record["quality"]
+    quality = record.quality
     coverage_pct = 100 * np.mean(list(series.covered.values()))
     found = [
         _Tile("Coverage", f"{coverage_pct:.0f}", "%", "of the time, averaged over the stations")
     ]
-    if (rms_mm := quality.get("residual_rms_mm")) is not None:
+    if (rms_mm := quality.residual_rms_mm) is not None:
         found.append(_Tile("Residuals", f"{rms_mm:.1f}", "mm", "RMS of the ionosphere-free phase"))
-    if (share := (quality.get("ambiguities") or {}).get("fixed_share")) is not None:
+    if quality.ambiguities:
+        share = quality.ambiguities.fixed_share
         found.append(_Tile("Ambiguities", f"{100 * share:.0f}", "%", "fixed to integers"))
-    if multipath := quality.get("multipath"):
+    if multipath := quality.multipath:
         about = f"RMS after its removal; {multipath['rms_before_mm']:.1f} mm before"
         found.append(_Tile("Multipath", f"{multipath['rms_after_mm']:.1f}", "mm", about))
-    if scores := record.get("map", {}).get("cross_validation"):
+    if record.map and (scores := record.map.cross_validation):
         bias = f"{scores['bias_mm']:+.2f}".replace("-", "−")
         about = (
             f"RMS at a station left out of the map; bias {bias} mm. "
@@ -138,17 +139,16 @@ def _source_name(source: str) -> str:
     return MET_SOURCES.get(source, source)
 
 
-def _station_rows(record: Mapping[str, Any], series: Series) -> list[dict[str, Any]]:
+def _station_rows(record: RunRecord, series: Series) -> list[dict[str, Any]]:
     """A row of the quality table for each station; None where a figure is not known."""
-    mapped = record.get("map", {})
-    solved = record["quality"].get("stations", {})
-    scored = (mapped.get("cross_validation") or {}).get("stations", {})
+    mapped, solved = record.map, record.quality.stations
+    scored = mapped.cross_validation["stations"] if mapped and mapped.cross_validation else {}
     return [
         {
             "name": name,
             "coverage_pct": 100 * covered.mean(),
             "spans": _spans(covered),
-            "residual_rms_mm": solved.get(name, {}).get("residual_rms_mm"),
+            "residual_rms_mm": solved[name].residual_rms_mm if name in solved else None,
             "rms_mm": scored.get(name, {}).get("rms_mm"),
             "bias_mm": scored.get(name, {}).get("bias_mm"),
             "sources": ", ".join(_source_name(s) for s, _ in series.sources[name].most_common()),
@@ -164,8 +164,8 @@ def _spans(covered: BoolArray) -> list[tuple[float, float]]:
     return [(round(a, 2), round(b - a, 2)) for a, b in edges.reshape(-1, 2).tolist()]
 
 
-def _remark(name: str, mapped: Mapping[str, Any]) -> str:
-    if mapped and name not in mapped["stations"]:
+def _remark(name: str, mapped: MapFigures | None) -> str:
+    if mapped and name not in mapped.stations:
         return "not mapped"
-    frames = mapped.get("flagged", {}).get(name)
+    frames = mapped.flagged.get(name) if mapped else None
     return f"left out of {frames} frame{'s' * (frames > 1)}" if frames else ""
