@@ -96,7 +96,7 @@ def _pair_files(
         readings = _radiometer_delays(current, run, reading)
         yield "radiometer", references.pair_delays(readings, zenith, distance_km)
     if current.of_kind(Kind.WEATHER_MODEL):
-        yield Kind.WEATHER_MODEL, references.pair_model(current.load(Kind.WEATHER_MODEL), zenith)
+        yield "weather model", references.pair_model(current.load(Kind.WEATHER_MODEL), zenith)
     if current.of_kind(Kind.SOLUTION):
         theirs = _solution_delays(inputs, run, span, reading)
         yield "solution", references.pair_solution(theirs, zenith, distance_km)
