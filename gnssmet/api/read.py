@@ -105,7 +105,9 @@ def read(
     is returned, unless `table` names another; a solution's `coordinates` are one more. A solution's
     further columns, such as `zhd_m`, and a weather model's variables depend on the file.
     `settings` gives what a file leaves unsaid, as in `{"reading.date": "2017-06-05"}`.
-    Raises InputError for a file that is unknown or damaged.
+
+    It returns the quantities that gnssmet uses, in its signs and with impossible values removed.
+    For a run's own results use `open_run`. Raises InputError for a file that is unknown or damaged.
 
     >>> import tempfile
     >>> text = "station,time,pressure_hpa,temperature_c\\nDELF,2021-01-01,1009,4\\n"
@@ -309,6 +311,7 @@ def _soundings(soundings: Soundings) -> pd.DataFrame:
     launches = soundings.launches.rename(columns={"altitude_m": "station_altitude_m"})
     launches = launches.drop(columns="from_surface").reset_index(drop=True)
     rows = launches.merge(soundings.levels, left_index=True, right_on="launch")
+    rows["provider_ipw_mm"] = rows.get("provider_ipw_mm", np.nan)
     return rows.drop(columns="launch").rename(columns=LEVEL_FIELDS)
 
 

@@ -23,7 +23,7 @@ from gnssmet.simulation.constellation import (
 
 MIN_PRECISE_SHARE = 0.5
 """Precise orbits yield to broadcast ones if they cover less than this share of the time that
-those do. A judgement: half a day at centimetres is taken to be worth a whole one at a metre."""
+those do. A judgement between accuracy and coverage."""
 
 
 def gather_orbits(

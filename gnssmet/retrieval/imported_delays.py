@@ -13,8 +13,8 @@ from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import GPS_EPOCH, SECOND, format_time, regular_times, seconds_since
 
-# The limits are judgements, fitted to no data: wide enough for any real weather, so that they
-# catch only wrong units, wrong heights and failed solutions.
+# The limits are judgements: wide enough for any real weather, so that they catch only
+# wrong units, wrong heights and failed solutions.
 MAX_ZWD_M, MAX_ZWD_SCALE_HEIGHT_M = 0.55, 4000.0
 """The wettest tropical air stays under this at sea level, and dries faster with height."""
 MIN_ZWD_M = 0.0006

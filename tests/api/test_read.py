@@ -149,7 +149,7 @@ CASES = {
     Kind.SOUNDINGS: (
         lambda _: sondes.igra(),
         "station time release_time lat_deg lon_deg station_altitude_m pressure_hpa "
-        "geopotential_height_m temperature_k vapour_hpa",
+        "geopotential_height_m temperature_k vapour_hpa provider_ipw_mm",
         lambda r: r[["lat_deg", "pressure_hpa", "geopotential_height_m"]],
         [(-33.8, *level[:2]) for level in sondes.LEVELS],
     ),
