@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum
 from typing import Any
 
 from gnssmet.core.arrays import TimeArray
@@ -14,7 +14,7 @@ SIMULATED = "SIMULATED BY GNSSMET"
 """Stands in the header of every synthetic file, so that its results are labelled too."""
 
 
-class Kind(StrEnum):
+class Kind(Enum):
     """What a file supplies. The value is its name in messages and tables."""
 
     OBSERVATIONS = "observations"
@@ -42,6 +42,9 @@ class Kind(StrEnum):
     TERRAIN = "terrain"
     POINTS = "points"
     TRUTH = "truth"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 @dataclass(frozen=True)

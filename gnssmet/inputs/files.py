@@ -98,6 +98,8 @@ class Inputs:
     def of_kind(self, *kinds: Kind) -> Files[object]: ...
     def of_kind(self, *kinds: Kind) -> Files[Any]:
         """The files of these kinds. Those of one kind can be loaded one by one."""
+        if not all(isinstance(kind, Kind) for kind in kinds):  # or it would silently find none
+            raise TypeError(f"{kinds} are not members of Kind")
         return [file for file in self.files if file.kind in kinds]
 
     @overload

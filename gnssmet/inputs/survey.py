@@ -4,7 +4,7 @@ import hashlib
 import json
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any, TypedDict
@@ -13,13 +13,13 @@ import numpy as np
 
 from gnssmet.config.network import Network
 from gnssmet.core.arrays import TimeArray
+from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
 from gnssmet.core.names import StationId, distinct_names
 from gnssmet.core.notices import Notice, announce, collect, listed, track
 from gnssmet.core.threads import map_threaded
-from gnssmet.core.version import __version__
 from gnssmet.formats.exports import is_unreadable_export
-from gnssmet.formats.format import SIMULATED, Format, Kind, parsing
+from gnssmet.formats.format import SIMULATED, Format, Kind
 from gnssmet.formats.gnss import observations
 from gnssmet.formats.gnss.georinex_dataset import dataset_observations
 from gnssmet.formats.recognise import recognise
@@ -27,7 +27,8 @@ from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source, sources_in
 from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
 from gnssmet.storage.cache import Spool, open_spool
-from gnssmet.storage.commit import replacing, result_files, written_files
+from gnssmet.storage.commit import read_json, replacing, result_files, written_files
+from gnssmet.storage.faults import NOT_FAULTS, TRACEBACK_FILES, fault_message, save_traceback
 
 IGNORED_SUFFIXES = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Skipped in folders without a warning."""
@@ -52,11 +53,17 @@ def survey(
     cache: Path | None = None,
     datasets: Sequence[Any] = (),
 ) -> Iterator[Inputs]:
-    """The usable files under some paths. The others are announced as left out."""
+    """The usable files under some paths. The others are announced as left out.
+
+    `cache` is that of a run folder, and `datasets` are georinex's.
+    """
     sources = [replace(source, hints=hints) for source in find_sources(paths)]
     index = cache / "inputs.json" if cache else None
     with open_spool(cache) as spool:
-        reader = _Reader(spool, _load_index(index))
+        known = read_json(index) if index else None
+        reader = _Reader(
+            spool, known if isinstance(known, dict) else {}, cache.parents[1] if cache else None
+        )
         found = list(track("Reading", map_threaded(reader.describe, sources), len(sources)))
         found += map(_from_memory, datasets)
         if index:
@@ -105,7 +112,7 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     seen.add(folder.resolve())
-    results = written_files(folder) | result_files(folder)
+    results = {*written_files(folder), *result_files(folder), *folder.glob(TRACEBACK_FILES)}
     try:
         children = sorted(folder.iterdir())
     except OSError as error:
@@ -125,15 +132,9 @@ def _leave_out_file(file: object, error: InputError) -> None:
     announce(Notice("input", f"Left out {error}", str(file)))
 
 
-def _load_index(path: Path | None) -> dict[str, _Entry]:
-    with suppress(OSError, ValueError):
-        return dict(json.loads(path.read_bytes())) if path else {}
-    return {}
-
-
 class _Reader:
-    def __init__(self, spool: Spool, known: dict[str, _Entry]):
-        self._spool, self._known = spool, known
+    def __init__(self, spool: Spool, known: dict[str, _Entry], run_folder: Path | None):
+        self._spool, self._known, self._run_folder = spool, known, run_folder
         self.entries: dict[str, _Entry] = {}
 
     def describe(self, source: Source) -> InputFile[object] | None:
@@ -143,11 +144,17 @@ class _Reader:
             if file_format.kind not in READ_IN_PARTS:
                 source.check_size()
             sha256 = _sha256(source)
-            about = f"{__version__} {sha256} {source} {source.hints.model_dump_json()}"
-            key = hashlib.sha256(about.encode(errors="replace")).hexdigest()[:32]
+            key = cache_key(sha256, str(source), source.hints.model_dump_json())
             self.entries[key] = entry = self._known.get(key) or self._read(opened, file_format, key)
         except InputError as error:
             _leave_out_file(source, error)
+            return None
+        except NOT_FAULTS:
+            raise
+        except Exception as fault:  # a reader's own, which must not cost the other files
+            summary = f"{type(fault).__name__}: {fault}"
+            reason = fault_message(summary, save_traceback(fault, self._run_folder))
+            announce(Notice("fault", f"Left out {source}: {reason}", str(source)))
             return None
         for notice in entry["notices"]:
             announce(Notice(*notice))
@@ -156,7 +163,7 @@ class _Reader:
             source=replace(source, path=source.path.absolute()),  # workers start elsewhere
             sha256=sha256,
             format=file_format.name,
-            kind=Kind(file_format.kind),
+            kind=file_format.kind,
             span=(first, last) if entry["span"] else None,
             days=tuple(np.array(entry["days"], "datetime64[D]")),
             stations=tuple(
@@ -167,7 +174,7 @@ class _Reader:
         )
 
     def _read(self, source: Source, file_format: Format, key: str) -> _Entry:
-        with collect() as notices, parsing(source, "its content"):
+        with collect() as notices:
             content = file_format.read(source)
         self._spool.store(key, content)
         coverage = file_format.coverage(content)

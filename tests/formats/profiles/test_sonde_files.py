@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
+from gnssmet.formats.format import Kind
 from gnssmet.formats.profiles.soundings import Soundings, join_soundings
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
@@ -171,7 +172,7 @@ def test_levels_with_their_own_times_form_one_ascent(folder):
 def test_surface_weather_is_not_taken_for_a_sounding(folder, row):
     lines = ["station,time,pressure_hpa,temperature_c,humidity_pct,height_m"]
     (folder / "w.csv").write_text("\n".join(lines + [row.format(n=n) for n in range(9)]))
-    assert recognise(Source(folder / "w.csv")).kind == "surface weather"
+    assert recognise(Source(folder / "w.csv")).kind is Kind.SURFACE_WEATHER
 
 
 @pytest.mark.parametrize(
