@@ -101,6 +101,7 @@ def test_another_run_is_a_reference(run, tmp_path):
 def test_a_weather_model_is_a_reference(run, tmp_path):
     table = compare(run, write_model(tmp_path / "m.nc"), out=tmp_path, pictures=False)
     assert table["count"].tolist() == [2, 2, 4]
+    assert table["reference"].tolist() == ["weather model"] * 3
     assert_allclose(table["ztd_bias_mm"], 0, atol=0.2)
 
 
