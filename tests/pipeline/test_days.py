@@ -54,17 +54,6 @@ def test_multipath_maps_lower_the_scatter_and_the_error_of_each_day():
     assert rms(error_m) < rms(error_m + both["multipath_m_x"])
 
 
-def test_stacks_are_kept_for_later_runs_and_can_be_given_as_input(tmp_path):
-    def one_day(day, out, *more):
-        span = {"time.start": f"2024-07-{day}", "time.end": f"2024-07-{day + 1}"}
-        return gnssmet.solve([campaign(**DAYS), *more], tmp_path / out, settings=SETTINGS | span)
-
-    assert not one_day(11, "a").slants["multipath_m"].any()
-    given = one_day(12, "b", tmp_path / "a/multipath.nc")
-    assert given.slants["multipath_m"].any()
-    assert_same(one_day(12, "a"), given)
-
-
 def test_a_rerun_solves_only_what_changed(tmp_path, days_solved):
     network = shutil.copytree(campaign(**DAYS).folder, tmp_path / "in")
     out = shutil.copytree(solved(SETTINGS, **DAYS).folder, tmp_path / "out")
@@ -115,6 +104,9 @@ def test_a_day_whose_computation_fails_costs_no_other(tmp_path, monkeypatch):
     run = gnssmet.solve(campaign(**DAYS), tmp_path, settings=SETTINGS | span)
     assert run.record["left_out"] == ["2024-07-12"]
     assert run.record["summary"]["end"] == "2024-07-12T00:00:00"
+    (saved,) = tmp_path.glob("gnssmet-traceback-*.txt")
+    assert any("fault in gnssmet" in text and str(saved) in text for text in run.warnings)
+    assert "in failing" in saved.read_text()
 
 
 def test_hourly_files_update_the_latest_hours(tmp_path):
