@@ -31,7 +31,6 @@ from gnssmet.formats.netcdf import (
 )
 from gnssmet.formats.source import Source
 
-KIND = Kind.TERRAIN
 MAX_AXIS_NODES = 2_000_000
 """Rows or columns of a file. One arc second round the globe takes 1.3 million."""
 MAX_WINDOW_NODES = 3000

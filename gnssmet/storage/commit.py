@@ -146,16 +146,15 @@ def await_commit(folder: Path) -> None:
     """Wait for a commit that is under way, or finish one that was interrupted."""
     deadline = time.monotonic() + _READER_WAIT_S
     while is_committing(folder):
+        obstacle: OSError = PermissionError(errno.EACCES, f"{WORK} is read-only")
         try:
             with FileLock(folder / WORK / "lock", timeout=0):
                 _recover(folder)
-            return
         except OSError as error:  # the lock is held, or this reader may not write here
-            if time.monotonic() > deadline:
-                raise (
-                    _busy(folder) if isinstance(error, Timeout) else _unfinished(folder, error)
-                ) from None
-            time.sleep(0.01)
+            obstacle = error
+        if time.monotonic() > deadline:
+            raise _busy(folder) if isinstance(obstacle, Timeout) else _unfinished(folder, obstacle)
+        time.sleep(0.01)
 
 
 def stored_record(folder: Path) -> dict[str, Any] | None:
