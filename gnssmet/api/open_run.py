@@ -11,6 +11,7 @@ import pandas as pd
 from gnssmet.config.network import Overrides, PathLike, nested, resolve_settings
 from gnssmet.config.settings import Settings
 from gnssmet.core.errors import InputError
+from gnssmet.core.record import SOLUTION_KEYS
 from gnssmet.storage.runs import StoredRun, open_stored
 
 if TYPE_CHECKING:
@@ -68,7 +69,11 @@ class Run:
     @cached_property
     def _stored(self) -> StoredRun:
         """Set by `open_run`. Only a Run that was constructed directly comes here."""
-        return open_stored(self.folder)
+        stored = open_stored(self.folder)
+        now = stored.record.as_dict()
+        if any(self.record.get(key, now[key]) != now[key] for key in SOLUTION_KEYS):
+            raise InputError("another run has replaced this one", "Open it again.", self.folder)
+        return stored
 
 
 def open_run(folder: PathLike) -> Run:
@@ -96,7 +101,6 @@ def stored_run(run: PathLike) -> StoredRun:
 
 def settings_of(run: StoredRun, overrides: Overrides | None) -> Settings:
     """Those that a run was last mapped with, but for changes to maps and to reading tables."""
-    run = getattr(run, "_stored", run)  # SHIM
     settings = resolve_settings(run.record.settings, None, overrides)
     if fixed := [key for key in nested(overrides or {}) if key not in ("map", "reading")]:
         cause = f"The {fixed[0]} settings have no effect on a run that is solved"

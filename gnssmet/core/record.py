@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict
 from gnssmet.core.notices import Notice
 
 FORMAT_VERSION = 1
+SOLUTION_KEYS = ("inputs", "solved_with", "summary", "quality")
+"""What tells one solution from another."""
 Stage = Literal["solve", "map"]
 """`gnssmet map` replaces the warnings of its own stage only."""
 
@@ -143,8 +145,7 @@ class RunRecord(_Part):
 
     def has_solution_of(self, other: "RunRecord") -> bool:
         """Whether both records are of one solution, however it was mapped."""
-        keys = ("inputs", "solved_with", "summary", "quality")
-        return all(getattr(self, key) == getattr(other, key) for key in keys)
+        return all(getattr(self, key) == getattr(other, key) for key in SOLUTION_KEYS)
 
     def _with(self, warnings: list[RunWarning], times_s: dict[str, float]) -> Self:
         left_out = list(dict.fromkeys(w.left_out for w in warnings if w.left_out))

@@ -83,7 +83,6 @@ class MapDay:
 
 def midnights(record: RunRecord, settings: MapSettings) -> list[np.datetime64]:
     """Of the solved days, and of those beside them that hold their last epoch or first frame."""
-    record = RunRecord.model_validate(record)  # SHIM
     solved = np.array(list(record.quality.days), "datetime64[ns]")
     shifts = np.arange(-1 if _overhang(settings) else 0, 2) * DAY
     return list(np.unique(solved[:, None] + shifts))

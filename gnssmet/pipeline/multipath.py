@@ -62,7 +62,7 @@ class Multipath:
             self._file.path.unlink()
         index = self._file.index.assign(source=sources)
         # Whoever gives a file whose settings are unknown vouches for it.
-        unknown, given = index["settings"] == UNKNOWN, ~index["source"].isin([EARLIER_RUNS])
+        unknown, given = index["settings"] == UNKNOWN, index["source"] != EARLIER_RUNS
         conditions = [(index["settings"] == key) | (unknown & given), unknown]
         reason = np.select(conditions, ["", UNKNOWN_SETTINGS], OTHER_SETTINGS)
         self._index = index.assign(reason=reason)
@@ -90,9 +90,15 @@ class Multipath:
             days = sorted(set(rows["date"].dt.strftime("%Y-%m-%d")))
             if (unknown := rows["settings"] == UNKNOWN).any():
                 _warn_of_unknown(source, int(unknown.sum()), days, reason)
-            use = {"source": source, "used": not reason, "reason": reason or None}
-            stations = sorted(set(rows["station"]))
-            uses.append(StackUse(**use, stacks=len(rows), days=days, stations=stations))
+            use = StackUse(
+                source=source,
+                used=not reason,
+                reason=reason or None,
+                stacks=len(rows),
+                days=days,
+                stations=sorted(set(rows["station"])),
+            )
+            uses.append(use)
         return uses
 
 

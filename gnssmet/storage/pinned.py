@@ -9,7 +9,7 @@ import os
 import weakref
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gnssmet.core.errors import InputError
 
@@ -52,7 +52,7 @@ class PinnedFile:
         """Whether the path still leads to it, unchanged."""
         return _identity(self._path) == self._identity
 
-    def open_netcdf(self, mode: str = "r") -> Any:
+    def open_netcdf(self, mode: Literal["r"] = "r") -> Any:
         """A netCDF4.Dataset. xarray passes the `mode`."""
         import netCDF4
 

@@ -63,9 +63,9 @@ def test_a_run_that_cannot_hold_its_files_refuses_another_runs(tmp_path, monkeyp
     copied = pickle.loads(pickle.dumps(gnssmet.open_run(tmp_path)))
     pd.testing.assert_frame_equal(copied.zenith, pushed_out.zenith)
     put(mapped(OTHER), tmp_path)
-    for run in (pushed_out, copied):
+    for run in (pushed_out, copied, gnssmet.Run(tmp_path, copied.record)):
         for name in ("slants", "maps"):
-            with pytest.raises(gnssmet.InputError, match="has been replaced"):
+            with pytest.raises(gnssmet.InputError, match="replaced"):
                 getattr(run, name)
 
 
