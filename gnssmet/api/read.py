@@ -16,7 +16,7 @@ from gnssmet.atmosphere.barometers import SurfaceRecord
 from gnssmet.atmosphere.gpt3 import SCALES, Gpt3
 from gnssmet.atmosphere.lattice import Lattice, global_lattice
 from gnssmet.atmosphere.regional import QUANTITIES, RegionalClimate, unb3m_nodes
-from gnssmet.atmosphere.vmf import SiteRows, ViennaGrid
+from gnssmet.atmosphere.vmf import VmfGrid, VmfSiteRows
 from gnssmet.config.network import Overrides, PathLike, resolve_settings
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed
@@ -299,7 +299,7 @@ def _isd_stations(positions: dict[str, Vector]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["station", *POSITION])
 
 
-def _vmf_sites(rows: SiteRows) -> pd.DataFrame:
+def _vmf_sites(rows: VmfSiteRows) -> pd.DataFrame:
     names = "a_hydrostatic", "a_wet", "zhd_m", "temperature_k", "vapour_hpa", "tm_k", "altitude_m"
     values = dict(zip(names, rows.values, strict=True))
     result = pd.DataFrame({"station": rows.station, "time": rows.time, **values})
@@ -328,7 +328,7 @@ def _on_lattice(lattice: Lattice, fields: Mapping[str, np.ndarray], **leading: A
     )
 
 
-def _vmf_grid(grid: ViennaGrid) -> xr.Dataset:
+def _vmf_grid(grid: VmfGrid) -> xr.Dataset:
     fields = dict(zip(("a_hydrostatic", "a_wet", "zhd_m"), grid.values[:, None], strict=True))
     return _on_lattice(grid.lattice, fields, time=[grid.time]).assign_attrs(version=grid.version)
 

@@ -26,7 +26,7 @@ WEIGHTINGS = {"unweighted": 0, "weighted": -2}
 # These limits are judgements.
 BIN_MM, MIN_BIN_COUNT = 20.0, 40
 """With fewer in a bin of wet delay, no error is expected beyond a 95 % limit."""
-FEWEST_YEARS, MAX_RETURN_YEARS, RESAMPLES = 10, 1000, 1000
+MIN_YEARS, MAX_RETURN_YEARS, RESAMPLES = 10, 1000, 1000
 """The extreme-value fit has three parameters, and cannot be extrapolated without end."""
 MIN_MONTHS, MIN_DAYS = 11, 180
 """With soundings, for a year to count. The maximum of a thinly sampled year is too low."""

@@ -86,10 +86,10 @@ def _fits(
     else:
         needed = f"{MIN_MONTHS_FOR_CURVE} calendar months"
         notes.append(f"No semi-annual curve: it needs {needed}, and the soundings cover {months}.")
-    if (years := len(yearly_mm)) >= error_statistics.FEWEST_YEARS:
+    if (years := len(yearly_mm)) >= error_statistics.MIN_YEARS:
         tables["extremes"] = error_statistics.return_levels(yearly_mm)
     else:
-        needed = f"{error_statistics.FEWEST_YEARS} full years"
+        needed = f"{error_statistics.MIN_YEARS} full years"
         notes.append(f"No extreme-value fit: it needs {needed}, and the soundings cover {years}.")
     return {name: table for name, table in tables.items() if not table.empty}, notes
 

@@ -45,7 +45,7 @@ class MappingCoefficients:
 
 
 @dataclass(frozen=True)
-class ViennaMapping:
+class VmfMapping:
     """A mapping function from a weather model's coefficients, which relaxes to a background."""
 
     coefficients: Callable[[Site], MappingCoefficients | None]
@@ -74,7 +74,7 @@ class ViennaMapping:
 
 
 @dataclass(frozen=True)
-class ViennaGrid:
+class VmfGrid:
     """One epoch of a gridded product."""
 
     version: str
@@ -89,7 +89,7 @@ class ViennaGrid:
 class GridSeries:
     """The epochs of one product, in order."""
 
-    grids: Sequence[ViennaGrid]
+    grids: Sequence[VmfGrid]
 
     @property
     def time(self) -> TimeArray:
@@ -170,7 +170,7 @@ class GridWeather:
 
 
 @dataclass(frozen=True)
-class SiteRows:
+class VmfSiteRows:
     """The rows of a site-wise product, which knows a station by its name alone."""
 
     version: str
@@ -181,19 +181,19 @@ class SiteRows:
     Tm in K and the height above sea level, which only VMF1 gives."""
 
 
-def join_rows(parts: Iterable[SiteRows], version: str) -> SiteRows | None:
+def join_rows(parts: Iterable[VmfSiteRows], version: str) -> VmfSiteRows | None:
     """All files of one version, if there are any."""
     if not (own := [part for part in parts if part.version == version]):
         return None
     columns = (np.hstack([getattr(p, name) for p in own]) for name in ("station", "time", "values"))
-    return SiteRows(version, *columns)
+    return VmfSiteRows(version, *columns)
 
 
 @dataclass(frozen=True)
 class SiteWeather:
     """A weather source: a site file's values over a background."""
 
-    rows: SiteRows
+    rows: VmfSiteRows
     background: WeatherSource
 
     def __call__(self, sites: Sequence[Site], time: TimeArray) -> Weather:
@@ -202,14 +202,14 @@ class SiteWeather:
         return overlay(f"{self.rows.version} site", readings, self.background, sites, time)
 
 
-def site_coefficients(rows: SiteRows, site: Site) -> MappingCoefficients | None:
+def site_coefficients(rows: VmfSiteRows, site: Site) -> MappingCoefficients | None:
     """The mapping coefficients of a site that the files name."""
     if (own := _own_rows(rows, site)) is None:
         return None
     return MappingCoefficients(rows.version, own.time, own.values[0], own.values[1])
 
 
-def _readings(rows: SiteRows, site: Site) -> Readings | None:
+def _readings(rows: VmfSiteRows, site: Site) -> Readings | None:
     if (own := _own_rows(rows, site)) is None:
         return None
     _, _, zhd_m, temperature_k, vapour_hpa, tm_k, altitude_m = own.values
@@ -226,7 +226,7 @@ def _readings(rows: SiteRows, site: Site) -> Readings | None:
     return Readings(site, own.time, values, MODEL_SIGMA_HPA, MODEL_TM_SIGMA_K)
 
 
-def _own_rows(rows: SiteRows, site: Site) -> SiteRows | None:
+def _own_rows(rows: VmfSiteRows, site: Site) -> VmfSiteRows | None:
     named = np.flatnonzero(rows.station == site.name[:4])
     if not len(named):
         return None

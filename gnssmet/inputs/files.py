@@ -10,7 +10,7 @@ import pandas as pd
 from gnssmet.atmosphere.barometers import SurfaceRecord
 from gnssmet.atmosphere.gpt3 import Gpt3
 from gnssmet.atmosphere.regional import RegionalClimate
-from gnssmet.atmosphere.vmf import SiteRows, ViennaGrid
+from gnssmet.atmosphere.vmf import VmfGrid, VmfSiteRows
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.names import StationId
 from gnssmet.core.notices import collect
@@ -121,9 +121,9 @@ class Inputs:
     @overload
     def load(self, kind: Literal[Kind.SURFACE_WEATHER]) -> list[list[SurfaceRecord]]: ...
     @overload
-    def load(self, kind: Literal[Kind.VMF_GRID]) -> list[ViennaGrid]: ...
+    def load(self, kind: Literal[Kind.VMF_GRID]) -> list[VmfGrid]: ...
     @overload
-    def load(self, kind: Literal[Kind.VMF_SITES]) -> list[SiteRows]: ...
+    def load(self, kind: Literal[Kind.VMF_SITES]) -> list[VmfSiteRows]: ...
     @overload
     def load(self, kind: Literal[Kind.VMF_OROGRAPHY]) -> list[FloatArray]: ...
     @overload

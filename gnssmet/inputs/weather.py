@@ -17,10 +17,10 @@ from gnssmet.atmosphere.surface_models import saastamoinen_zhd
 from gnssmet.atmosphere.vmf import (
     GridSeries,
     GridWeather,
-    SiteRows,
     SiteWeather,
-    ViennaGrid,
-    ViennaMapping,
+    VmfGrid,
+    VmfMapping,
+    VmfSiteRows,
     join_rows,
     site_coefficients,
 )
@@ -96,10 +96,10 @@ def choose_mapping(inputs: Inputs, settings: WeatherSettings) -> MappingFunction
     mapping: MappingFunction = gmf
     for series in _grid_series(inputs):
         if wanted in ("best", series.grids[0].version):
-            mapping = ViennaMapping(series.coefficients, mapping)
+            mapping = VmfMapping(series.coefficients, mapping)
     for rows in _site_rows(inputs):
         if wanted in ("best", rows.version):
-            mapping = ViennaMapping(partial(site_coefficients, rows), mapping)
+            mapping = VmfMapping(partial(site_coefficients, rows), mapping)
     if wanted == "best" and (files := inputs.of_kind(Kind.WEATHER_MODEL)):
         mapping = partial(_traced_model(tuple(files)).factors, mapping)
     if wanted != "best" and mapping is gmf:
@@ -180,12 +180,12 @@ def _gpt3(inputs: Inputs, key: str) -> Gpt3:
 
 def _grid_series(inputs: Inputs) -> list[GridSeries]:
     """Each product's epochs, the coarsest product first."""
-    products: dict[tuple[int, str], dict[np.datetime64, ViennaGrid]] = {}
+    products: dict[tuple[int, str], dict[np.datetime64, VmfGrid]] = {}
     for grid in inputs.load(Kind.VMF_GRID):
         products.setdefault((grid.lattice.size, grid.version), {})[grid.time] = grid
     return [GridSeries([grids[t] for t in sorted(grids)]) for _, grids in sorted(products.items())]
 
 
-def _site_rows(inputs: Inputs) -> list[SiteRows]:
+def _site_rows(inputs: Inputs) -> list[VmfSiteRows]:
     files = inputs.load(Kind.VMF_SITES)
     return [rows for version in ("vmf1", "vmf3") if (rows := join_rows(files, version))]

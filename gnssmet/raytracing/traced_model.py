@@ -12,7 +12,7 @@ from gnssmet.atmosphere.vmf import (
     MODEL_SIGMA_HPA,
     MODEL_TM_SIGMA_K,
     MappingCoefficients,
-    ViennaMapping,
+    VmfMapping,
 )
 from gnssmet.atmosphere.weather import Weather, WeatherSource
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
@@ -59,7 +59,7 @@ class TracedModel:
             ((epochs, found),) = self._at([site], np.atleast_1d(time))
             return MappingCoefficients("vmf1", epochs, found["a_hydrostatic"], found["a_wet"])
 
-        return ViennaMapping(coefficients, background)(site, time, elevation_deg)
+        return VmfMapping(coefficients, background)(site, time, elevation_deg)
 
     def _at(self, sites: Sequence[Site], time: TimeArray) -> list[_Traced]:
         from gnssmet.raytracing.sites import SITE_QUANTITIES, model_at_sites

@@ -12,7 +12,7 @@ import numpy as np
 from gnssmet.atmosphere.gpt3 import SCALES, Gpt3
 from gnssmet.atmosphere.lattice import global_lattice
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
-from gnssmet.atmosphere.vmf import SiteRows, ViennaGrid
+from gnssmet.atmosphere.vmf import VmfGrid, VmfSiteRows
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import Coverage, Format, Kind, parsing
@@ -40,7 +40,7 @@ GPT3_COLUMNS, UNDULATION, GROUND = 64, 22, 23  # the last two are column numbers
 _GPT3_HEADING = re.compile(rb"% *lat +lon +p:a0 .* Tm:a0 .* Ge_w:a0")
 
 
-def read_vmf_grid(source: Source) -> ViennaGrid:
+def read_vmf_grid(source: Source) -> VmfGrid:
     """The mapping coefficients and hydrostatic delays. Nodes that the file lacks are NaN."""
     lines = complete_lines(source)
     fields = (line[1:].partition(":") for line in lines[:50] if line.startswith("!"))
@@ -60,7 +60,7 @@ def read_vmf_grid(source: Source) -> ViennaGrid:
         raise source.error("none of its values is plausible")
     if missing := int(np.isnan(values[0]).sum()):
         warn("input", f"{source} lacks {missing:,} of its {lattice.size:,} grid points.")
-    return ViennaGrid(version, time, lattice, values)
+    return VmfGrid(version, time, lattice, values)
 
 
 def read_orography(source: Source) -> FloatArray:
@@ -75,7 +75,7 @@ def read_orography(source: Source) -> FloatArray:
     return height_m
 
 
-def read_vmf_site(source: Source) -> SiteRows:
+def read_vmf_site(source: Source) -> VmfSiteRows:
     """Every station's rows. The number of columns tells VMF1 from VMF3."""
     first = _SITE_ROW.match(source.head)
     vmf1 = first is not None and 3 + len(first[1].split()) == VMF1_NUMBERS
@@ -100,7 +100,7 @@ def read_vmf_site(source: Source) -> SiteRows:
     if not possible.all():
         warn("input", f"{source}: {np.sum(~possible)} rows with impossible values are skipped.")
     values = a_hydrostatic, a_wet, zhd_m, celsius + ZERO_CELSIUS_K, vapour_hpa, tm_k, altitude_m
-    return SiteRows(
+    return VmfSiteRows(
         "vmf1" if vmf1 else "vmf3",
         np.array([part[0].upper() for part in parts if part])[possible],
         MJD_EPOCH + duration(np.round(mjd[possible] * 86_400)),
