@@ -38,6 +38,8 @@ from gnssmet.geodesy.frames import ecef_to_geodetic
 from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.tides import OceanLoading, PolarMotion
 from gnssmet.geodesy.time import MJD_EPOCH, duration
+from gnssmet.storage.commit import RECORD, written_files
+from gnssmet.storage.runs import MAPS, SOLUTION
 
 XYZ = ("x_m", "y_m", "z_m")
 POSITION = ("lat_deg", "lon_deg", "altitude_m")
@@ -142,6 +144,8 @@ def _one_source(path: Path) -> Source:
     if not path.is_file():
         cause = "it is a folder" if path.is_dir() else "there is no such file"
         raise InputError(cause, "Give the path of one file.", path)
+    if path.name in (RECORD, SOLUTION, MAPS) and path in written_files(path.parent):
+        raise InputError("it is part of a run", "Give its folder to `gnssmet.open_run`.", path)
     if len(sources := sources_in(path)) != 1:
         raise InputError(f"it holds {len(sources)} files", "Unpack it, and read one.", path)
     return sources[0]

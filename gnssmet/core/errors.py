@@ -21,6 +21,10 @@ class InputError(Exception):
         return type(self), (self.cause, self.remedy, self.file, self.line)
 
 
+class LaterFormatError(InputError):
+    """A later release stored the file. Unlike a damaged one, it must never be replaced."""
+
+
 def unwritable(error: OSError, remedy: str, path: object) -> InputError:
     """The error for a file or folder that could not be written."""
     return InputError(f"it cannot be written ({error.strerror or error})", remedy, path)

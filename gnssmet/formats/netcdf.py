@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, LaterFormatError
 from gnssmet.core.version import __version__
 from gnssmet.formats.source import Source
 
@@ -96,7 +96,7 @@ def check_version(found: int, newest: int, path: object) -> None:
     """Refuse what a later gnssmet stored."""
     if found > newest:
         cause = f"it has format version {found}, and this gnssmet reads up to {newest}"
-        raise InputError(cause, "Upgrade gnssmet.", path)
+        raise LaterFormatError(cause, "Upgrade gnssmet.", path)
 
 
 def is_netcdf(source: Source) -> bool:

@@ -28,7 +28,7 @@ from gnssmet.formats.source import Source, sources_in
 from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
 from gnssmet.storage.cache import Spool, open_spool
 from gnssmet.storage.commit import read_json, replacing, result_files, written_files
-from gnssmet.storage.faults import NOT_FAULTS, TRACEBACK_FILES, fault_message, save_traceback
+from gnssmet.storage.faults import NOT_FAULTS, fault_message, save_traceback
 
 IGNORED_SUFFIXES = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Skipped in folders without a warning."""
@@ -112,7 +112,7 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     seen.add(folder.resolve())
-    results = {*written_files(folder), *result_files(folder), *folder.glob(TRACEBACK_FILES)}
+    results = {*written_files(folder), *result_files(folder)}
     try:
         children = sorted(folder.iterdir())
     except OSError as error:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.config.settings import Settings
-from gnssmet.core.errors import InputError
+from gnssmet.core.errors import InputError, LaterFormatError
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.record import StackUse
 from gnssmet.core.solution import Water
@@ -157,8 +157,10 @@ def _earlier(update: Update, inputs: Inputs) -> list[tuple[str, StackFile]]:
         return given
     try:
         own = _keyed(open_stacks(path))
+    except LaterFormatError:
+        raise
     except InputError as error:
-        warn("multipath", f"The multipath stacks of earlier runs are not used: {error}")
+        warn("multipath", f"The stacks of earlier runs in {path} are discarded: {error.cause}.")
         return given
     unknown = own.index["settings"] == UNKNOWN
     first, last = (replace(own, index=own.index[rows]) for rows in (~unknown, unknown))

@@ -257,6 +257,11 @@ def test_a_zip_archive_must_hold_one_file(tmp_path):
         read(tmp_path / "z")
 
 
+def test_a_runs_own_file_points_to_open_run():
+    with pytest.raises(InputError, match="open_run"):
+        read(solved().folder / "solution.nc")
+
+
 def test_what_cannot_be_read_is_named(tmp_path):
     with pytest.raises(InputError, match=r"notes: its format is not recognised"):
         read(written(tmp_path / "notes", "Dear colleague\n"))

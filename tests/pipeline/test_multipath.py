@@ -87,6 +87,23 @@ def test_stacks_of_unknown_settings_are_used_only_when_given(tmp_path, earlier, 
     assert uses(later) == [("earlier runs", "unknown settings", 4)]
 
 
+def test_stacks_of_a_later_release_are_refused_and_kept(tmp_path, earlier):
+    path = shutil.copytree(earlier[None], tmp_path / "out") / "multipath.nc"
+    with netCDF4.Dataset(path, "a") as file:
+        file.format_version += 1
+    before = path.read_bytes()
+    with pytest.raises(gnssmet.InputError, match=r"multipath\.nc.*Upgrade"):
+        solve(11, path.parent)
+    assert path.read_bytes() == before
+
+
+def test_damaged_stacks_stop_no_run(tmp_path, earlier):
+    path = shutil.copytree(earlier[None], tmp_path / "out") / "multipath.nc"
+    path.write_bytes(path.read_bytes()[:100])
+    assert any("are discarded" in message for message in solve(11, path.parent).warnings)
+    assert len(open_stacks(path).index) == 4
+
+
 def test_the_stacks_of_a_replaced_antenna_are_not_used(tmp_path, earlier):
     network = shutil.copytree(campaign(**DAYS).folder, tmp_path / "in")
     path = sorted((network / "observations").glob("*2024194*"))[0]
