@@ -2,8 +2,9 @@
 
 The names in `__all__` are public, and are the functions that a run itself uses. They take numbers,
 lists or arrays, which broadcast together, and give numpy values; NaN in gives NaN out. A `time` is
-an ISO 8601 string, a datetime or a datetime64. Each argument's name ends in its unit, which is not
-checked: `altitude_m` is above sea level, and `elevation_deg` is the satellite's geometric one.
+an ISO 8601 string, a datetime or a datetime64. Each argument's name ends in its unit:
+`altitude_m` is above sea level, and `elevation_deg` is the satellite's geometric one. A value that
+is impossible in its unit, such as a pressure in Pa or a temperature in °C, raises `InputError`.
 """
 
 from gnssmet.atmosphere.blind_models import unb3m
@@ -30,6 +31,7 @@ from gnssmet.atmosphere.thermodynamics import (
     wet_refractivity,
 )
 from gnssmet.atmosphere.water import pwv_conversion_factor, weighted_mean_temperature
+from gnssmet.core.arguments import with_unit_checks
 
 __all__ = [
     "askne_nordius_zwd",
@@ -52,3 +54,5 @@ __all__ = [
     "weighted_mean_temperature",
     "wet_refractivity",
 ]
+
+globals().update(with_unit_checks(globals()))

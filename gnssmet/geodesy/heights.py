@@ -42,7 +42,7 @@ def geoid_undulation_m(lat_deg: ArrayLike, lon_deg: ArrayLike) -> FloatArray:
     """Height N of the EGM96 geoid above the ellipsoid, in metres (Lemoine et al. 1998).
 
     An ellipsoidal height h lies H = h − N above sea level. N is bilinear in the 15′ grid of NGA and
-    NASA (public domain), rounded to 0.1 m. A latitude beyond a pole gives NaN.
+    NASA (public domain), rounded to 0.1 m.
 
     >>> round(float(geoid_undulation_m(38.625, 0.0)))
     50

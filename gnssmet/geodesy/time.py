@@ -1,5 +1,6 @@
 """Time scales. Times are numpy datetime64[ns] labels, on the GPS scale unless named otherwise."""
 
+import re
 from collections.abc import Sequence
 from datetime import date, datetime
 
@@ -26,6 +27,10 @@ def as_times(time: TimeLike) -> TimeArray:
     given = np.asarray(time)
     if given.size and given.dtype.kind in "iuf":  # numpy would count nanoseconds since 1970
         raise TypeError("a time is a date, such as '2024-02-08T06:00', not a number")
+    if given.dtype.kind in "OSU":  # numpy would take "20240208" for a year, and overflow
+        for text in given.astype(str).flat:
+            if re.fullmatch(r"\s*\d{5,}(\.\d*)?\s*", text):
+                raise ValueError(f"a time is written like '2024-02-08T06:00', not '{text}'")
     return given.astype("datetime64[ns]", copy=False)
 
 

@@ -20,6 +20,7 @@ VALID_RANGES = {
     "altitude_m": (MIN_ALTITUDE_M, MAX_ALTITUDE_M),
     "ipw_mm": (-9, 150),
 }
+MIN_WETTEST_MM = 0.1  # a judgement: in metres, even tropical IPW stays below it
 MAX_RADIUS_KM = 4000.0
 """Of the stations about their centre. There the projection stretches distances by a fifth."""
 
@@ -76,6 +77,8 @@ class Kriging:
         lat, lon, altitude, ipw = (array.ravel() for array in given.values())
         if len(ipw) < MIN_STATIONS:
             raise InputError(f"Kriging needs {MIN_STATIONS} or more stations, and got {len(ipw)}")
+        if 0 < ipw.max() < MIN_WETTEST_MM:
+            raise InputError(f"ipw_mm is at most {ipw.max():g}", "Give millimetres, not metres.")
         plane = Plane.for_network("local", lat, lon)
         xy_m = plane.project(lat, lon)
         if not (np.hypot(*xy_m.T) <= 1000 * MAX_RADIUS_KM).all():

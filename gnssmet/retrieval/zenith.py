@@ -106,7 +106,7 @@ def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     stated, zwd_m = stated_m.notna(), stated_m.fillna(rows["ztd_m"] - rows["zhd_m"])
     # A stated wet delay holds the error of the pressure that its program took.
     imported_sigma_hpa = np.where(
-        given["guessed"], climate_sigma_hpa(rows["lat_deg"]), IMPORTED_SIGMA_HPA
+        given["from_climatology"], climate_sigma_hpa(rows["lat_deg"]), IMPORTED_SIGMA_HPA
     )
     imported_source = given["met_source"].replace("", "imported zwd")
     return rows.assign(
@@ -142,9 +142,9 @@ def _with_optional_columns(delays: pd.DataFrame) -> pd.DataFrame:
         columns=delays.columns.union([*OPTIONAL_COLUMNS, "met_source"], sort=False)
     )
     given["met_source"] = given["met_source"].astype("str").fillna("")
-    given["guessed"] = given["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
+    given["from_climatology"] = given["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
     given["zhd_m"] = given["zhd_m"].fillna(given["ztd_m"] - given["zwd_m"])
-    given.loc[given["guessed"], ["zhd_m", "pressure_hpa", "temperature_k"]] = np.nan
+    given.loc[given["from_climatology"], ["zhd_m", "pressure_hpa", "temperature_k"]] = np.nan
     return given
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gnssmet import atmosphere, geodesy
+from gnssmet import InputError, atmosphere, geodesy
 from gnssmet.atmosphere import gmf_mapping, saastamoinen_zhd, settings
 from gnssmet.atmosphere.delay_models import MAPPING_FUNCTIONS
 from gnssmet.atmosphere.mapping import niell
@@ -81,7 +81,9 @@ def test_a_masked_value_gives_nan_and_not_the_delay_of_its_fill_value():
 
 
 def test_swapped_coordinates_give_no_geoid_height():
-    assert np.isnan(geodesy.geoid_undulation_m([133.9, np.nan, 0], [-23.6, 0, np.nan])).all()
+    assert np.isnan(geodesy.geoid_undulation_m([np.nan, 0], [0, np.nan])).all()
+    with pytest.raises(InputError, match="latitude before longitude"):
+        geodesy.geoid_undulation_m(133.9, -23.6)
 
 
 @pytest.mark.parametrize(

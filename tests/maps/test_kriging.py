@@ -112,14 +112,14 @@ def test_gradients_improve_the_map_and_false_ones_do_no_harm():
 
 def test_a_shared_error_is_in_the_sigma_whole_and_smooths_nothing():
     zenith = scattered(20)
-    guessed = zenith.assign(ipw_shared_sigma_mm=3.5, ipw_sigma_mm=np.hypot(0.2, 3.5))
-    (region, exact), (_, shared) = kriged(zenith), kriged(guessed)
+    climatological = zenith.assign(ipw_shared_sigma_mm=3.5, ipw_sigma_mm=np.hypot(0.2, 3.5))
+    (region, exact), (_, shared) = kriged(zenith), kriged(climatological)
     exact, shared = (field.predict(places_inside(region)) for field in (exact, shared))
     assert_allclose(shared.ipw_mm, exact.ipw_mm, atol=0.01)
     assert_allclose(shared.sigma_mm, np.hypot(exact.sigma_mm, 3.5), atol=0.01)
 
 
-def test_guessed_pressure_beside_barometers_draws_no_front():
+def test_climatological_pressure_beside_barometers_draws_no_front():
     zenith = scattered(30, sky=Sky(share=0.0), noise_mm=0.1)
     east = zenith["lon_deg"] > 9
     zenith.loc[east, ["ipw_sigma_mm", "ipw_shared_sigma_mm"]] = np.hypot(0.2, 3.5), 3.5

@@ -188,8 +188,10 @@ def read_zenith(source: Source) -> ImportedSolution:
     rows["ztd_m"] = rows["ztd_m"].fillna(rows["zhd_m"] + rows["zwd_m"])
     rows["ztd_sigma_m"] = rows["ztd_sigma_m"].fillna(rows["zwd_sigma_m"])
     # Values from a climatology must yield to better weather among the inputs.
-    guessed = rows["met_source"].astype("str").str.startswith(CLIMATOLOGY_SOURCES, na=False)
-    rows.loc[guessed & rows["ztd_m"].notna(), [*_MET_COLUMNS, "met_source"]] = np.nan
+    from_climatology = (
+        rows["met_source"].astype("str").str.startswith(CLIMATOLOGY_SOURCES, na=False)
+    )
+    rows.loc[from_climatology & rows["ztd_m"].notna(), [*_MET_COLUMNS, "met_source"]] = np.nan
     return ImportedSolution(table(ZENITH_COLUMNS, rows.dropna(axis=1, how="all")), tuple(markers))
 
 
