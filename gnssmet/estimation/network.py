@@ -36,7 +36,7 @@ MAX_FIXED_ORBIT_SIGMA_M = 0.03
 # Ten times the error of code positioning: known coordinates further off are of another place.
 MAX_COORDINATE_OFFSET_M = 10.0
 # Across less than this, broadcast clocks give the common delay better than double differences do
-# (judgement; a Dutch pair 35 km apart was 10 mm off with them, and 167 mm without).
+# (judgement; DELF was 8 mm off alone with them, and 167 mm in a close pair without).
 SMALL_NETWORK_M = 200e3
 
 

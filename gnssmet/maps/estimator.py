@@ -43,7 +43,8 @@ class Kriging:
     | local variation: amplitude, growth with height, length | 2 % of IPW, 10 % per km, 15 km |
     | nugget (a station's error) | 0.3 mm |
 
-    A station that fails a leave-one-out test at 5σ is left out, with a `GnssmetWarning`.
+    Among five or more stations, one whose leave-one-out residual exceeds both 5σ and 20 % of the
+    median IPW (at least 3 mm, at most 10 mm) is left out, with a `GnssmetWarning`.
     Arguments may be arrays, lists or Series, and are matched by position, not by index.
     Input that cannot be used raises `InputError`.
 
