@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from gnssmet.api import run as jobs
+from gnssmet.display.report.tabs import Tab, with_tab
 from tests.simulated import campaign
 
 sync_api = pytest.importorskip(
@@ -31,7 +32,14 @@ def browser():
         yield playwright.chromium.launch(
             executable_path=path,
             chromium_sandbox=os.geteuid() != 0,
-            args=["--disable-background-networking"],
+            args=[
+                "--disable-gpu",
+                "--disable-quic",
+                "--no-first-run",
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--disable-sync",
+            ],
         )
 
 
@@ -176,3 +184,19 @@ def test_one_station_has_a_report_without_a_map(browser, tmp_path):
         expect(page.locator("#warnings")).to_contain_text("No map")
         page.hover("#series .u-over")
         expect(page.locator("#reading")).to_contain_text("2024-07-12 0")
+
+
+def test_a_further_tab_replaces_its_forerunner_and_can_use_the_scripts(browser, tmp_path):
+    run = run_of_table(tmp_path, {"ONLY": (-33, 151)})
+    file = run.folder / "report.html"
+    for number in (-1, -2):
+        script = f"<script type='module'>extra.append(element('p', withMinus({number})))</script>"
+        file.write_text(with_tab(file.read_text("utf-8"), Tab("extra", "A & B", script)), "utf-8")
+    with reading(browser, run) as page:
+        expect(page.locator("#extra")).to_be_hidden()
+        page.get_by_role("link", name="A & B").click()
+        expect(page.locator("#station")).to_be_hidden()
+        assert page.inner_text("#extra") == "−2"
+        page.click("header a")
+        expect(page.locator("#warnings")).to_be_visible()
+    assert with_tab("<html></html>", Tab("extra", "", "")) is None

@@ -107,7 +107,7 @@ class MapView {
   }
 
   press(event) {
-    if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches(".table")) return;
+    if (!this.map.offsetParent || event.altKey || event.ctrlKey || event.metaKey || event.target.matches(".table")) return;
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     if (step) this.stopAt(this.index + step);
     else if (event.key === " " && event.target.matches("body, input, .site")) this.setPlaying(!this.timer);

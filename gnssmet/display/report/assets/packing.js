@@ -1,8 +1,8 @@
-// The page joins these scripts into one module, with main.js last.
+// The page joins these scripts into one, with main.js last.
 
 const MISSING = -32768;
 
-/** The values that packing.py stored, with NaN for those missing. */
+/** The values that `pack` stored, with NaN for those missing. */
 async function unpack(text, unit) {
   const packed = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const stream = new Response(packed).body.pipeThrough(new DecompressionStream("deflate"));
