@@ -48,7 +48,7 @@ def draw_frames(
 ) -> None:
     """Write maps/*.png, latest.png and the animation. Unchanged frames are taken from `earlier`."""
     (folder / "maps").mkdir(exist_ok=True)
-    writers = {"ipw.gif": _write_gif} | ({"ipw.mp4": _write_mp4} if settings.mp4 else {})
+    writers = {"ipw.gif": write_gif} | ({"ipw.mp4": _write_mp4} if settings.mp4 else {})
     with ExitStack() as stack:
         animations = [
             stack.enter_context(write(folder / name, settings.frames_per_second))
@@ -100,7 +100,7 @@ def _drawn_before(path: Path, key: str) -> Image.Image | None:
 
 
 @contextmanager
-def _write_gif(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
+def write_gif(path: Path, frames_per_second: float) -> Iterator[AddFrame]:
     """A looping GIF of pictures that share one `Palette`. A frame stores only what changed."""
     duration_ms = min(10 * round(100 / frames_per_second), 600_000)
     last = None
