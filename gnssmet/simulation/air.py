@@ -36,6 +36,8 @@ CELL_RADIUS_KM, CELL_SPACING_KM, CELL_LIFE_H, CELL_VAPOUR = 6.0, 65.0, 3.0, 0.42
 LOW_TURBULENCE, HIGH_TURBULENCE = 0.025, 0.035
 LOW_WIND_KM_H, HIGH_WIND_KM_H = (14.0, 9.0), (31.0, 4.0)
 KOLMOGOROV_SLOPE = 11 / 3
+# The optional moist layer: a Gaussian in height, in bands that drift with the low wind.
+LAYER_SIGMA_KM, LAYER_BANDS_KM = 0.5, 50.0
 
 
 class Air:
@@ -44,6 +46,7 @@ class Air:
     def __init__(self, settings: SimulationSettings, plane: TangentPlane):
         self.plane = plane
         self._midnight = np.datetime64(settings.start.date(), "ns")
+        self.layer_g_m3, self._layer_km = settings.moist_layer_g_m3, settings.moist_layer_m / 1000
         self._solar_lead_h = plane.lon_deg / 15
         # Numbers stay plain floats, which leave single-precision arrays as they are.
         sea_level = gpt_pressure_temperature(plane.lat_deg, plane.lon_deg, 0.0, self._midnight)
@@ -82,7 +85,12 @@ class Air:
         excess = excess + near_ground * (LOW_TURBULENCE * low - 0.7 * aloft - 0.06 * warmth)
         profile = excess - up / VAPOUR_SCALE_KM - (up / VAPOUR_TOP_KM) ** 2
         temperature_k = self.mean_profile_k(up) + FRONT_K * warmth + 3.5 * afternoon * near_ground
-        return self._mean_g_m3 * np.exp(profile), temperature_k
+        vapour_g_m3 = self._mean_g_m3 * np.exp(profile)
+        if self.layer_g_m3:
+            across = np.sin((east - LOW_WIND_KM_H[0] * hours) * (np.pi / LAYER_BANDS_KM)) ** 2
+            within = np.exp(-(((up - self._layer_km) / LAYER_SIGMA_KM) ** 2) / 2)
+            vapour_g_m3 = vapour_g_m3 + self.layer_g_m3 * across * within
+        return vapour_g_m3, temperature_k
 
     def mean_profile_k(self, up: Array) -> Array:
         """Temperature falls at the standard rate up to the tropopause."""

@@ -141,7 +141,7 @@ def vertical_water_mm(
     air: Air, east_km: FloatArray, north_km: FloatArray, altitude_m: FloatArray, time: TimeArray
 ) -> FloatArray:
     """Precipitable water above some places; the arguments broadcast."""
-    rise_km, weight_km = _quadrature_km(COLUMN_NODES)
+    rise_km, weight_km = _quadrature_km(RAY_NODES if air.layer_g_m3 else COLUMN_NODES)
     columns = (east_km, north_km, altitude_m / 1000, air.hours(time))
     east, north, up, hours = (np.asarray(column, np.float32) for column in columns)
     layers = (

@@ -56,6 +56,10 @@ class SimulationSettings(Section):
     """Every third receiver lets its clock drift and resets it by milliseconds."""
     spike_mm: float = Field(default=0.0, ge=-1000, le=1000)
     """Wet delay added to one path of the first station for 15 min, from the campaign's middle."""
+    moist_layer_g_m3: float = Field(default=0.0, ge=0, le=10)
+    """Vapour added at the core of an elevated layer, 1.2 km deep, in bands 50 km apart."""
+    moist_layer_m: float = Field(default=2000.0, ge=0, le=5000)
+    """That layer's height above sea level."""
 
     @model_validator(mode="after")
     def _epochs_fit_the_hour(self) -> Self:
