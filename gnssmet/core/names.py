@@ -20,6 +20,12 @@ class StationId(NamedTuple):
     """Zero where unknown."""
 
 
+def domes_number(text: str) -> str:
+    """The IERS DOMES number in a text, such as 14001M004; empty if there is none."""
+    found = re.search(r"\b\d{5}[MS]\d{3}\b", text.upper())
+    return found[0] if found else ""
+
+
 def distinct_names(identities: Iterable[StationId]) -> dict[StationId, str]:
     """One name for each real station, whatever the order of the files."""
     groups: dict[str, list[list[StationId]]] = {}

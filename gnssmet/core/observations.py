@@ -1,6 +1,6 @@
 """What a receiver recorded."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +17,9 @@ class AntennaSetup:
     antenna: str
     """Type and radome, as the 20 characters of RINEX and ANTEX."""
     eccentricity_enu_m: tuple[float, float, float]
+    serial: str = ""
+    moved: bool = False
+    """Whether the antenna was set up anew at `start`, even if nothing else changed."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,9 @@ class Observations:
     tracking: Mapping[str, Tracking]
     """By constellation letter, in order of satellite and then time."""
     glonass_channels: Mapping[int, int] = field(default_factory=dict)
+    receiver: str = ""
+    """Its type, as RINEX names it."""
+    domes: str = ""
 
     @property
     def identity(self) -> StationId:
@@ -77,21 +83,34 @@ class Observations:
 def join_observations(parts: Sequence[Observations]) -> Observations:
     """Join one station's pieces. Where they repeat a record, the earliest piece wins."""
     parts = sorted(parts, key=lambda part: part.span[0])
-    setups: list[AntennaSetup] = []
-    for setup in sorted((s for part in parts for s in part.setups), key=lambda s: s.start):
-        if not setups or replace(setup, start=setups[-1].start) != setups[-1]:
-            setups.append(setup)
     systems = sorted({system for part in parts for system in part.tracking})
     located = [part for part in parts if any(part.approximate_xyz_m)] or parts
     return replace(
         located[0],
-        setups=tuple(setups),
+        setups=distinct_setups(setup for part in parts for setup in part.setups),
+        receiver=next((part.receiver for part in parts if part.receiver), ""),
+        domes=next((part.domes for part in parts if part.domes), ""),
         tracking={
             system: _join_tracking([p.tracking[system] for p in parts if system in p.tracking])
             for system in systems
         },
         glonass_channels={k: v for part in parts for k, v in part.glonass_channels.items()},
     )
+
+
+def distinct_setups(setups: Iterable[AntennaSetup]) -> tuple[AntennaSetup, ...]:
+    """In order of time, without those that only repeat the one before."""
+    kept: list[AntennaSetup] = []
+    for setup in sorted(setups, key=lambda setup: (setup.start, not setup.moved)):
+        if kept and setup.start == kept[-1].start:
+            continue
+        if not kept or setup.moved or _mounting(setup) != _mounting(kept[-1]):
+            kept.append(setup)
+    return tuple(kept)
+
+
+def _mounting(setup: AntennaSetup) -> tuple[object, ...]:
+    return setup.antenna.split(), setup.serial, setup.eccentricity_enu_m
 
 
 def _join_tracking(parts: Sequence[Tracking]) -> Tracking:

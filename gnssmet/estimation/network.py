@@ -184,7 +184,7 @@ def _problem(
         orbit_nodes_s=nodes_s(ORBIT_STEP_S) if estimate_orbits else None,
         walk_step_m=1e-3 * settings.zenith_walk_mm * (settings.zenith_interval_min / 60) ** 0.5,
         antenna_sigma_m=np.where(
-            [all(s.patterns) for s in stations], CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M
+            [s.calibrated for s in stations], CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M
         ),
         known=_known_offsets(stations, products, settings.coordinate_sigma_m),
     )

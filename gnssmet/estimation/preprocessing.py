@@ -21,12 +21,13 @@ from gnssmet.core.arrays import (
     unit,
 )
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.observations import AntennaSetup, Observations
+from gnssmet.core.solution import EQUIPMENT_COLUMNS
 from gnssmet.estimation.paths import Measurements
 from gnssmet.estimation.products import Products, SatelliteStates
 from gnssmet.estimation.signals import PAIRS, DualFrequency, choose_signals, ionosphere_free
-from gnssmet.geodesy.antennas import Pattern, receiver_antenna
+from gnssmet.geodesy.antennas import Pattern, has_both_bands, receiver_antenna, split_model
 from gnssmet.geodesy.constants import MEAN_RADIUS_M, SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import ecef_to_geodetic, local_axes
 from gnssmet.geodesy.heights import Site
@@ -61,6 +62,20 @@ class Station:
     patterns: tuple[Mapping[str, Pattern], ...]
     """For each setup; empty where the antenna has no calibration."""
     measurements: Measurements
+    receiver: str = ""
+    domes: str = ""
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether every setup has a calibration for two frequencies."""
+        return all(map(has_both_bands, self.patterns))
+
+    @property
+    def equipment(self) -> dict[str, str]:
+        """For the table of stations: with the antenna of the last setup."""
+        antenna, radome = split_model(self.setups[-1].antenna)
+        names = self.receiver, antenna, radome if antenna else "", self.domes
+        return dict(zip(EQUIPMENT_COLUMNS, names, strict=True))
 
 
 def prepare_station(
@@ -75,14 +90,31 @@ def prepare_station(
     rows = rows.take(sin_elevation >= np.sin(np.radians(cutoff_deg + 0.002)))
     if not len(rows):
         raise InputError("it sees no satellite above the cut-off")
-    antennas = [receiver_antenna(products.antennas, setup.antenna) for setup in observations.setups]
     return Station(
         site=Site.at(observations.station, lat_deg, lon_deg, height_m),
         position_m=position_m,
         setups=observations.setups,
-        patterns=tuple(antenna.patterns() if antenna else {} for antenna in antennas),
+        patterns=tuple(_patterns(observations, setup, products) for setup in observations.setups),
         measurements=rows,
+        receiver=observations.receiver,
+        domes=observations.domes,
     )
+
+
+def _patterns(
+    observations: Observations, setup: AntennaSetup, products: Products
+) -> Mapping[str, Pattern]:
+    time = max(setup.start, observations.span[0])
+    antenna = receiver_antenna(products.antennas, setup.antenna, setup.serial, time)
+    patterns = antenna.patterns() if antenna else {}
+    if patterns and not has_both_bands(patterns):
+        warn(
+            "antennas",
+            f"The calibration of {' '.join(setup.antenna.split())} at {observations.station} holds "
+            f"only {listed(patterns)}, which stands in for the other frequency. The zenith delay "
+            "may be off by millimetres, which its sigma includes. Add an ANTEX file with both.",
+        )
+    return patterns
 
 
 def _screen(

@@ -164,6 +164,7 @@ def solution_tables(
     positions_m = np.array([item.station.position_m + item.result.offset_m for item in solved])
     lat_deg, lon_deg, height_m = ecef_to_geodetic(positions_m)
     stations = {"station": names, "lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m}
+    equipment = pd.DataFrame([item.station.equipment for item in solved])
     zenith = pd.concat([_zenith(item, states, time) for item in solved])
     residuals = Residuals.stack([item.result.residuals for item in solved])
     number = np.repeat(np.arange(len(solved)), [len(item.result.residuals) for item in solved])
@@ -196,7 +197,7 @@ def solution_tables(
         )
     _warn_of_missing_products(solved, products, zenith)
     return Solution(
-        table(solution.STATION_COLUMNS, stations),
+        table(solution.STATION_COLUMNS, stations).join(equipment),
         table(solution.ZENITH_COLUMNS, zenith),
         table(solution.PATH_COLUMNS, _paths(solved, states, names)),
         table(solution.DOUBLE_DIFFERENCE_COLUMNS, differences),
@@ -216,7 +217,7 @@ def _zenith(item: SolvedStation, states: SatelliteStates, time: TimeArray) -> pd
     nearest = np.rint(np.interp(time_s, seen_s, np.arange(len(seen_s)))).astype(int)
     observed = np.abs(seen_s[nearest] - time_s) <= np.diff(time_s).max(initial=0) / 2
     systematic_m = np.hypot(
-        MODEL_ZTD_SIGMA_M, 0 if all(station.patterns) else UNCALIBRATED_ZTD_SIGMA_M
+        MODEL_ZTD_SIGMA_M, 0 if station.calibrated else UNCALIBRATED_ZTD_SIGMA_M
     )
     columns = {
         "station": station.site.name,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gnssmet.core.solution import (
     DOUBLE_DIFFERENCE_COLUMNS,
+    EQUIPMENT_COLUMNS,
     SLANT_COLUMNS,
     STATION_COLUMNS,
     TIME,
@@ -23,7 +24,7 @@ from gnssmet.formats.netcdf import NetcdfFile, create_netcdf, open_netcdf
 FORMAT_VERSION = 1
 # A table's dimension, its columns, and the one that orders it. Variables are <dimension>_<column>.
 TABLES = {
-    "stations": ("site", STATION_COLUMNS, None),
+    "stations": ("site", STATION_COLUMNS | EQUIPMENT_COLUMNS, None),
     "zenith": ("zenith", ZENITH_WATER_COLUMNS, "time"),
     "slants": ("slant", SLANT_COLUMNS, "time_gps"),
     "double_differences": ("difference", DOUBLE_DIFFERENCE_COLUMNS, "time_gps"),
@@ -63,6 +64,7 @@ class WaterWriter:
     def append(self, water: Water) -> None:
         """Add tables that are later than all before."""
         new = water.stations[~water.stations["station"].isin(self._stations)]
+        new = new.assign(**{name: "" for name in EQUIPMENT_COLUMNS if name not in new})
         self._stations.update(new["station"])
         for name, (dimension, columns, _) in TABLES.items():
             rows = new if name == "stations" else getattr(water, name)
@@ -110,6 +112,9 @@ def read_table(
         words = np.asarray(file["word_text"][:], object)
         data: dict[str, Any] = {}
         for column, kind in columns.items():
+            if f"{dimension}_{column}" not in file.variables:  # younger than the file
+                data[column] = np.full(last - first, np.nan if kind == "f8" else "")
+                continue
             values = file[f"{dimension}_{column}"][first:last]
             if kind in ("f8", TIME):
                 data[column] = values.view(kind)

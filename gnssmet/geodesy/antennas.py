@@ -46,16 +46,46 @@ class Antenna:
     """Such as `IGS20_2417`; between equal entries the later release wins."""
     patterns: Callable[[], Mapping[str, Pattern]]
     """By frequency, such as `G01`. Few entries are ever used, so they are parsed on demand."""
+    serial: str = ""
+    """Of the one receiver antenna that was calibrated; empty for the mean of its type."""
 
 
-def receiver_antenna(antennas: Iterable[Antenna], model: str) -> Antenna | None:
-    """The calibration of a type and radome, else that of the type without a radome."""
+def receiver_antenna(
+    antennas: Iterable[Antenna], model: str, serial: str = "", time: np.datetime64 | None = None
+) -> Antenna | None:
+    """The antenna's own calibration, else its type's; with its radome, else without one.
+
+    An entry that lacks a frequency is the last resort, and another antenna's is never taken.
+    """
     kind, radome = split_model(model)
-    matches = [a for a in antennas if a.satellite is None and split_model(a.model)[0] == kind]
-    for wanted in (radome, "NONE"):
-        if found := [a for a in matches if split_model(a.model)[1] == wanted]:
-            return max(found, key=lambda antenna: antenna.release)
-    return None
+    matches = [
+        a
+        for a in antennas
+        if a.satellite is None
+        and split_model(a.model) in ((kind, radome), (kind, "NONE"))
+        and (not a.serial or same_serial(a.serial, serial))
+        and (time is None or a.valid_from <= time <= a.valid_until)
+        and a.patterns()
+    ]
+
+    def rank(antenna: Antenna) -> tuple[object, ...]:
+        complete = has_both_bands(antenna.patterns())
+        with_radome = split_model(antenna.model)[1] == radome
+        return complete, with_radome, bool(antenna.serial), antenna.valid_from, antenna.release
+
+    return max(matches, key=rank, default=None)
+
+
+def has_both_bands(patterns: Mapping[str, Pattern]) -> bool:
+    """Whether a calibration covers the upper and the lower L band, as every combination needs."""
+    return len({name[2] == "1" or name == "C02" for name in patterns}) == 2
+
+
+def same_serial(stated: str, serial: str) -> bool:
+    """Whether a serial number is the stated one, which SINEX shortens to its last five places."""
+    stated, serial = stated.upper(), serial.upper()
+    shortened = len(stated) == 5 and serial.endswith(stated)
+    return bool(serial) and (shortened or stated.lstrip("0") == serial.lstrip("0"))
 
 
 def split_model(model: str) -> tuple[str, str]:

@@ -17,6 +17,7 @@ from textwrap import wrap
 import numpy as np
 
 from gnssmet.core.arrays import BoolArray, IntArray, TimeArray
+from gnssmet.core.names import domes_number
 from gnssmet.core.notices import warn
 from gnssmet.core.observations import AntennaSetup, Observations, Tracking, join_observations
 from gnssmet.formats import rinex
@@ -61,6 +62,7 @@ class _Header:
     time_scale: str
     approximate_xyz_m: tuple[float, float, float]
     antenna: str
+    serial: str
     eccentricity_enu_m: tuple[float, float, float]
     glonass_channels: dict[int, int]
 
@@ -291,6 +293,7 @@ def _interpret_header(header: rinex.Header) -> _Header:
         time_scale=stated_scale or DEFAULT_TIME_SCALE.get(system, "GPS"),
         approximate_xyz_m=position,
         antenna=header.get("ANT # / TYPE", [""])[-1][20:40].rstrip(),
+        serial=header.get("ANT # / TYPE", [""])[-1][:20].strip(),
         eccentricity_enu_m=(east, north, up),
         glonass_channels={
             int(slot): int(channel)
@@ -373,9 +376,13 @@ def _observations(segment: _Segment, source: Source) -> Observations:
     return Observations(
         *rinex.station_names(segment.labels, source),
         approximate_xyz_m=header.approximate_xyz_m,
-        setups=(AntennaSetup(epochs.min(), header.antenna, header.eccentricity_enu_m),),
+        setups=(
+            AntennaSetup(epochs.min(), header.antenna, header.eccentricity_enu_m, header.serial),
+        ),
         tracking=tracking,
         glonass_channels=header.glonass_channels,
+        receiver=segment.labels.get("REC # / TYPE / VERS", [""])[-1][20:40].strip(),
+        domes=domes_number(segment.labels.get("MARKER NUMBER", [""])[-1]),
     )
 
 
