@@ -9,10 +9,10 @@ import pandas as pd
 from gnssmet.config.network import Network, Overrides, PathLike, configure, wanted_span
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import listed, track, warn
+from gnssmet.core.notices import announce, collect, listed, track, warn
 from gnssmet.core.solution import TIME
 from gnssmet.formats.format import Kind
-from gnssmet.formats.profiles.model import ModelFile
+from gnssmet.formats.profiles.model import DRY_ABOVE_HPA, ModelFile
 from gnssmet.formats.profiles.traced_file import LAYERS, write_traced
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.user_tables import POINT_COLUMNS, read_points
@@ -31,7 +31,7 @@ from gnssmet.raytracing.model import (
 )
 from gnssmet.raytracing.quality import ASSUMED_LAT_DEG
 from gnssmet.raytracing.rays import MIN_ELEVATION_DEG, TraceRequest
-from gnssmet.raytracing.sites import terrain_m
+from gnssmet.raytracing.sites import terrain_m, warn_of_low_tops
 from gnssmet.raytracing.sondes import FIRST_COLUMNS, trace_checked, trace_pairs
 from gnssmet.storage.commit import new_results
 
@@ -116,13 +116,20 @@ def _trace_sondes(
 
 
 def _level_series(given: Sequence[ModelFile]) -> list[ModelSeries]:
-    if not (models := series_by_grid(given)):
+    with collect() as notices:
+        models = series_by_grid(given)
+    if not models:
         remedy = "Points and maps need geopotential, temperature and humidity on pressure levels."
-        single = listed((str(file.source) for file in given), 3)
-        found = f", only single levels in {single}" if given else ""
-        raise InputError(f"No weather model on pressure levels was found{found}", remedy)
+        single = listed((str(file.source) for file in given if not len(file.levels_hpa)), 3)
+        found = f", only single levels in {single}" if single else ""
+        remedy = " ".join(n.message.removeprefix("Left out ") for n in notices[:3]) or remedy
+        raise InputError(f"No weather model on pressure levels can be used{found}", remedy)
+    for notice in notices:
+        announce(notice)
     files = {str(file.source): file for model in models for file, _ in model.epochs}
-    if low := [name for name, file in files.items() if file.levels_hpa.min() > GRADIENT_TOP_HPA]:
+    warn_of_low_tops(list(files.values()))
+    tops_hpa = {name: file.levels_hpa.min() for name, file in files.items()}
+    if low := [name for name, top in tops_hpa.items() if GRADIENT_TOP_HPA < top <= DRY_ABOVE_HPA]:
         warn(
             "weather",
             f"The levels of {listed(low, 3)} end below {GRADIENT_TOP_HPA:g} hPa. Gradients are "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gnssmet.core.arrays import FloatArray
+from gnssmet.core.arrays import FloatArray, IntArray
 
 EDGE_CELLS = 1e-3
 """A place this little beyond the last node counts as on it, since files round their axes."""
@@ -53,7 +53,9 @@ class Grid:
         """Whether the nodes are the same, though one file may hold them in single precision."""
         if (self.shape, self.projection) != (other.shape, other.projection):
             return False
-        return np.allclose(self.y + self.x, other.y + other.x, rtol=1e-6, atol=1e-4)
+        turns = 0 if self.projection else round((self.x[0] - other.x[0]) / 360)
+        theirs = np.r_[other.y, np.add(other.x, 360 * turns)]
+        return np.allclose(self.y + self.x, theirs, rtol=1e-6, atol=1e-4)
 
     def locate(self, lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Fractional row and column of places; both NaN outside the grid."""
@@ -87,6 +89,18 @@ class Grid:
     def _columns(self) -> FloatArray:
         closing = [self.x[0] + 360 * np.sign(self.x[-1] - self.x[0])] if self.wraps else []
         return np.array([*self.x, *closing])
+
+
+def across_seam(lon_deg: FloatArray) -> IntArray:
+    """The order of columns that mends a region cut across its grid's seam: 0 … 8, 352 … 359."""
+    order = np.arange(len(lon_deg))
+    if len(lon_deg) < 3:
+        return order
+    way = np.sign(np.median(np.diff(lon_deg)))
+    steps = (way * np.diff(lon_deg, append=lon_deg[0])) % 360
+    widest = int(np.argmax(steps))
+    closes = steps[-1] < 1.5 * np.median(steps) < steps[widest]
+    return np.roll(order, -widest - 1) if closes else order
 
 
 @lru_cache(8)

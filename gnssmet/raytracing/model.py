@@ -16,7 +16,8 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.interpolation import bilinear_corners
 from gnssmet.core.notices import listed, track
 from gnssmet.formats.grid import Grid
-from gnssmet.formats.profiles.model import HUMIDITIES, MIN_MODEL_LEVELS, ModelFile
+from gnssmet.formats.profiles.model import DRY_ABOVE_HPA, HUMIDITIES, MIN_MODEL_LEVELS, ModelFile
+from gnssmet.formats.profiles.model_join import whole_profiles
 from gnssmet.formats.profiles.traced_file import LAYERS
 from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes
 from gnssmet.geodesy.time import day_of_year, format_time
@@ -31,14 +32,12 @@ from gnssmet.raytracing.profiles import (
     pick,
 )
 from gnssmet.raytracing.rays import TraceRequest, trace_profiles
-from gnssmet.raytracing.zenith import Columns, slice_profiles, total
+from gnssmet.raytracing.zenith import Columns, model_sigmas, slice_profiles, total
 
 MAX_EXTRAPOLATION_M = 1500.0
 """How far below a model's lowest level a column may start; a judgement, for deep valleys."""
 GRADIENT_TOP_HPA = 100.0
 """Much of the hydrostatic gradient arises at the tropopause, so the levels must pass it."""
-DRY_ABOVE_HPA = 300.0
-"""Some models give no humidity above this level, where there is under 1 % of the water."""
 ALL_ICE_K = ZERO_CELSIUS_K - 23  # as at ECMWF
 MAX_EPOCH_STEP = np.timedelta64(6, "h")  # the usual step of global analyses
 GRADIENTS = tuple(
@@ -90,8 +89,8 @@ class ModelSeries:
 
 
 def series_by_grid(files: Sequence[ModelFile]) -> list[ModelSeries]:
-    """A series for each grid that has pressure levels."""
-    on_levels = [file for file in files if len(file.levels_hpa)]
+    """A series for each grid whose files make whole profiles."""
+    on_levels = whole_profiles(files)
     grids = dict.fromkeys(file.grid for file in on_levels)
     return [ModelSeries([file for file in on_levels if file.grid == grid]) for grid in grids]
 
@@ -131,6 +130,7 @@ def trace_epoch(
         places = [values[first : first + size] for values in (row, column, altitude_m)]
         profiles, valid = field.profiles(*places)
         traced = trace_profiles(profiles, file.time[epoch], request) | field.gradients(*places)
+        traced |= model_sigmas(profiles, file.levels_hpa.min(), traced)
         parts.append({name: np.where(valid, values, np.nan) for name, values in traced.items()})
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 

@@ -102,13 +102,17 @@ class Profiles:
 
     def geopotential_of_m(self, pressure_hpa: float) -> FloatArray:
         """The geopotential height of a pressure level."""
+        return geopotential_height_m(self.altitude_of_m(pressure_hpa), self.lat_deg[:, 0])
+
+    def altitude_of_m(self, pressure_hpa: float) -> FloatArray:
+        """The height of a pressure level above sea level."""
         lower = (self.air.pressure_hpa[:, 1:-1] > pressure_hpa).sum(axis=1, keepdims=True)
         (floor_hpa, floor_m), (ceiling_hpa, ceiling_m) = (
             (pick(self.air.pressure_hpa, level), pick(self.altitude_m, level))
             for level in (lower, lower + 1)
         )
         share = np.log(floor_hpa / pressure_hpa) / np.maximum(np.log(floor_hpa / ceiling_hpa), 1e-9)
-        return geopotential_height_m(floor_m + share * (ceiling_m - floor_m), self.lat_deg)[:, 0]
+        return np.asarray(floor_m + share * (ceiling_m - floor_m))[:, 0]
 
 
 def extend_to_80_km(lat_deg: FloatArray, geopotential_m: FloatArray, air: Air) -> Profiles:

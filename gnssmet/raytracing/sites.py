@@ -9,9 +9,10 @@ from gnssmet.atmosphere.water import weighted_mean_temperature
 from gnssmet.atmosphere.weather import site_columns
 from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats.grid import Grid
-from gnssmet.formats.profiles.model import ModelFile
+from gnssmet.formats.profiles.model import DRY_ABOVE_HPA, ModelFile
+from gnssmet.formats.profiles.model_join import whole_profiles
 from gnssmet.geodesy.heights import Site, geometric_altitude_m
 from gnssmet.raytracing.model import GRADIENT_TOP_HPA, corners, rows_around, trace_epoch
 from gnssmet.raytracing.profiles import Air, standard_temperature_k
@@ -20,6 +21,7 @@ from gnssmet.raytracing.zenith import Columns
 
 SITE_QUANTITIES = (
     *("pressure_hpa", "temperature_k", "vapour_hpa", "tm_k", "zhd_m", "zwd_m"),
+    *("ipw_mm", "ipw_sigma_mm", "zwd_sigma_m", "tm_sigma_k"),
     *("a_hydrostatic", "a_wet", "hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m"),
 )
 MAX_PRESSURE_ANOMALY_HPA = 80.0
@@ -47,7 +49,9 @@ def model_at_sites(
     if end is not None:
         epochs = epochs[epochs <= end]
     places = site_columns(sites)[..., 0]
-    searches = [(f, _on_levels(f, epochs, places)) for f in timed if len(f.levels_hpa)]
+    profiles = whole_profiles(timed)
+    warn_of_low_tops(profiles)
+    searches = [(file, _on_levels(file, epochs, places)) for file in profiles]
     single = [file for file in timed if not len(file.levels_hpa)]
     for grid in dict.fromkeys(file.grid for file in single):
         alike = [file for file in single if file.grid == grid]
@@ -62,6 +66,18 @@ def model_at_sites(
         except InputError as error:
             warn("weather", f"Not all of {file.source} could be used: {error.cause}.")
     return epochs, values
+
+
+def warn_of_low_tops(files: Sequence[ModelFile]) -> None:
+    """Say what is lost where a model's levels end within the vapour."""
+    if low := [file for file in files if file.levels_hpa.min() > DRY_ABOVE_HPA]:
+        warn(
+            "weather",
+            f"The levels of {listed(dict.fromkeys(file.source for file in low), 3)} end at "
+            f"{max(file.levels_hpa.min() for file in low):g} hPa. The vapour above is "
+            "extrapolated, which the sigmas include, and the model gives no gradients or mapping "
+            f"functions. Levels up to {GRADIENT_TOP_HPA:g} hPa would give them.",
+        )
 
 
 def terrain_m(files: Sequence[ModelFile], grid: Grid) -> FloatArray | None:

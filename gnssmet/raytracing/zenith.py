@@ -10,11 +10,18 @@ from gnssmet.atmosphere.thermodynamics import (
     saturation_vapour_pressure_hpa,
     wet_refractivity,
 )
+from gnssmet.atmosphere.vmf import MODEL_TM_SIGMA_K
 from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import FloatArray
 from gnssmet.geodesy.constants import DRY_GAS_CONSTANT_J_KG_K, STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.heights import gravity_m_s2
-from gnssmet.raytracing.profiles import Air, Profiles, air_in_layer, relative_warming
+from gnssmet.raytracing.profiles import (
+    TYPICAL_VAPOUR_DECREASE,
+    Air,
+    Profiles,
+    air_in_layer,
+    relative_warming,
+)
 
 # Gauss-Legendre with three nodes a layer.
 GAUSS_NODES = (0.5 + np.sqrt(0.15) * np.array([-1, 0, 1]))[:, None, None]
@@ -24,6 +31,11 @@ GAUSS_WEIGHTS = (np.array([5, 8, 5]) / 18)[:, None, None]
 PRESSURE_SIGMA_HPA, TEMPERATURE_SIGMA_K, HUMIDITY_SIGMA = 2.0, 0.5, 0.05
 HUMIDITY_TOP_HPA = 100.0
 """Higher up, a sonde's humidity is noise, and is not used."""
+MODEL_VAPOUR_SIGMA = 0.08  # a judgement of the relative error of an analysis's column of vapour
+ALOFT_SIGMA = 0.15
+"""Of the vapour above a model's top, as a share of saturation. A judgement, which fits the errors
+of GFS, NAM and ERA5 fields that are cut off at 600 hPa."""
+ALOFT_COOLING_K = 10.0  # vapour lies some 1.5 km above the level from which it is summed
 LATENT_HEAT_K = 5420.0
 """Heat of vaporisation over the gas constant of vapour (Clausius-Clapeyron)."""
 LAPSE_RATE_DEPTH_M = 7000.0  # a judgement: below the tropopause at nearly all latitudes
@@ -105,6 +117,25 @@ def _lapse_rate_k_km(slices: Slices) -> FloatArray:
     rise_m = rise_m - (total(weight * rise_m) / total(weight))[:, None]
     weight *= rise_m
     return -1000 * total(weight * slices.air.temperature_k) / total(weight * rise_m)
+
+
+def model_sigmas(profiles: Profiles, top_hpa: float, zenith: Columns) -> Columns:
+    """The errors of a weather model's columns: its own, and those of the air above its top level.
+
+    That air may be far more humid than a dry top level suggests, so its error is a share of what
+    it could hold.
+    """
+    top = Air(*(v[:, 0] for v in profiles.at(profiles.altitude_of_m(top_hpa)[:, None])))
+    column_mm_hpa = 100 * MOLAR_MASS_RATIO / STANDARD_GRAVITY_M_S2 / (TYPICAL_VAPOUR_DECREASE + 1)
+    aloft_mm = ALOFT_SIGMA * column_mm_hpa * saturation_vapour_pressure_hpa(top.temperature_k)
+    share = aloft_mm / zenith["ipw_mm"] * (top_hpa > HUMIDITY_TOP_HPA)
+    relative = np.hypot(MODEL_VAPOUR_SIGMA, share)
+    colder_k = zenith["tm_k"] - top.temperature_k + ALOFT_COOLING_K
+    return {
+        "zwd_sigma_m": relative * zenith["zwd_m"],
+        "ipw_sigma_mm": relative * zenith["ipw_mm"],
+        "tm_sigma_k": np.hypot(MODEL_TM_SIGMA_K, np.minimum(share, 1) * colder_k),
+    }
 
 
 def sonde_sigmas(profiles: Profiles, zenith: Columns) -> Columns:

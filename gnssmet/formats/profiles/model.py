@@ -1,6 +1,5 @@
 """A weather-model file: what it holds, and its fields one epoch at a time."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,9 +13,17 @@ from gnssmet.formats.source import Source
 
 MAX_NODES = 30_000_000
 """In one level. A global grid of 0.1° has 6.5 million."""
-MAX_TOP_HPA, MIN_MODEL_LEVELS = 500.0, 4
-"""The least that makes a profile. A judgement: some 95 % of the vapour lies below 500 hPa."""
+MAX_TOP_HPA, MIN_MODEL_LEVELS = 700.0, 4
+"""The least that makes a profile. A judgement: some 75 % of the vapour lies below 700 hPa."""
+DRY_ABOVE_HPA = 300.0
+"""Some models give no humidity above this level, where there is under 1 % of the water."""
 HUMIDITIES = ("specific_humidity", "humidity_pct")
+PROFILE_FIELDS = {
+    "geopotential_m": "geopotential (z or gh)",
+    "temperature_k": "temperature (t)",
+    **dict.fromkeys(HUMIDITIES, "humidity (q or r)"),
+}
+"""The fields on pressure levels, and what messages call them."""
 # Values outside these ranges are marks for missing data, or in the wrong unit.
 RANGES = {
     "geopotential_m": (-1500.0, 100_000.0),
@@ -40,7 +47,10 @@ class Reader(Protocol):
 
 @dataclass(frozen=True)
 class ModelFile:
-    """Read on demand. Heights are geopotential, and the surface fields are those at 2 m."""
+    """Read on demand. Heights are geopotential, and the surface fields are those at 2 m.
+
+    It may hold any part of a model; `model_join.whole_profiles` puts the parts together.
+    """
 
     source: Source
     grid: Grid
@@ -62,30 +72,6 @@ class ModelFile:
     def coverage(self) -> Coverage:
         """Terrain alone holds at any time."""
         return Coverage(None if self.fields == {"terrain_m"} else self.time)
-
-
-def level_fields(source: Source, found: Collection[str]) -> list[str]:
-    """The three fields that make a profile. Raises InputError, naming those that are absent."""
-    humidity = next((name for name in HUMIDITIES if name in found), HUMIDITIES[0])
-    needed = {
-        "geopotential_m": "geopotential (z or gh)",
-        "temperature_k": "temperature (t)",
-        humidity: "humidity (q or r)",
-    }
-    if absent := [words for name, words in needed.items() if name not in found]:
-        remedy = "Download geopotential, temperature and specific humidity in one file."
-        raise source.error(f"this weather model has no {' and no '.join(absent)}", remedy=remedy)
-    return list(needed)
-
-
-def check_levels(source: Source, levels_hpa: FloatArray) -> None:
-    """Refuse levels that cannot make a profile."""
-    if len(levels_hpa) < MIN_MODEL_LEVELS or levels_hpa.min() > MAX_TOP_HPA:
-        cause = (
-            f"it has geopotential, temperature and humidity on too few levels; at least "
-            f"{MIN_MODEL_LEVELS} are needed, up to {MAX_TOP_HPA:g} hPa or higher"
-        )
-        raise source.error(cause, remedy="Download all pressure levels.")
 
 
 def check_size(source: Source, rows: int, columns: int) -> None:

@@ -82,13 +82,14 @@ def read_model_grib(source: Source) -> ModelFile:
         # Some centres give specific humidity on a few levels only.
         if 2 * len(index.get("specific_humidity", ())) < len(index.get("humidity_pct", ())):
             on_levels -= {"specific_humidity"}
-        needed = model.level_fields(source, on_levels)
+        needed = sorted(
+            on_levels - {"humidity_pct"} if "specific_humidity" in on_levels else on_levels
+        )
         whole = set.intersection(*(set(index[name]) for name in needed))
         levels_hpa = sorted({level for _, level in whole}, reverse=True)
-        model.check_levels(source, np.array(levels_hpa))
         begun = {time for name in needed for time, _ in index[name]}
         times = {time for time in begun if all((time, level) in whole for level in levels_hpa)}
-        if not times:
+        if not (times and levels_hpa):
             raise source.error(
                 "no epoch in it has all pressure levels", remedy="Download it again."
             )
@@ -143,7 +144,8 @@ def _scan(source: Source) -> tuple[Index, Grid, bool]:
     if hybrid and "temperature_k" not in index:
         raise model.on_model_levels(source)
     if not index:
-        model.level_fields(source, ())
+        cause = "this weather model has no geopotential, temperature, humidity or pressure"
+        raise source.error(cause, remedy="Download the first three on pressure levels.")
     if len(set(grids.values())) > 1:
         raise source.error("its fields are on different grids", remedy="Split it by grid.")
     return index, grids.popitem()[1], ice

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
 from gnssmet.formats.grid import Grid
+from gnssmet.formats.profiles.model_join import whole_profiles
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
 from tests.raytracing.atmospheres import (
@@ -22,7 +23,6 @@ from tests.raytracing.atmospheres import (
     START,
     Atmosphere,
     model_fields,
-    write_grid,
     write_model,
 )
 
@@ -85,14 +85,24 @@ def test_a_cut_off_grib_file_keeps_its_whole_epochs(tmp_path, notices):
     assert "cut off" in notices[0].message
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [({"names": ("gh", "t")}, "no humidity"), ({"surface": "hybrid"}, "model levels")],
-)
-def test_unusable_grib_is_refused_by_name(tmp_path, options, cause):
-    (tmp_path / "m").write_bytes(grib(**options))
-    with pytest.raises(InputError, match=cause):
+def test_grib_on_model_levels_is_refused_by_name(tmp_path):
+    (tmp_path / "m").write_bytes(grib(surface="hybrid"))
+    with pytest.raises(InputError, match="model levels"):
         read(tmp_path / "m")
+
+
+def test_grib_files_of_one_variable_and_time_are_joined(tmp_path):
+    parts = [(name, hour) for name in ("q", "gh", "t") for hour in (1, 0)]
+    for name, hour in parts:
+        (tmp_path / f"{name}{hour}").write_bytes(grib(names=[name], hours=[hour]))
+    (tmp_path / "whole").write_bytes(grib())
+    (_, later), whole = (
+        whole_profiles([read(tmp_path / f"{n}{h}") for n, h in parts]),
+        read(tmp_path / "whole"),
+    )
+    assert list(later.time) == [START + HOUR]
+    for name in whole.fields:
+        assert_allclose(later.load(name, 0), whole.load(name, 1))
 
 
 def test_grib_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
@@ -103,11 +113,6 @@ def test_grib_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
 
 
 def test_unusable_netcdf_is_refused_by_name(tmp_path):
-    fields = model_fields(Atmosphere(), AXES[0])
-    with pytest.raises(InputError, match="no humidity"):
-        read(write_grid(tmp_path / "a", *AXES, {name: fields[name] for name in "zt"}))
-    with pytest.raises(InputError, match="too few levels"):
-        read(write_model(tmp_path / "b", levels_hpa=[1000, 925, 850, 700]))
     with netCDF4.Dataset(write_model(tmp_path / "c", layout="old"), "a") as file:
         file["level"].setncatts({"long_name": "model_level_number", "units": "1"})
     with pytest.raises(InputError, match="model levels"):
