@@ -19,7 +19,7 @@ from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract, met_source_code
 from gnssmet.formats.exports.geotiff import write_geotiff
 from gnssmet.formats.exports.ray_file import write_rays
-from gnssmet.formats.exports.swd import write_swd
+from gnssmet.formats.exports.swd import write_modelled_lines, write_swd
 from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.solutions.cost716 import write_cost716
 from gnssmet.formats.solutions.sinex_tro import write_sinex_tro
@@ -240,14 +240,23 @@ def _swd(job: _Job) -> None:
         job.stage(note).write_text(f"{SIMULATED}: these delays were not observed.\n")
     else:
         note.unlink(missing_ok=True)
+    note = job.to.with_name(f"{job.to.name}.MODELLED.txt")
+    if extract.modelled_note:
+        write_modelled_lines(extract, job.stage(note))
+        warn("export", f"{extract.modelled_note}. {note.name} lists their lines.")
+    else:
+        note.unlink(missing_ok=True)
 
 
 def _rays(job: _Job) -> None:
     extract, path = job.with_slants(), job.stage(job.to)
     voxels, stations = plan_grid(extract.stations, job.grid)
+    extract = replace(job.selection, stations=stations.index).extract()
     edges = {"height": voxels.height_m, "lat": voxels.lat_deg, "lon": voxels.lon_deg}
     blocks = design_blocks(extract.slant_days(), stations, voxels)
-    write_rays(replace(extract, stations=stations), edges, blocks, path)
+    write_rays(extract, edges, blocks, path)
+    if extract.modelled_note:
+        warn("export", f"{extract.modelled_note}. The variable `modelled` marks them.")
 
 
 def _geotiff(job: _Job) -> None:

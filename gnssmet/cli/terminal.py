@@ -109,6 +109,9 @@ def show_summary(run: "Run") -> None:
         "Time": f"{start} to {end}",
         "Slants": f"{summary.slants:,}",
     }
+    if modelled := summary.modelled_slants:
+        how_many = "all" if modelled == summary.slants else f"{modelled:,} of them"
+        lines["Slants"] += f", {how_many} only modelled from zenith delays and gradients"
     if (rms_mm := quality.residual_rms_mm) is not None:
         lines["Residuals"] = f"{rms_mm:.1f} mm RMS"
         if quality.ambiguities:

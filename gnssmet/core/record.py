@@ -26,6 +26,10 @@ class Summary(_Part):
     start: str
     end: str
     slants: int
+    modelled_slants: int | None = None
+    """Those without a residual, which only restate zenith delays and gradients."""
+    impossible: dict[str, int] = {}
+    """By station, the rows of both tables that are flagged for an impossible value."""
 
 
 class StationQuality(_Part):

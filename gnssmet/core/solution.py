@@ -50,12 +50,14 @@ ZENITH_WATER_COLUMNS = (
     | {"met_source": "str"}
     | _floats("altitude_m zwd_sigma_m gradient_sigma_m temperature_k ipw_shared_sigma_mm")
     | _floats("hydrostatic_gradient_north_m hydrostatic_gradient_east_m")
+    | {"flag": "str"}
 )
 SLANT_COLUMNS = (
     {"station": "category", "time_gps": TIME, "satellite": "category"}
     | _floats("azimuth_deg elevation_deg swd_m swd_sigma_m slant_water_mm isotropic_m gradient_m")
     | _floats("residual_m multipath_m ipw_mm pierce_lat_deg pierce_lon_deg")
-    | _floats("slant_water_sigma_mm hydrostatic_factor wet_factor")
+    | _floats("slant_water_sigma_mm hydrostatic_factor wet_factor converted_residual_m")
+    | {"flag": "category"}
 )
 
 

@@ -29,6 +29,8 @@ TABLES = {
     "slants": ("slant", SLANT_COLUMNS, "time_gps"),
     "double_differences": ("difference", DOUBLE_DIFFERENCE_COLUMNS, "time_gps"),
 }
+ADDED_COLUMNS = {"converted_residual_m", "flag"}
+"""Files of the first release lack these, which are then read as empty."""
 UNITS = {"m": "m", "mm": "mm", "deg": "degree", "hpa": "hPa", "k": "K", "factor": "1"}
 CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 8192, "difference": 8192}
 
@@ -75,7 +77,8 @@ class WaterWriter:
     def _stored(self, column: pd.Series, kind: str) -> np.ndarray:
         if kind in ("f8", TIME):
             return np.asarray(column.to_numpy(kind).view("f8" if kind == "f8" else "i8"))
-        codes, texts = pd.factorize(column)
+        codes, texts = pd.factorize(column, use_na_sentinel=False)
+        texts = ["" if pd.isna(text) else text for text in texts]
         for text in texts:
             if text not in self._words:
                 self._file["word_text"][len(self._words)] = text
@@ -113,6 +116,9 @@ def read_table(
         data: dict[str, Any] = {}
         for column, kind in columns.items():
             if f"{dimension}_{column}" not in file.variables:  # younger than the file
+                data[column] = np.full(last - first, np.nan if kind == "f8" else "")
+                continue
+            if f"{dimension}_{column}" not in file.variables and column in ADDED_COLUMNS:
                 data[column] = np.full(last - first, np.nan if kind == "f8" else "")
                 continue
             values = file[f"{dimension}_{column}"][first:last]

@@ -33,6 +33,7 @@ from gnssmet.pipeline.multipath import Multipath
 from gnssmet.pipeline.record import Stopwatch, run_quality
 from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.pipeline.workers import Workers
+from gnssmet.retrieval.flags import flag_impossible, warn_of_impossible
 from gnssmet.storage.cache import forget_replaced_days
 from gnssmet.storage.commit import Update
 from gnssmet.storage.faults import fault_message, note_traceback, save_traceback
@@ -93,7 +94,9 @@ def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
     days = [day for day, _ in solved]
     with job.watch.stage("write"):
         multipath = Multipath(update, solved, job.inputs, job.network.settings)
-        summary = write_tables(update, map(multipath.correct, solved, _joined(days)))
+        corrected = map(multipath.correct, solved, _joined(days))
+        summary = write_tables(update, map(flag_impossible, corrected))
+    warn_of_impossible(summary.impossible)
     keep_terrain(job.inputs, job.network, update)
     forget_replaced_days(update, {str(day.date): day.path for day in days})
     quality = {

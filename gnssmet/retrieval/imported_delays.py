@@ -12,11 +12,10 @@ from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import leave_out, listed, warn
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import GPS_EPOCH, SECOND, format_time, regular_times, seconds_since
+from gnssmet.retrieval.flags import max_zwd_m
 
 # The limits are judgements: wide enough for any real weather, so that they catch only
 # wrong units, wrong heights and failed solutions.
-MAX_ZWD_M, MAX_ZWD_SCALE_HEIGHT_M = 0.55, 4000.0
-"""The wettest tropical air stays under this at sea level, and dries faster with height."""
 MIN_ZWD_M = 0.0006
 """Metres read as millimetres stay under this; the noise of a real series does not."""
 NOISE_MARGIN_M = 0.02
@@ -110,9 +109,7 @@ def _delay_ranges(sites: list[Site], time: pd.Series) -> dict[str, FloatArray]:
     air, (lat_deg, _, altitude_m) = climatology(sites, time.to_numpy()[:1]), site_columns(sites)
     zhd_m = saastamoinen_zhd(air.pressure_hpa, lat_deg, altitude_m)
     margin_m = NOISE_MARGIN_M + 4 * saastamoinen_zhd(air.pressure_sigma_hpa, lat_deg, altitude_m)
-    wet_m = np.hstack(
-        [-margin_m, MAX_ZWD_M * np.exp(-altitude_m / MAX_ZWD_SCALE_HEIGHT_M) + margin_m]
-    )
+    wet_m = np.hstack([-margin_m, max_zwd_m(altitude_m) + margin_m])
     # The lowest pressures are those of tropical cyclones, whose water makes up for them.
     hydrostatic_m = zhd_m + np.hstack([np.minimum(-margin_m, -CYCLONE_ZHD_DEFICIT_M), margin_m])
     return {"ztd_m": (zhd_m + wet_m).T, "zwd_m": wet_m.T, "zhd_m": hydrostatic_m.T}

@@ -45,7 +45,8 @@ def retrieve(
             .transform("any")
         )
         paths = paths.assign(
-            residual_m=converted["residual_m"].where(differenced, paths["residual_m"])
+            residual_m=converted["residual_m"].where(differenced, paths["residual_m"]),
+            converted_residual_m=converted["residual_m"],
         )
     slants = slant_water(paths, zenith, sites, mapping, centre_of_mass_m)
     in_time = differences.sort_values("time_gps", kind="stable", ignore_index=True)

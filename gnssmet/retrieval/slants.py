@@ -45,6 +45,7 @@ def slant_water(
     )
     series = dict(list(wet.groupby("station")))
     columns = {name: np.full(len(paths), np.nan) for name in SLANT_COLUMNS if name not in paths}
+    del columns["flag"]
     for name, rows in paths.groupby("station", observed=True).indices.items():
         if name in series:
             own = _station_slants(
@@ -116,7 +117,7 @@ def _station_slants(
 def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFrame:
     """The slants with STD = m_h ZHD + hydrostatic gradient + SWD and its sigma, in metres.
 
-    `zenith` must enclose their times.
+    `zenith` must enclose their times. `modelled` marks those without a residual.
     """
     # Where a solution has no gradient, none was taken out of the slants to be put back.
     estimated = zenith[["gradient_north_m", "gradient_east_m"]].notna().to_numpy()
@@ -145,4 +146,5 @@ def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFram
         total_gradient_m=slants["gradient_m"] + hydrostatic_gradient_m,
         isotropic_water_mm=1000 * pwv_conversion_factor(tm_k) * slants["isotropic_m"],
         gradient_factor=tilt,
+        modelled=slants["residual_m"].isna(),
     )

@@ -1,5 +1,6 @@
 """A run's folder: the names of its files, writing its tables and record, and reading it as one."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,7 +83,8 @@ def read_record(folder: Path) -> RunRecord:
 def write_tables(update: Update, days: Iterable[Water]) -> Summary:
     """Stage solution.nc and the CSV tables, with one day in memory at a time."""
     stations: set[str] = set()
-    slants, times = 0, []
+    slants, modelled, times = 0, 0, []
+    impossible: Counter[str] = Counter()
     with (
         write_water(update.staging / SOLUTION) as solution,
         (update.staging / ZENITH).open("wb") as zenith_csv,
@@ -94,9 +96,19 @@ def write_tables(update: Update, days: Iterable[Water]) -> Summary:
             slants_csv.writelines(csv_blocks(water.slants, header=not index))
             stations.update(water.stations["station"])
             slants += len(water.slants)
+            modelled += int(water.slants["residual_m"].isna().sum())
+            for rows in (water.zenith, water.slants):
+                impossible.update(rows["station"][rows["flag"] != ""])
             times += list(water.zenith["time"].iloc[[0, -1]]) if len(water.zenith) else []
     start, end = times[0].isoformat(), times[-1].isoformat()
-    return Summary(stations=sorted(stations), start=start, end=end, slants=slants)
+    return Summary(
+        stations=sorted(stations),
+        start=start,
+        end=end,
+        slants=slants,
+        modelled_slants=modelled,
+        impossible=dict(sorted(impossible.items())),
+    )
 
 
 def commit_run(

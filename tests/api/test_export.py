@@ -257,3 +257,37 @@ def test_a_guessed_pressure_is_never_passed_off_as_measured(run, tmp_path):
     for format, words in (("sinex-tro", ["NONE"]), ("cost716", ["NONE", *["OBS/LOCAL"] * 3])):
         export(mixed, format, tmp_path / format)
         assert re.findall("NONE|NWP|OBS/LOCAL", (tmp_path / format).read_text()) == words
+
+
+def without_residuals(water, rows):
+    slants = water.slants
+    return replace(water, slants=slants.assign(residual_m=slants["residual_m"].mask(rows(slants))))
+
+
+def test_every_export_marks_the_slants_that_are_only_modelled(run, tmp_path, notices):
+    low = altered(
+        run, tmp_path / "low", lambda w: without_residuals(w, lambda s: s["elevation_deg"] < 20)
+    )
+    modelled = low.slants["residual_m"].isna()
+    for name in ("swd", "rays", "sinex-tro", "cost716"):
+        notices.clear()
+        export(low, name, tmp_path / name)
+        assert sum("only modelled" in notice.message for notice in notices) == 1
+
+    ranges = re.findall(r"(\d+)-(\d+)", (tmp_path / "swd.MODELLED.txt").read_text())
+    lines = [line - 1 for first, last in ranges for line in range(int(first), int(last) + 1)]
+    assert lines == np.flatnonzero(modelled).tolist()
+    assert xr.load_dataset(tmp_path / "rays")["modelled"].to_numpy().tolist() == modelled.tolist()
+    counted = f"{modelled.sum():,} of {len(modelled):,} slants are only modelled"
+    assert counted in (tmp_path / "sinex-tro").read_text()
+    assert (tmp_path / "cost716").read_text().count("SLANTS ONLY MODELLED") == len(run.stations)
+
+
+@pytest.mark.parametrize("name", ["sinex-tro", "cost716"])
+def test_modelled_slants_do_not_come_back_as_measured(run, tmp_path, name, gnssmet_cli):
+    bare = altered(run, tmp_path / "bare", lambda w: without_residuals(w, lambda s: s["swd_m"] > 0))
+    export(bare, name, tmp_path / "exported")
+    _, out, _ = gnssmet_cli("solve", tmp_path / "exported", "--out", tmp_path / "again")
+    summary = open_run(tmp_path / "again").record["summary"]
+    assert summary["modelled_slants"] == summary["slants"] > 0
+    assert "all only modelled" in out

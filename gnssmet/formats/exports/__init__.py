@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,11 @@ DayTable = Callable[[np.datetime64], pd.DataFrame]
 
 RAYS_TITLE = "GNSS rays through voxels"
 _FILE_NAMES = re.compile(
-    r".+\.(swd|neu|simulated\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif", re.IGNORECASE
+    r".+\.(swd|neu|(simulated|modelled)\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif", re.IGNORECASE
 )
 TITLE_WITHIN_BYTES = 4096
+MODELLED = "only modelled from zenith delays and gradients, not measured"
+"""Said of the slants that have no residual."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,13 @@ class Extract:
     def label(self) -> str:
         """The name for a file's header. A simulation's mark comes first, to survive truncation."""
         return f"{SIMULATED} {self.name}" if self.simulated else self.name
+
+    @cached_property
+    def modelled_note(self) -> str:
+        """How many of the slants are no measurements; empty if all are."""
+        counts = [(slants["modelled"].sum(), len(slants)) for slants in self.slant_days()]
+        modelled, total = np.sum([(0, 0), *counts], axis=0)
+        return f"{modelled:,} of {total:,} slants are {MODELLED}" if modelled else ""
 
     def slant_days(self) -> Iterator[pd.DataFrame]:
         """The slants of each day that has any."""

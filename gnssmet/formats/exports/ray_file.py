@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.exports import RAYS_TITLE, Extract
+from gnssmet.formats.exports import MODELLED, RAYS_TITLE, Extract
 from gnssmet.formats.netcdf import (
     add_axis,
     add_variable,
@@ -33,6 +33,7 @@ RAY = {
     "swd_m": ("f8", "m", "slant wet delay"),
     "swd_sigma_m": ("f8", "m", "standard deviation of swd_m"),
     "leaves_side": ("i1", None, "part of the ray lies beside the grid, below its top"),
+    "modelled": ("i1", None, MODELLED),
 }
 ENTRY = {
     "entry_ray": ("i8", None, "row of the matrix"),
@@ -60,7 +61,8 @@ def write_rays(
         file.createDimension("satellite_letters", 3)
         _declare(file, "ray", RAY)
         _declare(file, "entry", ENTRY)
-        file["leaves_side"].setncattr("dtype", "bool")  # xarray's mark
+        for name in ("leaves_side", "modelled"):
+            file[name].setncattr("dtype", "bool")  # xarray's mark
         for slants, matrix in pieces:
             first_ray, first_entry = len(file.dimensions["ray"]), len(file.dimensions["entry"])
             for name, (kind, *_) in RAY.items():

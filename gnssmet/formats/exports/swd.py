@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from gnssmet.formats.exports import Extract
+import numpy as np
+
+from gnssmet.formats.exports import MODELLED, Extract
 from gnssmet.formats.fixed_width import Number, Text, format_rows, spaced, station_codes
 from gnssmet.geodesy.time import modified_julian_date
 
@@ -24,3 +26,11 @@ def write_swd(extract: Extract, delays: Path, stations: Path) -> None:
     stations.write_bytes(
         b"".join(format_rows(extract.stations.reset_index(), [name, *spaced(PLACE)]))
     )
+
+
+def write_modelled_lines(extract: Extract, path: Path) -> None:
+    """Which lines of the .SWD file are no measurements, as ranges that count from 1."""
+    modelled = np.concatenate([slants["modelled"] for slants in extract.slant_days()])
+    edges = np.flatnonzero(np.diff(modelled, prepend=False, append=False)).reshape(-1, 2)
+    ranges = "".join(f"{first + 1}-{last}\n" for first, last in edges)
+    path.write_text(f"The delays on these lines are {MODELLED}:\n{ranges}")

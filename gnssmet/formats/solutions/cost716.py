@@ -17,7 +17,7 @@ from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
-from gnssmet.formats.exports import Extract
+from gnssmet.formats.exports import MODELLED, Extract
 from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, station_codes
 from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.records import MONTHS, Line, numbered_lines, parse_records
@@ -43,6 +43,7 @@ GINAN_ELEVATION_DEG = 30.0
 NAME_WIDTH, MAX_SAMPLES, MM = 4, 9999, 1e3
 MAX_SLANT_OFFSET = pd.Timedelta(seconds=90)
 """From a slant's epoch to the sample that it is written under: half the default interval."""
+MODELLED_MARK = "SLANTS ONLY MODELLED"
 CENTRED_TIME_BIT, SYSTEM_BITS = 1 << 5, {"G": 1 << 6, "R": 1 << 7, "E": 1 << 8}
 
 SAMPLE_FIELDS = (
@@ -75,6 +76,8 @@ class _Header:
     start: np.datetime64
     gradient_scale: float
     met_source: str
+    modelled: bool
+    """Whether it says that none of its slants is measured."""
 
 
 def read_cost716(source: Source) -> ImportedSolution:
@@ -105,7 +108,7 @@ def read_cost716(source: Source) -> ImportedSolution:
 
 def write_cost716(extract: Extract, path: Path) -> None:
     """A block for each station and day. The samples are the epochs of the zenith series."""
-    codes, offered, written = station_codes(extract.stations.index, NAME_WIDTH), 0, 0
+    codes, offered, written, modelled = station_codes(extract.stations.index, NAME_WIDTH), 0, 0, 0
     with path.open("wb") as file:
         for date in extract.dates:
             zenith, slants = extract.zenith_on(date), extract.slants_on(date)
@@ -117,11 +120,15 @@ def write_cost716(extract: Extract, path: Path) -> None:
             for name, series in zenith.groupby("station"):
                 own = _slants_at_samples(slants.iloc[rows_of.get(name, [])], series["time"])
                 written += len(own)
+                modelled += own["modelled"].sum()
                 for first in range(0, len(series), MAX_SAMPLES):
                     samples = series.iloc[first : first + MAX_SAMPLES]
                     file.write(_header_text(extract, name, codes[name], samples, own).encode())
                     file.writelines(_sample_lines(samples, own))
         file.write(b"-" * 100 + b"\n")
+    if modelled:
+        where = "Each station's header counts them, after its name."
+        warn("export", f"{modelled:,} of {written:,} slants are {MODELLED}. {where}")
     if written < offered:
         warn(
             "export",
@@ -144,6 +151,7 @@ def _read_header(lines: list[str]) -> _Header:
         from_calendar(*date, int(hour), int(minute), int(second)),
         1 / float(gradient_mapping(GINAN_ELEVATION_DEG)) if ginan else 1.0,
         lines[5][75:].strip(),
+        bool(re.search(rf"\((\d+) OF \1 {MODELLED_MARK}", lines[1])),
     )
 
 
@@ -159,7 +167,8 @@ def _read_body(
             return None
         if line.lstrip()[0].isalpha():
             total_mm, _, azimuth_deg, elevation_deg = _parse_fields(line[4:], 4)
-            slant = satellite_name(line[:4]), total_mm / 1000, azimuth_deg, elevation_deg
+            total_m = np.nan if header.modelled else total_mm / 1000
+            slant = satellite_name(line[:4]), total_m, azimuth_deg, elevation_deg
             return (name, time, *slant) if good and total_mm > 0 else None
         good = False
         time = _next_time(time, *(int(line[n : n + 3]) for n in (0, 3, 6)))
@@ -216,10 +225,13 @@ def _header_text(
     site = extract.stations.loc[name]
     systems = {satellite[0] for satellite in slants["satellite"].unique()}
     flags = CENTRED_TIME_BIT + sum(SYSTEM_BITS.get(system, 0) for system in systems)
+    # The format has no flags for a slant, and no comments.
+    modelled = slants["modelled"].sum()
+    mark = f" ({modelled} OF {len(slants)} {MODELLED_MARK})" if modelled else ""
     rows = [
         "-" * 100,
         _text_fields("COST-716 V2.2a", SIMULATED if extract.simulated else extract.name, "TEST"),
-        _text_fields(f"{code:4} XXXXXXXXX") + printable(name, 60).rstrip(),
+        _text_fields(f"{code:4} XXXXXXXXX") + printable(name, 60 - len(mark)).rstrip() + mark,
         _text_fields("UNKNOWN", "UNKNOWN"),
         f"{site.lat_deg:12.6f}{site.lon_deg % 360:12.6f}"
         f"{site.height_m:12.3f}{site.altitude_m:12.3f}{0:12.3f}",

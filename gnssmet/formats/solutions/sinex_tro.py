@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from textwrap import wrap
 
 import numpy as np
 import pandas as pd
@@ -145,6 +146,7 @@ def write_sinex_tro(extract: Extract, path: Path) -> None:
     first_slants = next(days, None)
     blocks = [
         _reference_block(extract),
+        _comment_block(extract),
         _description_block(extract, first_slants),
         *_site_blocks(extract.stations, codes),
         _solution_block(
@@ -220,12 +222,14 @@ def _read_solution(
 
 
 def _paths(rows: pd.DataFrame, keywords: Mapping[str, str]) -> pd.DataFrame:
+    has_residuals = "residual_m" in rows
     rows = rows.reindex(columns=["station", "time", *SLANT]).dropna(subset="satellite")
     rows["residual_m"] -= rows.pop("multipath_m").fillna(0)
     time = rows.pop("time").to_numpy()
     rows["time_gps"] = to_gps_time(time, "UTC") if keywords.get("TIME") == "UTC" else time
-    # A total delay is needed only in place of a residual.
-    return rows.drop(columns="total_m") if rows["residual_m"].notna().any() else rows
+    # A total delay is needed only in place of a residual. A file that has the column for
+    # residuals and leaves it empty says that its totals are modelled.
+    return rows.drop(columns="total_m") if has_residuals else rows
 
 
 def _swap_ngl_gradients(source: Source, rows: pd.DataFrame) -> pd.DataFrame:
@@ -254,6 +258,13 @@ def _reference_block(extract: Extract) -> Iterator[bytes]:
     }
     rows = (f"{key:18} {printable(text, 60)}" for key, text in keywords.items())
     return _format_block("FILE/REFERENCE", f"{'INFO_TYPE':_<18} {'INFO':_<60}", rows)
+
+
+def _comment_block(extract: Extract) -> Iterator[bytes]:
+    if extract.modelled_note:
+        text = f"{extract.modelled_note}. Their SATRES is -999."
+        warn("export", text)
+        yield from _format_block("FILE/COMMENT", "", wrap(text, 79))
 
 
 def _description_block(extract: Extract, slants: pd.DataFrame | None) -> Iterator[bytes]:
