@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.sparse import vstack
 
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import leave_out, listed
+from gnssmet.core.notices import listed, warn
 from gnssmet.geodesy.heights import Site
 from gnssmet.maps.neighbours import in_regional_network
 from gnssmet.tomography.rays import ray_lengths
@@ -39,8 +39,9 @@ def plan_grid(stations: pd.DataFrame, options: GridOptions) -> tuple[Voxels, pd.
     inside = plan_voxels(bounds_deg, voxel_km, layers_above(0)).encloses(lat_deg, lon_deg)
     if not inside.any():
         raise InputError("No station lies within the bounds", "Give south, north, west and east.")
-    for name in stations.index[~inside]:
-        leave_out("export", name, "it lies outside the grid")
+    if not inside.all():
+        names = listed(stations.index[~inside])
+        warn("export", f"Stations outside the grid are left out: {names}. Widen it with --bounds.")
     height_m = stations["height_m"][inside]
     faces_m = layers_above(height_m.min()) if options.heights_m is None else options.heights_m
     voxels = plan_voxels(bounds_deg, voxel_km, np.array(faces_m, float))

@@ -119,7 +119,7 @@ def test_a_stated_grid_is_kept_and_stations_beyond_it_are_named(run, tmp_path, n
     assert [*rays["lat_edge"][[0, -1]], *rays["lon_edge"][[0, -1]]] == grid["bounds_deg"]
     assert list(rays["height_edge"]) == grid["heights_m"]
     assert set(rays["station"].values) == set(rays["site"].values) == {"KARL", "STUT"}
-    assert {notice.left_out for notice in notices} >= {"FREU", "TUEB"}
+    assert sum("FREU" in n.message and "TUEB" in n.message for n in notices) == 1
 
 
 def test_gdal_finds_each_cell_of_a_geotiff_at_its_latitude_and_longitude(run, tmp_path):
