@@ -33,6 +33,7 @@ from gnssmet.formats.terrain import Terrain
 from gnssmet.formats.truth import read_truth_table
 from gnssmet.formats.weather.isd import IsdYear
 from gnssmet.geodesy.antennas import Antenna
+from gnssmet.geodesy.attitude import Attitudes
 from gnssmet.geodesy.broadcast import Ephemeris
 from gnssmet.geodesy.frames import ecef_to_geodetic
 from gnssmet.geodesy.orbits import Clocks, Orbits
@@ -87,7 +88,7 @@ def read(
     |---|---|
     | observations | a signal (such as `1C`) of a satellite at an epoch |
     | navigation | an ephemeris: Keplerian elements, or for GLONASS a state vector |
-    | orbits, clocks | `(time_gps, satellite)` |
+    | orbits, clocks, attitude | `(time_gps, satellite)` |
     | antennas | `(calibration, azimuth_deg, angle_deg)`; one calibration a frequency |
     | ocean loading | `(station, constituent)` |
     | polar motion | an epoch |
@@ -204,6 +205,14 @@ def _orbits(content: tuple[Orbits, Clocks]) -> xr.Dataset:
     return clocks.assign({name: (axes, orbits.position_m[..., i]) for i, name in enumerate(XYZ)})
 
 
+def _attitudes(attitudes: Attitudes) -> xr.Dataset:
+    """The quaternion from the Earth-fixed frame to the body; `q0` is its scalar part."""
+    axes = {"time_gps": attitudes.time, "satellite": list(attitudes.satellites)}
+    return xr.Dataset(
+        {f"q{i}": (tuple(axes), attitudes.quaternion[..., i]) for i in range(4)}, axes
+    )
+
+
 def _antennas(antennas: list[Antenna]) -> xr.Dataset:
     """The angle is from the zenith for a receiver, and from the nadir for a satellite."""
     entries = [(antenna, *item) for antenna in antennas for item in antenna.patterns().items()]
@@ -242,6 +251,7 @@ def _ocean_loading(sites: list[OceanLoading]) -> xr.Dataset:
             for name in ("amplitude_m", "phase_deg")
         },
         axes | {name: ("station", [getattr(s, name) for s in sites]) for name in POSITION[:2]},
+        {"centre_of_mass": [site.name for site in sites if site.centre_of_mass]},
     )
 
 
@@ -389,6 +399,7 @@ _CONVERTERS: dict[Kind, Callable[[Any], pd.DataFrame | xr.Dataset]] = {
     Kind.NAVIGATION: _navigation,
     Kind.ORBITS: _orbits,
     Kind.CLOCKS: _clocks,
+    Kind.ATTITUDE: _attitudes,
     Kind.ANTENNAS: _antennas,
     Kind.OCEAN_LOADING: _ocean_loading,
     Kind.POLAR_MOTION: _polar_motion,

@@ -36,7 +36,7 @@ OWN_ERROR_HPA = 0.3
 TM_HANDOVER_K = (3.0, 4.5)
 
 # These depart from the background by a factor, which carries over to other heights.
-MULTIPLICATIVE = ("pressure_hpa", "vapour_hpa")
+MULTIPLICATIVE = ("pressure_hpa", "vapour_hpa", "zwd_m")
 GRADIENTS = ("hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m")
 
 
@@ -264,6 +264,8 @@ def _corrected(
         changes[quantity] = (
             known * np.exp(anomaly) if quantity in MULTIPLICATIVE else known + anomaly
         )
+    if "zwd_m" in found:
+        changes["zwd_explained"] = 1 - (1 - base.zwd_explained) * (1 - found["zwd_m"][1])
     air = _with_pressure(name, replace(base, **changes), below, network, sites)
     if "tm_k" in found:
         explained = found["tm_k"][1]

@@ -9,11 +9,16 @@ import numpy as np
 from gnssmet.atmosphere.blind_models import AirColumn, unb3, unb3m
 from gnssmet.atmosphere.delay_models import DELAY_MODELS, SurfaceConditions
 from gnssmet.atmosphere.gpt import gpt_pressure_temperature
+from gnssmet.atmosphere.surface_models import saastamoinen_zwd
 from gnssmet.atmosphere.thermodynamics import berg_layer_k, standard_atmosphere
 from gnssmet.atmosphere.water import BEVIS, MeanTemperature, weighted_mean_temperature
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import day_of_year
+
+# The error of an a priori wet delay, in metres plus a share of it: from surface values or a
+# climatology, and from a weather model. Judgements, on the wide side so that data prevail.
+WET_PRIOR_SIGMAS = ((0.025, 0.4), (0.012, 0.08))
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,10 @@ class Weather:
     hydrostatic_gradient_east_m: Floats = np.nan
     climatology_share: Floats = 1.0
     """The share of a climatology's variance in pressure that no better source has explained."""
+    zwd_m: Floats = np.nan
+    """The wet delay of the whole column: a climatology's, corrected by any weather model."""
+    zwd_explained: Floats = 0.0
+    """The share of that climatology's variance which a weather model has explained."""
     model: str = "saastamoinen"
     """The delay model that turns these values into delays."""
     tm_line: MeanTemperature | None = None
@@ -54,6 +63,13 @@ class Weather:
         air = SurfaceConditions(lat_deg, lon_deg, altitude_m, day_of_year(time), *surface)
         delays = DELAY_MODELS[self.model].zenith(air)
         return delays.zhd_m, delays.zwd_m
+
+    def wet_prior_m(self, sites: Sequence[Site], time: TimeArray) -> tuple[FloatArray, FloatArray]:
+        """The best a priori wet delay, a weather model's or else the surface's, and its sigma."""
+        wet_m = self.delays_m(sites, time)[1]
+        wet_m = wet_m + self.zwd_explained * np.nan_to_num(self.zwd_m - wet_m)
+        surface_m, model_m = (floor_m + share * wet_m for floor_m, share in WET_PRIOR_SIGMAS)
+        return wet_m, np.sqrt(surface_m**2 + self.zwd_explained * (model_m**2 - surface_m**2))
 
 
 class WeatherSource(Protocol):
@@ -118,6 +134,7 @@ def from_climatology(
         tm_sigma_k=sigma_scale * np.hypot(BEVIS.scatter_k, 1.5 + 3 * variability),
         source=np.full(shape, name, dtype=object),
         layer_k=temperature_k,
+        zwd_m=saastamoinen_zwd(temperature_k, vapour_hpa),
     )
 
 

@@ -26,6 +26,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "zenith_interval_min": 120,
             "zenith_walk_mm": 1000.0,
             "gradients": False,
+            "estimate_loading": False,
             "baselines": "star",
         },
         "weather": {"source": "standard", "mapping": "niell"},

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_median, median_by, norm
 from gnssmet.estimation import parameters
@@ -43,6 +44,10 @@ class Problem:
     """The local random walk of the zenith delay from node to node, in quiet weather."""
     antenna_sigma_m: FloatArray
     """Of each station's phase-centre pattern."""
+    level_sigma_m: FloatArray
+    """Of each station's a priori zenith delay."""
+    unknown_loading: FloatArray
+    """The share of the usual ocean loading that the model lacks, on (station, band)."""
     known: Mapping[tuple[int, int], tuple[FloatArray, float]]
     """Coordinate offsets and their sigma, by station and setup."""
 
@@ -60,18 +65,21 @@ class Problem:
             self,
             positions_m=self.positions_m[stations],
             antenna_sigma_m=self.antenna_sigma_m[stations],
+            level_sigma_m=self.level_sigma_m[stations],
+            unknown_loading=self.unknown_loading[stations],
             known=known,
         )
 
-    def step_m2(self, zenith_m: FloatArray) -> FloatArray:
-        """The covariances of the zenith delays' steps, given their latest estimates."""
-        by_station_m = zenith_m.reshape(len(self.positions_m), -1)
-        return parameters.step_covariance_m2(by_station_m, self.distance_km, self.walk_step_m)
+    def zenith_prior(self, zenith_m: FloatArray) -> sparse.coo_array:
+        """The precision of the zenith delays, whose process noise follows their estimates."""
+        by_station_m, distance_km = zenith_m.reshape(len(self.positions_m), -1), self.distance_km
+        step_m2 = parameters.step_covariance_m2(by_station_m, distance_km, self.walk_step_m)
+        return parameters.zenith_precision(step_m2, self.level_sigma_m, distance_km)
 
     def design(self, paths: Paths) -> parameters.Design:
         """The parameters of these rows, with the process noise of quiet weather."""
         stations = len(self.positions_m)
-        step_m2 = self.step_m2(np.zeros(stations * len(self.zenith_nodes_s)))
+        walk = self.zenith_prior(np.zeros(stations * len(self.zenith_nodes_s)))
         time_s, setups = self.epoch_s[paths.epoch], int(paths.setup.max()) + 1
         present = set(np.flatnonzero(np.bincount(parameters.setup_index(paths))).tolist())
         known = {s * setups + k: v for (s, k), v in self.known.items() if k < setups}
@@ -79,12 +87,21 @@ class Problem:
             "coordinates": parameters.coordinates(
                 paths, {k: known[k] for k in present & set(known)}
             ),
-            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, step_m2),
+            "zenith": parameters.zenith_delays(paths, time_s, self.zenith_nodes_s, walk),
             "antennas": parameters.antenna_errors(paths, self.antenna_sigma_m),
         }
         if self.gradient_nodes_s is not None:
             groups["gradients"] = parameters.gradients(
                 paths, time_s, self.gradient_nodes_s, stations
+            )
+        if self.unknown_loading.any():
+            groups["loading"] = parameters.tidal_loading(
+                paths, time_s, self.unknown_loading, self.distance_km
+            )
+        if self.states.offset_sigma_m[np.unique(paths.satellite)].any():
+            axes = self.states.body_axes[paths.epoch, paths.satellite]
+            groups["offsets"] = parameters.satellite_offsets(
+                paths, axes, self.states.offset_sigma_m
             )
         if self.orbit_nodes_s is not None:
             sigma_m = self.states.orbit_sigma_m[paths.epoch, paths.satellite]
@@ -156,7 +173,7 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
                 return None
             paths, sigmas = paths.take(keep), sigmas.take(rows[keep])
             design = problem.design(paths)
-        walk = parameters.random_walk_precision(problem.step_m2(fit.values("zenith")))
+        walk = problem.zenith_prior(fit.values("zenith"))
         fit = _solve(
             paths, replace(design, priors={**design.priors, "zenith": walk}), problem, sigmas
         )

@@ -16,7 +16,7 @@ from gnssmet.core.solution import Solution
 from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
 from gnssmet.estimation.clusters import adjust_in_clusters, ppp_residuals
-from gnssmet.estimation.observation_model import model_station
+from gnssmet.estimation.observation_model import model_station, predicted_loading
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, prepare_station
 from gnssmet.estimation.products import Products, SatelliteStates, satellite_states
@@ -64,7 +64,7 @@ def estimate(
         time = regular_times(
             states.time[0], states.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
         )
-        hydrostatic_m, wet_m = _a_priori_m(stations, time, weather)
+        hydrostatic_m, wet_m, level_sigma_m = _a_priori_m(stations, time, weather)
         epoch_s, time_s = seconds_since(states.time, time[0]), seconds_since(time, time[0])
 
         def model(index: int) -> Paths:
@@ -74,7 +74,7 @@ def estimate(
         modelled = list(
             track("Modelling", map_threaded(model, range(len(stations))), len(stations))
         )
-        problem = _problem(stations, states, products, settings, time[0])
+        problem = _problem(stations, states, products, settings, time[0], level_sigma_m)
         results = adjust_in_clusters(modelled, problem, time_s, settings)
         ppp = ppp_residuals(modelled, problem, time_s) if len(results) > 1 else {}
     _report_unsolved(stations, results)
@@ -155,11 +155,14 @@ def _is_small(stations: Sequence[Station]) -> bool:
 
 def _a_priori_m(
     stations: Sequence[Station], time: TimeArray, weather: WeatherSource
-) -> tuple[FloatArray, FloatArray]:
-    """Hydrostatic delays on (station, time), and one wet delay for each station."""
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Hydrostatic delays on (station, time); each station's wet delay, and the sigma of the sum."""
     sites = [station.site for station in stations]
-    hydrostatic_m, wet_m = weather(sites, time).delays_m(sites, time)
-    return hydrostatic_m, wet_m.mean(axis=1)
+    air = weather(sites, time)
+    hydrostatic_m = air.delays_m(sites, time)[0]
+    wet_m, wet_sigma_m = air.wet_prior_m(sites, time)
+    sigma_m = np.hypot(wet_sigma_m, hydrostatic_m * air.pressure_sigma_hpa / air.pressure_hpa)
+    return hydrostatic_m, wet_m.mean(axis=1), sigma_m.mean(axis=1)
 
 
 def _problem(
@@ -168,6 +171,7 @@ def _problem(
     products: Products,
     settings: EstimationSettings,
     origin: np.datetime64,
+    level_sigma_m: FloatArray,
 ) -> Problem:
     def nodes_s(step_s: int) -> FloatArray:
         return seconds_since(
@@ -186,6 +190,9 @@ def _problem(
         antenna_sigma_m=np.where(
             [s.calibrated for s in stations], CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M
         ),
+        level_sigma_m=level_sigma_m,
+        unknown_loading=settings.estimate_loading
+        * np.array([predicted_loading(s.site, products.ocean_loading)[1] for s in stations]),
         known=_known_offsets(stations, products, settings.coordinate_sigma_m),
     )
 

@@ -1,6 +1,7 @@
 """The observation model: observed minus computed (O − C) ionosphere-free phases of one station."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,15 @@ from gnssmet.geodesy.frames import (
     look_angles,
 )
 from gnssmet.geodesy.heights import Site
-from gnssmet.geodesy.tides import OceanLoading, ocean_loading_enu_m, pole_tide_enu_m, solid_tide_m
+from gnssmet.geodesy.tides import (
+    LOADING_CORRELATION_KM,
+    OCEAN,
+    OceanLoading,
+    in_crust_fixed_frame,
+    ocean_loading_enu_m,
+    pole_tide_enu_m,
+    solid_tide_m,
+)
 from gnssmet.geodesy.time import regular_times
 
 # An epoch whose median code residual is larger has no reliable receiver clock (judgement).
@@ -102,15 +111,40 @@ def model_station(
 
 
 def ocean_loading_for(site: Site, known: Sequence[OceanLoading]) -> OceanLoading | None:
-    """The nearest BLQ coefficients, if near enough; by name where the file gives no positions."""
+    """The site's own coefficients: those of an entry that is near enough."""
+    nearest, apart_km = _nearest_loading(site, known)
+    return nearest if apart_km <= MAX_LOADING_DISTANCE_KM else None
+
+
+def predicted_loading(
+    site: Site, known: Sequence[OceanLoading]
+) -> tuple[OceanLoading | None, FloatArray]:
+    """The expected coefficients, and the share of the usual motion that they leave unknown.
+
+    An entry that is not the site's own is scaled by its correlation ρ with the site, which leaves
+    √(1 − ρ²) (simple kriging). The shares are of the semidiurnal and the diurnal tides.
+    """
+    nearest, apart_km = _nearest_loading(site, known)
+    if nearest is None:
+        return None, np.ones(2)
+    correlation = np.exp(-apart_km / LOADING_CORRELATION_KM * (apart_km > MAX_LOADING_DISTANCE_KM))
+    nearest = in_crust_fixed_frame(nearest, site.lat_deg, site.lon_deg)
+    scale = np.where(OCEAN[:, 0] == 2, *correlation)
+    return replace(nearest, amplitude_m=scale * nearest.amplitude_m), np.sqrt(1 - correlation**2)
+
+
+def _nearest_loading(
+    site: Site, known: Sequence[OceanLoading]
+) -> tuple[OceanLoading | None, float]:
+    """The nearest entry and its distance in km. One without a position is matched by name."""
     if not known:
-        return None
+        return None, np.inf
     lat_deg, lon_deg = np.array([(s.lat_deg, s.lon_deg) for s in known]).T
     apart_km = distance_km(site.lat_deg, site.lon_deg, lat_deg, lon_deg)
-    named = np.array([other.name[:4] == site.name[:4] for other in known])
-    apart_km = np.where(np.isnan(apart_km), np.where(named, 0, np.inf), apart_km)
+    for index in np.flatnonzero(np.isnan(apart_km)):
+        apart_km[index] = 0 if known[index].name[:4] == site.name[:4] else np.inf
     nearest = int(np.argmin(apart_km))
-    return known[nearest] if apart_km[nearest] <= MAX_LOADING_DISTANCE_KM else None
+    return known[nearest] if np.isfinite(apart_km[nearest]) else None, float(apart_km[nearest])
 
 
 def _tidal_displacement_m(site: Site, states: SatelliteStates, products: Products) -> FloatArray:
@@ -120,7 +154,7 @@ def _tidal_displacement_m(site: Site, states: SatelliteStates, products: Product
     knots = np.unique(np.r_[np.searchsorted(states.time, every_5_min), len(states.time) - 1])
     time = states.time[knots]
     local_m = np.zeros((len(time), 3))
-    if loading := ocean_loading_for(site, products.ocean_loading):
+    if loading := predicted_loading(site, products.ocean_loading)[0]:
         local_m += ocean_loading_enu_m(loading, time)
     if products.polar_motion:
         local_m += pole_tide_enu_m(products.polar_motion, site.lat_deg, site.lon_deg, time)

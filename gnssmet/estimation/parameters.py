@@ -10,9 +10,10 @@ from scipy import sparse
 from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.arrays import FloatArray, Floats, IntArray
 from gnssmet.estimation.paths import Paths
+from gnssmet.geodesy.tides import LOADING_CORRELATION_KM, LOADING_RMS_M, M2_PERIOD_S
 
 # A priori sigmas far above any a priori error, which only keep the normal matrix regular.
-COORDINATE_SIGMA_M, AMBIGUITY_SIGMA_M, ZENITH_SIGMA_M = 10.0, 10.0, 0.5
+COORDINATE_SIGMA_M, AMBIGUITY_SIGMA_M = 10.0, 10.0
 # Weather systems span some hundred km, and move a region's delay faster than they move one
 # station against the next (judgement, checked on a simulated front).
 REGIONAL_CORRELATION_KM, REGIONAL_FACTOR = 300.0, 2.0
@@ -22,6 +23,13 @@ GRADIENT_SIGMA_M, GRADIENT_CORRELATION_S = 1.5e-3, 12 * 3600.0
 ORBIT_CORRELATION_S = 6 * 3600.0
 # Antenna patterns are smooth: the correlation is that of neighbouring nodes (judgement).
 PCV_NODES_DEG, PCV_CORRELATION = np.linspace(0, 90, 10), 0.7
+# The tidal motions that are estimated, as (band, axis). Diurnal tides hardly move a site sideways.
+TIDAL_MOTIONS = ((0, 0), (0, 1), (0, 2), (1, 2))
+# Holds an unknown that its station does not need, and keeps the prior of close stations regular.
+NEGLIGIBLE_SIGMA_M = 1e-5
+# The error of a climatology or weather model is an air mass's, and a tenth of its variance is the
+# site's own (judgement).
+LEVEL_CORRELATION_KM, LEVEL_NUGGET = 1000.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -108,32 +116,39 @@ def ambiguities(paths: Paths, time_s: FloatArray) -> ParameterGroup:
 
 
 def zenith_delays(
-    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, step_m2: FloatArray
+    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, prior: sparse.coo_array
 ) -> ParameterGroup:
-    """Corrections to the zenith wet delays: piecewise-linear random walks, in metres.
-
-    `step_m2` is the covariance of their steps, on (step, station, station).
-    """
+    """Corrections to the zenith wet delays, piecewise linear, in metres."""
     columns, basis = _piecewise_linear(paths.station, time_s, nodes_s)
-    last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), step_m2.shape[1])
+    last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), prior.shape[0] // len(nodes_s))
     return ParameterGroup(
         columns,
         basis * paths.wet_factor[:, None],
-        random_walk_precision(step_m2),
+        prior,
         np.zeros(len(last_use_s)),
         last_use_s,
     )
 
 
-def random_walk_precision(step_m2: FloatArray) -> sparse.coo_array:
-    """The inverse covariance of the zenith delays' nodes."""
+def zenith_precision(
+    step_m2: FloatArray, level_sigma_m: FloatArray, distance_km: FloatArray
+) -> sparse.coo_array:
+    """The inverse covariance of the zenith delays' nodes: random walks about a loose level.
+
+    `step_m2` is the covariance of their steps, on (step, station, station). The a priori delay's
+    error lasts all day, so its weight is spread over the nodes and counts once.
+    """
     steps, stations, _ = step_m2.shape
     node = np.arange(stations * (steps + 1)).reshape(stations, -1).T
-    start, weight = np.eye(stations)[None] / ZENITH_SIGMA_M**2, np.linalg.inv(step_m2)
-    before, after = node[:-1], node[1:]
-    blocks = np.concatenate([start, weight, weight, -weight, -weight])
-    rows = np.vstack([node[:1], before, after, before, after])[:, :, None]
-    columns = np.vstack([node[:1], before, after, after, before])[:, None, :]
+    correlation = (1 - LEVEL_NUGGET) * np.exp(-distance_km / LEVEL_CORRELATION_KM)
+    level_m2 = np.outer(level_sigma_m, level_sigma_m) * (
+        correlation + LEVEL_NUGGET * np.eye(stations)
+    )
+    level = np.tile(np.linalg.inv(level_m2) / len(node), (len(node), 1, 1))
+    weight, before, after = np.linalg.inv(step_m2), node[:-1], node[1:]
+    blocks = np.concatenate([level, weight, weight, -weight, -weight])
+    rows = np.vstack([node, before, after, before, after])[:, :, None]
+    columns = np.vstack([node, before, after, after, before])[:, None, :]
     return sparse.coo_array(
         (blocks.ravel(), tuple(index.ravel() for index in np.broadcast_arrays(rows, columns)))
     )
@@ -196,6 +211,58 @@ def antenna_errors(paths: Paths, sigma_m: FloatArray) -> ParameterGroup:
     prior = _gauss_markov_precision(len(PCV_NODES_DEG), PCV_CORRELATION, step_m, sigma_m)
     return ParameterGroup(
         columns, basis, prior, np.zeros(prior.shape[0]), np.full(prior.shape[0], np.inf)
+    )
+
+
+def tidal_loading(
+    paths: Paths, time_s: FloatArray, unknown_share: FloatArray, distance_km: FloatArray
+) -> ParameterGroup:
+    """Cosine and sine of the ocean loading that no file gives, for each of TIDAL_MOTIONS.
+
+    A day cannot separate the tides of a band, so M2's period and twice that stand for them.
+    `unknown_share` of the usual motion is on (station, band). Neighbours move alike.
+    """
+    azimuth, elevation = np.radians(paths.azimuth_deg), np.radians(paths.elevation_deg)
+    level = np.cos(elevation)
+    towards_enu = level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)
+    angle = 2 * np.pi * time_s / M2_PERIOD_S
+    waves = [(np.cos(phase), np.sin(phase)) for phase in (angle, angle / 2)]
+    partials, precisions = [], []
+    for band, axis in TIDAL_MOTIONS:
+        sigma_m = LOADING_RMS_M[band, axis] * unknown_share[:, band]
+        covariance = np.outer(sigma_m, sigma_m) * np.exp(
+            -distance_km / LOADING_CORRELATION_KM[band]
+        )
+        precision = np.linalg.inv(covariance + NEGLIGIBLE_SIGMA_M**2 * np.eye(len(sigma_m)))
+        partials += [-towards_enu[axis] * wave for wave in waves[band]]
+        precisions += [precision] * 2
+    prior = sparse.coo_array(sparse.block_diag(precisions))
+    return ParameterGroup(
+        paths.station[:, None] + len(distance_km) * np.arange(len(partials)),
+        np.column_stack(partials),
+        prior,
+        np.zeros(prior.shape[0]),
+        np.full(prior.shape[0], np.inf),
+    )
+
+
+def satellite_offsets(paths: Paths, body_axes: FloatArray, sigma_m: FloatArray) -> ParameterGroup:
+    """Corrections to x, y and z of the phase centre of each satellite without a calibration.
+
+    `body_axes` are each row's. `sigma_m` is on (satellite, axis), and zero for a calibrated one.
+    """
+    estimated = sigma_m.any(axis=1)
+    number = np.maximum(np.cumsum(estimated) - 1, 0)[paths.satellite]
+    partials = np.einsum("rij,rj->ri", body_axes, paths.direction)
+    # What z adds to every range alike goes into the ambiguities.
+    partials[:, 2] += 1
+    count = 3 * int(estimated.sum())
+    return ParameterGroup(
+        3 * number[:, None] + np.arange(3),
+        partials * estimated[paths.satellite, None],
+        _diagonal_precision(sigma_m[estimated].ravel()),
+        np.zeros(count),
+        np.full(count, np.inf),
     )
 
 

@@ -6,17 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, dot, norm
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, dot, norm, unit
 from gnssmet.core.notices import listed, warn
 from gnssmet.estimation.signals import PAIR_HZ, PAIRS, ionosphere_free
 from gnssmet.geodesy.antennas import Antenna, satellite_antenna
-from gnssmet.geodesy.attitude import body_axes, in_shadow, in_yaw_turn
+from gnssmet.geodesy.attitude import (
+    Attitudes,
+    body_axes,
+    modelled_x_axis,
+    tabulated_axes,
+    yawed_axes,
+)
+from gnssmet.geodesy.blocks import presumed_block
 from gnssmet.geodesy.broadcast import is_geostationary
 from gnssmet.geodesy.constants import EARTH_GM_M3_S2, EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import rotate_about_pole
-from gnssmet.geodesy.orbits import Clocks, Orbits, clocks_at, interpolate_orbits
+from gnssmet.geodesy.orbits import Clocks, Orbits, OrbitStates, clocks_at, interpolate_orbits
 from gnssmet.geodesy.tides import OceanLoading, PolarMotion, sun_and_moon_m
-from gnssmet.geodesy.time import seconds_since
 
 # A priori sigma of a final or rapid clock at its own epochs, orbit error included (judgement).
 PRECISE_CLOCK_SIGMA_M = 0.008
@@ -25,8 +31,8 @@ BROADCAST_CLOCK_SIGMA_M, BROADCAST_ORBIT_SIGMA_M = 0.1, 1.0
 # Fine enough to look phase-centre variations up without interpolation.
 NADIR_STEP_DEG = 0.1
 NADIR_DEG = np.arange(0, 20, NADIR_STEP_DEG)
-# GPS Blocks II and IIA spin in the shadow and need this long to recover (Kouba 2009).
-POST_SHADOW_RECOVERY_S = 1800.0
+# A tabulated attitude whose antenna misses the Earth's centre by more is wrong (judgement).
+MAX_NADIR_ERROR_DEG = 2.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Products:
     glonass_channels: Mapping[int, int] = field(default_factory=dict)
     known_xyz_m: Mapping[str, FloatArray] = field(default_factory=dict)
     """Marker coordinates in the orbits' frame, at the epoch of the data."""
+    attitudes: Sequence[Attitudes] = ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,8 @@ class SatelliteStates:
     orbit_sigma_m: FloatArray
     pcv_m: FloatArray
     """Ionosphere-free phase-centre variations, on (satellite, NADIR_DEG)."""
+    offset_sigma_m: FloatArray
+    """Of the phase centres that are estimated, on (satellite, axis); zero for the others."""
 
     @cached_property
     def system(self) -> IntArray:
@@ -112,26 +121,31 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
     states = interpolate_orbits(products.orbits, names, time)
     clock_s, precise = clocks_at(products.clocks, names, time)
     sun_m, moon_m = sun_and_moon_m(time)
-    axes = body_axes(states.position_m, sun_m[:, None])
 
     antennas = [satellite_antenna(products.antennas, name, time[len(time) // 2]) for name in names]
     offset_m, pcv_m = _phase_centres(names, antennas)
-    calibrated = np.isfinite(offset_m[:, 0])
+    presumed = [presumed_block(name) for name in names]
+    blocks = [(a.model if a else block.name) for a, block in zip(antennas, presumed, strict=True)]
+    axes, yaw_known = _attitude(products.attitudes, names, blocks, time, states, sun_m)
+    offset_sigma_m = np.zeros(offset_m.shape)
     if products.orbits.of_phase_centre:
         offset_m[:], precise[:] = 0, False
-    elif (lacking := ~calibrated & precise.any(axis=0)).any():
+    for index in np.flatnonzero(np.isnan(offset_m[:, 0])):
+        offset_m[index] = presumed[index].offset_m
+        # Only a precise clock tells an offset, and only then does its error matter.
+        offset_sigma_m[index] = presumed[index].sigma_m if precise[:, index].any() else 0
+    if (lacking := offset_sigma_m.any(axis=1)).any():
         warn(
             "antennas",
-            f"No antenna calibration for the satellites {listed(np.array(names)[lacking])}. Their "
-            "clocks are not trusted, so they help only where two stations see them. "
+            "No antenna calibration on two frequencies for the satellites "
+            f"{listed(np.array(names)[lacking])}. Their offsets are estimated about those of "
+            "their block, and the sigmas allow for that. "
             "Add the ANTEX file that the orbits were made with.",
         )
-    position_m = states.position_m + np.einsum("si,tsij->tsj", np.nan_to_num(offset_m), axes)
+    position_m = states.position_m + np.einsum("si,tsij->tsj", offset_m, axes)
     relativity_m = -2 * dot(states.position_m, states.velocity_m_s) / SPEED_OF_LIGHT_M_S
     clock_m = SPEED_OF_LIGHT_M_S * clock_s + relativity_m
 
-    yaw_unknown = in_yaw_turn(states.position_m, states.velocity_m_s, sun_m[:, None])
-    yaw_unknown |= _with_recovery(in_shadow(states.position_m, sun_m[:, None]), antennas, time)
     return SatelliteStates(
         time=time,
         satellites=tuple(names),
@@ -141,10 +155,11 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
         velocity_m_s=states.velocity_m_s,
         body_axes=axes,
         clock_m=clock_m,
-        clock_sigma_m=np.where(precise & calibrated, PRECISE_CLOCK_SIGMA_M, np.inf),
-        usable=np.isfinite(clock_m) & ~yaw_unknown,
+        clock_sigma_m=np.where(precise, PRECISE_CLOCK_SIGMA_M, np.inf),
+        usable=np.isfinite(clock_m) & yaw_known,
         orbit_sigma_m=states.sigma_m,
         pcv_m=pcv_m,
+        offset_sigma_m=offset_sigma_m,
     )
 
 
@@ -165,11 +180,28 @@ def _phase_centres(
     return offset_m, pcv_m
 
 
-def _with_recovery(
-    shadow: BoolArray, antennas: Sequence[Antenna | None], time: TimeArray
-) -> BoolArray:
-    """The eclipses, each lengthened by the time that a spinning satellite needs to recover."""
-    now_s = seconds_since(time, time[0])[:, None]
-    last_shadow_s = np.maximum.accumulate(np.where(shadow, now_s, -np.inf), axis=0)
-    spinning = np.array([bool(a and a.model in ("BLOCK II", "BLOCK IIA")) for a in antennas], bool)
-    return np.asarray(shadow | (spinning & (now_s - last_shadow_s < POST_SHADOW_RECOVERY_S)))
+def _attitude(
+    tables: Sequence[Attitudes],
+    names: Sequence[str],
+    blocks: Sequence[str],
+    time: TimeArray,
+    states: OrbitStates,
+    sun_m: FloatArray,
+) -> tuple[FloatArray, BoolArray]:
+    """The body axes, from a table or else the block's law; and where either knows them."""
+    nominal = body_axes(states.position_m, sun_m[:, None])[..., 0, :]
+    x_axis = modelled_x_axis(blocks, time, states.position_m, states.velocity_m_s, sun_m)
+    for table in sorted(tables, key=lambda table: table.time[0]):
+        given, z_axis = tabulated_axes(table, names, time)
+        astray = -dot(z_axis, unit(states.position_m)) < np.cos(np.radians(MAX_NADIR_ERROR_DEG))
+        if astray.any():
+            warn(
+                "orbits",
+                f"The attitude file turns {listed(np.array(names)[astray.any(axis=0)])} away from "
+                "the Earth. Where it does, the modelled attitude is used instead.",
+            )
+        # Some files use the manufacturer's axes, whose x points away from the Sun.
+        given *= np.where(np.nansum(dot(given, nominal), axis=0) < 0, -1, 1)[:, None]
+        x_axis = np.where(np.isfinite(given) & ~astray[..., None], given, x_axis)
+    known = np.isfinite(x_axis[..., 0])
+    return yawed_axes(states.position_m, np.where(known[..., None], x_axis, nominal)), known

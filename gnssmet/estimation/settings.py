@@ -41,6 +41,8 @@ class EstimationSettings(Section):
     wanders twice as far, and both get more room where they need it."""
     gradients: bool = True
     """Estimate north and east gradients, with hourly nodes."""
+    estimate_loading: bool = True
+    """Estimate the ocean loading of stations for which no file gives it."""
     baselines: Literal["short", "star"] = "short"
     """`short` spans the network with the shortest ones; `star` joins all to the reference."""
     reference: str | None = None

@@ -22,6 +22,7 @@ class Kind(Enum):
     COORDINATES = "coordinates"
     ORBITS = "orbits"
     CLOCKS = "clocks"
+    ATTITUDE = "attitude"
     NAVIGATION = "navigation"
     ANTENNAS = "antennas"
     OCEAN_LOADING = "ocean loading"

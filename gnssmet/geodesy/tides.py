@@ -1,6 +1,6 @@
 """Tidal displacement of a station (IERS Conventions 2010, chapter 7), and the Sun and Moon."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +57,26 @@ OCEAN = np.array([
     [0, 1, 0, -1, 0, 1.000, -0.130, 0.0],  # Mm
     [0, 0, 2, 0, 0, 1.000, 0.000, 0.0],  # Ssa
 ])  # fmt: skip
+# How each of those tides moves the Earth's crust about the centre of mass, in mm: Z, X and Y, each
+# in phase and across. From FES2004, as the Onsala loading service prints them in its BLQ files.
+GEOCENTRE_MM = np.array([
+    [-1.27, -1.43, -1.37, 0.82, 1.15, 0.23],
+    [-0.18, -0.57, -0.53, -0.32, -0.05, 0.28],
+    [-0.32, -0.29, -0.27, 0.20, 0.26, -0.14],
+    [-0.12, -0.15, -0.11, -0.01, -0.02, 0.12],
+    [-1.14, 4.48, -1.85, -0.86, -0.91, -1.78],
+    [-0.17, 2.97, -1.40, -0.23, -0.89, -0.65],
+    [-0.36, 1.49, -0.61, -0.29, -0.29, -0.57],
+    [0.03, 0.45, -0.28, -0.03, -0.22, -0.04],
+    [-0.51, -0.07, -0.22, 0.41, -0.10, 0.08],
+    [-0.28, 0.02, 0.05, 0.18, -0.01, 0.01],
+    [-0.15, 0.00, 0.14, 0.04, -0.02, 0.00],
+])  # fmt: skip
+M2_PERIOD_S = 44_714.16
+# Of the semidiurnal and the diurnal tides, from the 1,117 sites of the IGS's BLQ file: the RMS of
+# the motion east, north and up, and the distance over which its correlation falls to 1/e.
+LOADING_RMS_M = 1e-3 * np.array([[3.1, 2.3, 10.9], [1.3, 1.0, 5.3]])
+LOADING_CORRELATION_KM = np.array([800.0, 5000.0])
 
 
 @dataclass(frozen=True)
@@ -68,6 +88,8 @@ class OceanLoading:
     phase_deg: FloatArray
     lat_deg: float = np.nan
     lon_deg: float = np.nan
+    centre_of_mass: bool = False
+    """Whether the motion is about the centre of mass (`CMC: YES`), as in GAMIT's lists."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +149,22 @@ def ocean_loading_enu_m(loading: OceanLoading, time: TimeArray) -> FloatArray:
     response = loading.amplitude_m * np.exp(-1j * np.radians(loading.phase_deg))
     up, west, south = (response @ waves.T).real
     return np.stack([-west, -south, up], axis=-1)
+
+
+def in_crust_fixed_frame(loading: OceanLoading, lat_deg: float, lon_deg: float) -> OceanLoading:
+    """The coefficients without the geocentre's motion, since orbit files are crust-fixed."""
+    if not loading.centre_of_mass:
+        return loading
+    geocentre_m = 1e-3 * (GEOCENTRE_MM[:, [2, 4, 0]] - 1j * GEOCENTRE_MM[:, [3, 5, 1]]).T
+    east, north, up = local_axes(lat_deg, lon_deg) @ geocentre_m
+    response = loading.amplitude_m * np.exp(-1j * np.radians(loading.phase_deg))
+    response -= np.array([up, -east, -north])
+    return replace(
+        loading,
+        amplitude_m=np.abs(response),
+        phase_deg=-np.degrees(np.angle(response)),
+        centre_of_mass=False,
+    )
 
 
 def pole_tide_enu_m(

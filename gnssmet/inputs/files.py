@@ -25,6 +25,7 @@ from gnssmet.formats.source import Source
 from gnssmet.formats.terrain import Terrain
 from gnssmet.formats.weather.isd import IsdYear
 from gnssmet.geodesy.antennas import Antenna
+from gnssmet.geodesy.attitude import Attitudes
 from gnssmet.geodesy.broadcast import Ephemeris
 from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.tides import OceanLoading, PolarMotion
@@ -108,6 +109,8 @@ class Inputs:
     def load(self, kind: Literal[Kind.ORBITS]) -> list[tuple[Orbits, Clocks]]: ...
     @overload
     def load(self, kind: Literal[Kind.CLOCKS]) -> list[Clocks]: ...
+    @overload
+    def load(self, kind: Literal[Kind.ATTITUDE]) -> list[Attitudes]: ...
     @overload
     def load(self, kind: Literal[Kind.NAVIGATION]) -> list[list[Ephemeris]]: ...
     @overload

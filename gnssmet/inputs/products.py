@@ -66,6 +66,7 @@ def gather_products(inputs: Inputs, start: np.datetime64, end: np.datetime64) ->
         ocean_loading=[site for file in inputs.load(Kind.OCEAN_LOADING) for site in file],
         polar_motion=PolarMotion(*np.unique(np.hstack(poles), axis=1)) if poles else None,
         glonass_channels=channels,
+        attitudes=inputs.load(Kind.ATTITUDE),
         known_xyz_m=known_xyz_m(inputs, start),
     )
 

@@ -16,6 +16,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Kind
 from gnssmet.formats.weather.calibrated_grid import write_calibrated_grid
 from tests.formats.gnss import samples as gnss
+from tests.formats.gnss.test_orbex import orbex
 from tests.formats.profiles import test_sonde_files as sondes
 from tests.formats.solutions import writers as w
 from tests.formats.weather import samples as weather
@@ -61,6 +62,12 @@ CASES = {
         "time_gps satellite | clock_s",
         lambda r: r["clock_s"].sel(satellite="G01"),
         [-0.25e-3, -0.25e-3],
+    ),
+    Kind.ATTITUDE: (
+        lambda _: orbex(),
+        "time_gps satellite | q0 q1 q2 q3",
+        lambda r: r.sel(time_gps="2021-01-01T00:00:30", satellite="G01").to_array(),
+        [0.5, 0.5, -0.5, 0.5],
     ),
     Kind.ANTENNAS: (
         lambda _: gnss.antex(),
