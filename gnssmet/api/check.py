@@ -1,7 +1,7 @@
 """`check`: what the inputs hold, what they lack, and what that costs in accuracy."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -22,11 +22,12 @@ from gnssmet.estimation.results import UNCALIBRATED_ZTD_SIGMA_M
 from gnssmet.estimation.settings import SYSTEM_NAMES
 from gnssmet.estimation.signals import choose_signals
 from gnssmet.formats.format import Kind
-from gnssmet.geodesy.antennas import Antenna, receiver_antenna, split_model
+from gnssmet.geodesy.antennas import Antenna, has_both_bands, receiver_antenna, split_model
 from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.tides import OceanLoading
 from gnssmet.geodesy.time import Span, format_time, regular_times
+from gnssmet.inputs.equipment import station_records
 from gnssmet.inputs.files import SOLVED_KINDS, Inputs
 from gnssmet.inputs.positions import known_xyz_m
 from gnssmet.inputs.products import gather_orbits, gather_products
@@ -90,7 +91,8 @@ class _DayFindings(NamedTuple):
 class _Station:
     """What a day's files say of one station."""
 
-    antennas: set[str] = field(default_factory=set)
+    antennas: set[tuple[str, str]] = field(default_factory=set)
+    """Types and serial numbers."""
     systems: set[str] = field(default_factory=set)
     """Those that it tracks on two frequencies."""
     times: list[np.datetime64] = field(default_factory=list)
@@ -250,29 +252,31 @@ def _check_observations(day: Day) -> tuple[list[Site], list[_Finding]]:
         findings.append(_Finding("orbits", "", "fatal", str(error)))
     calibrations = [antenna for file in day.inputs.load(Kind.ANTENNAS) for antenna in file]
     for name, station in stations.items():
-        findings += [_antenna(name, model, calibrations) for model in sorted(station.antennas)]
+        findings += [
+            _antenna(name, model, receiver_antenna(calibrations, model, serial, day.kept[0]))
+            for model, serial in sorted(station.antennas)
+        ]
     loading = [site for file in day.inputs.load(Kind.OCEAN_LOADING) for site in file]
     return sites, findings + [_loading(site, loading) for site in sites]
 
 
 def _stations(day: Day, known: Mapping[str, FloatArray]) -> dict[str, _Station]:
     stations: dict[str, _Station] = {}
-    for file in day.inputs.of_kind(Kind.OBSERVATIONS):
-        for whole in file.load() if day.date in file.days else ():
-            name, records = day.inputs.names[whole.identity], whole.between(*day.kept)
-            if name in day.settings.stations.exclude or not records.tracking:
-                continue
-            station = stations.setdefault(name, _Station())
-            station.antennas |= {setup.antenna for setup in records.setups}
-            station.times += records.span
-            for system in (
-                set(records.tracking) & set(day.settings.estimation.systems) - station.systems
-            ):
-                if choose_signals(system, records.tracking[system], records.glonass_channels):
-                    station.systems.add(system)
-            xyz_m = known.get(name, np.array(records.approximate_xyz_m))
-            if 6.3e6 < norm(xyz_m) < 6.4e6:
-                station.site = Site.at(name, *map(float, ecef_to_geodetic(xyz_m)))
+    of_day = tuple(f for f in day.inputs.files if f.kind != Kind.OBSERVATIONS or day.date in f.days)
+    for whole in station_records(replace(day.inputs, files=of_day), day.settings.stations):
+        if not (records := whole.between(*day.kept)).tracking:
+            continue
+        station = stations.setdefault(name := records.station, _Station())
+        station.antennas |= {(setup.antenna, setup.serial) for setup in records.setups}
+        station.times += records.span
+        for system in (
+            set(records.tracking) & set(day.settings.estimation.systems) - station.systems
+        ):
+            if choose_signals(system, records.tracking[system], records.glonass_channels):
+                station.systems.add(system)
+        xyz_m = known.get(name, np.array(records.approximate_xyz_m))
+        if 6.3e6 < norm(xyz_m) < 6.4e6:
+            station.site = Site.at(name, *map(float, ecef_to_geodetic(xyz_m)))
     return dict(sorted(stations.items()))
 
 
@@ -337,17 +341,23 @@ def _clocks(states: SatelliteStates, covered: BoolArray, count: int, extent_km: 
     return _Finding("clocks", "", "missing", text, IPW_MM_PER_DELAY_M * sigma_m)
 
 
-def _antenna(station: str, model: str, calibrations: list[Antenna]) -> _Finding:
+def _antenna(station: str, model: str, found: Antenna | None) -> _Finding:
     name = " ".join(model.split()) or "an antenna of unstated type"
-    if (found := receiver_antenna(calibrations, model)) is None:
+    if found is None:
         text = f"No calibration for {name}. Add an ANTEX file that holds it."
         cost_mm = IPW_MM_PER_DELAY_M * UNCALIBRATED_ZTD_SIGMA_M
         return _Finding("antennas", station, "missing", text, cost_mm)
+    if not has_both_bands(found.patterns()):
+        text = f"{name} is calibrated for one frequency only. Add an ANTEX file with both."
+        cost_mm = IPW_MM_PER_DELAY_M * UNCALIBRATED_ZTD_SIGMA_M
+        return _Finding("antennas", station, "limited", text, cost_mm)
     if split_model(found.model) != split_model(model):
         return _Finding(
             "antennas", station, "limited", f"{name} is calibrated only without its radome."
         )
-    return _Finding("antennas", station, "ok", f"{name} is calibrated.")
+    return _Finding(
+        "antennas", station, "ok", f"{name} is calibrated{' individually' * bool(found.serial)}."
+    )
 
 
 def _loading(site: Site, loading: list[OceanLoading]) -> _Finding:

@@ -20,7 +20,7 @@ from gnssmet.atmosphere.vmf import VmfGrid, VmfSiteRows
 from gnssmet.config.network import Overrides, PathLike, resolve_settings
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed
-from gnssmet.core.observations import Observations
+from gnssmet.core.observations import Equipment, Observations
 from gnssmet.formats.format import Kind
 from gnssmet.formats.grid import Grid
 from gnssmet.formats.multipath_file import StackFile
@@ -91,6 +91,7 @@ def read(
     | orbits, clocks, attitude | `(time_gps, satellite)` |
     | antennas | `(calibration, azimuth_deg, angle_deg)`; one calibration a frequency |
     | ocean loading | `(station, constituent)` |
+    | equipment | a receiver, an antenna or a session in a station's history |
     | polar motion | an epoch |
     | solution | a row of its table `zenith`, `paths`, `double_differences` or `gradients` |
     | coordinates, ISD stations, sonde stations | a station's position |
@@ -229,6 +230,7 @@ def _antennas(antennas: list[Antenna]) -> xr.Dataset:
     labels = {
         "model": [antenna.model for antenna, *_ in entries],
         "satellite": [antenna.satellite or "" for antenna, *_ in entries],
+        "serial": [antenna.serial for antenna, *_ in entries],
         "frequency": [frequency for _, frequency, _ in entries],
         "valid_from": [antenna.valid_from for antenna, *_ in entries],
         "valid_until": [antenna.valid_until for antenna, *_ in entries],
@@ -252,6 +254,20 @@ def _ocean_loading(sites: list[OceanLoading]) -> xr.Dataset:
         },
         axes | {name: ("station", [getattr(s, name) for s in sites]) for name in POSITION[:2]},
         {"centre_of_mass": [site.name for site in sites if site.centre_of_mass]},
+    )
+
+
+def _equipment(entries: list[Equipment]) -> pd.DataFrame:
+    labels = ("receiver", "antenna", "radome", "serial", "domes")
+    offsets_m = np.array([entry.eccentricity_enu_m or (np.nan,) * 3 for entry in entries])
+    return pd.DataFrame(
+        {
+            "station": [entry.station.marker for entry in entries],
+            "start": np.array([entry.start for entry in entries], "datetime64[ns]"),
+            "end": np.array([entry.end for entry in entries], "datetime64[ns]"),
+            **{name: [getattr(entry, name) for entry in entries] for name in labels},
+            **dict(zip(("east_m", "north_m", "up_m"), offsets_m.T, strict=True)),
+        }
     )
 
 
@@ -401,6 +417,7 @@ _CONVERTERS: dict[Kind, Callable[[Any], pd.DataFrame | xr.Dataset]] = {
     Kind.CLOCKS: _clocks,
     Kind.ATTITUDE: _attitudes,
     Kind.ANTENNAS: _antennas,
+    Kind.EQUIPMENT: _equipment,
     Kind.OCEAN_LOADING: _ocean_loading,
     Kind.POLAR_MOTION: _polar_motion,
     Kind.COORDINATES: _coordinates,

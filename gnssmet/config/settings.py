@@ -1,8 +1,8 @@
 """All settings, as network.toml holds them."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
 from gnssmet.archives.settings import FetchSettings
 from gnssmet.atmosphere.settings import WeatherSettings
@@ -62,11 +62,32 @@ class TimeSettings(Section):
         return self
 
 
+Label = Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True)]
+
+
+class EquipmentSettings(TimeSettings):
+    """What stood on a marker for a span of time. What it leaves out stays as the files say."""
+
+    model_config = TimeSettings.model_config | {"coerce_numbers_to_str": True}
+
+    station: Label
+    antenna: Label = ""
+    radome: Annotated[Label, Field(pattern=r"^\s*(\w{4})?\s*$")] = ""
+    serial: Label = ""
+    eccentricity_enu_m: tuple[float, float, float] | None = None
+    receiver: Label = ""
+    domes: Label = ""
+
+
 class StationSettings(Section):
-    """Which stations are used."""
+    """Which stations are used, and what stands on them."""
 
     exclude: Names = ()
     """Stations to leave out."""
+    equipment: tuple[EquipmentSettings, ...] = ()
+    """Overrules headers, site logs and station.info, as `[{ station = "DELF", start = 2021-01-01,
+    antenna = "LEIAR25.R4", radome = "LEIT" }]`. The other keys are `end`, `serial`,
+    `eccentricity_enu_m`, `receiver` and `domes`. At a `start` the antenna gets new coordinates."""
 
 
 class Settings(Section):

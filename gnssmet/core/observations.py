@@ -2,11 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
 from gnssmet.core.names import StationId
+
+# Judgements. Streams round pseudoranges to 2 cm; two antennas differ by decimetres of multipath.
+SAME_RECEIVER_M, SAME_ANTENNA_M = 0.05, 10.0
+MIN_OVERLAP, COMPARED_SPAN = np.timedelta64(5, "m"), np.timedelta64(3, "h")
+TAG_STEP = np.timedelta64(20_000_000, "ns")
+"""Time tags within this are one epoch."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,23 @@ class AntennaSetup:
     serial: str = ""
     moved: bool = False
     """Whether the antenna was set up anew at `start`, even if nothing else changed."""
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """What a station's history says of a span of time. What it leaves empty is the header's."""
+
+    station: StationId
+    start: np.datetime64 = np.datetime64("1900", "ns")  # noqa: RUF009 - it is immutable
+    end: np.datetime64 | None = None
+    antenna: str = ""
+    radome: str = ""
+    serial: str = ""
+    eccentricity_enu_m: tuple[float, float, float] | None = None
+    receiver: str = ""
+    domes: str = ""
+    set_up: bool = False
+    """Whether the antenna was mounted at `start`."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +120,45 @@ def join_observations(parts: Sequence[Observations]) -> Observations:
         },
         glonass_channels={k: v for part in parts for k, v in part.glonass_channels.items()},
     )
+
+
+def disagree(a: Observations, b: Observations) -> bool:
+    """Whether two pieces were recorded at the same time, but not by one receiver.
+
+    The pseudoranges of one receiver are equal in all its files, but for its clock and rounding.
+    """
+    start, end = max(a.span[0], b.span[0]), min(a.span[1], b.span[1])
+    if start > end:
+        return False
+    # Where one file ends as the next begins, the receiver may have restarted its filters.
+    tolerance_m = SAME_RECEIVER_M if end - start >= MIN_OVERLAP else SAME_ANTENNA_M
+    interleaved = False
+    for system in sorted(set(a.tracking) & set(b.tracking)):
+        ours, theirs = (
+            r.take((r.time >= start) & (r.time <= min(end, start + COMPARED_SPAN)))
+            for r in (a.tracking[system], b.tracking[system])
+        )
+        if len(scatter_m := _range_differences_m(ours, theirs, start)):
+            return bool(scatter_m.min() > tolerance_m)
+        minutes = (records.time.astype("datetime64[m]") for records in (ours, theirs))
+        interleaved |= (
+            len(np.intersect1d(*minutes)) > 2 and not np.isin(ours.time, theirs.time).any()
+        )
+    return interleaved
+
+
+def _range_differences_m(a: Tracking, b: Tracking, start: np.datetime64) -> FloatArray:
+    """For each two codes of a band, the median size of their differences between satellites."""
+    keys_a, keys_b = ((r.time - start + TAG_STEP // 2) // TAG_STEP * 100 + r.prn for r in (a, b))
+    key, rows_a, rows_b = np.intersect1d(keys_a, keys_b, return_indices=True)
+    sizes_m = []
+    for ours, theirs in product(a.values, b.values):
+        if ours[0] == "C" and ours[:2] == theirs[:2]:
+            difference_m = a.values[ours][rows_a] - b.values[theirs][rows_b]
+            known = np.isfinite(difference_m)
+            between_m = np.diff(difference_m[known])[np.diff(key[known] // 100) == 0]
+            sizes_m += [np.median(np.abs(between_m))] if len(between_m) else []
+    return np.array(sizes_m)
 
 
 def distinct_setups(setups: Iterable[AntennaSetup]) -> tuple[AntennaSetup, ...]:

@@ -18,7 +18,7 @@ from gnssmet.estimation.adjustment import Problem
 from gnssmet.estimation.clusters import adjust_in_clusters, ppp_residuals
 from gnssmet.estimation.observation_model import model_station, predicted_loading
 from gnssmet.estimation.paths import Paths
-from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, prepare_station
+from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, prepare_stations
 from gnssmet.estimation.products import Products, SatelliteStates, satellite_states
 from gnssmet.estimation.results import SolvedStation, StationResult, solution_tables
 from gnssmet.estimation.settings import EstimationSettings
@@ -129,16 +129,16 @@ def _prepare(
     products: Products,
     settings: EstimationSettings,
 ) -> list[Station]:
-    def prepare(records: Observations) -> Station | None:
+    def prepare(records: Observations) -> list[Station]:
         try:
-            return prepare_station(records, states, products, settings.cutoff_deg)
+            return prepare_stations(records, states, products, settings.cutoff_deg)
         except InputError as error:
             leave_out("stations", records.station, str(error))
-            return None
+            return []
 
     ordered = sorted(observations, key=lambda records: records.station)
     outcomes = list(track("Screening", map_threaded(prepare, ordered), len(ordered)))
-    stations = [outcome for outcome in outcomes if outcome]
+    stations = [station for outcome in outcomes for station in outcome]
     if not stations:
         remedy = "Give dual-frequency observations of static antennas, with their orbits."
         raise InputError("No station can be used", remedy)
@@ -261,7 +261,7 @@ def _warn_of_lost_epochs(
     thinned: dict[tuple[int, int], list[str]] = {}
     for station in stations:
         used_s = _median_interval_s(states.time[station.measurements.epoch])
-        if used_s > interval_s:
+        if used_s > interval_s and station.site.name in given:
             records = next(iter(given[station.site.name].tracking.values()))
             if used_s > (recorded_s := _median_interval_s(records.time)) > 0:
                 thinned.setdefault((recorded_s, used_s), []).append(station.site.name)

@@ -4,7 +4,9 @@ Cycle slips are sought at the full rate, before any epoch is dropped.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gnssmet.core.arrays import (
     BoolArray,
     FloatArray,
+    IntArray,
+    TimeArray,
     dot,
     find_sorted,
     group_mean,
@@ -26,7 +30,7 @@ from gnssmet.core.observations import AntennaSetup, Observations
 from gnssmet.core.solution import EQUIPMENT_COLUMNS
 from gnssmet.estimation.paths import Measurements
 from gnssmet.estimation.products import Products, SatelliteStates
-from gnssmet.estimation.signals import PAIRS, DualFrequency, choose_signals, ionosphere_free
+from gnssmet.estimation.signals import GPS_L5, PAIRS, DualFrequency, choose_signals, ionosphere_free
 from gnssmet.geodesy.antennas import Pattern, has_both_bands, receiver_antenna, split_model
 from gnssmet.geodesy.constants import MEAN_RADIUS_M, SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import ecef_to_geodetic, local_axes
@@ -49,6 +53,14 @@ IONOSPHERE_PASSES = 4
 MAX_POSITIONING_EPOCHS = 150
 # Beyond these, the data are not of a static antenna on land (judgement).
 MAX_CODE_SIGMA_M, HEIGHT_RANGE_M = 30.0, (-600.0, 9000.0)
+# A polynomial through six records this far apart follows a range to under a millimetre.
+INTERPOLATION_POINTS, MAX_INTERPOLATED_STEP_S = 6, 120.0
+# Pseudoranges tell places this far apart; a shorter move only gets new coordinates (judgement).
+MIN_MOVE_M = 10.0
+# A place is sought from this many epochs, and needs as many again to count.
+SEED_EPOCHS, MAX_PLACES = 6, 12
+# Three coordinates, a clock and the delay need as many.
+MIN_SATELLITES = 5
 
 
 @dataclass(frozen=True)
@@ -78,27 +90,72 @@ class Station:
         return dict(zip(EQUIPMENT_COLUMNS, names, strict=True))
 
 
-def prepare_station(
+def prepare_stations(
     observations: Observations, states: SatelliteStates, products: Products, cutoff_deg: float
-) -> Station:
-    """Screen, decimate and position a station. Raises InputError if it cannot be used."""
+) -> list[Station]:
+    """Screen, decimate and position a station. Raises InputError if it cannot be used.
+
+    Each further place at which its antenna stood is a station of its own, NAME_2 and so on.
+    """
     rows = _screen(observations, states, products.glonass_channels)
-    position_m = _code_position_m(rows, states)
+    places = _places(rows, states)
+    names = [
+        observations.station,
+        *(f"{observations.station}_{n + 2}" for n in range(len(places) - 1)),
+    ]
+    for name, (own, position_m) in zip(names[1:], places[1:], strict=True):
+        warn(
+            "stations",
+            f"From {format_time(states.time[own.epoch.min()])} the antenna of {names[0]} stands "
+            f"{norm(position_m - places[0][1]):.0f} m from where it was, and is called {name}.",
+        )
+    return [
+        _station(replace(observations, station=name), *place, states, products, cutoff_deg)
+        for name, place in zip(names, places, strict=True)
+    ]
+
+
+def _station(
+    observations: Observations,
+    rows: Measurements,
+    position_m: FloatArray,
+    states: SatelliteStates,
+    products: Products,
+    cutoff_deg: float,
+) -> Station:
     lat_deg, lon_deg, height_m = map(float, ecef_to_geodetic(position_m))
     up = local_axes(lat_deg, lon_deg)[2]
     sin_elevation = dot(unit(states.position_m[rows.epoch, rows.satellite] - position_m), up)
     rows = rows.take(sin_elevation >= np.sin(np.radians(cutoff_deg + 0.002)))
     if not len(rows):
         raise InputError("it sees no satellite above the cut-off")
+    if (rows.pair == GPS_L5).any():
+        _mind_l5(observations.station, rows)
+    starts = np.array([setup.start for setup in observations.setups])
+    seen = states.time[[rows.epoch.min(), rows.epoch.max()]] + TIME_TAG_TOLERANCE
+    first, last = np.maximum(np.searchsorted(starts, seen, "right") - 1, 0)
+    setups = observations.setups[first : last + 1]
     return Station(
         site=Site.at(observations.station, lat_deg, lon_deg, height_m),
         position_m=position_m,
-        setups=observations.setups,
-        patterns=tuple(_patterns(observations, setup, products) for setup in observations.setups),
+        setups=setups,
+        patterns=tuple(_patterns(observations, setup, products) for setup in setups),
         measurements=rows,
         receiver=observations.receiver,
         domes=observations.domes,
     )
+
+
+def _mind_l5(name: str, rows: Measurements) -> None:
+    count = np.bincount(rows.epoch)
+    in_view = np.median(count[count > 0])
+    text = f"{name} has no GPS L2, so L5 is used, which drifts against the satellite clocks."
+    if in_view < MIN_SATELLITES + 1:
+        text += (
+            f" Only the newer satellites carry it, and with {in_view:.0f} in view at a time "
+            "too few do for a good delay. Record L2 or Galileo too."
+        )
+    warn("signals", text)
 
 
 def _patterns(
@@ -148,10 +205,13 @@ def _decimate(signals: DualFrequency, states: SatelliteStates) -> Measurements:
     )
     satellite = np.array([place.get(name, -1) for name in names])[np.cumsum(signals.first) - 1]
     epoch_s, tag_s = (seconds_since(time, states.time[0]) for time in (states.time, signals.time))
-    nearest = np.rint(np.interp(tag_s, epoch_s, np.arange(len(epoch_s)))).astype(np.int64)
+    reach_s = _off_grid_reach_s(signals.time)
+    # A record midway between two epochs goes to the later, so that each epoch gets one.
+    position = np.interp(tag_s + 1e-3 * reach_s, epoch_s, np.arange(len(epoch_s)))
+    nearest = np.rint(position).astype(np.int64)
     offset_s = tag_s - epoch_s[nearest]
     usable = (satellite >= 0) & states.usable[nearest, satellite]
-    close = np.flatnonzero(usable & (np.abs(offset_s) < TIME_TAG_TOLERANCE_S))
+    close = np.flatnonzero(usable & (np.abs(offset_s) < TIME_TAG_TOLERANCE_S + reach_s))
     # Above 1 Hz several records are close to an epoch, and the closest is taken.
     ray = satellite[close] * len(epoch_s) + nearest[close]
     close = close[np.argsort(ray + np.abs(offset_s[close]), kind="stable")]
@@ -160,8 +220,17 @@ def _decimate(signals: DualFrequency, states: SatelliteStates) -> Measurements:
     # Wind-up is unknown while the attitude is, so an arc cannot run through an eclipse or turn.
     switches = np.cumsum(np.diff(states.usable, axis=0, prepend=True), axis=0)[nearest, satellite]
     arc = np.cumsum(arc_starts(signals) | (np.diff(switches, prepend=0) != 0))
+    kept, on_time = signals.take(rows), np.abs(offset_s[rows]) < TIME_TAG_TOLERANCE_S
+    if not on_time.all():
+        off = rows[~on_time]
+        kept.phase_m[~on_time], kept.pseudorange_m[~on_time] = _interpolated(
+            signals, arc, off, offset_s[off]
+        )
+        offset_s[off] = 0
+        known = np.isfinite(kept.phase_m[:, 0])
+        rows, kept = rows[known], kept.take(known)
     kept_row = find_sorted((arc * len(epoch_s) + nearest)[rows], arc * len(epoch_s) + nearest)
-    counted, kept = kept_row >= 0, signals.take(rows)
+    counted = kept_row >= 0
     return Measurements(
         epoch=nearest[rows],
         satellite=satellite[rows],
@@ -175,6 +244,42 @@ def _decimate(signals: DualFrequency, states: SatelliteStates) -> Measurements:
         geometry_free_m=kept.phase_m[:, 0] - kept.phase_m[:, 1],
         wide_lane_cycles=group_mean(kept_row[counted], melbourne_wubbena_cycles(signals)[counted]),
     )
+
+
+def _off_grid_reach_s(time: TimeArray) -> FloatArray:
+    """Half the interval for records that are not at multiples of it, as at seconds 15 and 45."""
+    epochs, place = np.unique(time, return_inverse=True)
+    second = seconds_since(epochs, epochs[0].astype("datetime64[D]"))
+    step_s = round(float(np.median(np.diff(second)))) if len(epochs) > 1 else 0
+    if not 1 <= step_s <= MAX_INTERPOLATED_STEP_S:
+        return np.zeros(len(time))
+    off = np.abs((second + step_s / 2) % step_s - step_s / 2) >= TIME_TAG_TOLERANCE_S
+    return np.where(off, step_s / 2, 0.0)[place]
+
+
+def _interpolated(
+    signals: DualFrequency, arc: IntArray, rows: IntArray, offset_s: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Phases and pseudoranges `offset_s` before some rows; NaN near the end of an arc or a gap.
+
+    Lagrange's polynomial runs through the same epochs for every satellite, so the receiver's clock
+    stays common to all, however it jumps.
+    """
+    first = rows - INTERPOLATION_POINTS // 2 + (offset_s < 0)
+    near = np.clip(first[:, None] + np.arange(INTERPOLATION_POINTS), 0, len(signals) - 1)
+    epoch = np.unique(signals.time, return_inverse=True)[1][near]
+    node_s = seconds_since(signals.time[near], signals.time[rows, None]) + offset_s[:, None]
+    whole = (np.diff(epoch) == 1).all(axis=1) & (arc[near[:, 0]] == arc[near[:, -1]])
+    whole &= np.diff(node_s).max(axis=1) <= MAX_INTERPOLATED_STEP_S + TIME_TAG_TOLERANCE_S
+    node_s[~whole] = np.nan
+    weights = np.ones(near.shape)
+    for j, k in permutations(range(INTERPOLATION_POINTS), 2):
+        weights[:, j] *= node_s[:, k] / (node_s[:, k] - node_s[:, j])
+    phase_m, code_m = (
+        values[rows] + np.einsum("rn,rnf->rf", weights, values[near] - values[rows, None])
+        for values in (signals.phase_m, signals.pseudorange_m)
+    )
+    return phase_m, code_m
 
 
 def repair_clock_jumps(signals: DualFrequency) -> DualFrequency:
@@ -249,6 +354,50 @@ def _exceeds_local_scatter(
         clipped = np.minimum(counted, np.maximum(floor, 2.5 * scatter))
         scatter = 1.25 * np.convolve(clipped, window)[10:-10]
     return np.asarray(size > np.maximum(floor, SLIP_SIGMAS * scatter))
+
+
+def _places(rows: Measurements, states: SatelliteStates) -> list[tuple[Measurements, FloatArray]]:
+    """The rows and position of each place at which the antenna stood, in order of time."""
+    epochs, index = np.unique(rows.epoch, return_inverse=True)
+    misfits_m: list[FloatArray] = []
+    unplaced = np.ones(len(epochs), bool)
+    while unplaced.sum() >= 2 * SEED_EPOCHS and len(misfits_m) < MAX_PLACES:
+        seed = np.flatnonzero(unplaced)[:SEED_EPOCHS]
+        unplaced[seed] = False
+        with suppress(InputError):
+            seed_m = _code_position_m(rows.take(np.isin(index, seed)), states)
+            misfit_m = _running_median(_misfit_m(rows, index, states, seed_m))
+            unplaced &= misfit_m > max(3 * np.median(misfit_m[seed]), MIN_MOVE_M / 4)
+            misfits_m.append(misfit_m)
+    found: list[tuple[FloatArray, float]] = []
+    best = np.argmin(misfits_m, axis=0) if len(misfits_m) > 1 else np.zeros(0, np.int64)
+    for number in np.flatnonzero(np.bincount(best) >= 2 * SEED_EPOCHS):
+        own = best == number
+        with suppress(InputError):
+            position_m = _code_position_m(rows.take(own[index]), states)
+            # Under trees, pseudoranges scatter so much that one place looks like several.
+            limit_m = max(MIN_MOVE_M, 15 * float(np.median(misfits_m[number][own])))
+            if all(norm(position_m - other_m) > max(limit_m, far_m) for other_m, far_m in found):
+                found.append((position_m, limit_m))
+    if len(found) < 2:
+        return [(rows, _code_position_m(rows, states))]
+    misfit_m = np.array([_misfit_m(rows, index, states, place_m) for place_m, _ in found])
+    nearest = misfit_m.argmin(axis=0)
+    parts = [
+        rows.take(((nearest == number) & (misfit_m[number] < limit_m / 3))[index])
+        for number, (_, limit_m) in enumerate(found)
+    ]
+    parts = sorted(filter(len, parts), key=lambda part: part.epoch.min())
+    return [(part, _code_position_m(part, states)) for part in parts]
+
+
+def _misfit_m(
+    rows: Measurements, index: IntArray, states: SatelliteStates, position_m: FloatArray
+) -> FloatArray:
+    """How far each epoch's pseudoranges miss a position: their median, without the clocks."""
+    misclosure_m = _code_misclosures(rows, states, position_m)[0]
+    clock = np.unique(index * 8 + states.system[rows.satellite], return_inverse=True)[1]
+    return group_median(index, np.abs(misclosure_m - group_median(clock, misclosure_m)[clock]))
 
 
 def _code_position_m(measurements: Measurements, states: SatelliteStates) -> FloatArray:

@@ -18,12 +18,13 @@ FREQUENCY_HZ = {
     "C02": 1561.098e6, "C06": 1268.52e6, "C07": 1207.14e6, "C01": 1575.42e6, "C05": 1176.45e6,
 }  # fmt: skip
 CHANNEL_SPACING_HZ = {"R01": 0.5625e6, "R02": 0.4375e6}
-# Each constellation's first pair is the one that precise clocks refer to. GPS L5 is left aside,
-# because on Block IIF it drifts against the other two by centimetres.
+# Each constellation's first pair is the one that precise clocks refer to.
 PAIRS = (
     ("G01", "G02"), ("R01", "R02"), ("E01", "E05"), ("E01", "E07"),
-    ("C02", "C06"), ("C02", "C07"), ("C01", "C05"),
+    ("C02", "C06"), ("C02", "C07"), ("C01", "C05"), ("G01", "G05"),
 )  # fmt: skip
+GPS_L5 = PAIRS.index(("G01", "G05"))
+"""The last resort, because on Block IIF L5 drifts against the clocks by centimetres."""
 PAIR_HZ = np.array([[FREQUENCY_HZ[band] for band in bands] for bands in PAIRS])
 # RINEX tracking modes, best first. What nearly every receiver tracks comes first, so that the
 # satellites' biases are the same at both ends of a baseline.
@@ -67,9 +68,14 @@ def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int])
     """The records with code and phase on two frequencies, chosen satellite by satellite."""
     prns, satellite = np.unique(tracking.prn, return_inverse=True)
     pairs = [index for index, bands in enumerate(PAIRS) if bands[0][0] == system]
+    if not any(code.startswith("L5") for code in tracking.values):
+        pairs = [pair for pair in pairs if pair != GPS_L5]
     channel = np.array([channels.get(prn, np.nan) if system == "R" else 0 for prn in prns.tolist()])
     minute = (tracking.time - tracking.time.min()) // MINUTE
     options = [_on_pair(tracking, satellite, minute, pair, channel[satellite]) for pair in pairs]
+    if GPS_L5 in pairs:  # L5 serves only in the hours in which the receiver hardly tracks L2
+        (_, on_l2), (_, on_l5), hour = *options, minute // 60
+        on_l5 &= (np.bincount(hour, on_l2) < np.bincount(hour, on_l5) / 2)[hour]
     best = _preferred(np.array([complete for _, complete in options]), satellite, minute)
     rows = np.flatnonzero(np.choose(best, [complete for _, complete in options]))
     chosen = DualFrequency.stack([records for records, _ in options])

@@ -25,6 +25,7 @@ class Kind(Enum):
     ATTITUDE = "attitude"
     NAVIGATION = "navigation"
     ANTENNAS = "antennas"
+    EQUIPMENT = "equipment"
     OCEAN_LOADING = "ocean loading"
     POLAR_MOTION = "polar motion"
     MULTIPATH = "multipath"

@@ -1,12 +1,13 @@
 """What all RINEX files share, read or written: the header, epochs and station names."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from gnssmet.core.arrays import TimeArray
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar, seconds_since
 
@@ -37,8 +38,22 @@ def parse_header(lines: Iterable[str]) -> tuple[Header, int]:
 
 
 def version(header: Header) -> float:
-    """The format's version."""
-    return float(header[VERSION_LABEL][0].split()[0])
+    """The format's version. Raises ValueError if it is unreadable."""
+    return float(required(header, VERSION_LABEL)[0].strip().partition(" ")[0])
+
+
+def required(header: Header, label: str) -> list[str]:
+    """The lines with a label. Raises ValueError if there is none."""
+    if label not in header:
+        raise ValueError(f"{label} is missing")
+    return header[label]
+
+
+def warn_of_damage(source: Source, lines: Collection[int], what: str) -> None:
+    """Name the lines, if any, at which epochs, records or values were skipped."""
+    if numbers := sorted(set(lines)):
+        place = f"line{'s' * (len(numbers) > 1)} {listed(numbers, 5)}"
+        warn("input", f"{source}, {place}: {what} are skipped.")
 
 
 @lru_cache(maxsize=4096)  # a network's files repeat the same epochs
@@ -54,13 +69,19 @@ def station_names(header: Header, source: Source) -> tuple[str, str]:
     A marker is often called by its town, and then a standard file name holds the code.
     """
     marker = header.get("MARKER NAME", [""])[-1].strip().upper()
-    by_file = _STANDARD_FILE_NAME.fullmatch(source.name)
+    by_file = code_in_file_name(source)
     if re.fullmatch(r"\w{4}(\d\d[A-Z]{3})?", marker):
         return marker[:4], marker
     if by_file:
-        return by_file[1].upper(), marker or by_file[1].upper()
+        return by_file, marker or by_file
     fullest = marker or source.name.split(".")[0].upper()
     return re.sub(r"[^A-Z0-9]", "", fullest)[:4] or "SITE", fullest
+
+
+def code_in_file_name(source: Source) -> str:
+    """The four characters that a standard file name begins with; empty for any other name."""
+    found = _STANDARD_FILE_NAME.fullmatch(source.name)
+    return found[1].upper() if found else ""
 
 
 def header_line(content: str, label: str) -> str:

@@ -7,7 +7,7 @@ from datetime import date, datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gnssmet.core.arrays import FloatArray, Floats, TimeArray
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, TimeArray
 
 Times = np.datetime64 | TimeArray
 TimeLike = str | date | ArrayLike | Sequence[date]
@@ -20,6 +20,7 @@ SECOND = np.timedelta64(1_000_000_000, "ns")
 DAY = 86_400 * SECOND
 TAI_MINUS_GPS_S = 19.0
 GPS_MINUS_BEIDOU_S = 14.0
+STRAY_GAP_S = 27 * 86_400  # a wrong month moves an epoch further
 
 
 def as_times(time: TimeLike) -> TimeArray:
@@ -98,3 +99,22 @@ def regular_times(start: np.datetime64, end: np.datetime64, step_s: float) -> Ti
 def format_time(time: np.datetime64) -> str:
     """A time for a message, such as `2021-01-01 23:45`."""
     return str(np.datetime_as_string(time, unit="m")).replace("T", " ")
+
+
+def is_stray(time: TimeArray) -> BoolArray:
+    """Which epochs lie far from all the rest, as from a clock that was not yet set or a typo.
+
+    A month without epochs parts them from a group at least twice as large. They span less than
+    an hour and are under a tenth of that group, or they date from before GPS time was a day old.
+    """
+    epochs, place = np.unique(time, return_inverse=True)
+    # In seconds, since centuries in nanoseconds overflow.
+    seconds = epochs.astype("datetime64[s]").astype(np.int64)
+    first = np.flatnonzero(np.diff(seconds, prepend=-np.inf) > STRAY_GAP_S)
+    if len(first) < 2:
+        return np.zeros(len(time), bool)
+    count = np.diff(first, append=len(epochs))
+    last = first + count - 1
+    brief = (seconds[last] - seconds[first] < 3600) & (10 * count < count.max())
+    unset = (epochs[last] < GPS_EPOCH + DAY) & (2 * count <= count.max())
+    return np.asarray(np.repeat(brief | unset, count)[place])

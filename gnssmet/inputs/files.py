@@ -14,7 +14,7 @@ from gnssmet.atmosphere.vmf import VmfGrid, VmfSiteRows
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.names import StationId
 from gnssmet.core.notices import collect
-from gnssmet.core.observations import Observations
+from gnssmet.core.observations import Equipment, Observations
 from gnssmet.formats.format import Kind
 from gnssmet.formats.multipath_file import StackFile
 from gnssmet.formats.profiles.model import ModelFile
@@ -81,6 +81,8 @@ class Inputs:
 
     @overload
     def of_kind(self, kind: Literal[Kind.OBSERVATIONS], /) -> Files[list[Observations]]: ...
+    @overload
+    def of_kind(self, kind: Literal[Kind.EQUIPMENT], /) -> Files[list[Equipment]]: ...
     @overload
     def of_kind(self, kind: Literal[Kind.SOLUTION], /) -> Files[ImportedSolution]: ...
     @overload

@@ -15,8 +15,8 @@ from gnssmet.config.network import Network
 from gnssmet.core.arrays import TimeArray
 from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
-from gnssmet.core.names import StationId, distinct_names
-from gnssmet.core.notices import Notice, announce, collect, listed, track
+from gnssmet.core.names import StationId
+from gnssmet.core.notices import Notice, announce, collect, listed, track, warn
 from gnssmet.core.threads import map_threaded
 from gnssmet.formats.exports import is_unreadable_export
 from gnssmet.formats.format import SIMULATED, Format, Kind
@@ -25,7 +25,9 @@ from gnssmet.formats.gnss.georinex_dataset import dataset_observations
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import Source, sources_in
+from gnssmet.geodesy.time import DAY, GPS_EPOCH, format_time, is_stray
 from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
+from gnssmet.inputs.namesakes import with_names
 from gnssmet.storage.cache import Spool, open_spool
 from gnssmet.storage.commit import read_json, replacing, result_files, written_files
 from gnssmet.storage.faults import NOT_FAULTS, fault_message, save_traceback
@@ -34,6 +36,8 @@ IGNORED_SUFFIXES = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh"
 """Skipped in folders without a warning."""
 READ_IN_PARTS = (Kind.WEATHER_MODEL, Kind.TERRAIN, Kind.TRUTH, Kind.MULTIPATH)
 """Kinds that are never held whole, and so have no limit of size."""
+SPARSE_KINDS = (Kind.SOUNDINGS, Kind.POINTS, Kind.WEATHER_MODEL, Kind.ISD_WEATHER)
+"""Kinds in which a lone epoch, or one before GPS, is ordinary."""
 
 
 class _Entry(TypedDict):
@@ -70,11 +74,8 @@ def survey(
             with replacing(index) as partial:
                 partial.write_text(json.dumps(reader.entries))
         distinct = {file.sha256: file for file in reversed(found) if file}
-        files = tuple(sorted(distinct.values(), key=lambda file: (file.source.name, file.sha256)))
-        named = (
-            station for file in files if file.kind in SOLVED_KINDS for station in file.stations
-        )
-        yield Inputs(files, distinct_names(named))
+        files = sorted(distinct.values(), key=lambda file: (file.source.name, file.sha256))
+        yield with_names(Inputs(tuple(_without_undated(files))))
 
 
 @contextmanager
@@ -167,7 +168,8 @@ class _Reader:
             span=(first, last) if entry["span"] else None,
             days=tuple(np.array(entry["days"], "datetime64[D]")),
             stations=tuple(
-                StationId(name, marker, (x, y, z)) for name, marker, (x, y, z) in entry["stations"]
+                StationId(name, marker, (x, y, z), tag)
+                for name, marker, (x, y, z), tag in entry["stations"]
             ),
             simulated=entry["simulated"],
             spooled=(self._spool, key),
@@ -176,9 +178,11 @@ class _Reader:
     def _read(self, source: Source, file_format: Format, key: str) -> _Entry:
         with collect() as notices:
             content = file_format.read(source)
+            coverage = file_format.coverage(content)
+            time = np.array([] if coverage.time is None else coverage.time, "datetime64[ns]")
+            if file_format.kind not in SPARSE_KINDS:
+                time = _without_strays(time, source)
         self._spool.store(key, content)
-        coverage = file_format.coverage(content)
-        time = np.array([] if coverage.time is None else coverage.time, "datetime64[ns]")
         return {
             "span": [str(time.min()), str(time.max())] if len(time) else None,
             "days": _days(time),
@@ -202,6 +206,30 @@ def _from_memory(dataset: Any) -> InputFile[object]:
         simulated=False,
         content=content,
     )
+
+
+def _without_strays(time: TimeArray, source: Source) -> TimeArray:
+    """A file serves only within its span and on its days, which these must not widen."""
+    stray = is_stray(time)
+    if stray.any():
+        warn(
+            "input",
+            f"{source}: its epochs at {listed(map(format_time, np.unique(time[stray])), 3)} lie "
+            "far from all its others, and are skipped. If right, give them their own file.",
+        )
+    return time[~stray]
+
+
+def _without_undated(files: Sequence[InputFile[object]]) -> Iterator[InputFile[object]]:
+    """Among files with real dates, none whose clock was never set."""
+    ends = {f.sha256: f.span[1] for f in files if f.kind in SOLVED_KINDS and f.span}
+    undated = {sha256 for sha256, end in ends.items() if end < GPS_EPOCH + DAY}
+    for file in files:
+        if file.sha256 in undated and len(undated) < len(ends):
+            cause = f"it ends on {format_time(ends[file.sha256])}, before there were GNSS data"
+            _leave_out_file(file.source, InputError(cause, "Correct its dates.", file.source))
+        else:
+            yield file
 
 
 def _days(time: TimeArray) -> list[str]:

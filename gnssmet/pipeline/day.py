@@ -26,6 +26,7 @@ from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solution_file import read_attribute, write_water
 from gnssmet.geodesy.time import DAY, Span
 from gnssmet.inputs import weather
+from gnssmet.inputs.equipment import station_records
 from gnssmet.inputs.files import SOLVED_KINDS, Inputs
 from gnssmet.inputs.products import gather_products
 from gnssmet.inputs.solutions import merge_solutions, with_lines_of_sight
@@ -183,17 +184,14 @@ def _observations(day: Day) -> list[Observations]:
     start, end = day.solved[0] - TIME_TAG_TOLERANCE, day.solved[1] + TIME_TAG_TOLERANCE
     systems = day.settings.estimation.systems
     pieces: dict[str, list[Observations]] = {}
-    for file in day.inputs.of_kind(Kind.OBSERVATIONS):
-        for records in file.load():
-            name = day.inputs.names[records.identity]
-            if name in day.settings.stations.exclude:
-                continue
-            wanted = {system: r for system, r in records.tracking.items() if system in systems}
-            piece = replace(records, station=name, tracking=wanted).between(start, end)
-            if not wanted:
-                leave_out("stations", name, f"it tracks none of estimation.systems = {systems}")
-            if piece.tracking:
-                pieces.setdefault(name, []).append(piece)
+    for records in station_records(day.inputs, day.settings.stations):
+        name = records.station
+        wanted = {system: r for system, r in records.tracking.items() if system in systems}
+        piece = replace(records, tracking=wanted).between(start, end)
+        if not wanted:
+            leave_out("stations", name, f"it tracks none of estimation.systems = {systems}")
+        if piece.tracking:
+            pieces.setdefault(name, []).append(piece)
     if not pieces:
         remedy = "Check stations.exclude, estimation.systems, time.start and time.end."
         raise InputError("The settings leave no observations", remedy)

@@ -51,3 +51,25 @@ def test_a_readers_fault_is_ours_and_costs_only_its_file(surveyed, tmp_path, mon
     assert notice.left_out == str(tmp_path / "clocks")
     assert "KeyError: 'slip'" in traceback.read_text()
     assert len(find_sources([tmp_path])) == 2
+
+
+@pytest.mark.parametrize("stray", ["1970-01-01T00:00", "2024-08-08T03:00", "2042-02-08T03:00"])
+@pytest.mark.parametrize("column", ["ztd_m", "pressure_hpa"])
+def test_a_stray_epoch_makes_no_day(tmp_path, stray, column, notices):
+    times = [f"2024-02-08T{hour:02}:00" for hour in range(12)]
+    value = 2.3 if column == "ztd_m" else 990
+    rows = "".join(f"HERE,{time},48,8,300,{value},9\n" for time in [*times, stray])
+    (tmp_path / "a.csv").write_text(
+        f"station,time,lat_deg,lon_deg,height_m,{column},temperature_c\n{rows}"
+    )
+    with survey([tmp_path], ReadingSettings()) as inputs:
+        assert [str(day) for day in inputs.files[0].days] == ["2024-02-08"]
+    assert any(stray[:10] in notice.message for notice in notices)
+
+
+def test_a_file_from_before_gnss_makes_no_day_among_others(tmp_path, notices):
+    (tmp_path / "unset").write_bytes(samples.rinex().replace(b"> 2021", b"> 1970"))
+    (tmp_path / "set").write_bytes(samples.rinex())
+    with survey([tmp_path], ReadingSettings()) as inputs:
+        assert [file.source.name for file in inputs.files] == ["set"]
+    assert notices[0].left_out == str(tmp_path / "unset")

@@ -4,16 +4,20 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.formats.format import Format, Kind, parsing
-from gnssmet.formats.rinex import header_line, parse_epoch
+from gnssmet.core.notices import warn
+from gnssmet.formats.format import Format, Kind, number
+from gnssmet.formats.rinex import header_line, parse_epoch, warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.antennas import Antenna, Pattern
 
 ALWAYS_VALID = np.datetime64("1900-01-01", "ns"), np.datetime64("2200-01-01", "ns")
+SERIAL = re.compile(r"\S*\d\S*")  # some providers describe the type in that field
+FREQUENCY = re.compile(r" {3}([A-Z][ \d]\d) +START OF FREQUENCY")
 
 
 @dataclass(frozen=True)
@@ -29,23 +33,25 @@ class _Patterns:
 
     @cached_property
     def _parsed(self) -> dict[str, Pattern]:
-        with parsing(self.source, "an antenna") as place:
-            place.line = self.line
-            first, last, step = map(float, _required(self.entry, "ZEN1 / ZEN2 / DZEN").split())
-            if not (0 <= first < last <= 180 and step >= 0.1):
-                raise ValueError("its zenith angles make no grid")
-            angle_deg = np.arange(first, last + step / 2, step)
-            azimuth_step = float(_required(self.entry, "DAZI"))
-            rows = round(360 / azimuth_step) + 1 if azimuth_step else 0
-            blocks = re.findall(
-                r"^ {3}([A-Z][ \d]\d) +START OF FREQUENCY *\n(.*?)\n[^\n]*END OF FREQUENCY",
-                self.entry,
-                re.MULTILINE | re.DOTALL,
-            )
-            return {
-                name.replace(" ", "0"): _parse_pattern(body, angle_deg, rows)
-                for name, body in blocks
-            }
+        try:
+            angle_deg, azimuth_deg = _grid(self.entry)
+        except ValueError as error:
+            place = f"{self.source}, line {self.line}"
+            warn("input", f"{place}: the antenna is skipped, since {error}.")
+            return {}
+        lines, patterns, damaged = self.entry.split("\n"), {}, list[int]()
+        for index, line in enumerate(lines):
+            if found := FREQUENCY.match(line):
+                body = takewhile(lambda row: " OF FREQ" not in row, lines[index + 1 :])
+                rows = list(enumerate(body, self.line + index + 1))
+                if pattern := _parse_pattern(rows, angle_deg, azimuth_deg, damaged):
+                    patterns[found[1].replace(" ", "0")] = pattern
+                else:
+                    damaged.append(self.line + index)
+        if self.entry.count("END OF FREQUENCY") > len(patterns) and not damaged:
+            damaged.append(self.line)
+        warn_of_damage(self.source, damaged, "damaged parts of a calibration")
+        return patterns
 
 
 def read_antex(source: Source) -> list[Antenna]:
@@ -54,29 +60,39 @@ def read_antex(source: Source) -> list[Antenna]:
     if (_record(text[:20_000], "PCV TYPE / REFANT") or "A").startswith("R"):
         remedy = "Use absolute calibrations, such as igs20.atx."
         raise source.error("its calibrations are relative", remedy=remedy)
-    antennas = []
-    with parsing(source, "an antenna") as place:
-        for place.line, entry in _entries(text):
-            head = entry[: entry.find("START OF FREQUENCY")]
-            name = _required(head, "TYPE / SERIAL NO")
-            serial = name[20:40].strip()
-            valid_from, valid_until = (
-                parse_epoch(stated) if (stated := _record(head, label)) else default
-                for label, default in zip(("VALID FROM", "VALID UNTIL"), ALWAYS_VALID, strict=True)
-            )
-            antennas.append(
-                Antenna(
-                    model=name[:20].rstrip(),
-                    satellite=serial if re.fullmatch(r"[GRECJSI]\d\d", serial) else None,
-                    valid_from=valid_from,
-                    valid_until=valid_until,
-                    release=(_record(head, "SINEX CODE") or "").strip().upper(),
-                    patterns=_Patterns(entry, source, place.line),
-                )
-            )
+    antennas, damaged = [], []
+    for line, entry in _entries(text):
+        try:
+            antennas.append(_antenna(entry, source, line))
+        except ValueError:
+            damaged.append(line)
     if not antennas:
-        raise source.error("it holds no complete antenna")
+        raise source.error("it holds no complete antenna", damaged[0] if damaged else None)
+    warn_of_damage(source, damaged, "damaged antennas")
     return antennas
+
+
+def _antenna(entry: str, source: Source, line: int) -> Antenna:
+    head = entry[: entry.find("START OF FREQUENCY")]
+    name = _required(head, "TYPE / SERIAL NO")
+    serial = name[20:40].strip()
+    of_satellite = re.fullmatch(r"[GRECJSI]\d\d", serial)
+    # A satellite's entry without its dates would be taken for another satellite of that number.
+    if re.search(r"(?m)^ {2}(?:19|20)\d\d {4}(?!.{50}VALID (?:FROM|UNTIL))", head):
+        raise ValueError("a date has lost its label")
+    valid_from, valid_until = (
+        parse_epoch(stated) if (stated := _record(head, label)) else default
+        for label, default in zip(("VALID FROM", "VALID UNTIL"), ALWAYS_VALID, strict=True)
+    )
+    return Antenna(
+        model=name[:20].rstrip(),
+        satellite=serial if of_satellite else None,
+        valid_from=valid_from,
+        valid_until=valid_until,
+        release=(_record(head, "SINEX CODE") or "").strip().upper(),
+        patterns=_Patterns(entry, source, line),
+        serial=serial if SERIAL.fullmatch(serial) and not of_satellite else "",
+    )
 
 
 def antex_bytes(antennas: Iterable[Antenna], comment: str) -> bytes:
@@ -92,13 +108,17 @@ def antex_bytes(antennas: Iterable[Antenna], comment: str) -> bytes:
 
 
 def _entries(text: str) -> Iterator[tuple[int, str]]:
-    """Each entry with its first line. Extracts of the IGS file lack some END OF ANTENNA lines."""
-    head, *entries = text.split("START OF ANTENNA")
-    line = head.count("\n") + 1
-    for index, entry in enumerate(entries, 1):
-        if "END OF ANTENNA" in entry or (index < len(entries) and "END OF FREQUENCY" in entry):
+    """Each entry from its name on, with that line. Some files lack the lines around it."""
+    starts = [max(found.start() - 60, 0) for found in re.finditer("TYPE / SERIAL NO", text)]
+    line, counted = 1, 0
+    for start, end in pairwise([*starts, len(text)]):
+        line, counted = line + text.count("\n", counted, start), start
+        entry, *rest = text[start:end].split("START OF ANTENNA")
+        entry, closed, after = entry.partition("END OF ANTENNA")
+        if closed or (end < len(text) and "END OF FREQUENCY" in entry):
             yield line, entry
-        line += entry.count("\n")
+        if any("OF FREQUENCY" in nameless for nameless in (after, *rest)):
+            yield line + entry.count("\n") + 2, ""
 
 
 def _record(text: str, label: str) -> str | None:
@@ -119,15 +139,52 @@ def _required(text: str, label: str) -> str:
     return content
 
 
-def _parse_pattern(body: str, angle_deg: np.ndarray, azimuths: int) -> Pattern:
-    offsets, symmetric, *by_azimuth = body.split("\n")
-    rows = by_azimuth if azimuths else [symmetric]
-    columns = range(8, 8 + 8 * len(angle_deg), 8)
-    variation_mm = np.array([[float(row[i : i + 8]) for i in columns] for row in rows])
-    offset_mm = np.array([float(offsets[i : i + 10]) for i in (0, 10, 20)])
-    if len(rows) != max(azimuths, 1) or not np.isfinite(variation_mm.sum() + offset_mm.sum()):
-        raise ValueError("its pattern is incomplete")
+def _grid(entry: str) -> tuple[FloatArray, FloatArray]:
+    """The zenith angles, and the azimuths; of those there are none if the pattern is symmetric."""
+    first, last, step = map(float, _required(entry, "ZEN1 / ZEN2 / DZEN").split())
+    azimuth_step = float(_required(entry, "DAZI"))
+    if not (
+        0 <= first < last <= 180
+        and step >= 0.1
+        and (azimuth_step == 0 or 0.1 <= azimuth_step <= 360)
+    ):
+        raise ValueError("its angles make no grid")
+    azimuths = round(360 / azimuth_step) + 1 if azimuth_step else 0
+    return np.arange(first, last + step / 2, step), np.linspace(0, 360, azimuths)
+
+
+def _parse_pattern(
+    lines: list[tuple[int, str]], angle_deg: FloatArray, azimuth_deg: FloatArray, damaged: list[int]
+) -> Pattern | None:
+    """One frequency. The azimuths around a damaged one stand in for it."""
+    offset_mm, rows_mm = None, {}
+    for line, text in lines:
+        try:
+            if "NORTH / EAST / UP" in text:
+                offset_mm = _numbers(text, 0, 10, 3)
+            elif text.strip():
+                azimuth = None if text[:8].strip() == "NOAZI" else float(text[:8])
+                rows_mm[azimuth] = _numbers(text, 8, 8, len(angle_deg))
+        except ValueError:
+            damaged.append(line)
+    known = [azimuth for azimuth in azimuth_deg.round(1).tolist() if azimuth in rows_mm]
+    if offset_mm is None or not (known or None in rows_mm):
+        return None
+    variation_mm = np.array([rows_mm[azimuth] for azimuth in known or [None]])
+    if len(known) < len(azimuth_deg):
+        damaged += [] if damaged else [lines[0][0]]
+        if known:
+            columns = [np.interp(azimuth_deg, known, row, period=360) for row in variation_mm.T]
+            variation_mm = np.column_stack(columns)
     return Pattern(offset_mm / 1000, angle_deg, variation_mm / 1000)
+
+
+def _numbers(text: str, first: int, width: int, count: int) -> FloatArray:
+    end = first + width * count
+    values = np.array([number(text[i : i + width]) for i in range(first, end, width)])
+    if len(text) < end or not np.isfinite(values).all():
+        raise ValueError("a value is missing")
+    return values
 
 
 def _entry_lines(antenna: Antenna) -> Iterator[str]:
@@ -136,7 +193,9 @@ def _entry_lines(antenna: Antenna) -> Iterator[str]:
     angles, rows = grid.angle_deg, len(grid.variation_m)
     azimuth_step = 360 / (rows - 1) if rows > 1 else 0
     yield header_line("", "START OF ANTENNA")
-    yield header_line(f"{antenna.model:20}{antenna.satellite or ''}", "TYPE / SERIAL NO")
+    yield header_line(
+        f"{antenna.model:20}{antenna.satellite or antenna.serial}", "TYPE / SERIAL NO"
+    )
     yield header_line("", "METH / BY / # / DATE")
     yield header_line(f"{azimuth_step:8.1f}", "DAZI")
     zeniths = f"{angles[0]:8.1f}{angles[-1]:6.1f}{angles[1] - angles[0]:6.1f}"

@@ -5,42 +5,70 @@ import re
 
 import numpy as np
 
-from gnssmet.core.notices import warn
 from gnssmet.formats import rinex
-from gnssmet.formats.format import Coverage, Format, Kind, parsing
+from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.orbits import Clocks
-from gnssmet.geodesy.time import to_gps_time
+from gnssmet.geodesy.time import is_stray, to_gps_time
 
 # Version 3.04 widened the name, so the fields are found by pattern and not by column.
 RECORD = re.compile(
-    rb"\nAS ([A-Z][ \d]\d) +(\d{4} [ \d.]{19,22}) +\d +([-+]?\d?\.\d+[EeDd][-+]\d\d)"
+    rb"\nAS ([A-Z][ \d]\d) +(\d{4} [ \d.]{19,22}) +\d +([-+]?\d?\.\d+[EeDd][-+]\d\d\d?)(?![^\s-])"
 )
-TIME_SYSTEM = re.compile(rb"^ +([A-Z]{3}) +TIME SYSTEM ID", re.MULTILINE)
+# The start of a line that is no other type of record, nor blank, nor a record's rates.
+SATELLITE_LINE = re.compile(rb"\n(?!(?:AR|CR|DR|MS) | *(?:\n|$)| *-?\d?\.\d+[EeDd])")
+MAX_OFFSET_S = 0.1
+TIME_SYSTEM = re.compile(rb"^ *([A-Z]{3}) +TIME SYSTEM ID", re.MULTILINE)
 
 
 def read_clk(source: Source) -> Clocks:
     """Satellite clock offsets."""
     data = source.text_bytes()
-    records = RECORD.findall(data)
+    body = max(data.find(b"END OF HEADER"), 0)
+    records = RECORD.findall(data, body)
     if not records:
         raise source.error("it holds no satellite clocks", remedy="Use a file with AS records.")
-    if damaged := data.count(b"\nAS ") - len(records):
-        warn("input", f"{source}: {damaged} unreadable clock records are skipped.")
     names, epochs, offsets = (np.array(column) for column in zip(*records, strict=True))
     labels, row = np.unique(epochs, return_inverse=True)
-    scale = TIME_SYSTEM.search(data, 0, 100_000)
-    with parsing(source, "an epoch"):
-        stated = np.array([rinex.parse_epoch(label) for label in labels])
-        stated = to_gps_time(stated, scale[1].decode() if scale else "GPS")
+    stated = np.array([_epoch(label) for label in labels], "datetime64[ns]")
+    dated = ~np.isnat(stated)
+    dated[dated] = ~is_stray(stated[dated])
+    if not dated.all() or len(SATELLITE_LINE.findall(data, body)) > len(records):
+        lines = _damaged_lines(data, body, set(labels[~dated].tolist()))
+        if not dated.any():
+            raise source.error("it holds no readable epoch", lines[0])
+        rinex.warn_of_damage(source, lines, "damaged records")
+        kept = dated[row]
+        names, offsets, row = names[kept], offsets[kept], (np.cumsum(dated) - 1)[row[kept]]
+    scale = TIME_SYSTEM.search(data, 0, body or 100_000)
+    try:
+        stated = to_gps_time(stated[dated], scale[1].decode() if scale else "GPS")
+    except ValueError as error:
+        raise source.error(f"its header states an {error}") from None
     time, ordered = np.unique(stated, return_inverse=True)
     codes, column = np.unique(np.strings.replace(names, b" ", b"0"), return_inverse=True)
     offset_s = np.full((len(time), len(codes)), np.nan)
     for exponent in (b"D", b"d"):
         offsets = np.strings.replace(offsets, exponent, b"E")
     offset_s[ordered[row], column] = offsets.astype(float)
-    offset_s[np.abs(offset_s) > 0.1] = np.nan
+    offset_s[np.abs(offset_s) > MAX_OFFSET_S] = np.nan
     return Clocks(time, tuple(code.decode() for code in codes), offset_s, np.isfinite(offset_s))
+
+
+def _epoch(label: bytes) -> np.datetime64:
+    try:
+        return rinex.parse_epoch(label)
+    except ValueError:
+        return np.datetime64("NaT")
+
+
+def _damaged_lines(data: bytes, body: int, bad_epochs: set[bytes]) -> list[int]:
+    lines, number, counted = [], 2, 0
+    for found in SATELLITE_LINE.finditer(data, body):
+        if not (record := RECORD.match(data, found.start())) or record[2] in bad_epochs:
+            number, counted = number + data.count(b"\n", counted, found.start()), found.start()
+            lines.append(number)
+    return lines
 
 
 def clk_bytes(clocks: Clocks, comment: str) -> bytes:
@@ -70,7 +98,7 @@ def clk_bytes(clocks: Clocks, comment: str) -> bytes:
 FORMAT = Format(
     "RINEX clocks",
     Kind.CLOCKS,
-    lambda s: rinex.file_type(s) == "C",
+    lambda s: rinex.file_type(s) == "C" and b" NAV" not in s.head[:60].upper(),
     read_clk,
     lambda clocks: Coverage(clocks.time),
 )

@@ -5,21 +5,24 @@ Each segment's values are then parsed a column at a time.
 """
 
 import re
-import subprocess
-import sys
-import tempfile
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from importlib.resources import files
-from itertools import pairwise
+from functools import cached_property
+from itertools import compress, takewhile
 from textwrap import wrap
 
 import numpy as np
 
 from gnssmet.core.arrays import BoolArray, IntArray, TimeArray
-from gnssmet.core.names import domes_number
-from gnssmet.core.notices import warn
-from gnssmet.core.observations import AntennaSetup, Observations, Tracking, join_observations
+from gnssmet.core.names import are_namesakes, domes_number
+from gnssmet.core.notices import listed, warn
+from gnssmet.core.observations import (
+    AntennaSetup,
+    Observations,
+    Tracking,
+    disagree,
+    join_observations,
+)
 from gnssmet.formats import rinex
 from gnssmet.formats.fixed_width import (
     BLANK,
@@ -29,23 +32,32 @@ from gnssmet.formats.fixed_width import (
     format_fixed,
     parse_fixed,
 )
-from gnssmet.formats.format import Coverage, Format, Kind, number, parsing
-from gnssmet.formats.source import BLOCK_BYTES, Sink, Source, within_limit
-from gnssmet.geodesy.time import to_gps_time
+from gnssmet.formats.format import Coverage, Format, Kind, number
+from gnssmet.formats.gnss import compact
+from gnssmet.formats.source import Source
+from gnssmet.geodesy.time import is_stray, to_gps_time
 
 SYSTEMS = "GRECJSI"
 # Version 2 names no tracking mode; these are the ones that its codes stand for.
 VERSION_2_CODES = {"C1": "C1C", "P1": "C1P", "C2": "C2C", "P2": "C2P", "L1": "L1C", "L2": "L2P"}
+# Version 2.12 gives the civil signals letters, and leaves the digits to the P code.
+VERSION_2_12_CODES = {
+    kind + letter: kind + signal
+    for kind in "CL"
+    for letter, signal in zip("ABCD", ("1C", "1X", "2X", "2C"), strict=True)
+}
 DEFAULT_TIME_SCALE = {"R": "GLO", "C": "BDT"}
+MOVING_MARKERS = re.compile("BORNE|CRAFT|FLOATING|GLACIER|BALLISTIC|ANIMAL|HUMAN")
 
 POWER_FAILURE, MOVING, NEW_SITE, HEADER, EXTERNAL, CYCLE_SLIP_RECORDS = range(1, 7)  # epoch flags
 # Fortran may write no zero before the point. Version 2 has only its columns to tell an epoch from
 # values; version 3 has its mark, and some converters miss the columns.
 EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6 ])([ \d]{2}\d)")
-EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*|) +([0-6])([ \d]{2}\d| \d(?!\d))")
+EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*| {20}) +([0-6])([ \d]{2}\d| \d(?!\d))")
+DAMAGED_EPOCH_V2 = re.compile(rb" \d\d [ \d]\d(?: |$)|.{32}(?:[A-Z][ \d]\d){2}")
+VALUES = re.compile(rb"(?:[A-Z][ \d]\d)?(?: {16})*[- \d]{10}\.\d{3}[- \d.]*$")
 SATELLITES_PER_LINE, VALUES_PER_LINE = 12, 5
 HEADER_START = rinex.VERSION_LABEL.encode()
-CRINEX_LABEL, LABEL_COLUMN = b"CRINEX VERS   / TYPE", 60
 
 FIELD, VALUE, DECIMALS = 16, 14, 3  # F14.3, then the loss-of-lock and signal-strength digits
 LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
@@ -73,9 +85,13 @@ class _Segment:
 
     labels: rinex.Header
     header: _Header
+    moved: bool = False
+    """Whether an event says that the antenna was set up anew."""
     time: list[np.datetime64] = field(default_factory=list)
     restarted: list[bool] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
+    first_lines: list[int] = field(default_factory=list)
+    """Of each epoch's records."""
     satellites: list[bytes] = field(default_factory=list)
     """Version 2 only: three characters a record."""
     records: list[bytes] = field(default_factory=list)
@@ -87,26 +103,42 @@ class _Segment:
 
 
 def read_observations(source: Source) -> list[Observations]:
-    """The ranges and phases of every constellation; one item for each marker in the file."""
+    """The ranges and phases of every constellation; one item for each station in the file."""
     data = source.text_bytes()
-    if b"COMPACT RINEX FORMAT" in data[:200]:
-        data = _expand_hatanaka(data, source)
+    if packed := compact.is_compact(data):
+        data = compact.expand(data, source)
     segments, damaged = _split_epochs(data.removesuffix(b"\n").split(b"\n"), source)
     del data
     if not segments:
         raise source.error("it holds no complete epoch", damaged[0] if damaged else None)
-    if damaged:
-        warn("input", f"{source}, line {damaged[0]}: {len(damaged)} damaged epochs are skipped.")
-    by_marker: dict[str, list[Observations]] = {}
-    for segment in segments:
-        part = _observations(segment, source)
-        if part.tracking:
-            by_marker.setdefault(part.marker, []).append(part)
-    if not by_marker:
+    damaged += _drop_stray_epochs(segments)
+    stations: list[list[Observations]] = []
+    unreadable: list[int] = []
+    for segment in (segment for segment in segments if segment.records):
+        if (part := _observations(segment, source, unreadable)).tracking:
+            if own := next((parts for parts in stations if _continues(part, parts)), None):
+                own.append(part)
+            else:
+                stations.append([part])
+    expanded = " of the expanded file" * packed
+    rinex.warn_of_damage(source, damaged, f"damaged epochs{expanded}")
+    rinex.warn_of_damage(source, unreadable, f"unreadable values{expanded}")
+    if not stations:
         raise source.error("it holds no range or phase", remedy="Give a file that has both.")
-    found = [join_observations(parts) for parts in by_marker.values()]
+    first, *others = map(join_observations, stations)
     # The file's name can stand for one marker only.
-    return [found[0], *(replace(other, station=other.marker[:4]) for other in found[1:])]
+    return [first] + [
+        other if other.marker == first.marker else replace(other, station=other.marker[:4])
+        for other in others
+    ]
+
+
+def _continues(part: Observations, parts: list[Observations]) -> bool:
+    return (
+        part.marker == parts[0].marker
+        and not are_namesakes(part.identity, parts[0].identity)
+        and not any(disagree(part, other) for other in parts)
+    )
 
 
 def observation_bytes(observations: Observations, comment: str) -> bytes:
@@ -133,42 +165,6 @@ def coverage(stations: list[Observations]) -> Coverage:
     return Coverage(np.concatenate(times), tuple(station.identity for station in stations))
 
 
-def _expand_hatanaka(data: bytes, source: Source) -> bytes:
-    """Plain RINEX, by the `hatanaka` package's crx2rnx. Its wrapper discards a truncated file."""
-    plain, error = within_limit(source, partial(_expand_each, data))
-    if error and not plain:
-        raise source.error(f"its Hatanaka compression is damaged ({error})")
-    if error:
-        warn("input", f"{source} is cut off or damaged ({error}). Complete epochs are used.")
-    return plain
-
-
-def _expand_each(data: bytes, sink: Sink) -> str:
-    """Files joined end to end are expanded one by one. Returns the first error message."""
-    starts = [max(found.start() - LABEL_COLUMN, 0) for found in re.finditer(CRINEX_LABEL, data)]
-    parts = (data[start:end] for start, end in pairwise([0, *starts[1:], len(data)]))
-    # A cut-off last line would expand to wrong numbers.
-    errors = [_crx2rnx(part[: part.rfind(b"\n") + 1], sink) for part in parts]
-    return next(filter(None, errors), "")
-
-
-def _crx2rnx(data: bytes, sink: Sink) -> str:
-    """Returns the program's error message; empty on success."""
-    name = "crx2rnx.exe" if sys.platform == "win32" else "crx2rnx"
-    command = [str(files("hatanaka.bin") / name), "-"]
-    with tempfile.TemporaryFile() as packed, tempfile.TemporaryFile() as messages:
-        packed.write(data)
-        packed.seek(0)
-        with subprocess.Popen(
-            command, stdin=packed, stdout=subprocess.PIPE, stderr=messages
-        ) as program:
-            while program.stdout and (block := program.stdout.read(BLOCK_BYTES)):
-                sink.write(block)
-        messages.seek(0)
-        words = messages.read(200).decode("latin-1").split("start>")[0].split()
-    return (" ".join(words) or "no reason given") if program.returncode else ""
-
-
 def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], list[int]]:
     """The file's segments, and the lines at which damage made it skip to the next epoch."""
     segment, index = _read_header(lines, 0, source)
@@ -189,31 +185,42 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
             continue
         flag, count = int(found[2].strip() or 0), int(found[3].replace(b" ", b"0"))
         if MOVING <= flag <= EXTERNAL:
+            event = _event_records(lines, index, count, version_2)
+            if event is None:
+                damaged.append(index + 1)
+                index, resyncing = index + 1, True
+                continue
             moving = flag == MOVING or (moving and flag != NEW_SITE)
-            changed = _after_event(segment, lines, index + 1, count, source)
+            changed = _after_event(segment, event, flag == NEW_SITE, source, index + 1)
             if changed is not segment:
                 segments.append(segment := changed)
-            index += 1 + count
+            index += 1 + len(event)
             continue
         first = index + (max(-(-count // SATELLITES_PER_LINE), 1) if version_2 else 1)
         end = first + count * segment.lines_per_record
         try:
             time = rinex.parse_epoch(found[1])
-            records = _epoch_records(lines, first, end, segment)
         except ValueError:
+            records = None
+        else:
+            records = (_records_v2 if version_2 else _records_v3)(lines, first, end, segment)
+        if records is None:
             damaged += [] if resyncing else [index + 1]
             index, resyncing = index + 1, True
             continue
+        if len(records) < end - first:
+            damaged.append(index + 1)
         moving_epochs += moving
         if flag != CYCLE_SLIP_RECORDS and not moving:
             segment.time.append(time)
             segment.restarted.append(flag == POWER_FAILURE)
-            segment.counts.append(count)
+            segment.counts.append(len(records) // segment.lines_per_record)
+            segment.first_lines.append(first + 1)
             segment.records += records
             if version_2:
                 listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
                 segment.satellites.append(listed[: 3 * count])
-        index, resyncing = end, False
+        index, resyncing = first + len(records), False
     segments = [segment for segment in segments if segment.records]
     if moving_epochs:
         cause = f"an event record says that the antenna moves during {moving_epochs} epochs"
@@ -224,72 +231,113 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
     return segments, damaged
 
 
+def _drop_stray_epochs(segments: list[_Segment]) -> list[int]:
+    """Returns their lines."""
+    stray = is_stray(np.array([time for segment in segments for time in segment.time]))
+    ends = np.cumsum([len(segment.time) for segment in segments])
+    lines = []
+    for segment, own in zip(segments, np.split(stray, ends[:-1]), strict=True):
+        if own.any():
+            lines += [first - 1 for first in compress(segment.first_lines, own)]
+            kept = np.repeat(~own, np.array(segment.counts) * segment.lines_per_record)
+            segment.records = list(compress(segment.records, kept))
+            for name in ("time", "restarted", "counts", "first_lines", "satellites"):
+                setattr(segment, name, list(compress(getattr(segment, name), ~own)))
+    return lines
+
+
 def _is_comment(line: bytes) -> bool:
     return line[60:].strip() == b"COMMENT"
 
 
-def _epoch_records(lines: list[bytes], first: int, end: int, segment: _Segment) -> list[bytes]:
-    """An epoch's lines. One too few or too many would give values to the wrong satellites."""
+def _records_v3(lines: list[bytes], first: int, end: int, _: _Segment) -> list[bytes]:
+    """An epoch's lines. Each names its satellite, so they count even if some are missing."""
+    records = lines[first:end]
+    if b">" in b"".join(records):
+        return list(takewhile(lambda line: not EPOCH_V3.match(line), records))
+    return records
+
+
+def _records_v2(lines: list[bytes], first: int, end: int, segment: _Segment) -> list[bytes] | None:
+    """An epoch's lines; None if one too few or too many would give values to other satellites."""
     records = lines[first:end]
     missing = end - first - len(records)
     if missing >= segment.lines_per_record:
-        raise ValueError("the file ends within an epoch")
-    if segment.header.version >= 3:
-        if b">" in b"".join(records):
-            raise ValueError("records are missing")
-    elif end < len(lines):
-        after = lines[end]
-        if not (EPOCH_V2.match(after) or HEADER_START in after or _is_comment(after)):
-            following = next((line for line in lines[end : end + 50] if line.strip()), b"")
-            cut_epoch_line = end == len(lines) - 1 and after[:4] == lines[first - 1][:4]
-            if (
-                following
-                and not cut_epoch_line
-                and (after.strip() or not EPOCH_V2.match(following))
-            ):
-                raise ValueError("the next epoch is not where it should be")
+        return None
+    if end < len(lines) and not _ends_epoch(lines, end):
+        return None
     return records + [b""] * missing  # trailing blank lines are often trimmed
 
 
+def _ends_epoch(lines: list[bytes], end: int) -> bool:
+    """Whether a version 2 epoch may end before this line."""
+    if EPOCH_V2.match(lines[end]):
+        return True
+    following = next((line for line in lines[end : end + 50] if line.strip()), b"")
+    if not following or EPOCH_V2.match(following) or _is_comment(following):
+        return True
+    # A damaged epoch line still begins like one, or lists satellites.
+    return HEADER_START in following or bool(DAMAGED_EPOCH_V2.match(lines[end]))
+
+
+def _event_records(lines: list[bytes], at: int, count: int, version_2: bool) -> list[str] | None:
+    """The header lines after an event's line; None if it is an epoch whose flag is damaged."""
+    epoch = EPOCH_V2 if version_2 else EPOCH_V3
+    records = list(takewhile(lambda line: not epoch.match(line), lines[at + 1 : at + 1 + count]))
+    if any(VALUES.match(line) for line in records):
+        return None
+    return [line.decode("latin-1") for line in records]
+
+
 def _read_header(lines: list[bytes], first: int, source: Source) -> tuple[_Segment, int]:
-    with parsing(source, "the header") as place:
-        place.line = first + 1
-        text = (lines[index].decode("latin-1") for index in range(first, len(lines)))
+    text = (lines[index].decode("latin-1") for index in range(first, len(lines)))
+    try:
         labels, count = rinex.parse_header(text)
-        return _Segment(labels, _interpret_header(labels)), first + count
+        header = _interpret_header(labels, source)
+    except ValueError as error:
+        raise source.error(f"the header cannot be read ({error})", first + 1) from None
+    return _Segment(labels, header), first + count
 
 
 def _after_event(
-    segment: _Segment, lines: list[bytes], first: int, count: int, source: Source
+    segment: _Segment, records: list[str], moved: bool, source: Source, line: int
 ) -> _Segment:
-    """A new segment if the event's header lines change anything but comments."""
-    text = [line.decode("latin-1") for line in lines[first : first + count]]
-    with parsing(source, "an event record") as place:
-        place.line = first
-        changes, _ = rinex.parse_header([*text, "END OF HEADER"])
-        changes.pop("COMMENT", None)
-        for label in ("SYS / # / OBS TYPES", "GLONASS SLOT / FRQ #"):
-            if label in changes:  # these add to the earlier lines, constellation by constellation
-                changes[label] = segment.labels.get(label, []) + changes[label]
-        labels = segment.labels | changes
-        return _Segment(labels, _interpret_header(labels)) if changes else segment
+    """A new segment if the antenna was moved, or the event changes anything but comments."""
+    changes, _ = rinex.parse_header([*records, "END OF HEADER"])
+    changes.pop("COMMENT", None)
+    for label in ("SYS / # / OBS TYPES", "SYS / SCALE FACTOR", "GLONASS SLOT / FRQ #"):
+        if label in changes:  # these add to the earlier lines, constellation by constellation
+            changes[label] = segment.labels.get(label, []) + changes[label]
+    if not (changes or moved):
+        return segment
+    labels = segment.labels | changes
+    try:
+        header = _interpret_header(labels, source)
+    except ValueError as error:
+        raise source.error(f"an event record cannot be read ({error})", line) from None
+    return _Segment(labels, header, moved or (segment.moved and not segment.records))
 
 
-def _interpret_header(header: rinex.Header) -> _Header:
-    """Raises ValueError or KeyError where a needed record is missing or unreadable."""
+def _interpret_header(header: rinex.Header, source: Source) -> _Header:
+    """Raises ValueError where a needed record is missing or unreadable."""
     version = rinex.version(header)
     codes = _codes_v2(header) if version < 3 else _codes_v3(header, version)
-    up, east, north = _header_vector(header, "ANTENNA: DELTA H/E/N")
+    up, east, north = _header_vector(header, "ANTENNA: DELTA H/E/N", source)
+    position = _header_vector(header, "APPROX POSITION XYZ", source)
     stated_scale = "".join(re.findall("[A-Z]{3}", header.get("TIME OF FIRST OBS", [""])[0].upper()))
-    try:
-        position = _header_vector(header, "APPROX POSITION XYZ")
-    except ValueError:
-        position = (0.0, 0.0, 0.0)  # it is estimated anyway
     system = header[rinex.VERSION_LABEL][0][40]
+    if MOVING_MARKERS.search(platform := header.get("MARKER TYPE", [""])[-1].strip().upper()):
+        warn("input", f"{source}: its marker type is {platform}, but it is solved as static.")
+    if corrected := [line[0] for line in header.get("SYS / PCVS APPLIED", []) if line[1:].strip()]:
+        warn(
+            "antennas",
+            f"{source}: its header says that the phases of {listed(corrected)} are corrected for "
+            "the antenna already, and they are corrected again. Give the uncorrected file.",
+        )
     return _Header(
         version=version,
         codes=codes,
-        scales=_scales(header, codes),
+        scales=_scales(header, codes, version),
         time_scale=stated_scale or DEFAULT_TIME_SCALE.get(system, "GPS"),
         approximate_xyz_m=position,
         antenna=header.get("ANT # / TYPE", [""])[-1][20:40].rstrip(),
@@ -303,82 +351,103 @@ def _interpret_header(header: rinex.Header) -> _Header:
     )
 
 
-def _header_vector(header: rinex.Header, label: str) -> tuple[float, float, float]:
+def _header_vector(header: rinex.Header, label: str, source: Source) -> tuple[float, float, float]:
+    """Zero where it is missing or unreadable, since the antenna's position is estimated anyway."""
     line = header.get(label, [""])[-1]
     words = line.split()
     fields = words[:3] if len(words) >= 3 else [line[i : i + 14] for i in (0, 14, 28)]
-    a, b, c = (number(field, 0.0) for field in fields)
-    if not np.isfinite([a, b, c]).all():
-        raise ValueError(f"{label} is not a number")
-    return a, b, c
+    with suppress(ValueError):
+        a, b, c = (number(field, 0.0) for field in fields)
+        if np.isfinite([a, b, c]).all():
+            return a, b, c
+    warn("input", f"{source}: the header's unreadable {label} is skipped.")
+    return 0.0, 0.0, 0.0
 
 
 def _codes_v2(header: rinex.Header) -> dict[str, list[str]]:
-    lines = header["# / TYPES OF OBSERV"]
+    lines = rinex.required(header, "# / TYPES OF OBSERV")
     names = " ".join(line[6:] for line in lines).split()
     if len(names) != int(lines[0][:6]) or not names:
         raise ValueError("# / TYPES OF OBSERV does not list as many types as it counts")
-    codes = [VERSION_2_CODES.get(name, name + "X") for name in names]
+    known = VERSION_2_CODES | VERSION_2_12_CODES | ({"L1": "L1P"} if "LA" in names else {})
+    codes = [known.get(name, name + "X") for name in names]
     return dict.fromkeys(SYSTEMS, codes)
 
 
 def _codes_v3(header: rinex.Header, version: float) -> dict[str, list[str]]:
     codes: dict[str, list[str]] = {}
     counts, system = {}, ""
-    for line in header["SYS / # / OBS TYPES"]:
-        if line[0] != " ":
+    for line in rinex.required(header, "SYS / # / OBS TYPES"):
+        if line[0] != " " or not system:
             system = line[0]
             codes[system], counts[system] = [], int(line[1:6])
-        codes[system] += line[6:].split()
+        codes[system] += [_current_code(system, code, version) for code in line[6:].split()]
     if any(len(codes[system]) != count for system, count in counts.items()):
         raise ValueError("SYS / # / OBS TYPES does not list as many types as it counts")
-    # Version 3.02 gave BeiDou's B1I the band number that B1C has now.
-    modes = "IQX" if version < 3.035 else "IQ"
-    if "C" in codes:
-        codes["C"] = [
-            f"{c[0]}2{c[2:]}" if c[1:2] == "1" and c[2:] in modes else c for c in codes["C"]
-        ]
     return codes
 
 
-def _scales(header: rinex.Header, codes: dict[str, list[str]]) -> dict[tuple[str, str], int]:
+def _current_code(system: str, code: str, version: float) -> str:
+    """Version 3.02 gave BeiDou's B1I the band number that B1C has now."""
+    modes = "IQX" if version < 3.035 else "IQ"
+    return f"{code[0]}2{code[2:]}" if system + code[1:2] == "C1" and code[2:] in modes else code
+
+
+def _scales(
+    header: rinex.Header, codes: dict[str, list[str]], version: float
+) -> dict[tuple[str, str], int]:
+    """What the values were multiplied by, by constellation and code."""
     scales: dict[tuple[str, str], int] = {}
     system, factor = "", 1
     for line in header.get("SYS / SCALE FACTOR", []):
         if line[0] != " ":
             system, factor = line[0], int(line[1:6])
-        if factor not in (1, 10, 100, 1000):
-            raise ValueError(f"{factor} is not a scale factor")
-        scales |= {(system, code): factor for code in line[10:].split() or codes[system]}
+        named = [_current_code(system, code, version) for code in line[10:].split()]
+        scales |= {(system, code): factor for code in named or codes.get(system, [])}
+    for line in header.get("OBS SCALE FACTOR", []) if version < 3 else ():
+        factor = int(line[:6].strip() or factor)
+        names = " ".join(line[6:] for line in header["# / TYPES OF OBSERV"]).split()
+        for name, code in zip(names, codes["G"], strict=True):
+            if name in (line[12:].split() or names):
+                scales |= {(system, code): factor for system in SYSTEMS}
+    if wrong := set(scales.values()) - {1, 10, 100, 1000}:
+        raise ValueError(f"{wrong.pop()} is not a scale factor")
     return scales
 
 
-def _observations(segment: _Segment, source: Source) -> Observations:
+def _observations(segment: _Segment, source: Source, unreadable: list[int]) -> Observations:
+    """The segment's records. The lines with unreadable values are added to the list."""
     header = segment.header
-    with parsing(source, "the header"):
+    try:
         epochs = to_gps_time(np.array(segment.time), header.time_scale)
+    except ValueError as error:
+        raise source.error(f"its header states an {error}") from None
     names, fields = _records(segment)
     system, prn, named = _satellites(names, header.version)
+    named &= np.isin(system, [ord(letter) for letter in header.codes])
     time = np.repeat(epochs, segment.counts)
     restarted = np.repeat(segment.restarted, segment.counts)
-    tracking, unreadable = {}, int((~named).sum())
+    tracking, bad_column = {}, np.where(named, -1, 0)
     for letter in sorted(header.codes):
         rows = np.flatnonzero(named & (system == ord(letter)))
         if len(rows):
-            records, bad = _tracking(
+            records, bad_column[rows] = _tracking(
                 segment, letter, fields[rows], time[rows], prn[rows], restarted[rows]
             )
-            unreadable += bad
             if records.values:
                 tracking[letter] = records
-    if unreadable:
-        warn("input", f"{source}: {unreadable} unreadable values are skipped.")
+    if len(bad := np.flatnonzero(bad_column >= 0)):
+        step = segment.lines_per_record
+        before = step * (np.cumsum(segment.counts) - segment.counts)
+        lines = np.repeat(segment.first_lines - before, segment.counts)[bad] + step * bad
+        unreadable += (lines + (step > 1) * (bad_column[bad] // VALUES_PER_LINE)).tolist()
+    setup = AntennaSetup(
+        epochs.min(), header.antenna, header.eccentricity_enu_m, header.serial, segment.moved
+    )
     return Observations(
         *rinex.station_names(segment.labels, source),
         approximate_xyz_m=header.approximate_xyz_m,
-        setups=(
-            AntennaSetup(epochs.min(), header.antenna, header.eccentricity_enu_m, header.serial),
-        ),
+        setups=(setup,),
         tracking=tracking,
         glonass_channels=header.glonass_channels,
         receiver=segment.labels.get("REC # / TYPE / VERS", [""])[-1][20:40].strip(),
@@ -411,15 +480,15 @@ def _tracking(
     time: TimeArray,
     prn: IntArray,
     restarted: BoolArray,
-) -> tuple[Tracking, int]:
-    """One constellation's records, and how many of its values were unreadable."""
-    header, values, lost_lock, unreadable = segment.header, {}, {}, 0
+) -> tuple[Tracking, IntArray]:
+    """One constellation's records, and for each a column that is unreadable, or -1."""
+    header, values, lost_lock, unreadable = segment.header, {}, {}, np.full(len(time), -1)
     for column, code in enumerate(header.codes[system]):
         if code[0] not in "CL" or len(code) != 3:
             continue
         start = FIELD * column
         numbers, bad = parse_fixed(fields[:, start : start + VALUE], DECIMALS)
-        unreadable += int(bad.sum())
+        unreadable[bad] = column
         numbers[numbers == 0] = np.nan  # the format's other way to say "missing"
         if np.isnan(numbers).all():
             continue
@@ -449,8 +518,8 @@ def _header_text(observations: Observations, epochs: TimeArray, comment: str) ->
     records = [
         (observations.marker, "MARKER NAME"),
         ("", "OBSERVER / AGENCY"),
-        (f"{'':20}UNKNOWN", "REC # / TYPE / VERS"),
-        (f"{'':20}{setup.antenna}", "ANT # / TYPE"),
+        (f"{'':20}{observations.receiver or 'UNKNOWN'}", "REC # / TYPE / VERS"),
+        (f"{setup.serial:20}{setup.antenna}", "ANT # / TYPE"),
         ("".join(f"{x:14.4f}" for x in observations.approximate_xyz_m), "APPROX POSITION XYZ"),
         (f"{up:14.4f}{east:14.4f}{north:14.4f}", "ANTENNA: DELTA H/E/N"),
     ]

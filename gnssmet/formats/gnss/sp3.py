@@ -1,17 +1,22 @@
-"""SP3 orbits and clocks: versions a to d are read, and d is written."""
+"""SP3 orbits and clocks: all versions are read, and d is written."""
 
 import re
 
 import numpy as np
 
-from gnssmet.core.arrays import BoolArray, FloatArray
-from gnssmet.core.notices import warn
+from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
 from gnssmet.formats.fixed_width import character_matrix, parse_fixed
-from gnssmet.formats.format import Coverage, Format, Kind, parsing
-from gnssmet.formats.rinex import calendar, parse_epoch, system_letter
+from gnssmet.formats.format import Coverage, Format, Kind
+from gnssmet.formats.rinex import calendar, parse_epoch, system_letter, warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.orbits import Clocks, Orbits
-from gnssmet.geodesy.time import GPS_EPOCH, modified_julian_date, seconds_since, to_gps_time
+from gnssmet.geodesy.time import (
+    GPS_EPOCH,
+    is_stray,
+    modified_julian_date,
+    seconds_since,
+    to_gps_time,
+)
 
 # One coordinate's accuracy, as the IGS states it for its products.
 FINAL_SIGMA_M, ULTRA_RAPID_SIGMA_M, PREDICTED_SIGMA_M = 0.025, 0.03, 0.05
@@ -23,38 +28,38 @@ EPOCH = "{:4} {:2} {:2} {:2} {:2} {:11.8f}"
 ORBIT_RADIUS_M = (1.5e7, 5e7)  # a wide margin about medium and geostationary orbits
 # What rounding to picoseconds leaves in a second difference.
 LINEAR_TOLERANCE_S = 2.5e-12
+SATELLITE = re.compile(rb"P[A-Z ][ \d]\d")
+UNUSED_RECORDS = (b"V", b"EP", b"EV", b"EOF", b"#", b"+", b"%", b"/*")
 
 
 def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     """Positions and clocks. Records that are zero or flagged as a manoeuvre are NaN."""
     lines = source.text_bytes().split(b"\n")
-    epochs: list[np.datetime64] = []
-    records, epoch_of = [], []
-    with parsing(source, "an epoch") as place:
-        for place.line, line in enumerate(lines, 1):
-            if line.startswith(b"P") and epochs:
-                records.append(line)
-                epoch_of.append(len(epochs) - 1)
-            elif line.startswith(b"*") and (len(line) >= 31 or place.line < len(lines) - 1):
-                epochs.append(parse_epoch(line[1:]))
-        place.line = None
-        if not records:
-            raise source.error("it holds no orbit records")
-        scale = next((line[9:12].decode() for line in lines if line.startswith(b"%c")), "ccc")
-        labels = to_gps_time(np.array(epochs), "GPS" if scale.strip() in ("ccc", "") else scale)
+    epochs, records, damaged = _split_epochs(lines)
+    if not records:
+        raise source.error("it holds no orbit records", damaged[0] if damaged else None)
+    scale = next((line[9:12] for line in lines if line.startswith(b"%c")), b"").decode("latin-1")
+    try:
+        labels = to_gps_time(epochs, "GPS" if scale.strip() in ("ccc", "") else scale.upper())
+    except ValueError as error:
+        raise source.error(f"its header states an {error}") from None
 
-    matrix = character_matrix(records, 80)
-    *xyz_km, (clock_us, _) = (parse_fixed(matrix[:, i : i + 14], 6) for i in range(4, 60, 14))
+    matrix = character_matrix([lines[number - 1] for number in records], 80)
+    *xyz_km, (clock_us, bad_clock) = (
+        parse_fixed(matrix[:, i : i + 14], 6) for i in range(4, 60, 14)
+    )
     position_m = 1000 * np.column_stack([values for values, _ in xyz_km])
-    if damaged := int(np.isnan(position_m).any(axis=1).sum()):
-        warn("input", f"{source}: {damaged} unreadable orbit records are skipped.")
+    damaged += np.array(records)[np.isnan(position_m).any(axis=1) | bad_clock].tolist()
+    warn_of_damage(source, damaged, "damaged epochs or records")
     radius_m = np.linalg.norm(position_m, axis=1)
     in_orbit = (radius_m > ORBIT_RADIUS_M[0]) & (radius_m < ORBIT_RADIUS_M[1])
     position_m[~in_orbit | (matrix[:, MANOEUVRE] == ord("M"))] = np.nan
 
     time, row = np.unique(labels, return_inverse=True)
-    codes, column = np.unique([_satellite(record[1:4]) for record in records], return_inverse=True)
-    at, satellites = (row[epoch_of], column), tuple(codes.tolist())
+    codes, column = np.unique(
+        [_satellite(lines[number - 1][1:4]) for number in records], return_inverse=True
+    )
+    at, satellites = (row, column), tuple(codes.tolist())
 
     def tabulate(values: np.ndarray, fill: object) -> np.ndarray:
         table = np.full((len(time), len(satellites), *values.shape[1:]), fill)
@@ -90,6 +95,37 @@ def sp3_bytes(orbits: Orbits, clocks: Clocks, comment: str) -> bytes:
             for name, (x, y, z), offset in zip(orbits.satellites, positions, offsets, strict=True)
         ]
     return "\n".join([*lines, "EOF\n"]).encode()
+
+
+def _split_epochs(lines: list[bytes]) -> tuple[TimeArray, list[int], list[int]]:
+    """The epoch and the line of each position record, and the lines that are damaged."""
+    epochs: dict[int, np.datetime64] = {}
+    records: dict[int, dict[bytes, int]] = {}  # by the epoch's line, and by satellite
+    damaged, current = [], None
+    for number, line in enumerate(lines, 1):
+        if line.startswith(b"*"):
+            try:
+                epochs[number] = parse_epoch(line[1:31] if len(line.rstrip()) > 22 else b"")
+                current = records[number] = {}
+            except ValueError:
+                damaged.append(number)
+                current = None
+        elif not SATELLITE.match(line):
+            if line.strip() and not line.startswith(UNUSED_RECORDS):
+                damaged.append(number)
+        elif current is None:
+            damaged += [] if damaged else [number]
+        elif line[1:4] not in current:
+            current[line[1:4]] = number
+        elif line != lines[number - 2]:  # the next epoch's line is lost
+            damaged.append(number)
+            current = None
+    time = np.array(list(epochs.values()), "datetime64[ns]")
+    for number in np.array(list(epochs), int)[is_stray(time)].tolist():
+        damaged.append(number)
+        del records[number]
+    rows = {line: epochs[first] for first, own in records.items() for line in own.values()}
+    return np.array(list(rows.values()), "datetime64[ns]"), list(rows), damaged
 
 
 def _interpolated(offset_s: FloatArray) -> BoolArray:
@@ -136,7 +172,7 @@ def _header_lines(orbits: Orbits, comment: str) -> list[str]:
 FORMAT = Format(
     "SP3 orbits",
     Kind.ORBITS,
-    lambda s: bool(re.match(rb"#[a-d][PV]\d{4} ", s.head)),
+    lambda s: bool(re.match(rb"#[a-dA-D ][PV ]\d{4} [ \d]\d [ \d]\d ", s.head)),
     read_sp3,
     lambda read: Coverage(read[0].time),
 )

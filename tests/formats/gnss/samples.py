@@ -130,3 +130,58 @@ def met():
     return (
         text + " 21  1  1  0  0  0  100.1 1002.5   -4.5\n 21  1  1  0 10  0   70.0 -999.9   -4.0\n"
     ).encode()
+
+
+def site_log(name="TEST00DEU"):
+    """Two antennas, the second from 00:01 on 1 January 2021."""
+
+    def section(number, *fields):
+        return "".join(
+            f"{number if index == 0 else '':5}{label:25}: {text}\n"
+            for index, (label, text) in enumerate(fields)
+        )
+
+    def antenna(number, model, radome, up, installed, removed):
+        return section(
+            number,
+            ("Antenna Type", model),
+            ("Serial Number", "1"),
+            ("Marker->ARP Up Ecc. (m)", up),
+            ("Marker->ARP North Ecc(m)", "000.2000"),
+            ("Marker->ARP East Ecc(m)", "000.1000"),
+            ("Antenna Radome Type", radome),
+            ("Date Installed", installed),
+            ("Date Removed", removed),
+        )
+
+    blank, change = "(CCYY-MM-DDThh:mmZ)", "2021-01-01T00:01Z"
+    receiver = ("Receiver Type", "SEPT POLARX5"), ("Serial Number", "7")
+    return "\n".join(
+        [
+            f"     {name} Site Information Form (site log v2.0)\n",
+            "1.   Site Identification of the GNSS Monument\n",
+            section("", ("Nine Character ID", name), ("IERS DOMES Number", "14201M010")),
+            "3.   GNSS Receiver Information\n",
+            section("3.1", *receiver, ("Date Installed", "2019-04-15"), ("Date Removed", blank)),
+            "4.   GNSS Antenna Information\n",
+            antenna("4.1", "TRM29659.00     NONE", "NONE", "000.3000", "2008-07-15T00:00Z", change),
+            antenna("4.2", "LEIAR25.R4      LEIT", "LEIT", "000.0500", change, blank),
+            antenna("4.x", "(A20, from rcvr_ant.tab)", "(A4)", "(F8.4)", blank, blank),
+            "5.   Surveyed Local Ties\n",
+        ]
+    ).encode()
+
+
+def station_info():
+    """The history of `site_log`, and a station whose height is a slant."""
+    return (
+        b"# written for a test\n"
+        b"*SITE  Station Name      Session Start      Session Stop       Ant Ht   HtCod  Ant N    "
+        b"Ant E    Receiver Type         Antenna Type     Dome   Antenna SN\n"
+        b" TEST  Testing Hill      2008 197  0  0  0  2021   1  0  0 59   0.3000  DHARP   0.2000  "
+        b" 0.1000  SEPT POLARX5          TRM29659.00      -----  1\n"
+        b" TEST  Testing Hill      2021   1  0  1  0  9999 999  0  0  0   0.0500  DHPAB   0.2000  "
+        b" 0.1000  SEPT POLARX5          LEIAR25.R4       LEIT   1                     a remark\n"
+        b" TRIP  Tripod            2021   1  0  0  0  2021   2  0  0  0   1.5120  SLBGP   0.0000  "
+        b" 0.0000  TRIMBLE 5700          TRM41249.00      NONE   --------------------\n"
+    )

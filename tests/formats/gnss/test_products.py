@@ -120,7 +120,7 @@ def test_met_years_of_either_length_in_any_version(read, version, year):
         (b"<!DOCTYPE html><title>404 Not Found</title>", "web page"),
         (b"\x1f\x8b\x08" + bytes(range(200)), "damaged|empty"),
         (samples.antex().replace(b"A    ", b"R    ", 1), "relative"),
-        (samples.sp3().replace(b"2021  1  1  0 15", b"2021 13  1  0 15"), "line 6"),
+        (samples.sp3().replace(b"*  2021  1", b"*  2021 13"), "line 3"),
     ],
 )
 def test_what_is_no_data_is_called_by_its_name(read, data, cause):

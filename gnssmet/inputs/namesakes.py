@@ -1,0 +1,113 @@
+"""Stations whose headers are alike, told apart by their records."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gnssmet.core.names import StationId, distinct_names
+from gnssmet.core.notices import listed, warn
+from gnssmet.core.observations import Observations, disagree
+from gnssmet.formats.format import Kind
+from gnssmet.formats.rinex import code_in_file_name
+from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
+
+
+class _Piece(NamedTuple):
+    """One station of one observation file."""
+
+    file: InputFile[list[Observations]]
+    number: int
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.file.sha256, self.number
+
+    def load(self) -> Observations:
+        return self.file.load()[self.number]
+
+
+def with_names(inputs: Inputs) -> Inputs:
+    """The inputs with a name for each station. Records that disagree never share one."""
+    names = _names(inputs)
+    by_name: dict[str, list[_Piece]] = {}
+    for file in inputs.of_kind(Kind.OBSERVATIONS):
+        for number, identity in enumerate(file.stations):
+            by_name.setdefault(names[identity], []).append(_Piece(file, number))
+    tags: dict[tuple[str, int], str] = {}
+    for name, pieces in by_name.items():
+        if len(stations := _antennas(pieces)) > 1:
+            own = _tags(name, stations, {*names.values(), *tags.values()} - {name})
+            by_tag = dict(zip(own, stations, strict=True))
+            tags |= {piece.key: tag for tag, station in by_tag.items() for piece in station}
+            warn(
+                "stations",
+                f"Files of {name} overlap in time and disagree, so they are separate stations: "
+                f"{listed(f'{tag} ({station[0].file.source})' for tag, station in by_tag.items())}."
+                " Give each its own MARKER NAME.",
+            )
+    if not tags:
+        return replace(inputs, names=names)
+
+    def tagged(file: InputFile[object]) -> tuple[StationId, ...]:
+        return tuple(
+            identity._replace(tag=tags.get((file.sha256, number), identity.tag))
+            for number, identity in enumerate(file.stations)
+        )
+
+    inputs = Inputs(tuple(replace(file, stations=tagged(file)) for file in inputs.files))
+    return replace(inputs, names=_names(inputs))
+
+
+def _names(inputs: Inputs) -> dict[StationId, str]:
+    return distinct_names(s for file in inputs.of_kind(*SOLVED_KINDS) for s in file.stations)
+
+
+def _antennas(pieces: Sequence[_Piece]) -> list[list[_Piece]]:
+    """The pieces in groups within which none disagree. Each joins the one it resembles most."""
+    start, end = np.array([piece.file.span for piece in pieces]).T
+    conflicts = {
+        frozenset((one, other))
+        for one, piece in enumerate(pieces)
+        for other in np.flatnonzero((start[:one] < end[one]) & (end[:one] > start[one])).tolist()
+        if disagree(piece.load(), pieces[other].load())
+    }
+    if not conflicts:
+        return [list(pieces)]
+    traits = [_traits(piece) for piece in pieces]
+    groups: list[list[int]] = []
+    rivals = {index for pair in conflicts for index in pair}
+    for index in sorted(range(len(pieces)), key=lambda i: (i not in rivals, start[i])):
+        free = [
+            group
+            for group in groups
+            if not any(frozenset((index, other)) in conflicts for other in group)
+            and len({traits[index][0], traits[group[0]][0]} - {""}) < 2
+        ]
+        likeness = [
+            [a == b for a, b in zip(traits[index], traits[g[0]], strict=True)] for g in free
+        ]
+        if free:
+            free[likeness.index(max(likeness))].append(index)
+        else:
+            groups.append([index])
+    return [[pieces[index] for index in group] for group in sorted(groups, key=min)]
+
+
+def _traits(piece: _Piece) -> tuple[object, ...]:
+    """What the files of one antenna tend to share, the most telling first."""
+    records, source = piece.load(), piece.file.source
+    setup = records.setups[0]
+    header = records.marker, setup.serial, setup.antenna, records.receiver
+    return code_in_file_name(source), *header, records.approximate_xyz_m, source.path.parent
+
+
+def _tags(name: str, stations: Sequence[Sequence[_Piece]], taken: Collection[str]) -> list[str]:
+    """Their markers if those differ, else the codes in their files' names, else numbers."""
+    firsts = [station[0] for station in stations]
+    markers = [piece.file.stations[piece.number].marker for piece in firsts]
+    for tags in (markers, [code_in_file_name(piece.file.source) for piece in firsts]):
+        if len(set(tags) - {"", *taken}) == len(stations):
+            return tags
+    return [f"{name}_{number}" for number in range(1, len(stations) + 1)]
