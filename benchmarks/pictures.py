@@ -4,6 +4,7 @@ import shutil
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,30 +12,28 @@ import xarray as xr
 
 from benchmarks.common import gnssmet, process, report
 from gnssmet.api.demo import DEMO_NETWORK
-from gnssmet.api.open_run import open_run
+from gnssmet.api.open_run import open_run, stored_run
 from gnssmet.display.animation import draw_frames
+from gnssmet.display.atlas import Atlas
 from gnssmet.display.settings import PictureSettings
-from gnssmet.display.sheet import Caption
 from gnssmet.display.style import Scale
-from gnssmet.formats.map_file import LAYERS
-from gnssmet.maps.region import plan_region
-from gnssmet.maps.settings import MapSettings
+from gnssmet.formats.solution_file import read_table
 
 LAST_HOUR = "*2300_01H_*"
 
 
 def draw(folder, days):
     """Draw a day's maps that many times over, as one animation; returns the frames a second."""
-    run = open_run(folder)
-    region = plan_region(run.stations, MapSettings())
-    with tempfile.TemporaryDirectory() as scratch, run.maps as maps:
+    run = stored_run(folder)
+    with tempfile.TemporaryDirectory() as scratch, run.maps() as maps:
         count = maps.sizes["time"]
         index = np.arange(days * count)
-        long = maps[[*LAYERS, "time_bounds"]].isel(time=index % count)
+        long = maps.isel(time=index % count)
         long["time_bounds"] += xr.DataArray(index // count * np.timedelta64(1, "D"), dims="time")
-        scale, out = Scale.covering(*run.record["map"]["range_mm"]), Path(scratch)
+        atlas = Atlas.of(long, run.record.map, partial(read_table, run.solution))
+        scale, out = Scale.covering(*run.record.map.range_mm), Path(scratch)
         start = time.process_time()
-        draw_frames(long, region, scale, Caption.of_run(run.record), PictureSettings(), out, out)
+        draw_frames(atlas, scale, atlas.caption(run.record), PictureSettings(), out, out)
         return len(index) / (time.process_time() - start)
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -32,7 +31,7 @@ KINDS = (Kind.SOUNDINGS, Kind.RADIOMETER, Kind.SOLUTION, Kind.WEATHER_MODEL)
 POSITION = ["lat_deg", "lon_deg", "height_m"]
 PAIR_COLUMNS = [
     *("reference", "name", "station", "time", "distance_km", "rise_m"),
-    *("gnss_ipw_mm", "reference_ipw_mm", "gnss_ztd_m", "reference_ztd_m"),
+    *("gnss_ipw_mm", "reference_ipw_mm", "gnss_ztd_m", "reference_ztd_m", "gnss_ipw_sigma_mm"),
 ]
 
 
@@ -190,7 +189,8 @@ def _write(pairs: pd.DataFrame, run: StoredRun, folder: Path, pictures: bool) ->
             return [folder / table]
         from gnssmet.display.comparison import comparison_figure
         from gnssmet.display.sheet import Caption
+        from gnssmet.display.style import unattended
 
-        caption = replace(Caption.of_run(run.record), note="")
-        comparison_figure(pairs, caption).savefig(staging / picture)
+        with unattended():
+            comparison_figure(pairs, Caption.of_run(run.record)).savefig(staging / picture)
     return [folder / picture, folder / table]

@@ -33,11 +33,11 @@ def map_run(
         if preset and preset != record.solved_with["preset"]:
             note = f"The run was solved without {preset}, so only its map settings apply."
             record = record.with_stage("map", [Notice("preset", note)], {})
-        record, region = map_stage(update, record, chosen)
+        record, _ = map_stage(update, record, chosen)
         if pictures:
             from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
 
-            record = picture_stage(update, record, region, chosen)
+            record = picture_stage(update, record, chosen)
         commit_run(update, record, keep=SOLVED_FILES)
         return open_run(update.folder)
 

@@ -1,10 +1,11 @@
 """Figures of one frame of a run, to save in any format or to change further."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 
 import numpy as np
-import pyproj
-import xarray as xr
 from matplotlib.figure import Figure
 from pydantic import TypeAdapter, ValidationError
 
@@ -12,11 +13,12 @@ from gnssmet.api.open_run import stored_run
 from gnssmet.config.network import PathLike
 from gnssmet.core.errors import InputError
 from gnssmet.core.settings import Time
-from gnssmet.display.figures import Scene, differences_figure, isolines_figure, map_figure
+from gnssmet.display.atlas import Atlas
+from gnssmet.display.figures import differences_figure, isolines_figure, map_figure
+from gnssmet.display.lettering import warn_of_missing_letters
 from gnssmet.display.sheet import Caption, span_label
-from gnssmet.maps.plane import Plane
-from gnssmet.maps.region import Region, convex_hull_m
-from gnssmet.storage.runs import StoredRun
+from gnssmet.display.style import Scale
+from gnssmet.formats.solution_file import read_table
 
 TimeLike = str | datetime | np.datetime64
 
@@ -27,7 +29,8 @@ def plot_map(run: PathLike, time: TimeLike) -> Figure:
     `run` is a Run or its folder. `time` is such as "2021-01-01T07:15", in UTC unless it has a zone.
     Raises InputError where the run has no map at that time.
     """
-    return map_figure(_scene(run, time))
+    with _frame(run, time) as (atlas, index, caption, scale):
+        return map_figure(atlas, index, caption, scale)
 
 
 def plot_isolines(run: PathLike, time: TimeLike) -> Figure:
@@ -35,7 +38,8 @@ def plot_isolines(run: PathLike, time: TimeLike) -> Figure:
 
     The arguments are those of `plot_map`.
     """
-    return isolines_figure(_scene(run, time))
+    with _frame(run, time) as (atlas, index, caption, scale):
+        return isolines_figure(atlas, index, caption, scale)
 
 
 def plot_differences(run: PathLike, time: TimeLike) -> Figure:
@@ -43,10 +47,13 @@ def plot_differences(run: PathLike, time: TimeLike) -> Figure:
 
     The arguments are those of `plot_map`.
     """
-    return differences_figure(_scene(run, time))
+    with _frame(run, time) as (atlas, index, caption, _):
+        return differences_figure(atlas, index, caption)
 
 
-def _scene(folder: PathLike, time: TimeLike) -> Scene:
+@contextmanager
+def _frame(folder: PathLike, time: TimeLike) -> Iterator[tuple[Atlas, int, Caption, Scale | None]]:
+    """The scale is that of the run's `pictures.range_mm`, if it has one."""
     run = stored_run(folder)
     with run.maps() as maps:
         bounds = maps["time_bounds"].to_numpy()
@@ -55,10 +62,12 @@ def _scene(folder: PathLike, time: TimeLike) -> Scene:
         if not len(holding):
             remedy = f"Choose a time outside any gap in {span_label(bounds[0, 0], bounds[-1, 1])}."
             raise InputError(f"it has no map at {time}", remedy, run.folder)
-        index = holding[-1]
-        m3_mm, m2_mm = (maps[name][index].to_numpy().astype(float) for name in ("ipw", "ipw_m2"))
-        caption = Caption.of_run(run.record)
-        return Scene(_region(run, maps), caption, span_label(*bounds[index]), m3_mm, m2_mm)
+        assert run.record.map is not None
+        atlas = Atlas.of(maps, run.record.map, partial(read_table, run.solution))
+        warn_of_missing_letters([run.record.name, *run.record.map.stations])
+        fixed_mm = run.record.settings["pictures"].get("range_mm")
+        scale = Scale.between(*fixed_mm) if fixed_mm else None
+        yield atlas, int(holding[-1]), atlas.caption(run.record), scale
 
 
 def _in_utc(time: TimeLike) -> np.datetime64:
@@ -66,15 +75,3 @@ def _in_utc(time: TimeLike) -> np.datetime64:
         return np.datetime64(TypeAdapter(Time).validate_python(time), "s")
     except ValidationError:
         raise InputError(f"{time!r} is not a time", "Write it as 2021-01-01T07:15.") from None
-
-
-def _region(run: StoredRun, maps: xr.Dataset) -> Region:
-    """As it was when the maps were made, whatever this version would plan."""
-    assert run.record.map is not None
-    plane = Plane(pyproj.CRS.from_cf(maps["crs"].attrs))
-    stations = run.table("stations").set_index("station").loc[run.record.map.stations]
-    xy_m = plane.project(stations["lat_deg"].to_numpy(), stations["lon_deg"].to_numpy())
-    outline_m = convex_hull_m(xy_m)
-    assert outline_m is not None
-    placed = stations.assign(x_m=xy_m[:, 0], y_m=xy_m[:, 1])
-    return Region(plane, placed, outline_m, maps["x"].to_numpy(), maps["y"].to_numpy())

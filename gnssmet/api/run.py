@@ -40,10 +40,10 @@ def run(
             if is_done(update, key):
                 return open_run(update.folder)
             record = solve_stage(update, job, pool)
-        record, region = map_stage(update, record, network.settings)
+        record, _ = map_stage(update, record, network.settings)
         if pictures:
             from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
 
-            record = picture_stage(update, record, region, network.settings)
+            record = picture_stage(update, record, network.settings)
         commit_run(update, record, key)
         return open_run(update.folder)

@@ -22,7 +22,7 @@ from gnssmet.raytracing.sites import model_at_sites
 from gnssmet.raytracing.zenith import slice_profiles, zenith_columns
 
 PLACE = ["lat_deg", "lon_deg", "altitude_m"]
-VALUES = ["ipw_mm", "ztd_m", "zhd_m", "zwd_m", "tm_k", "temperature_k"]
+VALUES = ["ipw_mm", "ztd_m", "zhd_m", "zwd_m", "tm_k", "temperature_k", "ipw_sigma_mm"]
 KEYS = ["reference", "name", "station"]
 COSMIC_BACKGROUND_K = 2.7
 

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from PIL import GifImagePlugin, Image
 from PIL.PngImagePlugin import PngInfo
 
 from gnssmet.core.cache_key import cache_key
 from gnssmet.core.notices import track, warn
+from gnssmet.display.atlas import Atlas
 from gnssmet.display.figures import Painter
+from gnssmet.display.lettering import font_families
 from gnssmet.display.settings import PictureSettings
-from gnssmet.display.sheet import Caption, span_label
+from gnssmet.display.sheet import Caption
 from gnssmet.display.style import PALETTE_SIZE as UNCHANGED
 from gnssmet.display.style import Scale
-from gnssmet.maps.region import Region
 
 KEY = "gnssmet key"
 """A PNG's text entry that holds a hash of all that it was drawn from."""
@@ -38,8 +38,7 @@ class _Frame(NamedTuple):
 
 
 def draw_frames(
-    maps: xr.Dataset,
-    region: Region,
+    atlas: Atlas,
     scale: Scale,
     caption: Caption,
     settings: PictureSettings,
@@ -68,27 +67,30 @@ def draw_frames(
         # A second core compresses each frame while the next is painted.
         pool = stack.enter_context(ThreadPoolExecutor(1))
         stored = pool.submit(lambda: None)
-        for frame in _frames(maps, region, scale, caption, earlier):
+        for frame in _frames(atlas, scale, caption, earlier):
             stored.result()
             stored = pool.submit(store, frame)
         stored.result()
     shutil.copyfile(folder / frame.name, folder / "latest.png")
 
 
-def _frames(
-    maps: xr.Dataset, region: Region, scale: Scale, caption: Caption, earlier: Path
-) -> Iterator[_Frame]:
-    painter = cache(lambda: Painter(region, scale, caption))
-    places = region.stations[["x_m", "y_m"]].round().to_csv()
-    grid = region.plane.crs.to_wkt(), region.x_m[:2].tolist(), region.y_m[:2].tolist()
-    fixed = repr((scale, caption, grid, places))
-    bounds = maps["time_bounds"].to_numpy()
-    for index, (start, end) in enumerate(track("Drawing", bounds, len(bounds))):
-        ipw_mm, time = maps["ipw"].variable[index].to_numpy(), span_label(start, end)
+def _frames(atlas: Atlas, scale: Scale, caption: Caption, earlier: Path) -> Iterator[_Frame]:
+    ground = atlas.ground
+    painter = cache(lambda: Painter(atlas, scale, caption))
+    fonts = font_families([caption.name, caption.note, *ground.sites_m.index])
+    places = ground.plane.crs.to_wkt(), ground.sites_m.round().to_csv(), ground.edge_m.tolist()
+    fixed = cache_key(repr((scale, caption, fonts, places)), _bytes(ground.terrain_m))
+    for index, start in enumerate(track("Drawing", atlas.bounds[:, 0], len(atlas.bounds))):
+        scene = atlas.scene(index)
         name = f"maps/ipw_{np.datetime_as_string(start, 'm').replace(':', '')}.png"
-        key = cache_key(fixed, time, ipw_mm.tobytes())
+        arrays = scene.ipw_mm, scene.share, scene.stations.ipw_mm, scene.stations.rejected
+        key = cache_key(fixed, scene.time, scene.stations.caution, *map(_bytes, arrays))
         before = _drawn_before(earlier / name, key)
-        yield _Frame(name, key, before or painter().paint(ipw_mm, time), bool(before))
+        yield _Frame(name, key, before or painter().paint(scene), bool(before))
+
+
+def _bytes(values: np.ndarray | None) -> bytes:
+    return b"" if values is None else values.tobytes()
 
 
 def _drawn_before(path: Path, key: str) -> Image.Image | None:

@@ -14,12 +14,12 @@ import numpy as np
 from matplotlib.path import Path
 
 from gnssmet.core.arrays import BoolArray, FloatArray
-from gnssmet.geodesy.frames import local_axes
+from gnssmet.geodesy.frames import distance_km, local_axes
 from gnssmet.maps.plane import Plane
 
 MARGIN = 0.07
 # Width over height. Beyond these a title or a colour bar would not fit.
-MIN_ASPECT, MAX_ASPECT = 0.9, 1.6
+MIN_ASPECT, MAX_ASPECT = 0.7, 2.2
 
 LAKE, ANTARCTICA = 2, 5
 # Beyond the view, so that a long straight border is not bent inside it.
@@ -32,6 +32,8 @@ STEPS_DEG = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 
 MAX_GRATICULE_LINES = 7
 # As a share of the edge.
 MIN_TICK_SPACING = 0.1
+MAX_SCALE_SPREAD = 1.15
+"""A view whose scale varies by more than this factor gets no scale bar."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,18 @@ class View:
         lat_deg, lon_deg = self.plane.unproject(np.stack(np.meshgrid(*axes_m), axis=-1))
         on_earth = np.isfinite(lat_deg) & np.isfinite(lon_deg)
         return lat_deg[on_earth], lon_deg[on_earth]
+
+    @cached_property
+    def ground_per_metre(self) -> float | None:
+        """True length of a metre of the plane at the centre; None where it varies too much."""
+        at_m = self.low_m + self.size_m * np.array([[0.5, 0.5], [0, 0], [0, 1], [1, 0], [1, 1]])
+        step_m = self.size_m.min() / 100
+        ends = [self.plane.unproject(at_m + step_m * np.array(way)) for way in ([1, 0], [0, 1])]
+        with np.errstate(invalid="ignore"):
+            starts = self.plane.unproject(at_m)
+            factors = np.array([1000 * distance_km(*starts, *end) / step_m for end in ends])
+        even = factors.max() < MAX_SCALE_SPREAD * factors.min()
+        return float(factors[:, 0].mean()) if even else None
 
     def share(self, xy_m: FloatArray) -> FloatArray:
         """Positions from 0 to 1 across the view."""
@@ -175,6 +189,8 @@ class Graticule:
     """The lines and their labels, in metres of the plane."""
 
     lines: list[FloatArray]
+    labels: list[str]
+    """Of each line."""
     x_ticks: dict[float, str]
     """Meridians on the lower edge."""
     y_ticks: dict[float, str]
@@ -212,7 +228,8 @@ class Graticule:
             if len(shown_m := xy_m[view.holds(xy_m)])
         ]
         lines = [xy_m[np.isfinite(xy_m).all(axis=1)] for _, xy_m in meridians + parallels]
-        return cls(lines, _ticks(meridians, view, along=0), y_ticks, inner_labels)
+        labels = [text for text, _ in meridians + parallels]
+        return cls(lines, labels, _ticks(meridians, view, along=0), y_ticks, inner_labels)
 
 
 def degrees_label(degrees: float, sides: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -12,13 +13,14 @@ from matplotlib.text import Text
 
 from gnssmet.core.record import RunRecord
 from gnssmet.display import style
+from gnssmet.display.lettering import font_families
 from gnssmet.display.style import Scale
 from gnssmet.geodesy.time import format_time
 
 DPI = 150
 # Margins in inches. The right one holds a panel's colour bar.
 LEFT, RIGHT, TOP, BOTTOM = 0.62, 0.82, 0.74, 0.56
-PANEL_TITLE = 0.26
+PANEL_TITLE, NOTE_LINE, KEY_AND_CAUTION = 0.26, 0.12, 0.34
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,15 @@ class Caption:
     note: str = ""
 
     @classmethod
-    def of_run(cls, record: RunRecord) -> "Caption":
-        """The note gives the surface that was mapped, and the method."""
+    def of_run(cls, record: RunRecord, credit: str = "") -> "Caption":
+        """The note gives the surface that was mapped, the method, and the terrain's credit."""
         preset, mapped = record.settings["preset"], record.map
         labels = ["simulated"] * record.simulated + [f"{preset}: for reproduction"] * bool(preset)
-        note = f"Surface: {mapped.surface}. Method: {mapped.method}." if mapped else ""
+        note = ""
+        if mapped:
+            model = getattr(mapped, "background", None)
+            method = f"{mapped.method} on a background of {model}" if model else mapped.method
+            note = f"Surface: {mapped.surface}. Method: {method}. {credit}".strip()
         return cls(record.name, tuple(labels), note)
 
 
@@ -55,17 +61,27 @@ class Sheet:
     panels: list[Axes]
     subject: Text
     time: Text
+    caution: Text
+    """The last line of a sheet that has a key."""
 
     @classmethod
     def blank(
-        cls, caption: Caption, subject: str, aspect: float, titles: tuple[str, ...] = ("",)
+        cls,
+        caption: Caption,
+        subject: str,
+        aspect: float,
+        titles: tuple[str, ...] = ("",),
+        keyed: bool = False,
     ) -> "Sheet":
-        """Panels of one shape (width over height) side by side, one for each title."""
+        """Panels of one shape (width over height) side by side, one for each title.
+
+        A `keyed` sheet has room for `add_key` and for a caution.
+        """
         width = (5.6 if len(titles) == 1 else 4.1) * aspect**0.5
         height, top = width / aspect, TOP + PANEL_TITLE * any(titles)
         whole = len(titles) * (LEFT + width + RIGHT)
         note = textwrap.wrap(caption.note, int(18 * (whole - LEFT - 0.2)))
-        bottom = BOTTOM + 0.12 * max(len(note) - 1, 0)
+        bottom = BOTTOM + NOTE_LINE * max(len(note) - 1, 0) + KEY_AND_CAUTION * keyed
         # Video codecs need even numbers of pixels.
         size = 2 * np.ceil(np.array([whole, top + height + bottom]) * DPI / 2) / DPI
         figure = Figure(tuple(size + 1e-6), dpi=DPI, facecolor=style.PAPER)
@@ -78,6 +94,7 @@ class Sheet:
 
         def write(x: float, y: float, text: str, size_pt: float, **options: Any) -> Text:
             options.setdefault("color", style.INK)
+            options["family"] = font_families([text])
             return figure.text(
                 x / size[0], y / size[1], text, size=size_pt, parse_math=False, **options
             )
@@ -86,17 +103,36 @@ class Sheet:
         labels = " · ".join(caption.labels)
         write(right, first, labels, 8.5, ha="right", color=style.ALERT, weight="bold")
         below = write(LEFT, second, subject, 9.5, color=style.FAINT_INK)
-        write(LEFT, 0.11, "\n".join(note), 7, color=style.FAINT_INK, va="bottom")
+        write(LEFT, 0.11 + 0.14 * keyed, "\n".join(note), 7, color=style.FAINT_INK, va="bottom")
+        caution = write(LEFT, 0.11, "", 7.5, color=style.ALERT)
         heading = write(LEFT, first, caption.name, 13, weight="bold")
-        _shorten(heading, (right - LEFT - 0.075 * len(labels)) * DPI)
-        return cls(figure, panels, below, write(right, second, "", 10.5, ha="right"))
+        shorten(heading, (right - LEFT - 0.075 * len(labels)) * DPI)
+        return cls(figure, panels, below, write(right, second, "", 10.5, ha="right"), caution)
+
+    def add_key(self, symbols: list[Artist]) -> None:
+        """A row of labelled symbols below the first panel."""
+        box = self.panels[0].get_position()
+        self.figure.legend(
+            handles=symbols,
+            loc="upper left",
+            bbox_to_anchor=(box.x0, box.y0 - 0.29 / self.figure.get_figheight()),
+            ncols=len(symbols),
+            frameon=False,
+            fontsize=7,
+            labelcolor=style.INK,
+            borderpad=0,
+            borderaxespad=0,
+            handlelength=1.1,
+            handletextpad=0.4,
+            columnspacing=1.4,
+        )
 
     def add_colour_bar(
         self,
         panel: Axes,
         scale: Scale,
         text: str,
-        extend: Literal["neither", "both"] = "neither",
+        extend: Literal["neither", "max", "both"] = "neither",
     ) -> None:
         """To the right of a panel."""
         box, width = panel.get_position(), self.figure.get_figwidth()
@@ -107,7 +143,8 @@ class Sheet:
         axes.tick_params(labelsize=8, colors=style.FAINT_INK, length=2.5, width=0.6)
 
 
-def _shorten(text: Text, max_px: float) -> None:
+def shorten(text: Text, max_px: float) -> None:
+    """Cut a text to one line of that width."""
     whole = " ".join(text.get_text().split())[:200]
     text.set_text(whole)
     while (width_px := text.get_window_extent().width) > max_px and len(whole) > 1:

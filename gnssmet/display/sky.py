@@ -1,5 +1,8 @@
 """Sky plots of each station's residuals and multipath, gathered a day at a time."""
 
+import hashlib
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +18,14 @@ from PIL import Image
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.notices import track
 from gnssmet.display import style
-from gnssmet.display.sheet import Caption, Sheet
+from gnssmet.display.lettering import font_families
+from gnssmet.display.sheet import DPI, Caption, Sheet, shorten
 from gnssmet.display.style import Palette, Scale
 
 CELLS = 60
 """Across a sky plot, so that a cell is 3° of elevation wide."""
+MAX_STEM = 100
+"""Letters of a file's name, well within what any file system takes."""
 
 NOTE = "Means in cells of 3°, by azimuth and elevation. One scale for all stations; white: no path."
 
@@ -75,16 +81,19 @@ def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
     scale = skies.scale()
     sheet = Sheet.blank(replace(caption, note=NOTE), "", 1.0, skies.titles)
     sheet.time.set_text(time)
-    sheet.subject.set(color=style.INK, weight="bold", size=11)
+    sheet.subject.set(color=style.INK, weight="bold", size=11, family=font_families(skies.stations))
+    room_px = sheet.time.get_window_extent().x0 - sheet.subject.get_window_extent().x0 - 0.2 * DPI
     images = [_draw_dome(axes) for axes in sheet.panels]
-    sheet.add_colour_bar(sheet.panels[-1], scale, "Slant delay (mm)", extend="both")
+    sheet.add_colour_bar(sheet.panels[-1], scale, "Mean residual (mm)", extend="both")
     canvas: Any = sheet.figure.canvas
     canvas.draw()
     ground, palette = canvas.copy_from_bbox(sheet.figure.bbox), Palette(scale)
     (folder / "sky").mkdir(exist_ok=True)
-    for station in track("Sky plots", skies.stations, len(skies.stations)):
+    stems = file_stems(skies.stations)
+    for station, stem in track("Sky plots", stems.items(), len(stems)):
         canvas.restore_region(ground)
         sheet.subject.set_text(station)
+        shorten(sheet.subject, room_px)
         sheet.figure.draw_artist(sheet.subject)
         for axes, image, means_mm in zip(
             sheet.panels, images, skies.means_mm(station), strict=False
@@ -93,7 +102,20 @@ def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
             for artist in (image, *axes.lines, *axes.texts):
                 axes.draw_artist(artist)
         picture = palette.apply(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-        picture.save(folder / "sky" / f"sky_{quote(station, safe='')}.png", compress_level=3)
+        picture.save(folder / "sky" / f"sky_{stem}.png", compress_level=3)
+
+
+def file_stems(names: Sequence[str]) -> dict[str, str]:
+    """For each name, a part of a file's name that is its own, also where case is ignored."""
+    quoted = {name: quote(name, safe="", errors="backslashreplace") for name in names}
+    uses, stems = Counter(stem.lower() for stem in quoted.values()), {}
+    for name, stem in quoted.items():
+        if len(stem) > MAX_STEM or uses[stem.lower()] > 1:
+            # A plus sign is in no quoted name.
+            mark = "+" + hashlib.sha256(stem.encode()).hexdigest()[:8]
+            stem = re.sub("%.?$", "", stem[: MAX_STEM - len(mark)]) + mark
+        stems[name] = stem
+    return stems
 
 
 def _draw_dome(axes: Axes) -> AxesImage:

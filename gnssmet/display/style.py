@@ -20,6 +20,10 @@ from gnssmet.core.arrays import FloatArray
 PAPER, INK, FAINT_INK = "#ffffff", "#1c2430", "#5c6878"
 SEA, LAND = "#dce6ee", "#f4f3f0"
 ALERT = "#b8401c"
+SHADOW, LIGHT = 0.24, 0.12
+"""How far relief darkens and lightens a colour at most."""
+# Lines stay white as long as they show, so that they cannot be taken for borders.
+WHITE_TEXT_BELOW, WHITE_LINES_BELOW = 0.53, 0.72
 
 GROUND, FIELD, ISOLINES, LINES, STATIONS = range(5)
 """The `zorder` of each layer of a map."""
@@ -30,7 +34,8 @@ COLOUR_MAPS = {
     "size": ("matter", 0.0, 0.8),
     "difference": ("balance", 0.9, 0.1),
 }
-MAX_STEPS, BANDS_PER_STEP, MAX_TICKS = 16, 4, 10
+MAX_STEPS, MAX_BANDS, MAX_TICKS = 16, 36, 10
+MAX_ISOLINES = 60
 MIN_SPAN = 0.01
 
 PALETTE_SIZE = 255
@@ -44,16 +49,21 @@ class Scale:
     low: float
     high: float
     step: float
-    """Between isolines. The limits are multiples of it."""
+    """Between isolines."""
     colours: str = "water"
 
     @classmethod
     def covering(cls, low: float, high: float, colours: str = "water") -> "Scale":
         """Limits rounded outward, so that they seldom change when a run gains an hour."""
-        step = _round_step(max(high - low, MIN_SPAN) / MAX_STEPS)
+        step = round_step(max(high - low, MIN_SPAN) / MAX_STEPS)
         first = np.floor(low / step + 1e-9)
         last = max(np.ceil(high / step - 1e-9), first + 1)
         return cls(round(float(first * step), 9), round(float(last * step), 9), step, colours)
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Scale":
+        """Exactly these limits."""
+        return cls(low, high, round_step((high - low) / MAX_STEPS))
 
     @classmethod
     def about_zero(cls, reach: float) -> "Scale":
@@ -64,7 +74,8 @@ class Scale:
     @cached_property
     def bands(self) -> FloatArray:
         """Red, green and blue from 0 to 1, for each band from the lowest."""
-        count = BANDS_PER_STEP * round((self.high - self.low) / self.step)
+        steps = (self.high - self.low) / self.step
+        count = round(steps * (4 if 4 * steps <= MAX_BANDS else 2))
         name, start, end = COLOUR_MAPS[self.colours]
         table = _colour_table(name)
         return np.asarray(
@@ -74,12 +85,18 @@ class Scale:
     @property
     def isolines(self) -> FloatArray:
         """The values that get a line."""
-        return self._multiples(self.step)
+        return _multiples(self.step, self.low, self.high)
+
+    def isolines_of(self, values: FloatArray) -> FloatArray:
+        """The values that get a line in a field. They go on where the colours have ended."""
+        reach = (MAX_ISOLINES - MAX_STEPS) / 2 * self.step
+        low, high = (pick.reduce(values, None, initial=self.low) for pick in (np.fmin, np.fmax))
+        return _multiples(self.step, max(low, self.low - reach), min(high, self.high + reach))
 
     @property
     def ticks(self) -> FloatArray:
         """The values that a colour bar names."""
-        return self._multiples(self.step * (1 + (len(self.isolines) > MAX_TICKS)))
+        return _multiples(self.step * (1 + (len(self.isolines) > MAX_TICKS)), self.low, self.high)
 
     @property
     def mappable(self) -> ScalarMappable:
@@ -92,16 +109,12 @@ class Scale:
         return np.asarray(np.clip(position, 0, len(self.bands) - 1).astype(np.uint8))
 
     def lightness(self, value: float) -> float:
-        """Of a value's colour, from 0 for black to 1 for white."""
-        return float(self.bands[self.band_of(np.array(value))] @ [0.3, 0.59, 0.11])
-
-    def _multiples(self, step: float) -> FloatArray:
-        first, last = np.ceil(self.low / step - 1e-9), np.floor(self.high / step + 1e-9)
-        return np.asarray(np.round(step * np.arange(first, last + 1), 9) + 0.0)
+        """That of a value's colour."""
+        return float(lightness(self.bands[self.band_of(np.array(value))]))
 
 
 class Palette:
-    """A scale's bands, the page's colours, and the blends that anti-aliased lines need.
+    """A scale's bands, the page's colours, and the blends that relief and smooth lines need.
 
     One table for all pictures of a scale gives small files, and a GIF that cannot flicker.
     """
@@ -111,17 +124,22 @@ class Palette:
             np.array(to_rgb(colour)) for colour in (INK, PAPER, ALERT, LAND, SEA)
         )
         page = [
-            _blends(np.array([paper]), ink, np.linspace(0, 1, 16)),
+            _blends(np.array([paper]), ink, np.linspace(0, 1, 12)),
             _blends(np.array([paper]), alert, np.linspace(0.2, 1, 5)),
-            _blends(np.array(ground), ink, np.linspace(0, 0.6, 7)),
+            _blends(np.array(ground), ink, np.array([0, 0.04, 0.09, 0.15, 0.25, 0.45])),
         ]
-        room = PALETTE_SIZE - len(scale.bands) - sum(map(len, page))
-        some = scale.bands[np.linspace(0, len(scale.bands) - 1, room // 7).round().astype(int)]
+        relief = [
+            _blends(scale.bands, ink, SHADOW * np.array([0.25, 0.55, 0.9])),
+            _blends(scale.bands, paper, LIGHT * np.array([0.7])),
+        ]
+        room = PALETTE_SIZE - len(scale.bands) - sum(map(len, page + relief))
+        some = scale.bands[np.linspace(0, len(scale.bands) - 1, room // 5).round().astype(int)]
         lines = [
-            _blends(some, ink, np.array([0.12, 0.28, 0.48, 0.72])),
-            _blends(some, paper, np.array([0.22, 0.48, 0.75])),
+            _blends(some, ink, np.array([0.42, 0.7])),
+            _blends(some, paper, np.array([0.26, 0.5, 0.75])),
         ]
-        self._colours = np.round(255 * np.vstack([scale.bands, *page, *lines])).astype(np.uint8)
+        colours = np.vstack([scale.bands, *page, *relief, *lines])
+        self._colours = np.round(255 * colours).astype(np.uint8)
         # Pillow matches by the upper six bits. Without the others, each entry finds itself.
         self._matcher = Image.new("P", (1, 1))
         self._matcher.putpalette((self._colours & 0xFC).tobytes())
@@ -135,7 +153,7 @@ class Palette:
 
 @contextmanager
 def unattended() -> Iterator[None]:
-    """Draw the same whatever matplotlibrc says, and keep quiet about letters the font lacks."""
+    """Draw the same whatever matplotlibrc says, and leave missing letters to our own warning."""
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
@@ -150,12 +168,22 @@ def label_axes(axes: Axes, x: str, y: str) -> None:
     axes.spines[:].set(color=FAINT_INK, linewidth=0.6)
 
 
+def lightness(colours: FloatArray) -> FloatArray:
+    """From 0 for black to 1 for white, of red, green and blue along the last axis."""
+    return np.asarray(colours @ [0.3, 0.59, 0.11])
+
+
 def halo(width_pt: float = 2.0) -> list[AbstractPathEffect]:
     """Keeps text readable on any colour."""
     return [withStroke(linewidth=width_pt, foreground=PAPER, alpha=0.85)]
 
 
-def _round_step(least: float) -> float:
+def _multiples(step: float, low: float, high: float) -> FloatArray:
+    first, last = np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9)
+    return np.asarray(np.round(step * np.arange(first, last + 1), 9) + 0.0)
+
+
+def round_step(least: float) -> float:
     """The smallest of 1, 2, 5, 10, 20, ... (times any power of ten) that reaches `least`."""
     power = 10.0 ** np.floor(np.log10(least))
     return next(float(f"{f * power:.0e}") for f in (1, 2, 5, 10) if f * power >= least * (1 - 1e-9))

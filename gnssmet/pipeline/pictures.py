@@ -1,5 +1,8 @@
 """The picture stage: what people look at, from the staged files and the record."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,8 @@ from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import collect
 from gnssmet.core.record import RunRecord
 from gnssmet.display.animation import draw_frames
+from gnssmet.display.atlas import Atlas
+from gnssmet.display.lettering import warn_of_missing_letters
 from gnssmet.display.report.layers import map_layers
 from gnssmet.display.report.page import report_page
 from gnssmet.display.report.series import Series
@@ -18,37 +23,60 @@ from gnssmet.display.sky import Skies, draw_skies
 from gnssmet.display.style import Scale, unattended
 from gnssmet.formats.solution_file import read_table
 from gnssmet.geodesy.time import DAY
-from gnssmet.maps.region import Region
 from gnssmet.pipeline.record import Stopwatch
 from gnssmet.storage.commit import Update
 from gnssmet.storage.runs import MAPS, SOLUTION
 
 
-def picture_stage(
-    update: Update, record: RunRecord, region: Region | None, settings: Settings
-) -> RunRecord:
+def picture_stage(update: Update, record: RunRecord, settings: Settings) -> RunRecord:
     """Stage the maps' pictures, the animation, the sky plots and the report."""
     watch = Stopwatch()
-    with watch.stage("pictures"), collect() as notices:
-        _draw(update, record, region, settings)
+    with watch.stage("pictures"), collect() as notices, unattended():
+        warn_of_missing_letters([record.name, *record.summary.stations])
+        series, skies = _gather(update.current(SOLUTION), record)
+        span = span_label(series.start, series.end)
+        draw_skies(skies, Caption.of_run(record), span, update.staging)
+        with _open_atlas(update, record) as atlas:
+            if atlas:
+                scale, caption = _scale(record, settings), atlas.caption(record)
+                draw_frames(atlas, scale, caption, settings.pictures, update.staging, update.folder)
+            _write_report(update, record, settings, atlas, series, skies)
     return record.with_stage("map", notices, watch.times_s)
 
 
-@unattended()
-def _draw(update: Update, record: RunRecord, region: Region | None, settings: Settings) -> None:
-    caption, mapped = Caption.of_run(record), None
-    if region and record.map:
-        low_mm, high_mm = record.map.range_mm
-        scale = Scale.covering(low_mm, high_mm)
-        with xr.open_dataset(update.current(MAPS), cache=False) as maps:
-            draw_frames(
-                maps, region, scale, caption, settings.pictures, update.staging, update.folder
-            )
-            mapped = region, map_layers(maps, region, scale)
-    solution = update.current(SOLUTION)
-    series, skies = _gather(solution, record)
-    draw_skies(skies, caption, span_label(series.start, series.end), update.staging)
-    page = report_page(record, read_table(solution, "stations"), series, skies, mapped)
+def report_stage(update: Update, record: RunRecord, settings: Settings) -> None:
+    """Stage the report alone."""
+    with _open_atlas(update, record) as atlas:
+        _write_report(update, record, settings, atlas, *_gather(update.current(SOLUTION), record))
+
+
+@contextmanager
+def _open_atlas(update: Update, record: RunRecord) -> Iterator[Atlas | None]:
+    if record.map is None:
+        yield None
+        return
+    with xr.open_dataset(update.current(MAPS), cache=False) as maps:
+        yield Atlas.of(maps, record.map, partial(read_table, update.current(SOLUTION)))
+
+
+def _scale(record: RunRecord, settings: Settings) -> Scale:
+    assert record.map is not None
+    (low_mm, high_mm), fixed_mm = record.map.range_mm, settings.pictures.range_mm
+    return Scale.between(*fixed_mm) if fixed_mm else Scale.covering(low_mm, high_mm)
+
+
+def _write_report(
+    update: Update,
+    record: RunRecord,
+    settings: Settings,
+    atlas: Atlas | None,
+    series: Series,
+    skies: Skies,
+) -> None:
+    layers = map_layers(atlas, _scale(record, settings)) if atlas else None
+    caption = atlas.caption(record) if atlas else Caption.of_run(record)
+    stations = read_table(update.current(SOLUTION), "stations")
+    page = report_page(record, stations, series, skies, layers, caption)
     (update.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
 
 

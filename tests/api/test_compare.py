@@ -64,7 +64,8 @@ def test_a_sonde_goes_to_the_nearest_station_with_data_and_to_its_height(run, tm
     assert_allclose(table["ztd_bias_mm"], 0, atol=0.3)
     picture, pairs = map(Path, table.attrs["files"])
     assert picture.read_bytes().startswith(b"\x89PNG")
-    assert len(pd.read_csv(pairs)) == 2
+    sigmas_mm = run.zenith.groupby("station")["ipw_sigma_mm"].mean()[["HILL", "NEAR"]]
+    assert_allclose(pd.read_csv(pairs)["gnss_ipw_sigma_mm"], sigmas_mm, atol=0.01)
 
 
 def test_another_solution_gives_its_bias_and_scatter_at_shared_sites_only(run, tmp_path):

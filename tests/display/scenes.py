@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-import pyproj
 import xarray as xr
 
+from gnssmet.display.atlas import Atlas, Ground
 from gnssmet.display.basemap import View
+from gnssmet.display.panel import within_edge
 from gnssmet.maps.plane import Plane
-from gnssmet.maps.region import plan_region
-from gnssmet.maps.settings import MapSettings
+from gnssmet.maps.region import convex_hull_m
 
 START = np.datetime64("2024-12-31T23:00", "ns")
 FRAME = np.timedelta64(30, "m")
@@ -19,18 +19,18 @@ def view_at(lat_deg, lon_deg, half_km):
     return View.around(plane, 1000.0 * half_km * np.array([[-1, -1], [1, 1]]), margin=0)
 
 
-def network(count=8, lat_deg=48.0, lon_deg=9.0, radius_km=100, grid_km=4):
-    """The region of stations on a sunflower's spiral."""
+def network(count=8, radius_km=100, grid_km=4, outline=True):
+    """The ground of stations on a sunflower's spiral."""
     index = np.arange(count)
-    lon, lat, _ = pyproj.Geod(ellps="WGS84").fwd(
-        np.full(count, lon_deg),
-        np.full(count, lat_deg),
-        137.508 * index,
-        1000 * radius_km * np.sqrt((index + 0.5) / count),
-    )
-    names = [f"S{number:03}" for number in index]
-    stations = pd.DataFrame({"station": names, "lat_deg": lat, "lon_deg": lon, "height_m": 0.0})
-    return plan_region(stations, MapSettings(grid_km=grid_km))
+    xy = 1000 * radius_km * np.sqrt((index + 0.5) / count) * np.exp(2.39996j * index)
+    sites_m = pd.DataFrame({"x_m": xy.real, "y_m": xy.imag}, [f"S{n:03}" for n in index])
+    axis_m = 1000.0 * np.arange(-radius_km, radius_km + 1, grid_km)
+    outline_m = convex_hull_m(sites_m.to_numpy()) if outline else None
+    return Ground(view_at(48, 9, 1).plane, axis_m, axis_m, sites_m, outline_m)
+
+
+def cells_m(ground):
+    return np.dstack(np.meshgrid(ground.x_m, ground.y_m))
 
 
 def slope_mm(xy_m):
@@ -38,12 +38,24 @@ def slope_mm(xy_m):
     return 20 + xy_m @ [4e-5, 2e-5]
 
 
-def maps_of(region, frames):
+def zenith_of(ground):
+    """The slope at the stations each half hour, so that its means are those of `atlas_of`."""
+    sites = ground.sites_m.assign(ipw_mm=slope_mm(ground.sites_m.to_numpy()))
+    rows = sites.reset_index(names="station").merge(pd.DataFrame({"step": range(13)}), "cross")
+    return rows.assign(
+        time=START + FRAME * rows["step"].to_numpy(),
+        ipw_mm=rows["ipw_mm"] + rows["step"] - 0.5,
+        ipw_shared_sigma_mm=3.6,
+        met_source="barometer",
+    )
+
+
+def atlas_of(ground, frames, zenith=None):
     """The slope, 1 mm wetter with each half hour. M2 is 0.25 mm drier."""
     frames = np.asarray(frames)
-    ipw_mm = np.where(region.inside, slope_mm(region.cells_m), np.nan) + frames[:, None, None]
-    on = ("time", "y", "x")
-    return xr.Dataset(
+    first_mm = np.where(within_edge(ground), slope_mm(cells_m(ground)), np.nan)
+    ipw_mm, on = first_mm + frames[:, None, None], ("time", "y", "x")
+    maps = xr.Dataset(
         {
             "ipw": (on, ipw_mm),
             "ipw_sigma": (on, ipw_mm / 20),
@@ -51,3 +63,4 @@ def maps_of(region, frames):
             "time_bounds": (("time", "bounds"), START + FRAME * (frames[:, None] + [0, 1])),
         }
     )
+    return Atlas(maps, ground, lambda *_: zenith_of(ground) if zenith is None else zenith)

@@ -1,16 +1,11 @@
-import itertools
-
 import numpy as np
 import pyproj
 import pytest
 from matplotlib.path import Path
 
 from gnssmet.display.basemap import Geography, Graticule, View, degrees_label
-from gnssmet.display.panel import MapPanel, view_of
-from gnssmet.display.sheet import Caption, Sheet
-from gnssmet.display.style import Scale
 from gnssmet.maps.plane import Plane
-from tests.display.scenes import network, slope_mm, view_at
+from tests.display.scenes import view_at
 
 
 def is_land(view, lat_deg, lon_deg):
@@ -79,27 +74,9 @@ def test_degrees_are_written_as_on_a_chart():
     assert degrees_label(-33.5, "NS") == "33.5°S"
 
 
-def panel_of(region):
-    sheet = Sheet.blank(Caption("test"), "", view_of(region).aspect)
-    return MapPanel(sheet.panels[0], region)
-
-
-@pytest.mark.parametrize(("count", "least_named"), [(5, 5), (60, 60), (1000, 40)])
-def test_no_label_covers_another(count, least_named):
-    region = network(count)
-    panel = panel_of(region)
-    assert len(panel.axes.texts) >= least_named
-    panel.draw_isolines(slope_mm(region.cells_m), Scale.covering(14, 26))
-    boxes = [text.get_window_extent() for text in panel.axes.texts]
-    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
-
-
-def test_isolines_and_their_labels_lie_at_their_values():
-    region = network()
-    field_mm = np.where(region.inside, slope_mm(region.cells_m), np.nan)
-    lines, *labels = panel_of(region).draw_isolines(field_mm, Scale.covering(14, 26))
-    on_lines_mm = slope_mm(np.vstack(lines.get_segments()))
-    np.testing.assert_allclose(on_lines_mm, on_lines_mm.round(), atol=1e-6)
-    assert len(labels) >= 4
-    for label in labels:
-        assert slope_mm(np.array(label.get_position())) == pytest.approx(float(label.get_text()))
+def test_the_scale_is_that_of_the_ground_and_a_map_of_the_world_has_none():
+    mercator = Plane(pyproj.CRS("EPSG:3857"))
+    middle_m = mercator.project(np.array(60.0), np.array(10.0))
+    view = View(mercator, middle_m - 1e5, middle_m + 1e5)
+    assert view.ground_per_metre == pytest.approx(0.5, rel=0.005)
+    assert View(mercator, np.full(2, -1e7), np.full(2, 1e7)).ground_per_metre is None

@@ -42,3 +42,13 @@ def test_each_station_has_its_own_picture_whatever_its_name(tmp_path):
     (north, east), (south, west) = (np.argwhere(s * bluer > 80).mean(axis=0) for s in (1, -1))
     assert north < south
     assert east > west
+
+
+def test_long_names_and_those_alike_but_for_case_get_files_of_their_own(tmp_path):
+    names = ["Обсерватория " * 9 + end for end in "AB"] + ["Delft", "DELFT", "ZEGV"]
+    rows = [(name, 45, 20, 0.01, 0.0) for name in names]
+    draw_skies(skies_of(names, rows), Caption("test"), "today", tmp_path)
+    files = {path.name.lower() for path in (tmp_path / "sky").iterdir()}
+    assert len(files) == 5
+    assert "sky_zegv.png" in files
+    assert max(map(len, files)) <= 108

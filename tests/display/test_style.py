@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
+from gnssmet.display.settings import PictureSettings
 from gnssmet.display.style import Palette, Scale
 
 
@@ -31,3 +33,15 @@ def test_the_palette_keeps_the_colours_of_the_bands():
     colours = np.round(255 * scale.bands).astype(np.uint8)[None]
     kept = np.asarray(Palette(scale).apply(Image.fromarray(colours)).convert("RGB"))
     assert np.abs(kept.astype(int) - colours).max() <= 3
+
+
+@pytest.mark.parametrize("given", ["5,30", " 5, 30", [5, 30]])
+def test_a_fixed_scale_has_exactly_its_limits(given):
+    scale = Scale.between(*PictureSettings(range_mm=given).range_mm)
+    assert (scale.low, scale.high, len(scale.bands)) == (5, 30, 25)
+
+
+@pytest.mark.parametrize("given", ["30,5", "5,5", "-1,5", "0,900"])
+def test_a_scale_that_does_not_rise_within_reason_is_refused(given):
+    with pytest.raises(ValueError, match="lower limit"):
+        PictureSettings(range_mm=given)

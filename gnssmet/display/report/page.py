@@ -1,6 +1,7 @@
 """The report's page, with the quality figures of run.json. Those that a run lacks are left out."""
 
 from collections import Counter
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +14,12 @@ from markupsafe import Markup
 from gnssmet.core.arrays import BoolArray
 from gnssmet.core.record import MapFigures, RunRecord
 from gnssmet.display.basemap import degrees_label
-from gnssmet.display.report.layers import Layers, backdrop, describe_scale, pack
+from gnssmet.display.report.layers import Layers
+from gnssmet.display.report.packing import describe_scale, pack
 from gnssmet.display.report.series import Series
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.sky import CELLS, Skies
 from gnssmet.geodesy.time import UNIX_EPOCH, seconds_since
-from gnssmet.maps.region import Region
 
 SKY_UNIT_MM = 0.1
 MAX_INPUTS = 500
@@ -36,35 +37,61 @@ MET_SOURCES = {
 }
 
 
+SCRIPTS = ("packing", "scales", "field", "sites", "backdrop", "camera", "map", "series", "sky")
+"""They define the views and start nothing, so that another page can use them too."""
+
+
+class Tab(NamedTuple):
+    """A part of the report that stands beside the map."""
+
+    key: str
+    """A word for its element's id and for its address, report.html#key."""
+    title: str
+    html: str
+    """May hold a style, and a module script that uses the report's. Images must be data: URLs."""
+
+
+def report_data(
+    stations: pd.DataFrame, series: Series, skies: Skies, layers: Layers | None
+) -> dict[str, Any]:
+    """All that the scripts draw, as JSON can hold it."""
+    return {
+        "span": [float(seconds_since(time, UNIX_EPOCH)) for time in (series.start, series.end)],
+        "stations": _stations(stations, series, skies),
+        "thinned": bool(series.thinned),
+        "sky": {"cells": CELLS, "unit": SKY_UNIT_MM, "scale": describe_scale(skies.scale())},
+        "map": layers and layers.data,
+    }
+
+
 def report_page(
     record: RunRecord,
     stations: pd.DataFrame,
     series: Series,
     skies: Skies,
-    mapped: tuple[Region, Layers] | None,
+    layers: Layers | None,
+    caption: Caption,
+    tabs: Sequence[Tab] = (),
 ) -> str:
     """The text of report.html."""
-    region, layers = mapped or (None, None)
-    data = {
-        "span": [float(seconds_since(time, UNIX_EPOCH)) for time in (series.start, series.end)],
-        "stations": _stations(stations, series, skies),
-        "sky": {"cells": CELLS, "unit": SKY_UNIT_MM, "scale": describe_scale(skies.scale())},
-        "map": layers and layers.data,
-    }
-    return _template().render(
-        record=record,
-        caption=Caption.of_run(record),
-        span=span_label(series.start, series.end),
-        backdrop=region and backdrop(region),
-        thinning=(layers.notes if layers else [])
-        + ["only some points of each series"] * series.thinned,
-        sky_titles=skies.titles if skies.stations else (),
-        tiles=_tiles(record, series),
-        rows=_station_rows(record, series),
-        # A report is mailed, so it names the files but not the user's folders.
-        inputs=[(Path(f.path).name, f.format) for f in record.inputs[:MAX_INPUTS]],
-        shown_settings={k: v for k, v in record.settings.items() if k not in UNSHOWN_SETTINGS},
-        data=data,
+    return (
+        templates()
+        .get_template("page.html")
+        .render(
+            record=record,
+            caption=caption,
+            tabs=tabs,
+            span=span_label(series.start, series.end),
+            thinning=(layers.notes if layers else [])
+            + ["only some points of each series"] * series.thinned,
+            sky_titles=skies.titles if skies.stations else (),
+            tiles=_tiles(record, series),
+            rows=_station_rows(record, series),
+            # A report is mailed, so it names the files but not the user's folders.
+            inputs=[(Path(f.path).name, f.format) for f in record.inputs[:MAX_INPUTS]],
+            shown_settings={k: v for k, v in record.settings.items() if k not in UNSHOWN_SETTINGS},
+            data=report_data(stations, series, skies, layers),
+        )
     )
 
 
@@ -85,14 +112,20 @@ def _stations(stations: pd.DataFrame, series: Series, skies: Skies) -> list[dict
     ]
 
 
-def _template() -> jinja2.Template:
+def templates() -> jinja2.Environment:
+    """Of the files in assets/. `asset(name)` gives one's text, and `scripts` lists the views."""
     assets = files(__package__) / "assets"
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(lambda name: (assets / name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals["asset"] = lambda name: Markup((assets / name).read_text("utf-8"))
-    return environment.from_string((assets / "page.html").read_text("utf-8"))
+    environment.globals["scripts"] = SCRIPTS
+    return environment
 
 
 class _Tile(NamedTuple):
@@ -142,6 +175,7 @@ def _source_name(source: str) -> str:
 def _station_rows(record: RunRecord, series: Series) -> list[dict[str, Any]]:
     """A row of the quality table for each station; None where a figure is not known."""
     mapped, solved = record.map, record.quality.stations
+    offsets_mm = getattr(mapped, "offsets_mm", None) or {}
     scored = mapped.cross_validation["stations"] if mapped and mapped.cross_validation else {}
     return [
         {
@@ -151,6 +185,7 @@ def _station_rows(record: RunRecord, series: Series) -> list[dict[str, Any]]:
             "residual_rms_mm": solved[name].residual_rms_mm if name in solved else None,
             "rms_mm": scored.get(name, {}).get("rms_mm"),
             "bias_mm": scored.get(name, {}).get("bias_mm"),
+            "offset_mm": offsets_mm.get(name),
             "sources": ", ".join(_source_name(s) for s, _ in series.sources[name].most_common()),
             "remark": _remark(name, mapped),
         }

@@ -5,12 +5,15 @@ import os
 import re
 import shutil
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from gnssmet.api import run as jobs
-from gnssmet.display.report.tabs import Tab, with_tab
+from gnssmet.display.report.page import Tab, report_page
+from gnssmet.pipeline import pictures
 from tests.simulated import campaign
 
 sync_api = pytest.importorskip(
@@ -44,7 +47,7 @@ def browser():
 
 
 @contextmanager
-def reading(browser, run, width=1300):
+def reading(browser, run, width=1300, **options):
     """The open report. Any error, dialogue or request for anything else fails the test."""
     address, faults = (run.folder / "report.html").as_uri(), []
     with browser.new_context(
@@ -52,6 +55,7 @@ def reading(browser, run, width=1300):
         locale="en-GB",
         timezone_id="Asia/Tokyo",
         offline=True,
+        **options,
     ) as context:
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -77,13 +81,17 @@ def centre(page, selector):
     return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
 
 
-def test_it_plays_pauses_scrubs_and_steps(browser, run):
+def place_under_pointer(page):
+    return tuple(map(float, re.findall(r"([\d.]+)°", page.inner_text("#pointer small"))))
+
+
+def test_it_opens_on_the_newest_frame_plays_pauses_scrubs_and_steps(browser, run):
     with reading(browser, run) as page:
         time = page.locator("#time")
-        expect(time).to_have_text("2024-07-12 12:00–12:30 UTC")
+        expect(time).to_have_text("2024-07-12 13:30–14:00 UTC")
         first = drawing(page, "#field")
         page.get_by_label("Play").click()
-        expect(time).not_to_contain_text("12:00–")
+        expect(time).not_to_contain_text("13:30–")
         page.get_by_label("Pause").click()
         paused = page.locator("#slider").input_value()
         page.wait_for_timeout(400)
@@ -106,7 +114,7 @@ def test_the_pointer_reads_each_layer_as_the_map_file_has_it(browser, run):
         names = run.record["map"]["stations"]
         middle = np.mean([centre(page, f".site[value='{name}']") for name in names], axis=0)
         page.mouse.move(*middle)
-        lat, lon = map(float, re.findall(r"[\d.]+", page.locator("#pointer small").inner_text()))
+        lat, lon = place_under_pointer(page)
         assert (lat, lon) == pytest.approx(
             tuple(run.stations[["lat_deg", "lon_deg"]].mean()), abs=0.03
         )
@@ -116,7 +124,8 @@ def test_the_pointer_reads_each_layer_as_the_map_file_has_it(browser, run):
         for layer, wanted, tolerance in (
             ("sigma", now["ipw_sigma"], 0.1),
             ("change", now["ipw"] - before["ipw"], 0.2),
-            ("difference", difference, 0.05),
+            ("anomaly", now["ipw"] - maps["ipw"].isel(nearest).mean(), 0.1),
+            ("paths", difference, 0.05),
             ("relative", 100 * abs(difference) / now["ipw"], 0.2),
             ("ipw", now["ipw"], 0.4),
         ):
@@ -170,7 +179,7 @@ def test_names_stay_text(browser, tmp_path):
     with reading(browser, run) as page:
         assert page.inner_text("h1") == NETWORK
         assert page.title().startswith(NETWORK)
-        assert sorted(page.locator(".site").all_inner_texts()) == sorted(SITES)
+        assert sorted(page.locator(".site span").all_text_contents()) == sorted(SITES)
         for name in SITES:
             page.locator("#quality").get_by_role("button", name=name, exact=True).click()
             assert page.input_value("#stations") == name
@@ -186,17 +195,98 @@ def test_one_station_has_a_report_without_a_map(browser, tmp_path):
         expect(page.locator("#reading")).to_contain_text("2024-07-12 0")
 
 
-def test_a_further_tab_replaces_its_forerunner_and_can_use_the_scripts(browser, tmp_path):
-    run = run_of_table(tmp_path, {"ONLY": (-33, 151)})
-    file = run.folder / "report.html"
-    for number in (-1, -2):
-        script = f"<script type='module'>extra.append(element('p', withMinus({number})))</script>"
-        file.write_text(with_tab(file.read_text("utf-8"), Tab("extra", "A & B", script)), "utf-8")
-    with reading(browser, run) as page:
+def test_a_further_tab_can_use_the_scripts(browser, tmp_path, monkeypatch):
+    script = "<script type='module'>extra.append(element('p', withMinus(-2)))</script>"
+    tabs = [Tab("extra", "A & B", script)]
+    monkeypatch.setattr(pictures, "report_page", lambda *given: report_page(*given[:6], tabs))
+    with reading(browser, run_of_table(tmp_path, {"ONLY": (-33, 151)})) as page:
         expect(page.locator("#extra")).to_be_hidden()
         page.get_by_role("link", name="A & B").click()
         expect(page.locator("#station")).to_be_hidden()
         assert page.inner_text("#extra") == "−2"
         page.click("header a")
         expect(page.locator("#warnings")).to_be_visible()
-    assert with_tab("<html></html>", Tab("extra", "", "")) is None
+
+
+def spread_px(page):
+    """How far apart the stations are on the screen."""
+    page.wait_for_function("!map.redrawing")
+    return np.ptp(page.evaluate("map.sites.all.map((site) => site.x)"))
+
+
+def test_zoom_keeps_the_place_under_the_pointer_and_a_drag_carries_it_along(browser, run):
+    with reading(browser, run) as page:
+        expect(page.locator("#time")).not_to_be_empty()
+        at, before_px, station = (
+            centre(page, "#map") + 31,
+            spread_px(page),
+            page.input_value("#stations"),
+        )
+        page.mouse.move(*at)
+        place = place_under_pointer(page)
+        page.mouse.dblclick(*at)
+        assert spread_px(page) == pytest.approx(2 * before_px)
+        page.mouse.down()
+        page.mouse.move(*at + 40, steps=3)
+        page.mouse.up()
+        spread_px(page)
+        assert place_under_pointer(page) == pytest.approx(place, abs=0.011)
+        assert page.input_value("#stations") == station
+        page.get_by_label("Zoom out").click()
+        assert spread_px(page) == pytest.approx(before_px)
+
+
+def test_two_fingers_zoom_and_one_reads_the_map_and_the_series(browser, run):
+    with reading(browser, run, width=390, has_touch=True, is_mobile=True) as page:
+        expect(page.locator("#time")).not_to_be_empty()
+        (x, y), before_px = centre(page, "#map"), spread_px(page)
+        touch = partial(page.context.new_cdp_session(page).send, "Input.dispatchTouchEvent")
+        for kind, reach in (("touchStart", 30), ("touchMove", 45), ("touchMove", 60)):
+            fingers = [{"x": x + side * reach, "y": y, "id": side + 1} for side in (-1, 1)]
+            touch({"type": kind, "touchPoints": fingers})
+        touch({"type": "touchEnd", "touchPoints": []})
+        page.wait_for_function("map.camera.fingers.size === 0")
+        assert spread_px(page) == pytest.approx(2 * before_px, rel=0.03)
+        page.touchscreen.tap(x, y)
+        expect(page.locator("#pointer")).to_contain_text("mm")
+        page.tap("#series .u-over", position={"x": 9, "y": 50})
+        expect(page.locator("#time")).to_contain_text("12:00–12:30")
+        expect(page.locator("#reading")).to_contain_text("2024-07-12 12:0")
+
+
+def test_isolines_are_labelled_with_the_value_under_the_label(browser, run):
+    with reading(browser, run) as page:
+        page.wait_for_function("map.labels?.length > 1")
+        box = page.locator("#map").bounding_box()
+        for label in page.evaluate("map.labels")[:3]:
+            page.mouse.move(box["x"] + label["x"], box["y"] + label["y"])
+            shown_mm = float(page.inner_text("#pointer b").split()[0])
+            assert shown_mm == pytest.approx(label["level"], abs=0.21)
+
+
+def test_a_series_is_saved_as_the_zenith_table_has_it(browser, run):
+    with reading(browser, run) as page:
+        with page.expect_download() as download:
+            page.click("#csv")
+        saved = pd.read_csv(download.value.path(), parse_dates=["time"])
+        wanted = run.zenith[run.zenith["station"] == page.input_value("#stations")]
+    wanted = wanted[["station", "time", "ipw_mm", "ipw_sigma_mm"]].reset_index(drop=True)
+    pd.testing.assert_frame_equal(saved, wanted, check_dtype=False, atol=0.006)
+
+
+def test_another_page_can_load_newer_frames_and_hear_of_clicks(browser, run):
+    script = """() => {
+        const { frames } = data.map;
+        const onPlace = (...given) => (window.heard = given);
+        for (const site of document.querySelectorAll(".site")) site.remove();
+        const view = new MapView({ ...data.map, frames: frames.slice(0, 2) }, { onPlace });
+        view.load({ ...data.map, frames: frames.slice(0, 3) });
+    }"""
+    with reading(browser, run) as page:
+        expect(page.locator("#time")).not_to_be_empty()
+        page.evaluate(script)
+        expect(page.locator("#time")).to_contain_text("13:00–13:30")
+        page.mouse.click(*centre(page, "#map") + 31)
+        *place, time_s = page.evaluate("heard")
+        assert place == pytest.approx(place_under_pointer(page), abs=0.006)
+        assert np.datetime64(time_s, "s") == np.datetime64("2024-07-12T13:15")

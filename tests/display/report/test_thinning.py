@@ -7,12 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gnssmet.display.panel import view_of
 from gnssmet.display.report import layers, series
-from gnssmet.display.report.layers import MISSING, pack
+from gnssmet.display.report.packing import MISSING, pack
 from gnssmet.display.style import Scale
 from gnssmet.geodesy.time import DAY
-from tests.display.scenes import maps_of, network
+from tests.display.scenes import atlas_of, network
 
 MIDNIGHT = np.datetime64("2024-12-31", "ns")
 
@@ -28,36 +27,53 @@ def test_packed_values_come_back_to_half_a_unit(values):
     np.testing.assert_allclose(unpack(pack(np.array(values), 0.01), 0.01), values, atol=0.00501)
 
 
-def test_a_long_run_is_thinned_but_keeps_its_last_frame_and_the_hourly_change(monkeypatch):
+def layers_of(atlas):
+    return layers.map_layers(atlas, Scale.covering(14, 36))
+
+
+def test_a_long_run_is_thinned_but_keeps_its_last_frame_its_mean_and_the_change(monkeypatch):
     monkeypatch.setattr(layers, "MAX_FRAMES", 4)
-    monkeypatch.setattr(layers, "MAX_CELLS", 300)
-    region = network()
-    made = layers.map_layers(maps_of(region, range(11)), region, Scale.covering(14, 36))
+    monkeypatch.setattr(layers, "MAX_CELLS", 330)
+    made = layers_of(atlas_of(network(outline=False), range(11)))
     assert made.notes == ["one frame in 3", "a point of the grid every 12 km"]
-    frames = made.data["frames"]
+    frames, units = made.data["frames"], made.data["units"]
     assert [frame["label"][11:16] for frame in frames] == ["23:30", "01:00", "02:30", "04:00"]
-    assert np.isnan(unpack(frames[0]["change"], 0.01)).all()
-    change_mm = unpack(frames[-1]["change"], 0.01)
-    assert len(change_mm) <= 300
-    assert set(change_mm[np.isfinite(change_mm)]) == {2.0}
+    assert "change" not in frames[0]
+    change_mm = unpack(frames[-1]["change"], units["change"])
+    assert len(change_mm) <= 330
+    np.testing.assert_allclose(change_mm, 2)
+    last_mm, mean_mm = (
+        unpack(text, units["ipw"]) for text in (frames[-1]["ipw"], made.data["mean"])
+    )
+    np.testing.assert_allclose(last_mm - mean_mm, 5, atol=0.011)
 
 
-def test_no_change_is_given_across_a_gap():
-    region = network()
-    made = layers.map_layers(maps_of(region, [0, 1, 5, 7]), region, Scale.covering(14, 36))
-    known = [np.isfinite(unpack(frame["change"], 0.01)).any() for frame in made.data["frames"]]
-    assert known == [False, False, False, True]
-    assert made.notes == []
+def test_only_layers_that_say_something_are_offered():
+    atlas = atlas_of(network(), [0, 1, 5])
+    assert list(layers_of(atlas).data["layers"]) == ["ipw", "anomaly", "sigma", "paths", "relative"]
+    atlas = atlas_of(network(), [0])
+    atlas.maps["ipw_m2"] = atlas.maps["ipw"]
+    atlas.maps["ipw_background"] = atlas.maps["ipw"] - 1.5
+    data = layers_of(atlas).data
+    assert list(data["layers"]) == ["ipw", "departure", "sigma"]
+    departure_mm = unpack(data["frames"][0]["departure"], data["units"]["departure"])
+    assert np.nanmean(departure_mm) == pytest.approx(1.5)
+
+
+def test_a_nearly_even_sigma_has_nearly_one_colour():
+    atlas = atlas_of(network(), [0])
+    atlas.maps["ipw_sigma"] = 3.5 + (atlas.maps["ipw"] - 20) / 70
+    scale = layers_of(atlas).data["layers"]["sigma"]["scale"]
+    assert (scale["low"], scale["high"]) == (0, 4)
 
 
 def test_the_outline_shrinks_with_the_mapped_area():
-    region = network()
-    maps = maps_of(region, range(2))
-    maps["ipw"][1, :, region.x_m > 0] = np.nan
-    frames = layers.map_layers(maps, region, Scale.covering(14, 36)).data["frames"]
-    view = view_of(region)
+    ground = network()
+    atlas, view = atlas_of(ground, range(2)), ground.view
+    atlas.maps["ipw"][1, :, ground.x_m > 0] = np.nan
+    frames = layers_of(atlas).data["frames"]
     east_m = [view.low_m[0] + view.size_m[0] * np.max(f["outline"], axis=0)[0] for f in frames]
-    assert east_m == pytest.approx([region.outline_m[:, 0].max(), 0], abs=50)
+    assert east_m == pytest.approx([ground.outline_m[:, 0].max(), 0], abs=50)
 
 
 def gathered(hours):

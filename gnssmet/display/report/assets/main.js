@@ -2,9 +2,15 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const chooser = document.getElementById("stations");
-const series = new SeriesView(data.span, (time) => map?.showTime(time));
+const series = new SeriesView(data, (time) => map?.showTime(time));
 const sky = new SkyView(data.sky);
-const map = data.map && new MapView(data.map, { onTime: (time) => series.showTime(time), onStation: choose });
+const map =
+  data.map &&
+  new MapView(data.map, {
+    framesPerSecond: document.getElementById("maps").dataset.framesPerSecond,
+    onTime: (time) => series.showTime(time),
+    onStation: choose,
+  });
 
 function showStation(name) {
   const station = data.stations.find((candidate) => candidate.name === name);
@@ -24,4 +30,4 @@ chooser.onchange = () => showStation(chooser.value);
 for (const button of document.querySelectorAll("#quality tbody button")) {
   button.onclick = () => choose(button.value);
 }
-showStation(map?.centralSite().value ?? chooser.value);
+showStation(map?.sites.central() ?? chooser.value);

@@ -13,7 +13,7 @@ function timeTicks(_plot, ticks, _axis, _space, step) {
 }
 
 class SeriesView {
-  constructor([start, end], onTime) {
+  constructor({ span: [start, end], thinned }, onTime) {
     const box = document.getElementById("series");
     const size = () => ({ width: box.clientWidth, height: box.clientHeight });
     const rule = { stroke: cssColour("--rule"), width: 1 };
@@ -42,7 +42,16 @@ class SeriesView {
     );
     this.marker = this.plot.over.appendChild(element("i"));
     this.plot.over.onclick = (event) => onTime(this.plot.posToVal(event.offsetX, "x"));
-    new ResizeObserver(() => this.plot.setSize(size())).observe(box);
+    // uPlot follows only a mouse.
+    this.plot.over.onpointermove = ({ pointerType, offsetX, offsetY }) => {
+      if (pointerType !== "touch") return;
+      this.plot.setCursor({ left: offsetX, top: offsetY });
+      onTime(this.plot.posToVal(offsetX, "x"));
+    };
+    const save = document.getElementById("csv");
+    save.textContent = thinned ? "CSV (thinned)" : "CSV";
+    save.onclick = () => this.save(thinned ? "-thinned" : "");
+    new ResizeObserver(() => box.clientWidth && this.plot.setSize(size())).observe(box);
   }
 
   showStation(station) {
@@ -50,6 +59,18 @@ class SeriesView {
     const edge = (side) => ipw.map((mm, i) => (mm === null ? null : mm + side * sigma[i]));
     this.plot.setData([time.map((seconds) => this.start + seconds), edge(1), edge(-1), ipw]);
     this.showReading();
+  }
+
+  /** With the columns of zenith.csv. */
+  save(suffix) {
+    const { name, time, ipw, sigma } = this.station;
+    const cell = /[",\r\n]/.test(name) ? `"${name.replaceAll('"', '""')}"` : name;
+    const iso = (seconds) => new Date(1000 * (this.start + seconds)).toISOString().slice(0, 19);
+    const rows = time.flatMap((seconds, i) => (ipw[i] === null ? [] : `${[cell, iso(seconds), ipw[i], sigma[i]]}\n`));
+    const file = new Blob(["station,time,ipw_mm,ipw_sigma_mm\n", ...rows], { type: "text/csv" });
+    const link = Object.assign(element("a"), { href: URL.createObjectURL(file), download: `ipw_${name.slice(0, 60)}${suffix}.csv` });
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 60000);
   }
 
   showTime(time) {

@@ -9,7 +9,7 @@ class SkyView {
     this.box = document.getElementById("sky");
     this.missing = document.getElementById("no-sky");
     const legend = this.box?.querySelector(".legend");
-    if (legend) showLegend(legend, this.scale, "Mean slant delay in cells of 3°, in mm", true);
+    if (legend) showLegend(legend, this.scale, "Mean residual in cells of 3°, in mm", true);
   }
 
   async showStation(station) {

@@ -1,0 +1,109 @@
+"""Names in any script, and labels that keep clear of each other. Lengths are in points."""
+
+import warnings
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties, findfont, fontManager
+from matplotlib.ft2font import FT2Font
+from matplotlib.patches import BoxStyle
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+
+from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.notices import listed, warn
+
+# In the order that cartographers prefer: right before left, above before below.
+SIDES = np.array([(1, 1), (1, 0), (1, -1), (-1, 1), (-1, 0), (-1, -1), (0, 1), (0, -1)])
+
+
+def font_families(texts: Iterable[str]) -> list[str]:
+    """Matplotlib's own font, followed by installed ones that have the letters which it lacks."""
+    found = [_fallback(letter) for letter in sorted(set("".join(texts)))]
+    return list(dict.fromkeys(["sans-serif", *filter(None, found)]))
+
+
+def warn_of_missing_letters(names: Iterable[str]) -> None:
+    """Name those that no installed font can show."""
+    if lost := [name for name in names if None in map(_fallback, name)]:
+        warn(
+            "pictures",
+            f"No installed font has all letters of {listed(lost)}, so pictures show boxes for "
+            "them. Install one for that script, such as Noto Sans, and delete matplotlib's "
+            "fontlist file; or use Latin letters. The report has the browser's fonts.",
+        )
+
+
+@cache
+def _fallback(letter: str) -> str | None:
+    """The family of a font that has the letter; empty if none is needed, None if there is none."""
+    if letter.isascii() or letter.isspace():
+        return ""
+    if ord(letter) in _letters_of(findfont(FontProperties(family=["sans-serif"]))):
+        return ""
+    fonts = sorted(fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name))
+    for font in fonts:
+        # Last Resort draws a box for every letter.
+        plain = font.style == "normal" and not font.name.startswith("Last Resort")
+        if plain and ord(letter) in _letters_of(font.fname):
+            return font.name
+    return None
+
+
+@cache
+def _letters_of(file: str) -> frozenset[int]:
+    try:
+        font = FT2Font(file)
+    except (OSError, RuntimeError):  # removed or damaged since matplotlib listed it
+        return frozenset()
+    return frozenset(font.get_charmap() if font.scalable else ())
+
+
+@lru_cache(4096)
+def text_path(text: str, size_pt: float, weight: Literal["normal", "bold"]) -> Path:
+    """The outline of a text about its middle. Many of these draw far faster than texts."""
+    font = FontProperties(family=font_families([text]), weight=weight)
+    with warnings.catch_warnings(action="ignore"):  # warn_of_missing_letters says it once
+        path = TextPath((0, 0), text.replace("$", r"\$"), size_pt, font)
+    if not len(path):  # letters that have no shape
+        return Path(np.zeros((1, 2)))
+    vertices = np.where(np.asarray(path.codes)[:, None] == Path.CLOSEPOLY, np.nan, path.vertices)
+    middle = (np.nanmin(vertices[:, 0]) + np.nanmax(vertices[:, 0])) / 2, 0.365 * size_pt
+    return Path(np.nan_to_num(vertices - middle), path.codes)
+
+
+@lru_cache(4096)
+def patch_behind(text: Path) -> Path:
+    """A rounded rectangle a little larger than a `text_path`."""
+    low, high = np.min(text.vertices, axis=0), np.max(text.vertices, axis=0)
+    return BoxStyle("round", pad=0.7)(*low, *(high - low), 1)
+
+
+def in_points(axes: Axes, xy_m: FloatArray) -> FloatArray:
+    """Positions on the figure in typographic points, which do not depend on its resolution."""
+    return np.asarray(axes.transData.transform(xy_m) * 72 / axes.figure.dpi)
+
+
+def in_metres(axes: Axes, xy_pt: FloatArray) -> FloatArray:
+    """The inverse of `in_points`."""
+    return np.asarray(axes.transData.inverted().transform(xy_pt * axes.figure.dpi / 72))
+
+
+def frame_of(axes: Axes) -> FloatArray:
+    """Left, bottom, right and top of the axes."""
+    return np.asarray(np.array(axes.bbox.extents) * (72 / axes.figure.dpi))
+
+
+def boxes_around(centres: FloatArray, sizes: FloatArray | float) -> FloatArray:
+    """Rectangles as left, bottom, right and top along the last axis."""
+    return np.concatenate([centres - sizes / 2, centres + sizes / 2], axis=-1)
+
+
+def are_free(boxes: FloatArray, taken: FloatArray, frame: FloatArray) -> BoolArray:
+    """Whether each box lies wholly in the frame, and meets none that is taken."""
+    meets = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
+    enclosed = (boxes[:, :2] >= frame[:2]) & (boxes[:, 2:] <= frame[2:])
+    return np.asarray(enclosed.all(axis=-1) & ~meets.all(axis=-1).any(axis=-1))
