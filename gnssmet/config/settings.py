@@ -28,6 +28,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "gradients": False,
             "estimate_loading": False,
             "baselines": "star",
+            "common_part": False,
         },
         "weather": {"source": "standard", "mapping": "niell"},
         "retrieval": {"wet_delay": "share", "geoid": False, "multipath": False},

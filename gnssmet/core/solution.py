@@ -84,7 +84,11 @@ class Solution:
     it came from a weather model or a barometer; `pressure_hpa` and `temperature_k` where measured.
     """
     paths: pd.DataFrame = field(default_factory=lambda: table(PATH_COLUMNS))
-    """Lines of sight. `residual_m` is a one-way residual, used where no double difference is."""
+    """Lines of sight. `residual_m` is a one-way residual, used where no double difference is.
+
+    Ours may add `restored_m`, the residual with the part that the stations share, and that part's
+    `common_sigma_m`.
+    """
     double_differences: pd.DataFrame = field(
         default_factory=lambda: table(DOUBLE_DIFFERENCE_COLUMNS)
     )

@@ -1,4 +1,4 @@
-"""Adjusting a network in parts: overlapping clusters, for a linear cost, or single stations."""
+"""Adjusting a network in overlapping clusters, which keeps the cost linear."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from gnssmet.core.threads import map_large
 from gnssmet.estimation.adjustment import Problem, adjust
 from gnssmet.estimation.ambiguities import fix_ambiguities
 from gnssmet.estimation.paths import Paths
-from gnssmet.estimation.results import Residuals, StationResult, station_results
+from gnssmet.estimation.results import StationResult, station_results
 from gnssmet.estimation.settings import EstimationSettings
 
 # The share of a cluster that ties it to its neighbours (judgement).
@@ -21,8 +21,6 @@ OVERLAP_SHARE = 0.2
 TIE_SIGMA_M = 0.001
 # Observations beyond its ambiguities that a station needs for a result (judgement).
 MIN_REDUNDANCY = 12
-# A sample at the epochs of SP3 clocks, which keeps the check's cost the same for any network.
-MAX_PPP_STATIONS, PPP_INTERVAL_S = 4, 900
 
 
 @dataclass(frozen=True)
@@ -64,24 +62,6 @@ def adjust_in_clusters(
         i: replace(found[home[i]][i], zenith_m=found[home[i]][i].zenith_m + offsets_m[home[i]])
         for i in sorted(home)
     }
-
-
-def ppp_residuals(
-    paths: Sequence[Paths], problem: Problem, time_s: FloatArray
-) -> dict[int, Residuals]:
-    """Residuals of some stations from precise point positioning, by the station's number.
-
-    They assume no zero mean over stations, and so check the conversion of the double-difference
-    residuals, which Luo et al. (2008) left open.
-    """
-    residuals = {}
-    spread = np.linspace(0, len(paths) - 1, MAX_PPP_STATIONS).round().astype(int)
-    for station in np.unique(spread).tolist():
-        rows = paths[station].take(problem.epoch_s[paths[station].epoch] % PPP_INTERVAL_S == 0)
-        cluster = _Cluster([rows], problem.of([station]), time_s, fix=False)
-        for result in _adjust_cluster(cluster).values():
-            residuals[station] = result.residuals
-    return residuals
 
 
 def _adjust_cluster(cluster: _Cluster) -> dict[int, StationResult]:

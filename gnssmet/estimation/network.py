@@ -15,7 +15,7 @@ from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
 from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
-from gnssmet.estimation.clusters import adjust_in_clusters, ppp_residuals
+from gnssmet.estimation.clusters import adjust_in_clusters
 from gnssmet.estimation.observation_model import model_station, predicted_loading
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, prepare_stations
@@ -23,12 +23,13 @@ from gnssmet.estimation.products import Products, SatelliteStates, satellite_sta
 from gnssmet.estimation.results import SolvedStation, StationResult, solution_tables
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.geodesy.frames import local_axes
+from gnssmet.geodesy.orbits import clocks_at
 from gnssmet.geodesy.time import SECOND, format_time, regular_times, seconds_since
 
 # Of the zenith series that is written, and of the nodes of gradients and orbit errors.
 SERIES_STEP_S, GRADIENT_STEP_S, ORBIT_STEP_S = 900, 3600, 3600
-# Clock products are tabulated this often, or at a divisor of it.
-CLOCK_STEP_S = 900
+# Clock products are tabulated this often, or at a divisor of the second.
+CLOCK_STEP_S, DENSE_CLOCK_STEP_S = 900, 300
 # Errors of an antenna's ionosphere-free pattern on its monument (judgement).
 CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M = 0.0015, 0.010
 # Between the sigmas of final and of predicted orbits. Above it, orbit errors are estimated.
@@ -76,7 +77,6 @@ def estimate(
         )
         problem = _problem(stations, states, products, settings, time[0], level_sigma_m)
         results = adjust_in_clusters(modelled, problem, time_s, settings)
-        ppp = ppp_residuals(modelled, problem, time_s) if len(results) > 1 else {}
     _report_unsolved(stations, results)
     solved = [
         SolvedStation(
@@ -84,7 +84,6 @@ def estimate(
             modelled[i],
             result,
             hydrostatic_m[i] + wet_m[i] + result.zenith_m,
-            ppp.get(i),
         )
         for i, result in results.items()
     ]
@@ -114,6 +113,8 @@ def _satellite_states(
     )
     if not systems:
         raise InputError("The orbits hold none of the constellations that were tracked", remedy)
+    if settings.common_part:
+        time = _with_clock_epochs(time, products, systems)
     states = satellite_states(products, systems, time)
     if not np.isfinite(states.position_m).any():
         raise InputError(f"No satellite has an orbit without gaps for {observed}", remedy)
@@ -121,6 +122,18 @@ def _satellite_states(
         remedy = "Add a clock or navigation file; broadcast clocks suffice to time the receivers."
         raise InputError(f"No satellite clocks cover {observed}", remedy)
     return states
+
+
+def _with_clock_epochs(time: TimeArray, products: Products, systems: str) -> TimeArray:
+    """The epochs, and those of the precise clocks that they would pass by."""
+    every = np.union1d(time, regular_times(time[0], time[-1], DENSE_CLOCK_STEP_S)[1:-1])
+    names = [name for name in products.orbits.satellites if name[0] in systems]
+    precise = clocks_at(products.clocks, names, every)[1].any(axis=1)
+    own = np.isin(every, time)
+    # Between two epochs that have precise clocks themselves, another would add only work.
+    after = np.searchsorted(time, every)
+    enclosed = precise[own][after] & precise[own][after - 1]
+    return every[own | (precise & ~enclosed)]
 
 
 def _prepare(
@@ -258,9 +271,11 @@ def _warn_of_lost_epochs(
         )
 
     given = {records.station: records for records in observations}
+    regular = regular_times(states.time[0], states.time[-1], interval_s)
     thinned: dict[tuple[int, int], list[str]] = {}
     for station in stations:
-        used_s = _median_interval_s(states.time[station.measurements.epoch])
+        time = states.time[station.measurements.epoch]
+        used_s = _median_interval_s(time[np.isin(time, regular)])
         if used_s > interval_s and station.site.name in given:
             records = next(iter(given[station.site.name].tracking.values()))
             if used_s > (recorded_s := _median_interval_s(records.time)) > 0:

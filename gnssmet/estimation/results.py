@@ -1,6 +1,6 @@
 """From a fit to each station's results, and from those to the tables of a solution."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core import solution
-from gnssmet.core.arrays import FloatArray, IntArray, TimeArray, find_sorted, group_median
+from gnssmet.core.arrays import FloatArray, IntArray, TimeArray, find_sorted
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import Solution, table
 from gnssmet.estimation.adjustment import Fit, Problem
@@ -16,35 +16,20 @@ from gnssmet.estimation.ambiguities import Fixes
 from gnssmet.estimation.baselines import double_difference_rows
 from gnssmet.estimation.observation_model import ocean_loading_for
 from gnssmet.estimation.parameters import setup_index
-from gnssmet.estimation.paths import Columns, Paths
+from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.preprocessing import Station
-from gnssmet.estimation.products import PRECISE_CLOCK_SIGMA_M, Products, SatelliteStates
+from gnssmet.estimation.products import Products, SatelliteStates
+from gnssmet.estimation.residuals import Residuals, fit_residuals, with_common_part_m
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.signals import PAIRS
 from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic
-from gnssmet.geodesy.time import seconds_since
+from gnssmet.geodesy.time import regular_times, seconds_since
 
 # What orbits, mapping functions and antennas leave in any zenith delay, unseen by the residuals,
 # and the time over which residuals count. The sigma was set against simulated days.
 MODEL_ZTD_SIGMA_M, ANISOTROPY_WINDOW_S = 0.002, 3600.0
 # What an antenna without a calibration adds (judgement).
 UNCALIBRATED_ZTD_SIGMA_M = 0.008
-
-
-@dataclass(frozen=True)
-class Residuals(Columns):
-    """One station's post-fit residuals."""
-
-    epoch: IntArray
-    satellite: IntArray
-    azimuth_deg: FloatArray
-    elevation_deg: FloatArray
-    phase_m: FloatArray
-    """With both clocks taken out."""
-    postfit_m: FloatArray
-    """`phase_m`, or `one_way_m` where no other station sees the satellite; for statistics."""
-    one_way_m: FloatArray
-    """Undifferenced, with the product's satellite clock; NaN where that is not precise."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +59,6 @@ class SolvedStation:
     paths: Paths
     result: StationResult
     ztd_m: FloatArray
-    ppp: Residuals | None
-    """From precise point positioning, where that was done as a check."""
 
 
 def station_results(
@@ -99,25 +82,7 @@ def station_results(
 
     common_m = np.interp(time_s, problem.zenith_nodes_s, _common_sigma_m(fit, count))
 
-    phase_m, clock_m = fit.residuals_m()
-    precise = problem.states.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_SIGMA_M
-    if precise.any():
-        # Some products carry broadcast clocks, and some antenna files outdated satellites.
-        satellite = paths.satellite[precise]
-        median_m = group_median(satellite, np.abs(clock_m[precise]))[satellite]
-        precise[precise] = 1.4826 * median_m <= 2 * PRECISE_CLOCK_SIGMA_M
-    one_way_m = np.where(precise, phase_m + clock_m, np.nan)
-    slot = fit.normals.clocks.layout.satellite_clock
-    postfit_m = np.where(precise & (np.bincount(slot)[slot] == 1), one_way_m, phase_m)
-    residuals = Residuals(
-        paths.epoch,
-        paths.satellite,
-        paths.azimuth_deg,
-        paths.elevation_deg,
-        phase_m,
-        postfit_m,
-        one_way_m,
-    )
+    residuals = fit_residuals(fit, problem.states)
     offsets_m = fit.values("coordinates").reshape(-1, 3)
     slots, starts = setup_index(paths), paths.arc_start
     fixed, fixable = np.zeros((2, count, len(PAIRS)), np.int64)
@@ -169,6 +134,18 @@ def solution_tables(
     residuals = Residuals.stack([item.result.residuals for item in solved])
     number = np.repeat(np.arange(len(solved)), [len(item.result.residuals) for item in solved])
 
+    fitted = {"residual_m": np.where(residuals.precise, residuals.one_way_m, np.nan)}
+    best_m = residuals.phase_m
+    if settings.common_part and len(solved) > 1:
+        restored_m, sigma_m = with_common_part_m([s.result.residuals for s in solved], states)
+        fitted |= {"restored_m": restored_m, "common_sigma_m": sigma_m}
+        # Within a cluster the double differences stay as they are; between clusters they gain.
+        best_m = np.where(np.isnan(restored_m), best_m, restored_m)
+    wanted = np.isin(
+        states.time, regular_times(states.time[0], states.time[-1], settings.interval_s)
+    )
+    paths = table(solution.PATH_COLUMNS, _paths(solved, states, names, fitted))
+
     reference = (settings.reference or "").upper()
     if reference and reference not in names:
         warn("stations", f"The reference {reference} is not among the solved stations.")
@@ -180,7 +157,8 @@ def solution_tables(
         settings.baselines == "star",
         names.index(reference) if reference in names else None,
     )
-    a1, b1, a2, b2 = residuals.phase_m[rows]
+    rows = rows[:, wanted[residuals.epoch[rows[0]]]]
+    a1, b1, a2, b2 = best_m[rows]
     differences = {
         "time_gps": states.time[residuals.epoch[rows[0]]],
         "station_a": _categorical(number[rows[0]], names),
@@ -199,7 +177,7 @@ def solution_tables(
     return Solution(
         table(solution.STATION_COLUMNS, stations).join(equipment),
         table(solution.ZENITH_COLUMNS, zenith),
-        table(solution.PATH_COLUMNS, _paths(solved, states, names)),
+        paths[paths["time_gps"].isin(states.time[wanted])].reset_index(drop=True),
         table(solution.DOUBLE_DIFFERENCE_COLUMNS, differences),
         _quality(solved, residuals, states),
     )
@@ -251,17 +229,22 @@ def _anisotropy_m2(residuals: Residuals, states: SatelliteStates, time: TimeArra
 
 
 def _paths(
-    solved: Sequence[SolvedStation], states: SatelliteStates, names: Sequence[str]
+    solved: Sequence[SolvedStation],
+    states: SatelliteStates,
+    names: Sequence[str],
+    fitted: Mapping[str, FloatArray],
 ) -> dict[str, Any]:
-    """Every line of sight that was tracked, also those without a residual."""
+    """Every line of sight that was tracked, with the columns that the fit's rows have."""
 
-    def one_way_m(paths: Paths, fitted: Residuals | None) -> FloatArray:
-        if fitted is None:
-            return np.full(len(paths), np.nan)
-        row = find_sorted(
-            *(rows.satellite * len(states.time) + rows.epoch for rows in (fitted, paths))
+    def keys(parts: Sequence[Paths | Residuals]) -> IntArray:
+        return np.concatenate(
+            [
+                (number * len(states.satellites) + part.satellite) * len(states.time) + part.epoch
+                for number, part in enumerate(parts)
+            ]
         )
-        return np.where(row >= 0, fitted.one_way_m[row], np.nan)
+
+    row = find_sorted(keys([s.result.residuals for s in solved]), keys([s.paths for s in solved]))
 
     def column(name: str) -> np.ndarray:
         return np.concatenate([getattr(item.paths, name) for item in solved])
@@ -274,9 +257,7 @@ def _paths(
         "satellite": _categorical(column("satellite"), states.satellites),
         "azimuth_deg": column("azimuth_deg"),
         "elevation_deg": column("elevation_deg"),
-        "residual_m": np.concatenate([one_way_m(s.paths, s.result.residuals) for s in solved]),
-        "single_station_m": np.concatenate([one_way_m(s.paths, s.ppp) for s in solved]),
-    }
+    } | {name: np.where(row >= 0, values[row], np.nan) for name, values in fitted.items()}
 
 
 def _warn_of_missing_products(
@@ -304,7 +285,7 @@ def _warn_of_missing_products(
             f"No ocean-loading coefficients for {listed(unloaded)}. Near a coast this puts tides "
             "of some millimetres into the zenith delay. Add a BLQ file that holds them.",
         )
-    if not any(np.isfinite(item.result.residuals.one_way_m).any() for item in solved):
+    if not any(item.result.residuals.precise.any() for item in solved):
         warn(
             "level",
             "No precise satellite clocks tie the absolute level of the delays, and double "

@@ -49,6 +49,9 @@ class EstimationSettings(Section):
     """The centre of the star. By default the most central station."""
     fix_ambiguities: bool = True
     """Fix double-difference ambiguities to integers where a test allows it."""
+    common_part: bool = True
+    """Give the residuals back what the stations share, as far as precise clocks tell it. The
+    clocks' own epochs are then adjusted too, whatever `interval_s` is."""
     coordinate_sigma_m: float | None = Field(default=None, gt=0)
     """Hold stations this tightly to known coordinates. By default all are estimated freely."""
     cluster_size: int = Field(default=20, ge=6)

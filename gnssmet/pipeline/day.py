@@ -134,7 +134,14 @@ def solve_day(day: Day) -> Outcome:
                 solution, antennas = _solution(day, source, mapping)
             with watch.stage("retrieval"):
                 centre_m = settings.map.centre_of_mass_m
-                water, checks = retrieve(solution, source, mapping, settings.retrieval, centre_m)
+                water, checks = retrieve(
+                    solution,
+                    source,
+                    mapping,
+                    settings.retrieval,
+                    centre_m,
+                    settings.estimation.common_part,
+                )
                 water = _trimmed(water, day)
                 weather.warn_of_climatological_pressure(water.zenith)
         except InputError as error:

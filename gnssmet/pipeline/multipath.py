@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from gnssmet.formats.solution_file import read_table
 from gnssmet.inputs.files import Inputs
 from gnssmet.pipeline.day import Day, Outcome
 from gnssmet.retrieval.multipath import (
+    COMMON_PART,
     multipath_figures,
     select_stacks,
     stack_residuals,
     subtract_multipath,
+    with_common_part,
 )
 from gnssmet.storage.commit import Update, written_files
 from gnssmet.storage.runs import MULTIPATH, read_record
@@ -31,6 +34,8 @@ THIS_RUN, EARLIER_RUNS = "this run", "earlier runs"
 OTHER_SETTINGS, UNKNOWN_SETTINGS = "other settings", "unknown settings"
 # With all of `estimation`, these shape the residuals. Other settings act on water alone.
 SHAPING = ("weather.source", "weather.model", "weather.mapping", "reading.bernese_residuals")
+# A stack states this as it turned out for its station and day, since that depends on the clocks.
+WHOLE = "estimation.common_part"
 
 
 class Multipath:
@@ -63,15 +68,21 @@ class Multipath:
         index = self._file.index.assign(source=sources)
         # Whoever gives a file whose settings are unknown vouches for it.
         unknown, given = index["settings"] == UNKNOWN, index["source"] != EARLIER_RUNS
-        conditions = [(index["settings"] == key) | (unknown & given), unknown]
+        whole = index["settings"] == _as_whole(key)
+        conditions = [(index["settings"] == key) | whole | (unknown & given), unknown]
         reason = np.select(conditions, ["", UNKNOWN_SETTINGS], OTHER_SETTINGS)
-        self._index = index.assign(reason=reason)
+        self._index = index.assign(reason=reason, whole=whole)
 
     def correct(self, solved: tuple[Day, Outcome], water: Water) -> Water:
         """A day's water, less the multipath that the other days show."""
         day, outcome = solved
         if self._wanted and len(self._index):
-            near = select_stacks(self._index, water.stations, outcome.antennas, day.date)
+            # Converted residuals are a part of whole ones, so their stacks correct either kind.
+            # Those of whole ones would take the stations' mean multipath from where it is not.
+            index = self._index
+            surplus = index["whole"] & ~index["station"].isin(with_common_part(water.slants))
+            index = index.assign(reason=index["reason"].mask(surplus, COMMON_PART))
+            near = select_stacks(index, water.stations, outcome.antennas, day.date)
             for group, rows in near.groupby(["source", "reason"]).groups.items():
                 self._uses.setdefault(group, set()).update(rows)
             used = near[near["reason"] == ""]
@@ -115,12 +126,23 @@ def _settings_key(settings: Mapping[str, Any], estimated: bool) -> str:
 
     This is no cache key: stacks may be all that is left of a day, and must outlast an upgrade.
     """
-    return _completed({"origin": "estimated" if estimated else "imported"} | _shaping(settings))
+    origin = "estimated" if estimated else "imported"
+    return _completed({"origin": origin} | _shaping(settings) | {WHOLE: False})
+
+
+def _as_whole(key: str, whole: bool = True) -> str:
+    """The key of residuals that hold the part which the stations share, or that lack it."""
+    return key if key == UNKNOWN else _completed(json.loads(key) | {WHOLE: whole})
 
 
 def _completed(stored: Mapping[str, Any]) -> str:
-    """A setting that is younger than a stack counts as its default."""
-    return json.dumps({**_shaping(Settings().model_dump(mode="json")), **stored}, sort_keys=True)
+    """A setting that is younger than a stack counts as its default, but for the common part."""
+    return json.dumps({**_defaults(), WHOLE: False, **stored}, sort_keys=True)
+
+
+@cache
+def _defaults() -> dict[str, Any]:
+    return _shaping(Settings().model_dump(mode="json"))
 
 
 def _shaping(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,11 +161,13 @@ def _all_stacks(
     held = set()
     for day, outcome in days:
         slants, stations = (read_table(day.path, name) for name in ("slants", "stations"))
+        whole = with_common_part(slants)
         for stack in stack_residuals(slants, stations, day.date, key, outcome.antennas):
             held.add((stack.station, pd.Timestamp(day.date), key))
-            yield THIS_RUN, stack
+            yield THIS_RUN, replace(stack, settings=_as_whole(key, stack.station in whole))
     for source, file in earlier:
-        keys = list(file.index[["station", "date", "settings"]].itertuples(False, None))
+        rows = file.index[["station", "date", "settings"]].itertuples(False, None)
+        keys = [(station, date, _as_whole(settings, False)) for station, date, settings in rows]
         new = np.array([key not in held for key in keys], bool)
         yield from ((source, stack) for stack in file.read(file.index[new]))
         held.update(keys)

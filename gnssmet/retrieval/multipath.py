@@ -27,7 +27,8 @@ PRIOR_DAYS = 1.0
 MAX_DAYS, MAX_AGE = 14, np.timedelta64(30, "D")
 # Far above the scatter of daily positions; an antenna that has moved farther has other reflectors.
 MAX_SHIFT_KM = 0.005
-OTHER_ANTENNA = "other antenna"
+OTHER_ANTENNA, COMMON_PART = "other antenna", "holds the common part"
+RESIDUALS = ["residual_m", "converted_residual_m"]
 
 
 def _cells(slants: pd.DataFrame) -> IntArray:
@@ -36,6 +37,13 @@ def _cells(slants: pd.DataFrame) -> IntArray:
         elevation * AZIMUTHS
         + np.floor(slants["azimuth_deg"].to_numpy()).astype(np.int64) % AZIMUTHS
     )
+
+
+def with_common_part(slants: pd.DataFrame) -> set[str]:
+    """The stations whose residuals mostly hold the part that a conversion loses."""
+    rows = slants.loc[slants["residual_m"].notna(), ["station", *RESIDUALS]]
+    whole = rows[RESIDUALS[0]].ne(rows[RESIDUALS[1]]).groupby(rows["station"], observed=True).mean()
+    return set(whole.index[whole > 0.5])
 
 
 def stack_residuals(

@@ -24,8 +24,12 @@ def retrieve(
     mapping: MappingFunction,
     settings: RetrievalSettings,
     centre_of_mass_m: float,
+    common_part: bool = True,
 ) -> tuple[Water, dict[str, Any]]:
-    """Zenith and slant water, and the quality figures of the conversion."""
+    """Zenith and slant water, and the quality figures of the conversion.
+
+    Without `common_part` the slants' sigmas take no account of what the conversion loses.
+    """
     places = solution.stations[["station", "lat_deg", "lon_deg", "height_m"]]
     sites = {name: Site.at(name, *place) for name, *place in places.itertuples(index=False)}
     if not settings.geoid:
@@ -34,27 +38,28 @@ def retrieve(
 
     paths, differences, quality = solution.paths, solution.double_differences, {}
     if len(differences):
-        converted = to_zero_differences(differences, paths)
-        if "single_station_m" in paths:
-            quality = _agreement(converted["residual_m"], paths["single_station_m"])
-        # One-way residuals hold what the converted ones have lost, so a station gets one kind.
-        differenced = (
-            converted["residual_m"]
-            .notna()
-            .groupby(paths["station"], observed=True)
-            .transform("any")
-        )
-        paths = paths.assign(
-            residual_m=converted["residual_m"].where(differenced, paths["residual_m"]),
-            converted_residual_m=converted["residual_m"],
-        )
+        converted_m = to_zero_differences(differences, paths)["residual_m"]
+        quality = _agreement(converted_m, paths["residual_m"])
+        paths = _with_best_residuals(paths, converted_m)
+        if not common_part:
+            paths["common_sigma_m"] = 0.0
     slants = slant_water(paths, zenith, sites, mapping, centre_of_mass_m)
     in_time = differences.sort_values("time_gps", kind="stable", ignore_index=True)
     return Water(solution.stations, zenith, slants, in_time), quality
 
 
+def _with_best_residuals(paths: pd.DataFrame, converted_m: pd.Series) -> pd.DataFrame:
+    """Restored residuals, or else converted ones; one-way ones at a station in no baseline."""
+    # One-way residuals hold what the converted ones have lost, so a station gets one kind.
+    differenced = converted_m.notna().groupby(paths["station"], observed=True).transform("any")
+    best_m = paths["restored_m"].fillna(converted_m) if "restored_m" in paths else converted_m
+    return paths.assign(
+        residual_m=best_m.where(differenced, paths["residual_m"]), converted_residual_m=converted_m
+    )
+
+
 def _agreement(converted_m: pd.Series, single_station_m: pd.Series) -> dict[str, Any]:
-    """How the converted residuals compare with those of precise point positioning."""
+    """How the converted residuals compare with one-way ones, at the precise clocks' epochs."""
     both = pd.DataFrame({"converted": converted_m, "single_station": single_station_m}).dropna()
     if len(both) < MIN_PATHS_TO_COMPARE:
         return {}

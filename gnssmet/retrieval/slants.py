@@ -16,6 +16,9 @@ from gnssmet.geodesy.heights import Site
 # A station's residuals mapped to the zenith, a priori, and how many residuals that counts as.
 # A judgement, of the size that the real networks' residuals have.
 PRIOR_RESIDUAL_SIGMA_M, PRIOR_COUNT = 0.003, 10
+# What the stations of a network share in the zenith, where no clock tells it (judgement).
+PRIOR_SHARED_SIGMA_M = 0.001
+RESIDUAL_PARTS = ["converted_residual_m", "common_sigma_m"]
 # The size of a usual gradient, for a solution without any (judgement).
 PRIOR_GRADIENT_SIGMA_M = 0.0005
 WET_SERIES = [
@@ -43,13 +46,20 @@ def slant_water(
         east_m=_wet_gradient_m(zenith, "east"),
         gradient_sigma_m=zenith["gradient_sigma_m"].fillna(PRIOR_GRADIENT_SIGMA_M),
     )
+    paths = paths.reindex(columns=paths.columns.union(RESIDUAL_PARTS, sort=False))
+    differenced = paths["station"][paths["converted_residual_m"].notna()].nunique()
     series = dict(list(wet.groupby("station")))
     columns = {name: np.full(len(paths), np.nan) for name in SLANT_COLUMNS if name not in paths}
     del columns["flag"]
     for name, rows in paths.groupby("station", observed=True).indices.items():
         if name in series:
             own = _station_slants(
-                paths.iloc[rows], series[name], sites[str(name)], mapping, centre_of_mass_m
+                paths.iloc[rows],
+                series[name],
+                sites[str(name)],
+                mapping,
+                centre_of_mass_m,
+                differenced,
             )
             for column, values in own.items():
                 columns[column][rows] = values
@@ -75,6 +85,7 @@ def _station_slants(
     site: Site,
     mapping: MappingFunction,
     centre_of_mass_m: float,
+    differenced: int,
 ) -> dict[str, FloatArray]:
     time, residual_m = paths["time_gps"].to_numpy(), paths["residual_m"].to_numpy()
     azimuth_deg, elevation_deg = paths["azimuth_deg"].to_numpy(), paths["elevation_deg"].to_numpy()
@@ -87,12 +98,8 @@ def _station_slants(
     gradient_m = tilt * (north_m * np.cos(azimuth) + east_m * np.sin(azimuth))
     swd_m = isotropic_m + gradient_m + np.nan_to_num(residual_m)
 
-    # A residual cannot be told from its noise, so its whole scatter counts as error.
-    sin = np.sin(np.radians(elevation_deg))
-    zenith_residual_m = (residual_m * sin)[np.isfinite(residual_m)]
-    squares_m2 = np.sum(zenith_residual_m**2) + PRIOR_COUNT * PRIOR_RESIDUAL_SIGMA_M**2
-    scatter_m = np.sqrt(squares_m2 / (len(zenith_residual_m) + PRIOR_COUNT))
-    anisotropic_sigma_m = np.hypot(tilt * gradient_sigma_m, scatter_m / sin)
+    residual_sigma_m = _residual_sigma_m(paths, differenced)
+    anisotropic_sigma_m = np.hypot(tilt * gradient_sigma_m, residual_sigma_m)
     mm_per_m = 1000 * pwv_conversion_factor(tm_k)
     pierce_distance_m = centre_of_mass_m / np.tan(np.radians(elevation_deg))
     pierce_lat_deg, pierce_lon_deg = destination_deg(
@@ -112,6 +119,24 @@ def _station_slants(
         "hydrostatic_factor": hydrostatic_factor,
         "wet_factor": wet_factor,
     }
+
+
+def _residual_sigma_m(paths: pd.DataFrame, differenced: int) -> FloatArray:
+    """The error of one station's residuals, in a network of `differenced` stations.
+
+    A residual cannot be told from its noise, so its whole scatter counts. A converted one also
+    lacks the stations' mean: all of it, or what the clocks leave unknown.
+    """
+    converted = paths["converted_residual_m"].notna().any()
+    sin = np.sin(np.radians(paths["elevation_deg"].to_numpy()))
+    zenith_m = (paths["converted_residual_m" if converted else "residual_m"] * sin).dropna()
+    squares_m2 = np.sum(zenith_m**2) + PRIOR_COUNT * PRIOR_RESIDUAL_SIGMA_M**2
+    scatter_m2 = squares_m2 / (len(zenith_m) + PRIOR_COUNT)
+    lost_m2 = scatter_m2 / (differenced - 1) + PRIOR_SHARED_SIGMA_M**2 if converted else 0.0
+    common_m = paths["common_sigma_m"].to_numpy()
+    return np.sqrt(
+        scatter_m2 / sin**2 + np.where(np.isnan(common_m), lost_m2 / sin**2, common_m**2)
+    )
 
 
 def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFrame:
