@@ -15,7 +15,7 @@ from gnssmet.config.settings import Settings
 from gnssmet.core.arrays import BoolArray, FloatArray, norm, robust_sigma
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, collect, leave_out, listed, track
-from gnssmet.core.solution import ZENITH_COLUMNS, table
+from gnssmet.core.solution import STATION_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.estimation.observation_model import ocean_loading_for
 from gnssmet.estimation.products import SatelliteStates, satellite_states
 from gnssmet.estimation.results import UNCALIBRATED_ZTD_SIGMA_M
@@ -35,6 +35,8 @@ from gnssmet.inputs.solutions import merge_solutions
 from gnssmet.inputs.survey import survey
 from gnssmet.inputs.weather import choose_mapping, choose_weather
 from gnssmet.maps.methods import INTERPOLATORS
+from gnssmet.maps.region import plan_region
+from gnssmet.maps.settings import MapSettings
 from gnssmet.pipeline.day import Day, of_one_origin, plan_days
 from gnssmet.retrieval.zenith import zenith_water
 
@@ -43,7 +45,7 @@ _Status = Literal["ok", "unused", "limited", "missing", "left out", "fatal"]
 
 TOPICS = (
     *("files", "input", "stations", "orbits", "clocks", "antennas", "loading", "coordinates"),
-    *("weather", "terrain"),
+    *("weather", "map", "terrain"),
 )
 OTHER_COMMANDS = {
     Kind.SOUNDINGS: "`gnssmet trace` and `gnssmet validate`",
@@ -107,14 +109,15 @@ def check(
 ) -> pd.DataFrame:
     """What was recognised, what is missing, and what that costs; with the arguments of `run`.
 
-    The columns are `topic`, `subject`, `status`, `cost_ipw_mm` and `finding`. The last row, of the
-    topic `run`, is `fatal` if nothing can be solved. Nothing is solved, and no result is written.
+    The columns are `topic`, `subject`, `status`, `cost_ipw_mm` and `finding`. A row stands for one
+    cause: it lists all its subjects, and has the largest of their costs. The last row, of the topic
+    `run`, is `fatal` if nothing can be solved. Nothing is solved, and no result is written.
     """
     network = configure(paths, preset, settings)
     with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
         findings = _of_inputs(inputs, network.settings)
     *findings, verdict = findings
-    findings += map(_of_notice, notices)
+    findings = list(_by_cause([*findings, *map(_of_notice, notices)]))
     findings.sort(key=lambda found: (*TOPICS, found.topic).index(found.topic))
     return pd.DataFrame([*findings, verdict])[
         ["topic", "subject", "status", "cost_ipw_mm", "finding"]
@@ -140,7 +143,11 @@ def _of_inputs(found: Inputs, settings: Settings) -> list[_Finding]:
         total = pd.concat(sums)
         sites = {site.name: site for day in checked for site in day.sites}
         ipw_mm = total["ipw_mm"].sum() / total["epochs"].sum()
-        findings += [*_weather(total), _terrain(inputs, settings, sites, ipw_mm)]
+        findings += [
+            *_weather(total),
+            *_map(sites, settings.map),
+            _terrain(inputs, settings, sites, ipw_mm),
+        ]
     failed = sum(any(found.status == "fatal" for found in day.findings) for day in checked)
     return [*files, *findings, _verdict(days, failed)]
 
@@ -182,6 +189,26 @@ def _merged(days: list[Day], checked: list[_DayFindings]) -> Iterator[_Finding]:
     for found, when in dates.values():
         yield found._replace(
             finding=found.finding + f" ({listed(when, 4)})" * (len(when) < len(days))
+        )
+
+
+def _by_cause(findings: Iterable[_Finding]) -> Iterator[_Finding]:
+    """Findings that differ only in their subject and cost become one."""
+    causes: dict[tuple[str, ...], list[_Finding]] = {}
+    for found in findings:
+        text = found.finding.removeprefix(f"{found.subject} is left out: ")
+        if text != found.finding:  # the remedy may repeat the name
+            text = "Each is left out: " + text.replace(f" {found.subject} ", " NAME ")
+        causes.setdefault((found.topic, found.status, text), []).append(found)
+    for (*_, text), (first, *others) in causes.items():
+        if not others:
+            yield first
+            continue
+        subjects = dict.fromkeys(found.subject for found in (first, *others))
+        yield first._replace(
+            subject=", ".join(filter(None, subjects)),
+            finding=text,
+            cost_ipw_mm=np.fmax.reduce([found.cost_ipw_mm for found in (first, *others)]),
         )
 
 
@@ -387,11 +414,11 @@ def _weather_sums(zenith: pd.DataFrame) -> pd.DataFrame:
 def _weather(sums: pd.DataFrame) -> Iterator[_Finding]:
     """Each station's sources, and the error that their pressure and Tm put into IPW."""
     for station, own in sums.groupby("station"):
-        epochs = own["epochs"].groupby("met_source").sum().sort_values(ascending=False)
-        share = epochs / epochs.sum()
-        text = ", ".join(name + f" ({part:.0%})" * (len(share) > 1) for name, part in share.items())
+        epochs = own["epochs"].groupby("met_source").sum()
+        # The same sources are one cause, whatever their shares.
+        text = " and ".join(epochs.index)
         cost_mm = float(np.sqrt(own["variance"].sum() / epochs.sum()))
-        if not (climatological := share.index.str.startswith(CLIMATOLOGY_SOURCES)).any():
+        if not (climatological := epochs.index.str.startswith(CLIMATOLOGY_SOURCES)).any():
             yield _Finding("weather", station, "ok", f"From {text}.", cost_mm)
             continue
         text = (
@@ -401,6 +428,23 @@ def _weather(sums: pd.DataFrame) -> Iterator[_Finding]:
         yield _Finding(
             "weather", station, "missing" if climatological.all() else "limited", text, cost_mm
         )
+
+
+def _map(sites: Mapping[str, Site], settings: MapSettings) -> Iterator[_Finding]:
+    """Which stations will not be mapped."""
+    places = [(name, site.lat_deg, site.lon_deg, site.height_m) for name, site in sites.items()]
+    try:
+        mapped = plan_region(pd.DataFrame(places, columns=list(STATION_COLUMNS)), settings).stations
+    except InputError as error:
+        yield _Finding("map", "", "missing", str(error))
+        return
+    yield _Finding("map", "", "ok", f"{len(mapped)} stations will be mapped.")
+    if apart := sorted(set(sites) - set(mapped.index)):
+        text = (
+            "Not mapped, being far from the network; series and slants are still made. "
+            "Choose a greater map.reach_km to map them too."
+        )
+        yield _Finding("map", ", ".join(apart), "left out", text)
 
 
 def _terrain(

@@ -1,12 +1,14 @@
 """The `gnssmet` program."""
 
 import gc
+import os
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
 from gnssmet.cli import export, models, networks, results, running
+from gnssmet.cli.terminal import drop_unwritten_output
 from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
 from gnssmet.storage.faults import keeping_tracebacks
@@ -47,6 +49,8 @@ for _module in (running, networks, results, export, models):
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 on bad input, and 1 on a fault of gnssmet's own."""
     gc.set_threshold(50_000)  # importing the libraries would set off hundreds of idle collections
+    if sys.stdout is None:  # it is closed; now each write fails as an OSError
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     try:
         with keeping_tracebacks(None):  # unless the job has kept it in its own folder
             app(arguments, prog_name="gnssmet")
@@ -64,5 +68,6 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _fail(message: str, code: int) -> NoReturn:
+    drop_unwritten_output()
     typer.echo(f"Error: {message}", err=True)
     sys.exit(code)

@@ -1,5 +1,6 @@
 """Progress, warnings, tables and summaries."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from gnssmet.core.errors import unwritable
 from gnssmet.core.notices import collect, follow_progress, listed
 
 if TYPE_CHECKING:
@@ -59,6 +61,27 @@ def _show_warnings(messages: Iterable[str]) -> None:
         typer.echo(typer.style("Warning: ", fg="yellow") + message, err=True)
 
 
+@contextmanager
+def _output() -> Iterator[None]:
+    """Call a full or closed standard output by its name. A reader that has left is no error."""
+    remedy = "Send it to a terminal, or to a file on a disk with room."
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise unwritable(error, remedy, "Standard output") from None
+
+
+def drop_unwritten_output() -> None:
+    """Python would try again as it exits, and print a second error."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@_output()
 def show_table(table: "pd.DataFrame") -> None:
     """Aligned for a terminal, and as CSV for anything else."""
     from gnssmet.formats.csv_writer import csv_blocks
@@ -93,6 +116,7 @@ def show_files(table: "pd.DataFrame") -> None:
         typer.echo(f"Look at {file}", err=True)
 
 
+@_output()
 def show_summary(run: "Run") -> None:
     """The warnings, what was made, and where to look."""
     from gnssmet.core.record import RunRecord

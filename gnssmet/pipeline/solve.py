@@ -17,6 +17,7 @@ from gnssmet.core.record import FORMAT_VERSION, RunInput, RunRecord
 from gnssmet.core.solution import Water
 from gnssmet.core.threads import spreading
 from gnssmet.core.version import __version__
+from gnssmet.formats.format import Kind
 from gnssmet.formats.solution_file import read_water
 from gnssmet.inputs.files import SOLVED_KINDS, Inputs
 from gnssmet.inputs.survey import survey
@@ -30,6 +31,7 @@ from gnssmet.pipeline.day import (
     solve_day,
 )
 from gnssmet.pipeline.multipath import Multipath
+from gnssmet.pipeline.places import named_by_place
 from gnssmet.pipeline.record import Stopwatch, run_quality
 from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.pipeline.workers import Workers
@@ -94,8 +96,12 @@ def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
     days = [day for day, _ in solved]
     with job.watch.stage("write"):
         multipath = Multipath(update, solved, job.inputs, job.network.settings)
-        corrected = map(multipath.correct, solved, _joined(days))
-        summary = write_tables(update, map(flag_impossible, corrected))
+        corrected: Iterator[Water] = map(
+            multipath.correct, solved, (read_water(day.path) for day in days)
+        )
+        if job.inputs.of_kind(Kind.OBSERVATIONS):
+            corrected = named_by_place(corrected, set(job.inputs.names.values()))
+        summary = write_tables(update, map(flag_impossible, _joined(days, corrected)))
     warn_of_impossible(summary.impossible)
     keep_terrain(job.inputs, job.network, update)
     forget_replaced_days(update, {str(day.date): day.path for day in days})
@@ -154,11 +160,10 @@ def _outcomes(days: Sequence[Day], workers: Workers) -> Outcomes:
     return [(day, outcome or new.pop(0)) for day, outcome in known]
 
 
-def _joined(days: Sequence[Day]) -> Iterator[Water]:
+def _joined(days: Sequence[Day], waters: Iterable[Water]) -> Iterator[Water]:
     """The days in turn. Two days both hold their common midnight, which gets their mean."""
     carried = None
-    for day, following in zip(days, [*days[1:], None], strict=True):
-        water = read_water(day.path)
+    for day, following, water in zip(days, [*days[1:], None], waters, strict=True):
         zenith = water.zenith
         if carried is not None:
             opening = zenith["time"] == day.kept[0]

@@ -7,7 +7,8 @@ from tests.simulated import campaign, solved
 
 
 def of(findings, topic):
-    return findings[findings["topic"] == topic].set_index("subject")
+    rows = findings[findings["topic"] == topic]
+    return rows.assign(name=rows["subject"].str.split(", ")).explode("name").set_index("name")
 
 
 def test_the_check_foretells_the_weather_of_the_run_and_writes_nothing(tmp_path, monkeypatch):
@@ -51,8 +52,31 @@ def test_imported_delays_with_their_own_pressure_and_a_station_without_a_place(t
     assert of(findings, "stations")["status"]["LOST"] == "left out"
 
 
+def test_one_row_for_one_cause_and_the_remedy_for_an_unmapped_station(tmp_path):
+    places = {
+        "AAAA": "48,8",
+        "BBBB": "48.5,8",
+        "CCCC": "48,9",
+        "FARR": "56,8",
+        "NONE": ",",
+        "NULL": ",",
+    }
+    rows = "".join(f"{name},2024-01-01T06:00,{place},300,2.35\n" for name, place in places.items())
+    (tmp_path / "delays.csv").write_text("station,time,lat_deg,lon_deg,height_m,ztd_m\n" + rows)
+    findings = check(tmp_path)
+    assert findings.query("topic == 'weather'")["subject"].item() == "AAAA, BBBB, CCCC, FARR"
+    assert findings.query("topic == 'stations'")["subject"].item() == "NONE, NULL"
+    assert "map.reach_km" in of(findings, "map")["finding"]["FARR"]
+    wider = check(tmp_path, settings={"map.reach_km": 2000})
+    assert of(wider, "map")["finding"].item() == "4 stations will be mapped."
+
+
 def test_the_dutch_network(shared):
     findings = check(shared / "networks/netherlands-2021-001")
     lacking = findings[findings["status"] == "missing"].groupby("topic")["subject"].agg(" ".join)
-    assert (lacking["antennas"], lacking["weather"]) == ("ROVN ZEGV", "DELF EIJS ROVN WSRA ZEGV")
+    assert (lacking["antennas"], lacking["weather"]) == (
+        "ROVN, ZEGV",
+        "DELF, EIJS, ROVN, WSRA, ZEGV",
+    )
+    assert of(findings, "map")["status"]["ZIMM"] == "left out"
     assert of(findings, "clocks")["status"].item() == "ok"

@@ -138,3 +138,15 @@ def test_the_docs_list_every_setting_as_the_code_has_it():
 def test_the_docs_list_the_public_api():
     text = (DOCS / "python.md").read_text("utf-8")
     assert [name for name in gnssmet.__all__ if f"`{name}" not in text] == []
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize("redirection", [">/dev/full", ">&-"])
+def test_a_full_or_closed_standard_output_gives_one_line(redirection):
+    delay = "delay --model unb3m --lat 50 --lon 8 --height 0 --date 2020-01-01"
+    command = f'PYTHONUNBUFFERED= "$0" -m gnssmet {delay} {redirection}'
+    ended = subprocess.run(
+        ["sh", "-c", command, sys.executable], capture_output=True, text=True, check=False
+    )
+    (line,) = ended.stderr.splitlines()
+    assert (ended.returncode, line[:23]) == (2, "Error: Standard output:")
