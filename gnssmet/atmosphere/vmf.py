@@ -83,6 +83,8 @@ class VmfGrid:
     lattice: Lattice
     values: np.ndarray
     """The coefficients a (for zero height) and ZHD (at the orography), on (3, node); may be NaN."""
+    zwd_m: np.ndarray | None = None
+    """At the orography, on node; may be NaN."""
 
 
 @dataclass(frozen=True)

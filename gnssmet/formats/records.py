@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import TypeVar
 
 import numpy as np
 
-from gnssmet.core.arrays import FloatArray
-from gnssmet.core.notices import warn
+from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats.source import Limit, Source
 
 T = TypeVar("T")
@@ -44,7 +45,8 @@ def parse_records(
 ) -> list[T]:
     """The records that `parse` returns; it gives None for a line that holds no record.
 
-    Lines that it fails on are skipped with a warning. If `what` is given, there must be a record.
+    A line for which it raises ValueError is skipped and named; any other exception is our own
+    fault. If `what` is given, there must be a record.
     """
     records, damaged = [], []
     for number, line in lines:
@@ -53,15 +55,25 @@ def parse_records(
                 damaged.append(number)
             elif (record := parse(line)) is not None:
                 records.append(record)
-        except (ValueError, IndexError, KeyError, OverflowError):
+        except (ValueError, OverflowError):
             damaged.append(number)
     if what and not records:
         raise source.error(f"it holds no readable {what}", damaged[0] if damaged else None)
-    if damaged:
-        count = f"{len(damaged)} unreadable lines from line {damaged[0]} are"
-        skipped = count if len(damaged) > 1 else f"the unreadable line {damaged[0]} is"
-        warn("input", f"{source}: {skipped} skipped.")
+    warn_of_damage(source, damaged)
     return records
+
+
+def warn_of_damage(source: Source, lines: Iterable[int], cost: str = "") -> None:
+    """Name unreadable lines, if there are any. `cost` is a sentence on what else is lost."""
+    if numbers := sorted(set(lines)):
+        which = f"lines {listed(numbers, 8)} are" if numbers[1:] else f"line {numbers[0]} is"
+        warn("input", f"{source}: the unreadable {which} skipped. {cost}".strip())
+
+
+def opening_match(source: Source, row: re.Pattern[bytes]) -> re.Match[bytes] | None:
+    """For a file without a header: its first line, or the second if the first is damaged."""
+    head = source.head.lstrip(b"\n")
+    return row.match(head) or row.match(head, head.find(b"\n") + 1)
 
 
 def complete_lines(source: Source) -> list[str]:
@@ -75,30 +87,41 @@ def complete_lines(source: Source) -> list[str]:
 
 
 def number_rows(source: Source, lines: Sequence[str], width: int, comment: str = "!") -> FloatArray:
-    """The first `width` numbers of each line that is neither blank nor a comment."""
+    """The first `width` numbers of each readable line that is neither blank nor a comment."""
+    return numbered_rows(source, lines, width, comment)[1]
+
+
+def numbered_rows(
+    source: Source, lines: Sequence[str], width: int, comment: str = "!"
+) -> tuple[IntArray, FloatArray]:
+    """The line numbers of `number_rows`, and those. Unreadable lines are skipped and named."""
     rows = [(n, line) for n, line in enumerate(lines, 1) if line.strip()[:1] not in ("", comment)]
     if not rows:
         raise source.error("it holds no values")
-    if (values := _parsed([line for _, line in rows], width)) is not None:
-        return values
-    while len(rows) > 1:  # bisect for the first bad row
-        first, second = rows[: len(rows) // 2], rows[len(rows) // 2 :]
-        rows = first if _parsed([line for _, line in first], width) is None else second
-    raise source.error(f"{width} numbers are expected", rows[0][0])
+    numbers, values = np.array([n for n, _ in rows]), _parsed([line for _, line in rows], width)
+    if not (good := (np.abs(values) < 1e9).all(axis=1)).any():
+        raise source.error(f"{width} numbers are expected", rows[0][0])
+    warn_of_damage(source, numbers[~good].tolist())
+    return numbers[good], values[good]
 
 
-def _parsed(lines: list[str], width: int) -> FloatArray | None:
-    try:
+def _parsed(lines: list[str], width: int) -> FloatArray:
+    """NaN for unreadable lines, which are found by bisection."""
+    with suppress(ValueError):
         values = np.loadtxt(lines, usecols=range(width), comments=None, ndmin=2)
-    except ValueError:
-        return None
-    return values if len(values) == len(lines) and (np.abs(values) < 1e9).all() else None
+        if len(values) == len(lines):
+            return values
+    if not (half := len(lines) // 2):
+        return np.full((1, width), np.nan)
+    return np.vstack([_parsed(lines[:half], width), _parsed(lines[half:], width)])
 
 
 def setting_for_file(source: Source, by_pattern: Mapping[str, T]) -> T | None:
     """The value of the longest pattern that matches the end of the file's path."""
     path = "/".join([source.path.absolute().parent.as_posix(), source.name])
-    fitting = [pattern for pattern in by_pattern if fnmatchcase(path, f"*/{pattern}")]
+    fitting = [
+        pattern for pattern in by_pattern if fnmatchcase(path.lower(), f"*/{pattern.lower()}")
+    ]
     return by_pattern[max(fitting, key=len)] if fitting else None
 
 

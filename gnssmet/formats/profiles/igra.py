@@ -7,10 +7,11 @@ import pandas as pd
 
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import BoolArray, FloatArray
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats.fixed_width import BLANK, MINUS, ZERO, Characters, character_matrix
-from gnssmet.formats.format import Format, Kind, parsing
+from gnssmet.formats.format import Format, Kind
 from gnssmet.formats.profiles.soundings import Soundings, dewpoint_vapour_hpa
+from gnssmet.formats.records import opening_match, parse_records, warn_of_damage
 from gnssmet.formats.source import Source
 
 # First and last column of each field, counted from 1 as in the archive's own description.
@@ -35,14 +36,14 @@ LEVEL = {
 }
 MISSING, SURFACE = (-8888, -9999), 1
 HEADER_LINE = re.compile(
-    rb"#\w{11} \d{4} \d\d \d\d \d\d [ \d]{4} [ \d]{4} [^\n]{17} [ \d-]{7} [ \d-]{8} *\n"
+    rb"(?m)^#\w{11} \d{4} \d\d \d\d \d\d [ \d]{4} [ \d]{4} [^\n]{17} [ \d-]{7} [ \d-]{8} *\n"
 )
 DERIVED_LINE = re.compile(rb"#\w{11} \d{4} \d\d \d\d \d\d [ \d]{4} [ \d]{4} [ \d-]{60}")
 STATION_LINE = re.compile(rb"[A-Z]{2}\w{9} [ \d-]{3}\.\d{4} [ \d-]{4}\.\d{4} [ \d-]{4}\.\d ")
 
 
 def read_igra(source: Source) -> Soundings:
-    """The soundings of a data file. One with an unreadable or missing line is skipped."""
+    """The soundings. An unreadable level is skipped, and an unreadable header with its levels."""
     if DERIVED_LINE.match(source.head):
         remedy = "Download the station's file that ends in -data.txt."
         raise source.error("it holds IGRA's derived parameters, not its soundings", remedy=remedy)
@@ -52,16 +53,29 @@ def read_igra(source: Source) -> Soundings:
     header, damaged = _integers(heads, HEADER)
     time, release_time = _times(header)
     text = character_matrix(lines, 39)
-    is_level = (text[:, 0] != ord("#")) & (text != BLANK).any(axis=1)
-    launch = (np.cumsum(text[:, 0] == ord("#")) - 1)[is_level]
-    level, unreadable = _integers(text[is_level], LEVEL)
-    damaged |= np.bincount(launch, unreadable, len(starts)) > 0
-    damaged |= np.bincount(launch, minlength=len(starts)) != header["count"]
+    launch = np.cumsum(text[:, 0] == ord("#")) - 1
+    filled = np.array([bool(line.strip()) for line in lines])
+    index = np.flatnonzero((text[:, 0] != ord("#")) & filled)
+    launch = launch[index]
+    level, unreadable = _integers(text[index], LEVEL)
+    # Levels past a header's count belong to a sounding whose own header is lost.
+    stray = (launch < 0) | (
+        np.arange(len(index)) - np.searchsorted(launch, launch) >= header["count"][launch]
+    )
     if not (usable := ~damaged & time.notna().to_numpy()).any():
-        raise source.error("it holds no complete sounding with a time", 1)
-    if damaged.any():
-        count, line = damaged.sum(), starts[damaged][0] + 1
-        warn("input", f"{source}: {count} damaged soundings from line {line} are skipped.")
+        raise source.error("it holds no sounding with a time", 1)
+    lost = np.r_[starts[damaged], index[(unreadable | stray) & ~(damaged[launch] & (launch >= 0))]]
+    warn_of_damage(
+        source, (lost + 1).tolist(), "So are the levels under a header." * bool(damaged.any())
+    )
+    short = usable & (np.bincount(launch[launch >= 0], minlength=len(starts)) < header["count"])
+    if short.any():
+        warn(
+            "input",
+            f"{source}, line {listed(starts[short] + 1, 8)}: the sounding lacks some levels.",
+        )
+    kept = ~(unreadable | stray)
+    launch, level = launch[kept], {name: values[kept] for name, values in level.items()}
 
     pressure_hpa, temperature_k = (
         level["pressure"] / 100,
@@ -93,15 +107,21 @@ def read_igra(source: Source) -> Soundings:
 
 def read_igra_stations(source: Source) -> pd.DataFrame:
     """Where each fixed station is, by its IGRA name and by its WMO number."""
-    places: dict[str, tuple[float, float, float]] = {}
-    with parsing(source, "the station") as place:
-        for place.line, line in enumerate(source.lines(), 1):
-            if line.strip():
-                lat_deg, lon_deg, altitude_m = map(float, (line[12:20], line[21:30], line[31:37]))
-                names = [line[:11], line[6:11]] if line[2] == "M" else [line[:11]]
-                if abs(lat_deg) <= 90 and abs(lon_deg) <= 180:
-                    position = lat_deg, lon_deg, altitude_m if altitude_m > -998 else np.nan
-                    places |= dict.fromkeys(names, position)
+
+    def parse(line: str) -> dict[str, tuple[float, float, float]] | None:
+        if not line.strip():
+            return None
+        if not STATION_LINE.match(f"{line} ".encode("latin-1")):
+            raise ValueError("not a station")
+        lat_deg, lon_deg, altitude_m = map(float, (line[12:20], line[21:30], line[31:37]))
+        names = [line[:11], line[6:11]] if line[2] == "M" else [line[:11]]
+        fixed = abs(lat_deg) <= 90 and abs(lon_deg) <= 180
+        return dict.fromkeys(
+            names * fixed, (lat_deg, lon_deg, altitude_m if altitude_m > -998 else np.nan)
+        )
+
+    records = parse_records(source, enumerate(source.lines(), 1), parse, "stations")
+    places = {name: place for record in records for name, place in record.items()}
     return pd.DataFrame(list(places.values()), list(places), ["lat_deg", "lon_deg", "altitude_m"])
 
 
@@ -145,13 +165,13 @@ def _vapour_hpa(
 FORMAT = Format(
     "IGRA 2 soundings",
     Kind.SOUNDINGS,
-    lambda s: bool(HEADER_LINE.match(s.head) or DERIVED_LINE.match(s.head)),
+    lambda s: bool(HEADER_LINE.search(s.head) or DERIVED_LINE.match(s.head)),
     read_igra,
     Soundings.coverage,
 )
 STATIONS_FORMAT = Format(
     "IGRA 2 station list",
     Kind.SONDE_STATIONS,
-    lambda s: bool(STATION_LINE.match(s.head)),
+    lambda s: bool(opening_match(s, STATION_LINE)),
     read_igra_stations,
 )

@@ -1,6 +1,7 @@
 """Bernese: troposphere estimates (TRP), coordinates (CRD), and residuals from RESFMT (FRS)."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import pandas as pd
 
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS, PATH_COLUMNS, ZENITH_COLUMNS, table
-from gnssmet.formats.format import number, parsing
-from gnssmet.formats.records import numbered_lines, parse_records
+from gnssmet.formats.format import number
+from gnssmet.formats.records import numbered_lines, parse_records, warn_of_damage
 from gnssmet.formats.rinex import parse_epoch
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
@@ -26,20 +27,23 @@ DRY_VMF = 17
 """The a priori model with which MOD_U is a weather model's hydrostatic delay."""
 LINEAR_GRADIENTS = 2
 """The other gradient models agree with Chen and Herring's to first order."""
+UNKNOWN, TRP_MODEL_LINE = -1, 3
 NO_VALUE = 9.99999
 VALUES = ["zhd_m", "correction_m", "ztd_sigma_m", "ztd_m"]
 GRADIENTS = ["gradient_north_m", "north_sigma_m", "gradient_east_m", "east_sigma_m"]
 
 _TRP_HEADING = re.compile(rb"^ *STATION NAME +FLG .* MOD_U +CORR_U +SIGMA_U", re.MULTILINE)
+_TRP_MODELS = re.compile(r" *A PRIORI MODEL: *(-?\d+)(?!\S)(?:.*GRADIENT MODEL: *(\d+))?")
 _TRP_VALUE = re.compile(r"-?\d*\.\d{4,5}")
 
+CRD_EPOCH_LINE = 3
 _CRD_HEADING = re.compile(r"^ *NUM +STATION NAME +X \(M\) +Y \(M\) +Z \(M\)", re.MULTILINE)
 _CRD_ROW = re.compile(r" *\d+ +(\S.*?)" + r" +(-?\d+\.\d{3,})" * 3 + r"(?: +(\S.*))?")
 
 PHASE, IONOSPHERE_FREE, OUTLIER = 1, 3, "*"
 _FRS_LEVELS = re.compile(rb"Difference level of observations: *(\d) sta\. *(\d) sat\. *(\d) epo")
 _FRS_ROW = re.compile(
-    r"(.{3})(.{6})(.{4}) +(\d+) +(\d+) +(-?\d*\.\d+(?:[DE][-+]\d+)?)(?: +([^\d\s.-]))?"
+    r"(.{3})(.{6})(.{4}) +(\d+) +(\d+) +(-?\d*\.\d+[DE][-+]\d\d+)(?: +([^\d\s.-]))?"
     r"(?: +(-?\d*\.\d+) +(-?\d*\.\d+))?"
 )
 
@@ -53,15 +57,18 @@ class _Baseline(NamedTuple):
 
 def read_trp(source: Source) -> ImportedSolution:
     """Zenith delays and gradients. The file holds no coordinates."""
-    model = gradient_model = 0
+    model = gradient_model = UNKNOWN
     begun = False
 
     def parse(line: str) -> tuple[object, ...] | None:
         nonlocal model, gradient_model, begun
-        if codes := re.match(r" *A PRIORI MODEL: *(-?\d+)(?:.*GRADIENT MODEL: *(\d+))?", line):
-            model, gradient_model, begun = abs(int(codes[1])), int(codes[2] or 0), True
+        if codes := _TRP_MODELS.match(line):
+            model, gradient_model, begun = abs(int(codes[1])), int(codes[2] or UNKNOWN), True
             if gradient_model == LINEAR_GRADIENTS:
                 warn("input", f"{source}: gradients of the linear model are not used.")
+        elif line.lstrip().startswith("STATION NAME") and not begun:
+            begun = True
+            warn_of_damage(source, [TRP_MODEL_LINE], "Its a priori delays are not used.")
         if codes or not begun or line.lstrip().startswith(("STATION NAME", "---")):
             return None
         values = [float(value) for value in _TRP_VALUE.findall(line[65:])]
@@ -89,9 +96,12 @@ def read_crd(source: Source) -> list[Marker]:
     """The markers. One without a flag was not estimated."""
     lines = source.lines()
     first = next((n for n, line in enumerate(lines, 1) if _CRD_HEADING.match(line)), len(lines))
-    stated = re.search(r"EPOCH: *(\d{4}-\d\d-\d\d +\d+:\d+:\d+)", " ".join(lines[:first]))
-    with parsing(source, "the epoch"):
-        epoch = parse_epoch(re.sub("[-:]", " ", stated[1])) if stated else None
+    epoch = None
+    with suppress(ValueError):
+        if stated := re.search(r"EPOCH: *(\d{4}-\d\d-\d\d +\d+:\d+:\d+)", " ".join(lines[:first])):
+            epoch = parse_epoch(re.sub("[-:]", " ", stated[1]))
+    if epoch is None and first > CRD_EPOCH_LINE:
+        warn("input", f"{source}, line {CRD_EPOCH_LINE}: the coordinates have no readable epoch.")
 
     def parse(line: str) -> Marker | None:
         if not line.strip():
@@ -119,10 +129,10 @@ def read_frs(source: Source) -> ImportedSolution:
             part = heading[1].split()[-1]
             if part == "Station":
                 baselines.clear()
-        elif part == "Station":
-            baselines[int(line[:3])] = _baseline(line)
-        elif part == "Epoch":
+        elif part == "Epoch" or _FRS_ROW.fullmatch(line):
             return _residual_record(line, baselines, double=levels == b"110")
+        elif part == "Station" or re.match(r".{41}\d{4}-\d\d-\d\d ", line):
+            baselines[int(line[:3])] = _baseline(line)
         return None
 
     what = "ionosphere-free phase residuals (frequency 3)"
@@ -160,14 +170,16 @@ def _residual_sign(source: Source) -> int:
 def _baseline(line: str) -> _Baseline:
     stations = line[5:21].strip().upper(), line[23:39].strip().upper()
     first = parse_epoch(re.sub("[-:]", " ", line[41:60]))
+    if len(line) < 91:
+        raise ValueError("the interval is cut off")
     return _Baseline(stations, first, int(line[86:91]), int(line[82:86]))
 
 
 def _residual_record(
     line: str, baselines: dict[int, _Baseline], double: bool
 ) -> tuple[object, ...] | None:
-    if not (row := _FRS_ROW.fullmatch(line)):
-        raise ValueError("not a residual")
+    if not (row := _FRS_ROW.fullmatch(line)) or int(row[1]) not in baselines:
+        raise ValueError("not a residual of a listed station")
     (a, b), first, interval_s, kind = baselines[int(row[1])]
     if kind != PHASE or int(row[3]) != IONOSPHERE_FREE or row[7] == OUTLIER:
         return None

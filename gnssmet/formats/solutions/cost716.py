@@ -5,7 +5,7 @@ Version 2.2a is written.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -19,20 +19,24 @@ from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import MODELLED, Extract
 from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, station_codes
-from gnssmet.formats.format import SIMULATED
-from gnssmet.formats.records import MONTHS, Line, numbered_lines, parse_records
+from gnssmet.formats.format import SIMULATED, number
+from gnssmet.formats.records import MONTHS, Line, numbered_lines, parse_records, warn_of_damage
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     Marker,
     known_weather,
     satellite_name,
     solution_format,
+    told_apart,
     with_gradient_sigma,
 )
 from gnssmet.formats.source import Source
+from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.geodesy.time import DAY, from_calendar, to_gps_time
 
 HEADER_LINES, FIELD = 9, 7
+NAME_LINE, PLACE_LINE, DATE_LINE = 1, 3, 4  # after a header's first
+_DATE = re.compile(r" ?(\d\d?)-([A-Za-z]{3})-(\d{4}) +(\d\d?):(\d\d):(\d\d)")
 DELAYS = ["ztd_m", "ztd_sigma_m", "zwd_m"]
 SAMPLE = [*DELAYS, "ipw_mm", "pressure_hpa", "temperature_k", "humidity_pct"]
 GRADIENTS = ["gradient_north_m", "gradient_east_m", "north_sigma_m", "east_sigma_m"]
@@ -84,19 +88,23 @@ def read_cost716(source: Source) -> ImportedSolution:
     """Zenith delays, slant total delays and the antennas' positions."""
     lines = numbered_lines(source)
     text = dict(lines)
-    firsts = [index for index, (_, line) in enumerate(lines) if line.startswith("COST-716")]
+    # A header is known by its first line or by its date, in case one of them is damaged.
+    firsts = {n for n, line in lines if line.startswith("COST-716")}
+    firsts |= {n - DATE_LINE for n, line in lines if _DATE.match(line)}
+    blocks = []
+    for first, end in pairwise([*sorted(firsts), lines[-1][0] + 1]):
+        if header := _read_header(
+            source, first, [text.get(first + n, "") for n in range(HEADER_LINES)]
+        ):
+            blocks.append(
+                (header, [(n, text[n]) for n in range(first + HEADER_LINES, end) if n in text])
+            )
+    markers = told_apart(source, [header.marker for header, _ in blocks])
     samples: dict[str, list[tuple[object, ...]]] = {}
-    slants, markers = [], []
-    for first, end in pairwise([*firsts, len(lines)]):
-        number = lines[first][0]
-        try:
-            header = _read_header([text.get(number + n, "") for n in range(HEADER_LINES)])
-        except (ValueError, IndexError, OverflowError):
-            warn("input", f"{source}: the station whose header is at line {number} is unreadable.")
-            continue
-        body = [line for line in lines[first:end] if line[0] >= number + HEADER_LINES]
-        slants += _read_body(source, header, body, samples.setdefault(header.met_source, []))
-        markers.append(header.marker)
+    slants = []
+    for (header, body), marker in zip(blocks, markers, strict=True):
+        own = samples.setdefault(header.met_source, [])
+        slants += _read_body(source, replace(header, marker=marker), body, own)
     zenith = [known_weather(_zenith(rows), met) for met, rows in samples.items() if rows]
     if not zenith:
         raise source.error("it holds no readable delays")
@@ -137,40 +145,65 @@ def write_cost716(extract: Extract, path: Path) -> None:
         )
 
 
-def _read_header(lines: list[str]) -> _Header:
-    name = lines[1][:4].strip().upper()
-    lat_deg, lon_deg, height_m = (float(lines[3][n : n + 12]) for n in (0, 12, 24))
-    day, month, year, hour, minute, second = re.split("[-: ]+", lines[4][:20].strip().upper())
-    date = int(year), MONTHS.index(month) + 1, int(day)
-    if not name:
-        raise ValueError("no name")
-    known = (lat_deg or lon_deg) and height_m > -999
+def _read_header(source: Source, first: int, lines: list[str]) -> _Header | None:
+    """None, with a warning, if the station's name or date is unreadable."""
+    name, lost = lines[NAME_LINE][:4].strip().upper(), "So are that station's samples."
+    if not re.fullmatch(r"[\w-]+", name, re.ASCII):
+        warn_of_damage(source, [first + NAME_LINE], lost)
+        return None
+    try:
+        start = _start(lines[DATE_LINE])
+    except ValueError:
+        warn_of_damage(source, [first + DATE_LINE], lost)
+        return None
+    try:
+        marker = _marker(name, lines[PLACE_LINE])
+    except ValueError:
+        marker = Marker(name, (0, 0, 0))
+        warn_of_damage(source, [first + PLACE_LINE])
     ginan = re.search(r"GINAN|\bPEA\b", lines[5].upper())
-    return _Header(
-        Marker.at(name, lat_deg, lon_deg, height_m) if known else Marker(name, (0, 0, 0)),
-        from_calendar(*date, int(hour), int(minute), int(second)),
-        1 / float(gradient_mapping(GINAN_ELEVATION_DEG)) if ginan else 1.0,
-        lines[5][75:].strip(),
-        bool(re.search(rf"\((\d+) OF \1 {MODELLED_MARK}", lines[1])),
-    )
+    scale = 1 / float(gradient_mapping(GINAN_ELEVATION_DEG)) if ginan else 1.0
+    modelled = bool(re.search(rf"\((\d+) OF \1 {MODELLED_MARK}", lines[NAME_LINE]))
+    return _Header(marker, start, scale, lines[5][75:].strip(), modelled)
+
+
+def _start(line: str) -> np.datetime64:
+    if not (found := _DATE.match(line)):
+        raise ValueError("not a date")
+    day, month, year, hour, minute, second = found.groups()
+    date = int(year), MONTHS.index(month.upper()) + 1, int(day)
+    return from_calendar(*date, int(hour), int(minute), int(second))
+
+
+def _marker(name: str, line: str) -> Marker:
+    """At the ellipsoidal height, or else at that above the geoid."""
+    lat_deg, lon_deg, height_m = (float(line[n : n + 12]) for n in (0, 12, 24))
+    if len(line) < 33:
+        raise ValueError("the height is cut off")
+    if height_m <= -999 and abs(lat_deg) <= 90 and abs(lon_deg) <= 360:
+        height_m = number(line[36:48]) + float(geoid_undulation_m(lat_deg, lon_deg))
+    known = (lat_deg or lon_deg) and height_m > -500
+    return Marker.at(name, lat_deg, lon_deg, height_m) if known else Marker(name, (0, 0, 0))
 
 
 def _read_body(
     source: Source, header: _Header, lines: list[Line], samples: list[tuple[object, ...]]
 ) -> list[tuple[object, ...]]:
     """Add a station's samples to the others, and return its slants."""
-    name, time, good = header.marker.name, header.start, False
+    name, time, good, counted = header.marker.name, header.start, False, False
 
     def parse(line: str) -> tuple[object, ...] | None:
-        nonlocal time, good
+        nonlocal time, good, counted
         if re.fullmatch(r" *-?\d{1,4}|-+", line):
+            # A second count of slants belongs to a sample that was lost.
+            good, counted = good and not counted, True
             return None
-        if line.lstrip()[0].isalpha():
+        if not re.match(r"[ \d]{9} ", line):
             total_mm, _, azimuth_deg, elevation_deg = _parse_fields(line[4:], 4)
             total_m = np.nan if header.modelled else total_mm / 1000
             slant = satellite_name(line[:4]), total_m, azimuth_deg, elevation_deg
             return (name, time, *slant) if good and total_mm > 0 else None
-        good = False
+        good = counted = False
         time = _next_time(time, *(int(line[n : n + 3]) for n in (0, 3, 6)))
         flags, values = int(line[10:18], 16), _parse_fields(line[18:], len(SAMPLE) + len(GRADIENTS))
         if good := bool(flags & FLAGS_INVALID or not flags & POOR_DELAY) and values[0] > 0:
@@ -262,5 +295,5 @@ def _format_time(time: Any) -> str:
 
 
 FORMAT = solution_format(
-    "COST-716", lambda s: bool(re.search(rb"(?m)^COST-716 V", s.head[:2000])), read_cost716
+    "COST-716", lambda s: bool(re.search(rb"(?m)^COST-716 V", s.head)), read_cost716
 )

@@ -1,6 +1,7 @@
 """GAMIT: the zenith delays that metutil writes, and the one-way phase residuals of DPH files."""
 
 import re
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -37,19 +38,27 @@ _DPH = re.compile(r"\* *Clock information for site +(\w+)(?:.*PRN +(\d+))?", re.
 def read_metutil(source: Source) -> ImportedSolution:
     """Zenith delays and gradients, and the weather if it came from a RINEX met file."""
     station, measured, count = "", False, 0
-    columns = [*DELAYS, *WEATHER, *GRADIENTS]
+    columns, lines = [*DELAYS, *WEATHER, *GRADIENTS], numbered_lines(source)
+    width = mode([len(line.split()) - 5 for _, line in lines if line[0] != "*"] or [0])
 
     def parse(line: str) -> tuple[object, ...] | None:
         nonlocal station, measured, count
         if found := _METUTIL.match(line):
-            station, count = found[1].upper(), 0
+            station, measured, count = found[1].upper(), False, 0
+        elif "METUTIL" in line.upper() and count:
+            station = ""  # another header, whose first line is lost
         if "Input files" in line:
             measured = bool(re.search(r"\.\d\dm\b|_MM\.rnx", line, re.IGNORECASE))
         if line.startswith("*"):
             return None
         year, day, hour, minute, second, *texts = line.split()
-        count = count or len(texts)
-        if len(texts) != count or count not in (5, 7, 8, 12) or not 1 <= int(day) <= 366:
+        count += 1
+        if (
+            not station
+            or len(texts) != width
+            or width not in (5, 7, 8, 12)
+            or not 1 <= int(day) <= 366
+        ):
             raise ValueError("not a row of delays")
         values = [float(text) for text in texts][: None if measured else len(DELAYS)]
         values += [np.nan] * (len(DELAYS + WEATHER) - len(values))
@@ -57,7 +66,7 @@ def read_metutil(source: Source) -> ImportedSolution:
         time = from_calendar(int(year), 1, 1, int(hour), int(minute), float(second))
         return station, time + (int(day) - 1) * DAY, *values[:8], *gradients
 
-    records = parse_records(source, numbered_lines(source), parse, "delays")
+    records = parse_records(source, lines, parse, "delays")
     rows = pd.DataFrame(records, columns=["station", "time", *columns])
     if rows["ztd_m"].median() > 100:  # an older layout is in metres
         rows[["ztd_m", "ztd_sigma_m", *GRADIENTS]] /= 1000
@@ -72,16 +81,18 @@ def read_dph(source: Source) -> ImportedSolution:
     if date is None:
         remedy = "Give it as reading.date = 2017-06-05 in network.toml, or with --set."
         raise source.error("a DPH file holds no date", remedy=remedy)
-    station = prn = ""
+    station, prn, epoch = "", "", 0
 
     def parse(line: str) -> tuple[object, ...] | None:
-        nonlocal station, prn
+        nonlocal station, prn, epoch
         if found := _DPH.match(line):
-            station, prn = found[1].upper(), found[2] or ""
+            station, prn, epoch = found[1].upper(), found[2] or "", 0
+        elif re.match(r"\* *Epoch", line) and epoch:
+            station = ""  # another header, whose first line is lost
         if line.startswith("*"):
             return None
         fields = line.split()
-        if not 15 <= len(fields) <= 18 or not 0 < int(fields[0]) < 1e6:
+        if not (station and 15 <= len(fields) <= 18 and 0 < (epoch := int(fields[0])) < 1e6):
             raise ValueError("not a row of residuals")
         if int(fields[13]):
             return None
@@ -91,7 +102,7 @@ def read_dph(source: Source) -> ImportedSolution:
             raise ValueError("no such direction")
         return (
             station,
-            int(fields[0]),
+            epoch,
             satellite,
             azimuth_deg,
             elevation_deg,

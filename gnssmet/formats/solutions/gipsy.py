@@ -7,7 +7,7 @@ import pandas as pd
 
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.formats.records import numbered_lines, parse_records
+from gnssmet.formats.records import numbered_lines, opening_match, parse_records
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     Marker,
@@ -103,4 +103,4 @@ def _series(parameters: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-FORMAT = solution_format("Gipsy tdp", lambda source: bool(_START.match(source.head)), read_tdp)
+FORMAT = solution_format("Gipsy tdp", lambda source: bool(opening_match(source, _START)), read_tdp)

@@ -1,14 +1,16 @@
 """What the readers of other programs' solutions return, and the conventions that they share."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.core.names import StationId
+from gnssmet.core.names import SAME_PLACE_M, StationId
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import (
     DOUBLE_DIFFERENCE_COLUMNS,
     PATH_COLUMNS,
@@ -110,6 +112,32 @@ def vector(values: Iterable[float | str]) -> Vector:
     """Three numbers. Raises ValueError for more or fewer."""
     x, y, z = map(float, values)
     return x, y, z
+
+
+def told_apart(source: Source, markers: Sequence[Marker]) -> list[Marker]:
+    """The markers of one file, with a number after a name that stands for several places."""
+    places: dict[str, list[Vector]] = {}
+    for name, xyz_m in sorted({(m.name, m.xyz_m) for m in markers if m.on_earth}):
+        known = places.setdefault(name, [])
+        known += [xyz_m] * all(math.dist(xyz_m, other) > SAME_PLACE_M / 2 for other in known)
+    shared = {name: known for name, known in places.items() if len(known) > 1}
+    warn_of_namesakes(source, shared)
+
+    def numbered(marker: Marker) -> Marker:
+        apart_m = [math.dist(marker.xyz_m, place) for place in shared[marker.name]]
+        return replace(marker, name=f"{marker.name}_{np.argmin(apart_m) + 1}")
+
+    return [numbered(m) if m.name in shared and m.on_earth else m for m in markers]
+
+
+def warn_of_namesakes(source: Source, names: Iterable[str]) -> None:
+    """Say that stations were numbered, if any were."""
+    if shared := sorted(names):
+        warn(
+            "stations",
+            f"{source} puts {listed(shared)} in several places. Each place is a station of its "
+            f"own: {shared[0]}_1, {shared[0]}_2 and so on.",
+        )
 
 
 def with_gradient_sigma(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,8 +17,9 @@ from gnssmet.formats.solutions.imported import (
 )
 from gnssmet.formats.source import Source
 
-USED_FLAGS = ("0", "1")
+USED_FLAGS = (0, 1)
 """An ordinary observation, and the first of a new ambiguity."""
+_LABEL = re.compile(r"[A-Z#][A-Za-z #/-]{2}.*")
 Record = tuple[object, ...]
 
 
@@ -46,18 +47,28 @@ def read_htg(source: Source) -> ImportedSolution:
 def read_res(source: Source) -> ImportedSolution:
     """One-way phase residuals."""
     time: np.datetime64 | None = None
+    breaks = 0
 
     def parse(fields: list[str]) -> Record | None:
-        nonlocal time
-        if not re.fullmatch(r"[A-Z]\d\d|CST", fields[0]):
-            time = None  # or the rows after a damaged epoch would get the time before it
+        nonlocal time, breaks
+        if fields[0] == "TIM":
+            time, breaks = None, 0  # or the rows after a damaged epoch would get the time before it
             time = parse_epoch(" ".join(fields[1:7]))
-        elif fields[0] != "CST" and time is not None and fields[5] in USED_FLAGS:
-            angles = float(fields[7]) % 360, float(fields[6])
-            return time, satellite_name(fields[0]), *angles, float(fields[1])
+        elif not re.fullmatch(r"[A-Z]\d\d|CST", fields[0]):
+            breaks += 1
+            raise ValueError("neither an epoch nor a satellite")
+        elif fields[0] != "CST" and time is not None:
+            residual_m, _, _, _, flag, elevation_deg, azimuth_deg = fields[1:8]
+            if int(flag) in USED_FLAGS:
+                angles = float(azimuth_deg) % 360, float(elevation_deg)
+                return time, satellite_name(fields[0]), *angles, float(residual_m), breaks
         return None
 
-    return ImportedSolution(paths=_read(source, parse, PATH_COLUMNS, "residuals"))
+    rows = _read(source, parse, {**PATH_COLUMNS, "breaks": "i8"}, "residuals")
+    # If satellites recur after an unrecognisable line, that line began another epoch.
+    stretch = [rows["station"], rows["time_gps"], rows.pop("breaks")]
+    again = rows.duplicated(["station", "time_gps", "satellite"]).groupby(stretch).transform("any")
+    return ImportedSolution(paths=rows[~(again & (stretch[2] > 0))].reset_index(drop=True))
 
 
 def _read(
@@ -73,11 +84,17 @@ def _read(
         nonlocal station, in_header
         label = line[60:].strip()
         if label == "STATION":
-            station, in_header = line[:60].split()[0].upper(), True
+            station, in_header = line[:60].strip().partition(" ")[0].upper(), True
         elif label == "END OF HEADER":
-            in_header = False
-        elif not (in_header or label == "COMMENT" or line.startswith("*")):
+            # Without its first line, a further header leaves the station unknown.
+            station, in_header = station * in_header, False
+        elif not (
+            label == "COMMENT" or line.startswith("*") or (in_header and _LABEL.fullmatch(label))
+        ):
             record = parse(line.split())
+            if record and not station:
+                raise ValueError("its station is unknown")
+            in_header &= not record
             return record and (station, *record)
         return None
 

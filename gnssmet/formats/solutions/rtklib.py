@@ -8,7 +8,7 @@ import pandas as pd
 from gnssmet.atmosphere.surface_models import saastamoinen_zhd
 from gnssmet.atmosphere.thermodynamics import standard_atmosphere
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.formats.records import numbered_lines, parse_records, station_of_file
+from gnssmet.formats.records import numbered_lines, opening_match, parse_records, station_of_file
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
     Marker,
@@ -20,7 +20,7 @@ from gnssmet.formats.source import Source
 from gnssmet.geodesy.frames import ecef_to_geodetic
 from gnssmet.geodesy.time import GPS_EPOCH, duration
 
-PPP = "6"
+PPP = 6
 """The status of a PPP epoch. In relative modes the same records mean other things."""
 GRADIENTS = ["gradient_north_m", "gradient_east_m", "north_sigma_m", "east_sigma_m"]
 # Each record's first field of values, and their names.
@@ -29,6 +29,7 @@ RECORDS = {
     "$TROP": (5, ["ztd_m", "ztd_sigma_m"]),
     "$TRPG": (5, GRADIENTS),
 }
+_START = re.compile(rb"\s*\$(POS|TROP|TRPG|VELACC|CLK),\d+,\d+\.\d+,\d,")
 
 
 def read_stat(source: Source) -> ImportedSolution:
@@ -53,7 +54,9 @@ def read_stat(source: Source) -> ImportedSolution:
 
 def _parse(line: str) -> tuple[str, tuple[object, ...]] | None:
     fields = line.split(",")
-    if fields[0] not in RECORDS or fields[3] != PPP:
+    if not line.startswith("$") or len(fields) < 5:
+        raise ValueError("not a record")
+    if fields[0] not in RECORDS or int(fields[3]) != PPP:
         return None
     first, names = RECORDS[fields[0]]
     elapsed_s = int(fields[1]) * 604_800 + float(fields[2])
@@ -74,6 +77,4 @@ def _dry_m(marker: Marker) -> float:
     return float(saastamoinen_zhd(standard_atmosphere(height_m)[0], lat_deg, height_m))
 
 
-FORMAT = solution_format(
-    "RTKLIB stat", lambda s: bool(re.match(rb"\s*\$(POS|TROP),\d+,\d+\.\d+,\d,", s.head)), read_stat
-)
+FORMAT = solution_format("RTKLIB stat", lambda s: bool(opening_match(s, _START)), read_stat)

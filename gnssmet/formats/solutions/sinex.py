@@ -1,5 +1,6 @@
 """SINEX coordinates and velocities, and what SINEX_TRO shares: blocks, epochs and sites."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -7,10 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from gnssmet.core.names import SAME_PLACE_M
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import number
 from gnssmet.formats.records import Line, numbered_lines, parse_records
-from gnssmet.formats.solutions.imported import Marker, coordinates_format, vector
+from gnssmet.formats.solutions.imported import Marker, Vector, coordinates_format, vector
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
 
@@ -19,6 +21,7 @@ _DEGREES = re.compile(r" (-?\d+\.\d{3,}) +(-?\d+\.\d{3,}) +(-?\d+\.\d+)( +-?\d+\
 _SEXAGESIMAL = re.compile(r" +(-?\d+) +(-?\d+) +(-?\d*\.\d+)" * 2 + r" +(-?\d*\.\d+)$")
 
 POSITION, VELOCITY = ("STAX", "STAY", "STAZ"), ("VELX", "VELY", "VELZ")
+METRES_PER = {"M": 1.0, "CM": 0.01, "MM": 0.001, "KM": 1000.0}
 _SolutionKey = tuple[str, str, str]
 """Site, point and solution number. A new number begins after each discontinuity."""
 
@@ -53,7 +56,7 @@ def read_sinex_coordinates(source: Source) -> list[Marker]:
             since=starts.get(key),
         )
         for key, own in values.items()
-        if own.keys() >= set(POSITION)
+        if own.keys() in (set(POSITION), {*POSITION, *VELOCITY})
     ]
     if not markers:
         raise source.error("no site in it has all three coordinates")
@@ -67,12 +70,17 @@ def read_blocks(source: Source) -> list[Block]:
         if line[0] == "+":
             blocks.append(block := Block(line[1:].strip().upper().replace("//", "/")))
         elif line[0] in "-%":
+            # The closing line names a block whose opening line is damaged.
+            if block and line[0] == "-" and line[1:].upper().startswith(block.name):
+                block.name = line[1:].strip().upper()
             block = None
+        elif not block and line[0] != "*":
+            blocks.append(block := Block("", lines=[(line_number, line)] * (line[0] == " ")))
         elif block and line[0] == "*":
             block.heading = block.heading if block.lines else line[1:]
         elif block and line.strip(" .") and "MATRIX" not in block.name:
             block.lines.append((line_number, line))
-    if block:
+    if block and block.name:
         warn("input", f"{source} ends within {block.name}. What comes before is used.")
     return blocks
 
@@ -95,10 +103,14 @@ def parse_epoch(text: str) -> np.datetime64:
 def site_markers(source: Source, blocks: list[Block]) -> list[Marker]:
     """A troposphere file's markers, from its coordinates or else from its list of sites."""
     exact = _lines_of(blocks, "TROP/STA_COORDINATES", "SITE/COORDINATES")
-    markers = parse_records(source, _lines_of(blocks, "SITE/ID"), _site_id_marker)
-    markers += parse_records(source, exact, _cartesian_marker)
-    by_name = {marker.name: marker for marker in markers if marker.on_earth}
-    return _with_antenna_heights(source, blocks, by_name.values())
+    rough = parse_records(source, _lines_of(blocks, "SITE/ID"), _site_id_marker)
+    markers = parse_records(source, exact, _cartesian_marker)
+    placed = {marker.name for marker in markers}
+    markers += [marker for marker in rough if marker.on_earth and marker.name not in placed]
+    # Of a name's positions the last is taken, unless they are those of namesakes.
+    last = {marker.name: marker for marker in markers}
+    apart = [m for m in markers if math.dist(m.xyz_m, last[m.name].xyz_m) > SAME_PLACE_M]
+    return _with_antenna_heights(source, blocks, [*apart, *last.values()])
 
 
 def _with_antenna_heights(
@@ -106,17 +118,29 @@ def _with_antenna_heights(
 ) -> list[Marker]:
     """The markers with the last antenna height that the file gives each."""
 
-    def parse(line: str) -> tuple[str, float] | None:
-        found = re.search(r" UNE +(-?\d*\.\d+)", line)
-        return (line.split()[0].upper(), float(found[1])) if found else None
+    def parse(line: str) -> tuple[str, tuple[str, Vector]] | None:
+        found = re.search(r" (UNE|XYZ) +(-?\d*\.\d+) *(-?\d*\.\d+) *(-?\d*\.\d+)", line)
+        if not found and "." in line:
+            raise ValueError("not an eccentricity")
+        return (
+            (line.split()[0].upper(), (found[1], vector(found.group(2, 3, 4)))) if found else None
+        )
 
-    up_m = dict(parse_records(source, _lines_of(blocks, "SITE/ECCENTRICITY"), parse))
-    return [replace(marker, antenna_up_m=up_m.get(marker.name, 0.0)) for marker in markers]
+    def up_m(marker: Marker) -> float:
+        axes, offset_m = offsets.get(marker.name, ("UNE", (0.0, 0.0, 0.0)))
+        radial_m = np.dot(offset_m, marker.xyz_m) / max(math.hypot(*marker.xyz_m), 1)
+        return offset_m[0] if axes == "UNE" else float(radial_m)
+
+    offsets = dict(parse_records(source, _lines_of(blocks, "SITE/ECCENTRICITY"), parse))
+    return [replace(marker, antenna_up_m=up_m(marker)) for marker in markers]
 
 
-def _cartesian_marker(line: str) -> Marker:
-    name, rest = line.split(None, 1)
-    return Marker(name.upper(), vector(_DECIMAL.findall(rest)[:3]))
+def _cartesian_marker(line: str) -> Marker | None:
+    name, *words = line.split()
+    marker = Marker(name.upper(), vector([w for w in words if _DECIMAL.fullmatch(w)][:3]))
+    if any(marker.xyz_m) and not marker.on_earth:
+        raise ValueError("not a place on the Earth")
+    return marker if marker.on_earth else None
 
 
 def _site_id_marker(line: str) -> Marker | None:
@@ -143,10 +167,14 @@ def _start(line: str) -> tuple[_SolutionKey, np.datetime64] | None:
 
 def _estimate(line: str) -> tuple[_SolutionKey, str, np.datetime64, float] | None:
     _, kind, *rest = line.upper().split()
+    if not rest:
+        raise ValueError("not an estimate")
     if kind not in POSITION + VELOCITY:
         return None
-    site, point, solution, epoch, _, _, value, *_ = rest
-    return (site, point, solution), kind, parse_epoch(epoch), number(value)
+    site, point, solution, epoch, unit, _, value, _sigma, *_ = rest
+    if (length := unit.partition("/")[0]) not in METRES_PER or solution.strip("-0123456789"):
+        raise ValueError("no such unit or solution number")
+    return (site, point, solution), kind, parse_epoch(epoch), number(value) * METRES_PER[length]
 
 
 FORMAT = coordinates_format(

@@ -14,6 +14,7 @@ from textwrap import wrap
 import numpy as np
 import pandas as pd
 
+from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
@@ -57,6 +58,8 @@ SLANT = {
 }
 PER_METRE = (1.0, 1e2, 1e3, 1e4)
 """Any other declared unit of a length is a mistake, as in EUREF's files, and mm are meant."""
+PLAUSIBLE = {"pressure_hpa": (300, 1100), "temperature_k": (180, 335), "tm_k": (200, 320)}
+"""A declared unit that puts every value outside these ranges is such a mistake too."""
 
 _KEYWORD = re.compile(
     r" *(?:(TROPO|SLANT) PARAMETERS? (NAMES|UNITS)"
@@ -116,7 +119,16 @@ def read_sinex_tro(source: Source) -> ImportedSolution:
                 known_weather(with_gradient_sigma(rows), keywords.get("SOURCE", modelled))
             )
         elif block.name == "SLANT/SOLUTION" and block.lines:
-            paths.append(_paths(_read_solution(source, block, keywords, "SLANT", SLANT), keywords))
+            try:
+                rows = _read_solution(source, block, keywords, "SLANT", SLANT)
+            except InputError as error:
+                first = block.lines[0][0]
+                warn(
+                    "input",
+                    f"{source}, lines {first - 1} and {first}: {error.cause}. No slants are used.",
+                )
+            else:
+                paths.append(_paths(rows, keywords))
     delays = pd.concat(zenith or [pd.DataFrame()])
     if not {"ztd_m", "zwd_m"} & set(delays):
         raise source.error("it holds no TROTOT or TROWET in a block TROP/SOLUTION")
@@ -192,7 +204,7 @@ def _read_solution(
     headed = _parameter_names(block.heading.upper().split()[2:])
     declared = _parameter_names(keywords.get(f"{kind} NAMES", "").split())
     usable = any(name in headed for names in wanted.values() for name in names.split())
-    fits = len(headed) == len(block.lines[0][1].split()) - 2
+    fits = any(len(headed) == len(line.split()) - 2 for _, line in block.lines[:2])
     names = headed if usable and (fits or not declared) else declared
     if not names:
         raise source.error(f"nothing names the columns of {block.name}", block.lines[0][0])
@@ -214,10 +226,12 @@ def _read_solution(
     units = dict(zip(declared, keywords.get(f"{kind} UNITS", "").split(), strict=False))
     for column in rows.select_dtypes(float):
         stated = pd.to_numeric(units.get(found[column], ""), errors="coerce")
-        per_unit = (stated if stated in PER_METRE else 1e3) if column.endswith("_m") else 1
-        rows[column] = (
-            rows[column].where(np.isfinite(rows[column]) & (rows[column] > -999)) / per_unit
-        )
+        values = rows[column].where(np.isfinite(rows[column]) & (rows[column] > -999))
+        if column.endswith("_m"):
+            rows[column] = values / (stated if stated in PER_METRE else 1e3)
+        else:
+            low, high = PLAUSIBLE.get(column, (np.inf, np.inf))
+            rows[column] = values / (stated if (values / stated).between(low, high).any() else 1)
     return rows
 
 

@@ -9,7 +9,13 @@ import pandas as pd
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.solution import ZENITH_COLUMNS, table
-from gnssmet.formats.records import numbered_lines, parse_records, setting_for_file, station_of_file
+from gnssmet.formats.records import (
+    numbered_lines,
+    opening_match,
+    parse_records,
+    setting_for_file,
+    station_of_file,
+)
 from gnssmet.formats.solutions.imported import ImportedSolution, solution_format
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
@@ -53,7 +59,7 @@ def read_suominet(source: Source) -> ImportedSolution:
 
 
 def _recognises(source: Source) -> bool:
-    return bool(_ROW.fullmatch(source.head[:300].decode("latin-1").lstrip("\n").split("\n")[0]))
+    return bool(opening_match(source, re.compile(f"{_ROW.pattern}(\n|$)".encode())))
 
 
 FORMAT = solution_format("SuomiNet", _recognises, read_suominet)

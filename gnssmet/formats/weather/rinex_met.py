@@ -1,14 +1,17 @@
 """RINEX meteorological files: versions 2 to 4 are read, and 3.04 is written."""
 
+import re
+
 import numpy as np
 
 from gnssmet.atmosphere.barometers import SurfaceRecord
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.core.arrays import norm
 from gnssmet.core.names import StationId
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats import rinex
 from gnssmet.formats.format import Coverage, Format, Kind, number, parsing
+from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.frames import ecef_to_geodetic, geodetic_to_ecef
 
@@ -17,6 +20,8 @@ RANGES = {"PR": (300.0, 1100.0), "TD": (-90.0, 60.0), "HR": (0.0, 105.0)}
 FIELD, ON_FIRST_LINE, ON_FURTHER_LINES = 7, 8, 10
 
 MISSING = -999.9
+_NO_READING = re.compile(r"-?(0|9+)?\.[09]*")
+_LABEL = re.compile(r"[A-Z#] ?[A-Z/]")
 
 
 def read_rinex_met(source: Source) -> list[SurfaceRecord]:
@@ -24,11 +29,21 @@ def read_rinex_met(source: Source) -> list[SurfaceRecord]:
     lines = source.lines()
     with parsing(source, "the header"):
         header, first = rinex.parse_header(lines)
-        types = " ".join(line[6:] for line in header["# / TYPES OF OBSERV"]).split()
+    if not (types := " ".join(line[6:] for line in header.get("# / TYPES OF OBSERV", [])).split()):
+        raise source.error("its header lacks # / TYPES OF OBSERV")
+    damaged = [
+        n
+        for n, line in enumerate(lines[: first - 1], 1)
+        if line.strip() and not _LABEL.search(line[60:])
+    ]
+    try:
         position = _sensor_position(header)
+    except ValueError:
+        position = np.nan, np.nan, np.nan
+        damaged += [n for n, line in enumerate(lines[:first], 1) if "SENSOR POS" in line]
     further = -(-max(len(types) - ON_FIRST_LINE, 0) // ON_FURTHER_LINES)
     readings: dict[np.datetime64, list[float]] = {}
-    damaged, index = [], first
+    spoilt, index = [], first
     while index < len(lines):
         line, more = lines[index], lines[index + 1 : index + 1 + further]
         epoch_width = 20 if line[1:5].isdigit() else 18  # version 3 has both kinds of year
@@ -36,23 +51,27 @@ def read_rinex_met(source: Source) -> list[SurfaceRecord]:
         text += "".join(other[4:].ljust(FIELD * ON_FURTHER_LINES) for other in more)
         try:
             time = rinex.parse_epoch(line[:epoch_width])
-            readings.setdefault(time, [_value(text, types, name) for name in RANGES])
-            index += further
         except ValueError:
             damaged += [index + 1] * bool(line.strip())
+        else:
+            values = [_value(text, types, name) for name in RANGES]
+            spoilt += [index + 1] * (None in values or not text.strip())
+            readings.setdefault(time, [np.nan if value is None else value for value in values])
+            index += further
         index += 1
     if not readings:
         raise source.error("it holds no weather readings", damaged[0] if damaged else None)
-    if damaged:
+    warn_of_damage(source, damaged)
+    if spoilt:
         warn(
             "input",
-            f"{source}: {len(damaged)} unreadable lines from line {damaged[0]} are skipped.",
+            f"{source}, line {listed(spoilt, 8)}: an unreadable or impossible value is not used.",
         )
     times = np.array(sorted(readings))
     pressure_hpa, celsius, humidity_pct = np.array([readings[time] for time in times]).T
     station = rinex.station_names(header, source)[0]
-    values = pressure_hpa, celsius + ZERO_CELSIUS_K, np.minimum(humidity_pct, 100)
-    return [SurfaceRecord(station, times, *values, *position)]
+    series = pressure_hpa, celsius + ZERO_CELSIUS_K, np.minimum(humidity_pct, 100)
+    return [SurfaceRecord(station, times, *series, *position)]
 
 
 def rinex_met_bytes(record: SurfaceRecord, comment: str) -> bytes:
@@ -75,14 +94,18 @@ def rinex_met_bytes(record: SurfaceRecord, comment: str) -> bytes:
     return "".join(lines).encode()
 
 
-def _value(text: str, types: list[str], name: str) -> float:
-    if name not in types:
+def _value(text: str, types: list[str], name: str) -> float | None:
+    """NaN where it is missing, and None where it is damaged."""
+    field = text[FIELD * types.index(name) :][:FIELD] if name in types else ""
+    if not field.strip():
         return np.nan
-    field = text[FIELD * types.index(name) :][:FIELD]
-    if field.strip() and field.endswith(" "):
-        raise ValueError("a value is cut off or out of its columns")
-    low, high = RANGES[name]
-    return value if low <= (value := number(field)) <= high else np.nan
+    if not re.fullmatch(
+        r" *[-+]?(\d+\.?\d*|\.\d+)", field
+    ):  # or it is cut off, or out of its columns
+        return None
+    if RANGES[name][0] <= float(field) <= RANGES[name][1]:
+        return float(field)
+    return np.nan if _NO_READING.fullmatch(field.strip()) else None
 
 
 def _sensor_position(header: rinex.Header) -> tuple[float, float, float]:

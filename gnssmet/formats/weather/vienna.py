@@ -6,17 +6,18 @@
 """
 
 import re
+from itertools import cycle
 
 import numpy as np
 
 from gnssmet.atmosphere.gpt3 import SCALES, Gpt3
-from gnssmet.atmosphere.lattice import global_lattice
+from gnssmet.atmosphere.lattice import Lattice, global_lattice
 from gnssmet.atmosphere.thermodynamics import ZERO_CELSIUS_K
 from gnssmet.atmosphere.vmf import VmfGrid, VmfSiteRows
-from gnssmet.core.arrays import FloatArray
-from gnssmet.core.notices import warn
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
+from gnssmet.core.notices import listed, warn
 from gnssmet.formats.format import Coverage, Format, Kind, parsing
-from gnssmet.formats.records import complete_lines, number_rows
+from gnssmet.formats.records import complete_lines, numbered_rows, opening_match, warn_of_damage
 from gnssmet.formats.rinex import parse_epoch
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import MJD_EPOCH, duration
@@ -29,11 +30,15 @@ _DATA_TYPES = re.compile(rb"^! *Data_types: *(VMF1|VMF3|V3GR) *\( *lat +lon +ah 
 
 # VMF1's orography has a line of limits and steps, and repeats 0° as 360°. VMF3's is one column.
 _VMF1_OROGRAPHY = re.compile(rb"\s*90\.0+ +-90\.0+ +0\.0+ +360\.0+ +2\.0+ +2\.50* *\n")
-_VMF3_OROGRAPHY = re.compile(rb"(?: *-?\d{1,4}\.\d\d *\n){500}")
+_VMF3_OROGRAPHY = re.compile(rb"(?m)(?:^ *-?\d{1,4}\.\d\d *\n){500}")
+_OROGRAPHY_HEIGHT = re.compile(r"-?\d+\.\d\d"), re.compile(r"-?\d+(\.\d*)?")  # of VMF3, VMF1
+VMF1_OROGRAPHY_ROW = [10] * 14 + [5]
+"""How many heights each line of one latitude holds."""
+ZWD_RANGE_M = (-0.01, 0.8)
 
 VMF1_NUMBERS, VMF3_NUMBERS = 10, 8
 _SITE_ROW = re.compile(
-    rb"(?:\s*[#!].*\n)*\s*\S+ +\d{5}\.\d+ +0\.001\d+ +-?0\.00\d+((?: +-?\d+\.\d+){5,})"
+    rb"(?:\s*[#!].*\n)*\s*\S+ +\d{5}\.\d+ +0\.001\d+ +-?0\.00\d+(?: +-?\d+\.\d+){5}"
 )
 
 GPT3_COLUMNS, UNDULATION, GROUND = 64, 22, 23  # the last two are column numbers
@@ -45,46 +50,61 @@ def read_vmf_grid(source: Source) -> VmfGrid:
     lines = complete_lines(source)
     fields = (line[1:].partition(":") for line in lines[:50] if line.startswith("!"))
     header = {key.strip(): value for key, _, value in fields}
+    if absent := {"Data_types", "Epoch", "Range/resolution"} - header.keys():
+        raise source.error(f"its header lacks {min(absent)}")
     with parsing(source, "the header"):
         version, time = VERSIONS[header["Data_types"].strip()[:4]], parse_epoch(header["Epoch"])
         lat_step_deg, lon_step_deg = map(float, header["Range/resolution"].split()[4:])
-        lattice = global_lattice({2: 13_104, 5: 2_592, 1: 64_800}[round(lat_step_deg)])
-        if float(header.get("Scale_factor", 1)) != 1 or lon_step_deg != lattice.lon_step_deg:
+        lattice = global_lattice({2: 13_104, 5: 2_592, 1: 64_800}.get(round(lat_step_deg), 0))
+        if (
+            float(header.get("Scale_factor", "").strip() or 1) != 1
+            or lon_step_deg != lattice.lon_step_deg
+        ):
             raise ValueError("its scale factor or resolution is not one of TU Wien's")
-    rows = number_rows(source, lines, 6)
+    numbers, rows = numbered_rows(source, lines, 6)
     possible = ((rows[:, 2:5] > MIN_VALUES) & (rows[:, 2:5] < MAX_VALUES)).all(axis=1)
-    values = np.full((3, lattice.size), np.nan, np.float32)
-    with parsing(source, "the grid"):
-        values[:, lattice.nodes(*rows[possible, :2].T)] = rows[possible, 2:5].T
-    if not possible.any():
-        raise source.error("none of its values is plausible")
-    if missing := int(np.isnan(values[0]).sum()):
+    possible &= _on_nodes(lattice, rows)
+    rows = rows[_plausible(source, numbers, possible)]
+    values = np.full((4, lattice.size), np.nan, np.float32)
+    values[:, lattice.nodes(*rows[:, :2].T)] = rows[:, 2:].T
+    if (missing := int(np.isnan(values[0]).sum())) > len(lines) - len(rows):
         warn("input", f"{source} lacks {missing:,} of its {lattice.size:,} grid points.")
-    return VmfGrid(version, time, lattice, values)
+    zwd_m = np.where(
+        (values[3] >= ZWD_RANGE_M[0]) & (values[3] <= ZWD_RANGE_M[1]), values[3], np.nan
+    )
+    return VmfGrid(version, time, lattice, values[:3], zwd_m)
 
 
 def read_orography(source: Source) -> FloatArray:
-    """An ellipsoidal height in metres for each node; their number tells the grid."""
+    """An ellipsoidal height in metres for each node, or NaN; their number tells the grid."""
+    lines = [(n, line) for n, line in enumerate(complete_lines(source), 1) if line.strip()]
+    vmf1 = bool(_VMF1_OROGRAPHY.match(source.head))
+    heights, damaged = list[float](), []
+    for (number, line), count in zip(lines[vmf1:], cycle(VMF1_OROGRAPHY_ROW if vmf1 else [1])):
+        words = line.split()
+        if len(words) == count and all(map(_OROGRAPHY_HEIGHT[vmf1].fullmatch, words)):
+            heights += map(float, words)
+        else:
+            heights += [np.nan] * count
+            damaged.append(number)
+    height_m = np.array(heights)
     with parsing(source, "the orography"):
-        height_m = np.array(" ".join(complete_lines(source)).split(), float)
-        if _VMF1_OROGRAPHY.match(source.head):
-            height_m = height_m[6:].reshape(91, 145)[:, :-1].ravel()
+        if vmf1:
+            height_m = height_m.reshape(91, 145)[:, :-1].ravel()
         global_lattice(len(height_m))
-        if not ((height_m > -600) & (height_m < 8000)).all():
-            raise ValueError("a height is impossible")
-    return height_m
+    warn_of_damage(source, damaged, "The grids give no pressure near those nodes.")
+    return np.where((height_m > -600) & (height_m < 8000), height_m, np.nan)
 
 
 def read_vmf_site(source: Source) -> VmfSiteRows:
     """Every station's rows. The number of columns tells VMF1 from VMF3."""
-    first = _SITE_ROW.match(source.head)
-    vmf1 = first is not None and 3 + len(first[1].split()) == VMF1_NUMBERS
     parts = [
         ("" if line.lstrip()[:1] in "#!" else line).split(maxsplit=1)
         for line in complete_lines(source)
     ]
-    numbers = [part[-1] if part else "" for part in parts]
-    rows = number_rows(source, numbers, VMF1_NUMBERS if vmf1 else VMF3_NUMBERS, comment="")
+    texts = [part[-1] if part else "" for part in parts]
+    vmf1 = any(len(text.split()) == VMF1_NUMBERS for text in [t for t in texts[:200] if t][:2])
+    numbers, rows = numbered_rows(source, texts, VMF1_NUMBERS if vmf1 else VMF3_NUMBERS, comment="")
     if vmf1:
         mjd, a_hydrostatic, a_wet, zhd_m, _, tm_k, _, celsius, vapour_hpa, altitude_m = rows.T
     else:
@@ -95,14 +115,11 @@ def read_vmf_site(source: Source) -> VmfSiteRows:
         (mjd > 40_000) & (mjd < 99_999) & (np.abs(celsius) < 95) & ~(np.abs(tm_k - 260) > 70)
     )
     possible &= (vapour_hpa >= 0) & (vapour_hpa < 80)
-    if not possible.any():
-        raise source.error("none of its values is plausible")
-    if not possible.all():
-        warn("input", f"{source}: {np.sum(~possible)} rows with impossible values are skipped.")
+    possible = _plausible(source, numbers, possible)
     values = a_hydrostatic, a_wet, zhd_m, celsius + ZERO_CELSIUS_K, vapour_hpa, tm_k, altitude_m
     return VmfSiteRows(
         "vmf1" if vmf1 else "vmf3",
-        np.array([part[0].upper() for part in parts if part])[possible],
+        np.array([parts[number - 1][0].upper() for number in numbers[possible]]),
         MJD_EPOCH + duration(np.round(mjd[possible] * 86_400)),
         np.array(values)[:, possible],
     )
@@ -110,13 +127,36 @@ def read_vmf_site(source: Source) -> VmfSiteRows:
 
 def read_gpt3(source: Source) -> Gpt3:
     """The seasonal coefficients, geoid undulation and ground height at every node."""
-    rows = number_rows(source, complete_lines(source), GPT3_COLUMNS, comment="%")
+    lines = complete_lines(source)
+    numbers, rows = numbered_rows(source, lines, GPT3_COLUMNS, comment="%")
     with parsing(source, "the grid"):
-        lattice = global_lattice(len(rows))
-        if (lattice.nodes(rows[:, 0], rows[:, 1]) != np.arange(lattice.size)).any():
-            raise ValueError("its points are out of order")
+        lattice = global_lattice(sum(line.strip()[:1] not in ("", "%") for line in lines))
+    rows = rows[_plausible(source, numbers, _on_nodes(lattice, rows))]
+    if (np.diff(node := lattice.nodes(rows[:, 0], rows[:, 1])) <= 0).any():
+        raise source.error("its points are out of order")
+    if len(rows) < lattice.size:
+        # This is the last resort for weather, so it must have no holes.
+        warn("input", f"{source}: each skipped node is replaced by the next one.")
+        rows = rows[np.minimum(np.searchsorted(node, np.arange(lattice.size)), len(rows) - 1)]
     seasonal = np.delete(rows, [0, 1, UNDULATION, GROUND], axis=1).reshape(-1, len(SCALES), 5)
     return Gpt3(lattice, seasonal, rows[:, UNDULATION].copy(), rows[:, GROUND].copy())
+
+
+def _on_nodes(lattice: Lattice, rows: FloatArray) -> BoolArray:
+    """Whether the rows start with a node's latitude and longitude."""
+    return np.isin(rows[:, 0], lattice.lat_deg) & np.isin(rows[:, 1] % 360, lattice.lon_deg)
+
+
+def _plausible(source: Source, numbers: IntArray, possible: BoolArray) -> BoolArray:
+    """Pass on which rows are possible, and name the lines of the others."""
+    if not possible.any():
+        raise source.error("none of its values is plausible")
+    if not possible.all():
+        warn(
+            "input",
+            f"{source}, line {listed(numbers[~possible], 8)}: impossible values are skipped.",
+        )
+    return possible
 
 
 FORMATS = (
@@ -131,14 +171,14 @@ FORMATS = (
         "VMF orography",
         Kind.VMF_OROGRAPHY,
         lambda source: bool(
-            _VMF1_OROGRAPHY.match(source.head) or _VMF3_OROGRAPHY.match(source.head)
+            _VMF1_OROGRAPHY.match(source.head) or _VMF3_OROGRAPHY.search(source.head, 0, 12_000)
         ),
         read_orography,
     ),
     Format(
         "VMF site file",
         Kind.VMF_SITES,
-        lambda source: bool(_SITE_ROW.match(source.head)),
+        lambda source: bool(opening_match(source, _SITE_ROW)),
         read_vmf_site,
         lambda rows: Coverage(np.unique(rows.time)),
     ),

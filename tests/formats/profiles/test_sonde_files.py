@@ -129,9 +129,9 @@ def test_igra_release_may_be_in_the_year_before_or_stand_for_the_hour(folder):
     assert str(launches["time"][1]) == "2024-01-02 11:30:00"
 
 
-def test_a_cut_off_igra_sounding_is_named_and_skipped(folder, notices):
-    assert len(read(folder, igra() + igra(when="2024 01 02 00 2315")[:-30]).launches) == 1
-    assert "line 15" in notices[0].message
+def test_a_cut_off_igra_sounding_keeps_its_whole_levels(folder, notices):
+    assert len(read(folder, igra() + igra(when="2024 01 02 00 2315")[:-30]).levels) == 25
+    assert "line 28" in notices[0].message
 
 
 def test_igra_stations_go_by_name_and_by_wmo_number(folder):

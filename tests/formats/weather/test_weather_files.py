@@ -55,11 +55,12 @@ def test_a_cut_off_grid_keeps_its_whole_rows(tmp_path, notices):
     assert "lacks 1,944 of its 2,592" in notices[-1].message
 
 
-def test_a_damaged_row_is_named_by_its_line(tmp_path):
+def test_a_damaged_row_is_named_by_its_line(tmp_path, notices):
     lines = TEXTS["grid"].split("\n")
     lines[99] = lines[99].replace("2.3000", "2.3x00")
-    with pytest.raises(InputError, match="line 100: 6 numbers"):
-        read(tmp_path, "\n".join(lines))
+    grid = read(tmp_path, "\n".join(lines))
+    assert np.isnan(grid.values[2]).sum() == np.isnan(grid.zwd_m).sum() == 1
+    assert ["line 100 " in notice.message for notice in notices] == [True]
 
 
 def test_a_cut_off_orography_is_refused(tmp_path):
