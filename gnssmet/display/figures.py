@@ -105,7 +105,7 @@ class Painter:
         self._paint_field(scene.ipw_mm)
         self._draw_once(_draw_lines(self._panel, scene, self._scale))
         covered = Image.alpha_composite(Image.fromarray(self._pixels), self._overlay)
-        np.copyto(self._pixels, covered)
+        np.copyto(self._pixels, np.asarray(covered))
         self._draw_once(self._panel.draw_stations(scene.stations, scene.ipw_mm, self._scale))
         for label, text in ((sheet.time, scene.time), (sheet.caution, scene.stations.caution)):
             label.set_text(text)

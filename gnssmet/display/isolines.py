@@ -63,7 +63,7 @@ def draw_isolines(
         )
     for label in texts:
         label.set(size=ISOLINE_FONT_PT, ha="center", va="center_baseline", rotation_mode="anchor")
-        label.set_style("italic")
+        label.set_fontstyle("italic")
         label.set_zorder(style.ISOLINES)
     lines = LineCollection(pieces, colors=colours, linewidths=0.5, alpha=0.6, zorder=style.ISOLINES)
     return [axes.add_collection(lines, autolim=False), *texts]

@@ -79,7 +79,8 @@ def text_path(text: str, size_pt: float, weight: Literal["normal", "bold"]) -> P
 def patch_behind(text: Path) -> Path:
     """A rounded rectangle a little larger than a `text_path`."""
     low, high = np.min(text.vertices, axis=0), np.max(text.vertices, axis=0)
-    return BoxStyle("round", pad=0.7)(*low, *(high - low), 1)
+    (left, bottom), (width, height) = low, high - low
+    return BoxStyle.Round(pad=0.7)(left, bottom, width, height, 1)
 
 
 def in_points(axes: Axes, xy_m: FloatArray) -> FloatArray:

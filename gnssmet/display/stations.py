@@ -47,7 +47,7 @@ class StationMarks:
         value_size_pt = np.array([2.5, 1.0]) * self._value_pt + [1.5, 0]
         values_pt = self._place(points_pt, np.tile(value_size_pt, (count, 1)), value_spacing_pt)
         self._names = [text_path(_short(name), name_pt, "normal") for name in sites_m.index]
-        sizes_pt = np.array([(np.ptp(n.vertices[:, 0]) + 2.5, name_pt + 1) for n in self._names])
+        sizes_pt = np.array([(np.ptp(n.vertices, 0)[0] + 2.5, name_pt + 1) for n in self._names])
         # A name without its value would be taken for the neighbour's.
         wanted_pt = np.where(np.isfinite(values_pt), points_pt, np.nan)
         names_pt = self._place(wanted_pt, sizes_pt, name_spacing_pt, SIDES * [1, -1], aloof=True)
@@ -68,8 +68,8 @@ class StationMarks:
             )
         ]
         colours = scale.bands[scale.band_of(stations.ipw_mm[used])] if scale else style.INK
-        area = (0.66 * size_pt) ** 2
-        artists.append(self._axes.scatter(*self._xy_m[used].T, area, color=colours, lw=0))
+        x_m, y_m = self._xy_m[used].T
+        artists.append(self._axes.scatter(x_m, y_m, (0.66 * size_pt) ** 2, color=colours, lw=0))
         labels = list(zip(self._names, self._names_m, strict=True))
         if scale:
             texts = [f"{mm:z.1f}".replace("-", "−") for mm in stations.ipw_mm[known]]

@@ -50,8 +50,8 @@ def map_layers(atlas: Atlas, scale: Scale) -> Layers:
         ipw_mm = atlas.layer("ipw", index)
         thin.follow(np.isfinite(ipw_mm))
         fields = {name: thin(f) for name, f in _fields(atlas, index, ipw_mm, lag).items()}
-        for name, reach in _reaches(fields, mean_mm).items():
-            reaches[name].append(reach)
+        for name, size in _reaches(fields, mean_mm).items():
+            reaches[name].append(size)
         if starts[index] - lag in starts[shown]:
             del fields["change"]
         packed = {name: pack(values, UNITS[name]) for name, values in fields.items()}
@@ -111,7 +111,7 @@ def _fields(
 ) -> dict[str, FloatArray]:
     fields = {"ipw": ipw_mm, "sigma": atlas.layer("ipw_sigma", index)}
     fields["paths"] = ipw_mm - atlas.layer("ipw_m2", index)
-    for earlier in np.flatnonzero(atlas.bounds[:, 0] == atlas.bounds[index, 0] - lag):
+    for earlier in np.flatnonzero(atlas.bounds[:, 0] == atlas.bounds[index, 0] - lag).tolist():
         fields["change"] = ipw_mm - atlas.layer("ipw", earlier)
     if BACKGROUND in atlas.maps:
         fields["departure"] = ipw_mm - atlas.layer(BACKGROUND, index)
