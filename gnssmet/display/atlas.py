@@ -15,6 +15,7 @@ from gnssmet.core.interpolation import MAX_SERIES_STEP, interpolate_series
 from gnssmet.core.record import MapFigures, RunRecord
 from gnssmet.display.basemap import View
 from gnssmet.display.sheet import Caption, span_label
+from gnssmet.geodesy.time import SECOND
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.region import convex_hull_m
 
@@ -171,6 +172,9 @@ def _frame_means(zenith: pd.DataFrame, names: pd.Index, bounds: TimeArray) -> Fl
         count = np.isfinite(found).sum(axis=1)
         mean = np.nansum(found, axis=1) / np.where(count, count, np.nan)
         # An epoch that stands alone counts for the frame that it falls in, as it does in the map.
+        rows = rows[
+            np.isnan(interpolate_series(times[rows], values[rows, 0], times[rows] - SECOND))
+        ]
         first, last = np.searchsorted(times[rows], [start, end])
         alone = (count[:, 0] == 0) & (first < last)
         mean[alone] = values[rows[first[alone]]]

@@ -155,8 +155,8 @@ def draw_basemap(axes: Axes, view: View) -> FloatArray:
     # A light casing keeps the dark lines visible over the dark colours of moist air.
     for lines, colour, width_pt, opacity in (
         (graticule.lines, style.INK, 0.3, 0.22),
-        (geography.shores, style.PAPER, 1.3, 0.4),
-        (geography.borders, style.PAPER, 1.9, 0.55),
+        (geography.shores, style.PAPER, 1.6, 0.55),
+        (geography.borders, style.PAPER, 2.0, 0.65),
         (geography.shores, style.INK, 0.5, 0.9),
         (geography.borders, style.INK, 0.7, 0.9),
     ):

@@ -6,18 +6,23 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from gnssmet.core.settings import Section
 
+_REMEDY = "give the lower limit and then the upper, from 0 to 200 mm, such as 5,30"
 
-def _split_range(value: object) -> object:
-    return value.split(",") if isinstance(value, str) else value
+
+def _two_limits(value: object) -> object:
+    limits = value.split(",") if isinstance(value, str) else value
+    if not isinstance(limits, list | tuple) or len(limits) != 2:
+        raise ValueError(_REMEDY)
+    return limits
 
 
 def _rising(range_mm: tuple[float, float]) -> tuple[float, float]:
     if not 0 <= range_mm[0] <= range_mm[1] - 0.1 < 200:
-        raise ValueError("give the lower limit and then the upper, from 0 to 200 mm, such as 5,30")
+        raise ValueError(_REMEDY)
     return range_mm
 
 
-Range = Annotated[tuple[float, float], BeforeValidator(_split_range), AfterValidator(_rising)]
+Range = Annotated[tuple[float, float], BeforeValidator(_two_limits), AfterValidator(_rising)]
 
 
 class PictureSettings(Section):

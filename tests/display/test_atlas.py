@@ -10,9 +10,12 @@ FIRST_MM = slope_mm(GROUND.sites_m.to_numpy())
 def test_a_station_has_its_mean_over_the_frame_its_lone_epoch_or_nothing():
     zenith = zenith_of(GROUND)
     zenith = zenith[(zenith["station"] != "S000") | (zenith["time"] == START)]
+    zenith = zenith[(zenith["station"] != "S001") | (zenith["step"] <= 3)]
     atlas = atlas_of(GROUND, [0, 3], zenith)
     np.testing.assert_allclose(atlas.stations(0).ipw_mm, FIRST_MM - [0.5, 0, 0, 0])
-    np.testing.assert_allclose(atlas.stations(1).ipw_mm, FIRST_MM + np.array([np.nan, 3, 3, 3]))
+    np.testing.assert_allclose(
+        atlas.stations(1).ipw_mm, FIRST_MM + np.array([np.nan, np.nan, 3, 3])
+    )
 
 
 def test_the_map_file_says_which_stations_were_left_out():

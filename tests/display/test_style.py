@@ -41,7 +41,7 @@ def test_a_fixed_scale_has_exactly_its_limits(given):
     assert (scale.low, scale.high, len(scale.bands)) == (5, 30, 25)
 
 
-@pytest.mark.parametrize("given", ["30,5", "5,5", "-1,5", "0,900"])
+@pytest.mark.parametrize("given", ["30,5", "5,5", "-1,5", "0,900", "12", 12])
 def test_a_scale_that_does_not_rise_within_reason_is_refused(given):
     with pytest.raises(ValueError, match="lower limit"):
         PictureSettings(range_mm=given)

@@ -187,7 +187,7 @@ def _station_rows(record: RunRecord, series: Series) -> list[dict[str, Any]]:
             "bias_mm": scored.get(name, {}).get("bias_mm"),
             "offset_mm": offsets_mm.get(name),
             "sources": ", ".join(_source_name(s) for s, _ in series.sources[name].most_common()),
-            "remark": _remark(name, mapped),
+            "remark": _remark(name, mapped, series.flags[name]),
         }
         for name, covered in series.covered.items()
     ]
@@ -199,8 +199,10 @@ def _spans(covered: BoolArray) -> list[tuple[float, float]]:
     return [(round(a, 2), round(b - a, 2)) for a, b in edges.reshape(-1, 2).tolist()]
 
 
-def _remark(name: str, mapped: MapFigures | None) -> str:
+def _remark(name: str, mapped: MapFigures | None, flags: set[str]) -> str:
+    remarks = [f"some values {flag}" for flag in sorted(flags)]
     if mapped and name not in mapped.stations:
-        return "not mapped"
-    frames = mapped.flagged.get(name) if mapped else None
-    return f"left out of {frames} frame{'s' * (frames > 1)}" if frames else ""
+        remarks.append("not mapped")
+    elif mapped and (frames := mapped.flagged.get(name)):
+        remarks.append(f"left out of {frames} frame{'s' * (frames > 1)}")
+    return "; ".join(remarks)

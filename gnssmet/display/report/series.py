@@ -1,4 +1,4 @@
-"""The stations' series, coverage and weather sources, gathered a day at a time."""
+"""The stations' series, coverage, flags and weather sources, gathered a day at a time."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -28,18 +28,21 @@ class Series:
         self.thinned = False
         self.covered: dict[str, BoolArray] = {name: np.zeros(PROBES, bool) for name in stations}
         self.sources: dict[str, Counter[str]] = defaultdict(Counter)
+        self.flags: dict[str, set[str]] = defaultdict(set)
 
     def add(self, zenith: pd.DataFrame, midnight: np.datetime64) -> None:
         """Take a day from a table that reaches some hours beyond it on both sides."""
         probed = (self._probes >= midnight) & (self._probes < midnight + DAY)
         zenith = zenith[zenith["ipw_mm"].notna()]
         times, sources = zenith["time"].to_numpy(), zenith["met_source"].to_numpy()
+        flags = zenith["flag"].to_numpy()
         values_mm = zenith[["ipw_mm", "ipw_sigma_mm"]].to_numpy()
         for name, rows in zenith.groupby("station").indices.items():
             found = interpolate_series(times[rows], values_mm[rows, 0], self._probes[probed])
             self.covered[name][probed] = np.isfinite(found)
             rows = rows[(times[rows] >= midnight) & (times[rows] <= midnight + DAY)]
             self.sources[name].update(sources[rows])
+            self.flags[name].update(filter(None, flags[rows]))
             slots, first = np.unique((times[rows] - self.start) // self._slot, return_index=True)
             self.thinned |= len(first) < len(rows)
             kept = self._kept[name]

@@ -80,7 +80,7 @@ def gathered(hours):
     time = MIDNIGHT + np.array(hours) * np.timedelta64(1, "h")
     zenith = pd.DataFrame(
         {"station": "A", "time": time, "ipw_mm": hours, "ipw_sigma_mm": 1.0, "met_source": "gpt"}
-    )
+    ).assign(flag=np.where(np.array(hours) > 40, "too wet", ""))
     kept = series.Series(["A"], MIDNIGHT, MIDNIGHT + 2 * DAY)
     for day in range(2):
         kept.add(zenith, MIDNIGHT + day * DAY)
@@ -91,6 +91,7 @@ def test_a_gap_breaks_the_series_and_lowers_its_coverage():
     kept = gathered([*range(13), *range(24, 49)])
     assert kept.of("A")["ipw"] == [*range(13), None, *range(24, 49)]
     assert kept.covered["A"].mean() == pytest.approx(0.75)
+    assert kept.flags["A"] == {"too wet"}
     assert not kept.thinned
 
 

@@ -2,8 +2,8 @@
 
 // A light casing keeps the dark lines visible over the dark colours of moist air.
 const STROKES = [
-  ["shore", "#ffffff66", 2],
-  ["border", "#ffffff8c", 2.8],
+  ["shore", "#ffffff8c", 2.3],
+  ["border", "#ffffffa6", 3],
   ["shore", "#1c2430d9", 0.7],
   ["border", "#1c2430e6", 1],
   ["outline", "#1c2430cc", 1, [5, 3]],
