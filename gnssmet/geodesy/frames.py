@@ -84,10 +84,10 @@ def curvature_radius_m(lat_deg: Floats) -> FloatArray:
 
 
 def destination_deg(
-    lat_deg: float, lon_deg: float, azimuth_deg: FloatArray, distance_m: FloatArray
+    lat_deg: Floats, lon_deg: Floats, azimuth_deg: FloatArray, distance_m: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Latitude and longitude some tens of kilometres at most along an azimuth."""
-    east, north, _ = local_axes(lat_deg, lon_deg)
+    east, north, _ = np.moveaxis(local_axes(lat_deg, lon_deg), -2, 0)
     azimuth = np.radians(azimuth_deg)[..., None]
     step_m = distance_m[..., None] * (np.sin(azimuth) * east + np.cos(azimuth) * north)
     return ecef_to_geodetic(geodetic_to_ecef(lat_deg, lon_deg, 0.0) + step_m)[:2]
