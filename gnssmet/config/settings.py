@@ -13,6 +13,7 @@ from gnssmet.formats.settings import ReadingSettings
 from gnssmet.maps.settings import MapSettings
 from gnssmet.retrieval.settings import RetrievalSettings
 from gnssmet.simulation.settings import SimulationSettings
+from gnssmet.tomography.settings import TomographySettings
 
 FORMAT_VERSION = 1
 
@@ -110,6 +111,7 @@ class Settings(Section):
     retrieval: RetrievalSettings = RetrievalSettings()
     map: MapSettings = MapSettings()
     pictures: PictureSettings = PictureSettings()
+    tomography: TomographySettings = TomographySettings()
     simulation: SimulationSettings = SimulationSettings()
     fetch: FetchSettings = FetchSettings()
 
