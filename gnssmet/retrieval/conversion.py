@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from gnssmet.core.arrays import FloatArray, IntArray, find_sorted, group_mean
 from gnssmet.core.errors import InputError
+from gnssmet.core.notices import warn
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS
 
 PATH_KEYS = ["station", "time_gps", "satellite"]
@@ -38,6 +39,7 @@ def to_single_differences(double_differences: pd.DataFrame, paths: pd.DataFrame)
     `satellite` and `residual_m`, in the sense a − b.
     """
     singles = _single_differences(double_differences, paths)
+    _warn_if_unmatched(double_differences, len(singles.a))
     a, b = (paths.iloc[rows].reset_index(drop=True) for rows in (singles.a, singles.b))
     columns = {"time_gps": a["time_gps"], "station_a": a["station"], "station_b": b["station"]}
     return pd.DataFrame(columns | {"satellite": a["satellite"], "residual_m": singles.residual_m})
@@ -56,7 +58,17 @@ def to_zero_differences(double_differences: pd.DataFrame, paths: pd.DataFrame) -
 
     `paths` has `station`, `time_gps`, `satellite` and `elevation_deg`. It is returned with the
     column `residual_m`, which is NaN for a path that is in no double difference.
+
+    Times may be ISO 8601 text, as `pandas.read_csv` leaves them. One with a zone counts as its
+    reading at Greenwich; no leap seconds are applied.
     """
+    residual_m = zero_differences_m(double_differences, paths)
+    _warn_if_unmatched(double_differences, np.isfinite(residual_m).sum())
+    return paths.assign(residual_m=residual_m)
+
+
+def zero_differences_m(double_differences: pd.DataFrame, paths: pd.DataFrame) -> FloatArray:
+    """The column that `to_zero_differences` adds."""
     singles = _single_differences(double_differences, paths)
     residual_m = np.full(len(paths), np.nan)
     if len(singles.a):
@@ -64,7 +76,16 @@ def to_zero_differences(double_differences: pd.DataFrame, paths: pd.DataFrame) -
         closed_m = _close_loops(singles, len(paths))
         values_m, _ = _zero_mean_values(singles.a, singles.b, closed_m, weight)
         residual_m[singles.a], residual_m[singles.b] = values_m[singles.a], values_m[singles.b]
-    return paths.assign(residual_m=residual_m)
+    return residual_m
+
+
+def _warn_if_unmatched(double_differences: pd.DataFrame, converted: int) -> None:
+    if len(double_differences) and not converted:
+        warn(
+            "residuals",
+            "No double difference has a residual and all four of its paths, so nothing is "
+            "converted. Check that both tables have the same times, stations and satellites.",
+        )
 
 
 def _weight(elevation_deg: FloatArray) -> FloatArray:
@@ -104,11 +125,11 @@ def _single_differences(differences: pd.DataFrame, paths: pd.DataFrame) -> _Sing
 
 def _path_rows(differences: pd.DataFrame, paths: pd.DataFrame) -> tuple[IntArray, np.ndarray]:
     """The rows a1, b1, a2, b2 in `paths` of each double difference, and which can be used."""
-    codes, values = zip(*(pd.factorize(paths[name]) for name in PATH_KEYS), strict=True)
+    codes, values = zip(*(_factorized(paths[name]) for name in PATH_KEYS), strict=True)
 
     def code(column: str, axis: int) -> IntArray:
-        own, distinct = pd.factorize(differences[column])
-        known = pd.Index(np.asarray(values[axis])).get_indexer(pd.Index(np.asarray(distinct)))
+        own, distinct = _factorized(differences[column])
+        known = values[axis].get_indexer(distinct)
         return np.asarray(np.append(known, -1)[own])
 
     def key(station: IntArray, epoch: IntArray, satellite: IntArray) -> IntArray:
@@ -127,6 +148,23 @@ def _path_rows(differences: pd.DataFrame, paths: pd.DataFrame) -> tuple[IntArray
     usable &= system[satellites[0]] == system[satellites[1]]
     usable &= (stations[0] != stations[1]) & (satellites[0] != satellites[1])
     return np.append(order, -1)[found], usable
+
+
+def _factorized(column: pd.Series) -> tuple[IntArray, pd.Index]:
+    """Codes and distinct values of a key, alike for a table in memory and its copy from a CSV."""
+    codes, distinct = pd.factorize(column)
+    if column.name == "time_gps":
+        try:
+            keys = pd.to_datetime(np.asarray(distinct), utc=True, format="ISO8601").as_unit("ns")
+        except (ValueError, TypeError):
+            keys = pd.Index(distinct)  # any other labels of epochs must match as they are
+    else:
+        # Our CSV files put a quote before a name like -AB1, and pandas reads 0042 as 42.
+        keys = pd.Index(distinct).astype(str).str.replace(r"^'|^0+(?=\d+$)", "", regex=True)
+        if keys.has_duplicates:
+            keys = pd.Index(distinct).astype(str)
+    merged, keys = pd.factorize(keys)
+    return np.append(merged, -1)[codes], pd.Index(keys)
 
 
 def _close_loops(singles: _SingleDifferences, paths: int) -> FloatArray:

@@ -24,6 +24,8 @@ MAX_ELEVATION_DIFFERENCE_DEG = 1.0
 """Between two files' copies of a path. A judgement: far above any file's rounding."""
 MAX_RESIDUAL_M = 0.5
 """A judgement: more than the atmosphere leaves, so a cycle slip or a wrong unit."""
+VOID_RESIDUAL_M = 0.0003
+"""In the zenith. A judgement: above the files' rounding, and a tenth of a receiver's noise."""
 
 
 def complete_paths(
@@ -43,7 +45,7 @@ def complete_paths(
         given = _residuals_of_totals(given, solution.zenith, sites, weather, mapping)
     differences = _screen_residuals(solution.double_differences).dropna()
     differences = differences.drop_duplicates(list(DOUBLE_DIFFERENCE_COLUMNS)[:-1])
-    pieces = [_screen_residuals(given)]
+    pieces = [_without_void_residuals(_screen_residuals(given))]
     if orbits:
         pieces.append(_differenced_paths(differences, orbits, sites))
         with_paths = {name for piece in pieces for name in piece["station"].unique()}
@@ -70,6 +72,13 @@ def _screen_residuals(rows: pd.DataFrame) -> pd.DataFrame:
             "Check their unit, and for cycle slips.",
         )
     return rows.assign(residual_m=rows["residual_m"].mask(wrong))
+
+
+def _without_void_residuals(paths: pd.DataFrame) -> pd.DataFrame:
+    """A station whose residuals all vanish has slants that are only modelled."""
+    zenith_m = paths["residual_m"].abs() * np.sin(np.radians(paths["elevation_deg"]))
+    largest_m = zenith_m.groupby(paths["station"], observed=True).transform("max")
+    return paths.assign(residual_m=paths["residual_m"].mask(largest_m < VOID_RESIDUAL_M))
 
 
 def _distinct_paths(paths: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.solution import Solution, Water
 from gnssmet.geodesy.heights import Site
-from gnssmet.retrieval.conversion import to_zero_differences
+from gnssmet.retrieval.conversion import zero_differences_m
 from gnssmet.retrieval.settings import RetrievalSettings
 from gnssmet.retrieval.slants import slant_water
 from gnssmet.retrieval.zenith import zenith_water
@@ -38,7 +38,7 @@ def retrieve(
 
     paths, differences, quality = solution.paths, solution.double_differences, {}
     if len(differences):
-        converted_m = to_zero_differences(differences, paths)["residual_m"]
+        converted_m = pd.Series(zero_differences_m(differences, paths), paths.index)
         quality = _agreement(converted_m, paths["residual_m"])
         paths = _with_best_residuals(paths, converted_m)
         if not common_part:

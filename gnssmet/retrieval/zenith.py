@@ -27,9 +27,10 @@ from gnssmet.atmosphere.weather import (
     climatology,
 )
 from gnssmet.core.arrays import TimeArray
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import ZENITH_WATER_COLUMNS, table
 from gnssmet.geodesy.heights import Site
+from gnssmet.retrieval.contradictions import MAX_ZHD_ERROR_M, without_contradictions
 from gnssmet.retrieval.settings import RetrievalSettings
 
 # For a delay whose program states no sigma: usual for a GNSS ZTD (judgement).
@@ -39,6 +40,8 @@ IMPORTED_SIGMA_HPA, IMPORTED_TM_SIGMA_K = 1.5, 3.0
 # An imported ZHD has full weight once better sources leave this share of a climatology's variance
 # (judgement: the transition only has to be smooth).
 FULL_WEIGHT_CLIMATOLOGY_SHARE = 0.1
+# A stated wet delay is in dispute beyond this many sigmas of both pressures (judgement).
+DISPUTE_SIGMAS = 3.0
 OPTIONAL_COLUMNS = (
     "zwd_m", "zhd_m", "pressure_hpa", "temperature_k", "tm_k", "ipw_mm",
     "zwd_sigma_m", "ztd_shared_sigma_m", "ipw_sigma_mm",
@@ -59,21 +62,24 @@ def zenith_water(
 
     ZWD = ZTD − ZHD in metres, and IPW = Π(Tm) · ZWD in mm (Bevis et al. 1994). The sigma of IPW
     holds those of ZTD, pressure and Tm. Weather, wet delays or water that an imported table
-    brings along are used in place of ours.
+    brings along are used in place of ours, unless its own columns contradict them.
     """
     given = _with_optional_columns(delays.reset_index(drop=True))
     row, names = pd.factorize(given["station"])
     time, column = np.unique(given["time"].to_numpy(), return_inverse=True)
     present = [sites[name] for name in names]
+    given[SITE_COLUMNS] = np.array(
+        [[getattr(site, name) for name in SITE_COLUMNS] for site in present]
+    )[row]
+    given = without_contradictions(given)
+    implied_m = (given["ztd_m"] - given["zwd_m"]).mask(given["from_climatology"])
+    given["zhd_m"] = given["zhd_m"].fillna(implied_m)
     everywhere = _with_imported_weather(weather, given, sites)(present, time)
     air = everywhere.take((row, column))
 
     rows = given.assign(
         **{name: getattr(air, name) for name in WEATHER_COLUMNS}, met_source=air.source
     )
-    rows[SITE_COLUMNS] = np.array(
-        [[getattr(site, name) for name in SITE_COLUMNS] for site in present]
-    )[row]
     rows["zhd_m"] = everywhere.delays_m(present, time)[0][row, column]
     rows["zhd_sigma_m"] = _zhd_m(rows, rows["pressure_sigma_hpa"])
     if settings.wet_delay == "share":
@@ -108,12 +114,24 @@ def _with_wet_delay(rows: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     imported_sigma_hpa = np.where(
         given["from_climatology"], climate_sigma_hpa(rows["lat_deg"]), IMPORTED_SIGMA_HPA
     )
+    zhd_sigma_m = rows["zhd_sigma_m"].mask(stated & unmeasured, _zhd_m(rows, imported_sigma_hpa))
+    # Its difference from the row's own pressure, or one that other weather cannot explain.
+    off_m = (rows["ztd_m"] - zwd_m - rows["zhd_m"]).abs()
+    disputed = off_m > MAX_ZHD_ERROR_M + DISPUTE_SIGMAS * np.hypot(zhd_sigma_m, rows["zhd_sigma_m"])
+    if disputed.any():
+        warn(
+            "delays",
+            f"The wet delays or water given for {listed(rows['station'][disputed].unique())} are "
+            f"used, but differ by {1000 * off_m[disputed].median():.0f} mm of delay from what the "
+            "ZTD and the weather leave. The sigma includes that. Give the ZTD alone to use ours.",
+        )
+    doubt_m = np.fmax(given["doubt_m"], off_m.where(disputed | ~unmeasured, 0))
     imported_source = given["met_source"].replace("", "imported zwd")
     return rows.assign(
         ztd_m=rows["ztd_m"].fillna(rows["zhd_m"] + zwd_m),
         ztd_sigma_m=rows["ztd_sigma_m"].fillna(given["zwd_sigma_m"]).fillna(DEFAULT_ZTD_SIGMA_M),
         zhd_m=(rows["ztd_m"] - zwd_m).fillna(rows["zhd_m"]),
-        zhd_sigma_m=rows["zhd_sigma_m"].mask(stated & unmeasured, _zhd_m(rows, imported_sigma_hpa)),
+        zhd_sigma_m=np.hypot(zhd_sigma_m, doubt_m),
         zwd_m=zwd_m,
         met_source=rows["met_source"].mask(
             stated & (unmeasured | given["met_source"].ne("")), imported_source
@@ -143,7 +161,6 @@ def _with_optional_columns(delays: pd.DataFrame) -> pd.DataFrame:
     )
     given["met_source"] = given["met_source"].astype("str").fillna("")
     given["from_climatology"] = given["met_source"].str.startswith(CLIMATOLOGY_SOURCES)
-    given["zhd_m"] = given["zhd_m"].fillna(given["ztd_m"] - given["zwd_m"])
     given.loc[given["from_climatology"], ["zhd_m", "pressure_hpa", "temperature_k"]] = np.nan
     return given
 

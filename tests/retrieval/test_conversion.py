@@ -1,3 +1,4 @@
+import io
 import itertools
 
 import numpy as np
@@ -155,3 +156,44 @@ def test_a_missing_column_is_named():
         to_zero_differences(
             table(DOUBLE_DIFFERENCE_COLUMNS), sky(np.random.default_rng(0)).iloc[:, :3]
         )
+
+
+def through_csv(rows):
+    return pd.read_csv(io.StringIO(rows.to_csv(index=False)))
+
+
+def in_zone(zone):
+    return lambda rows: rows.assign(
+        time_gps=rows["time_gps"].dt.tz_localize("UTC").dt.tz_convert(zone)
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        through_csv,
+        in_zone("UTC"),
+        in_zone("Asia/Tokyo"),
+        lambda rows: through_csv(in_zone("America/Lima")(rows)),
+        lambda rows: rows.astype({"time_gps": "datetime64[s]"}),
+    ],
+)
+def test_the_spelling_of_times_and_names_changes_no_number(change):
+    rng = np.random.default_rng(2)
+    paths = sky(rng, 3, seen=1)
+    paths["station"] = paths["station"].str.replace("S", "004")
+    differences = difference(paths, [("0040", "0041"), ("0041", "0042")], rng)
+    expected_m = to_zero_differences(differences, paths)["residual_m"]
+    assert expected_m.notna().all()
+    for tables in ((differences, change(paths)), (change(differences), paths)):
+        assert_allclose(to_zero_differences(*tables)["residual_m"], expected_m, atol=1e-12)
+        assert len(to_single_differences(*tables)) == 2 * len(paths) // 3
+
+
+def test_tables_that_have_nothing_in_common_are_not_converted_silently(notices):
+    rng = np.random.default_rng(2)
+    paths = sky(rng, 2, seen=1)
+    differences = difference(paths, [("S0", "S1")], rng)
+    paths["time_gps"] += np.timedelta64(18, "s")
+    assert to_zero_differences(differences, paths)["residual_m"].isna().all()
+    assert "same times" in notices[0].message

@@ -67,12 +67,55 @@ def test_a_given_hydrostatic_delay_beats_a_climatology_and_yields_to_a_barometer
 
 
 @pytest.mark.parametrize("ztd_m", [2.4, np.nan])
-def test_a_given_wet_delay_is_respected(ztd_m):
-    measured = Barometers([sensor(SITES[0], TIME, 5.0)], climatology)
+def test_a_given_wet_delay_is_respected(ztd_m, notices):
+    off_hpa = 2.27 / ZHD_M_HPA - water()[0].pressure_hpa + 2
+    measured = Barometers([sensor(SITES[0], TIME, off_hpa)], climatology)
     own, _ = water(measured, ztd_m=ztd_m, zwd_m=0.13, tm_k=270.0)
     assert (own.zwd_m, own.met_source) == (0.13, "imported zwd")
     assert own.ipw_mm == pytest.approx(130 / 6.493, abs=0.01)
     assert own.ipw_sigma_mm < 1
+    assert not notices
+
+
+def test_a_given_wet_delay_that_a_barometer_disputes_is_used_with_a_wider_sigma(notices):
+    measured = Barometers([sensor(SITES[0], TIME, 5.0)], climatology)
+    agreed_m = water(measured)[0].zwd_m
+    own, _ = water(measured, zwd_m=agreed_m + 0.05)
+    assert own.zwd_m == agreed_m + 0.05
+    assert own.zwd_sigma_m == pytest.approx(0.05, abs=0.001)
+    assert ["differ by 50 mm" in notice.message for notice in notices] == [True]
+
+
+ZHD_M = 1000 * ZHD_M_HPA
+ZWD_M, MEASURED = 2.4 - ZHD_M, {"pressure_hpa": 1000.0, "temperature_k": 280.0}
+
+
+@pytest.mark.parametrize(
+    ("sound", "wrong", "said", "doubt_m"),
+    [
+        (MEASURED, {"zwd_m": ZWD_M + 0.038}, "ZTD and pressure by 38 mm", 0.038),
+        (MEASURED, {"zwd_m": ZWD_M + 0.038, "zhd_m": ZHD_M - 0.038, "ipw_mm": 25}, "38 mm", 0.038),
+        (MEASURED, {"zhd_m": ZHD_M + 0.03}, "own pressure by 30 mm", 0.03),
+        ({"zhd_m": ZHD_M}, {"zwd_m": ZWD_M - 0.02}, "ZTD and ZHD by 20 mm", 0.02),
+        (MEASURED, {"ipw_mm": 156.8 * ZWD_M + 10}, "own delays by 10 mm", 0.064),
+        ({"zwd_m": ZWD_M}, {"ipw_mm": 15.68 * ZWD_M}, "ipw_mm", 0.9 * ZWD_M),
+        (MEASURED, {"tm_k": 311.8}, "temperature by 40 K", ZWD_M * 40 / 275),
+    ],
+)
+def test_a_derived_column_yields_to_those_that_contradict_it(sound, wrong, said, doubt_m, notices):
+    right, _ = water(**sound)
+    assert not notices
+    own, _ = water(**sound, **wrong)
+    assert (own.ipw_mm, own.met_source) == (pytest.approx(right.ipw_mm), right.met_source)
+    assert own.zwd_sigma_m == pytest.approx(np.hypot(right.zwd_sigma_m, doubt_m), rel=0.02)
+    assert [said in notice.message for notice in notices] == [True]
+
+
+def test_columns_that_agree_but_for_their_rounding_are_used_without_a_word(notices):
+    own, _ = water(**MEASURED, zwd_m=0.123, zhd_m=2.277, tm_k=272.0, ipw_mm=19.1)
+    assert (own.zwd_m, own.ipw_mm, own.met_source) == (0.123, 19.1, "barometer")
+    assert own.ipw_sigma_mm < 0.8
+    assert not notices
 
 
 def test_given_water_is_respected_and_sets_the_wet_delay():
