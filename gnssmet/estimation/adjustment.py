@@ -1,7 +1,7 @@
 """The float solution: least squares, iterated with residual screening and reweighting."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,8 @@ from gnssmet.estimation.frontal import Factorisation
 from gnssmet.estimation.normals import ClockLayout, ClockNormals, NormalEquations
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import SatelliteStates
+from gnssmet.estimation.signals import GPS_L5
+from gnssmet.estimation.steps import CERTAIN, SUSPECT, Step, common_slip, likeliest_steps
 from gnssmet.estimation.weights import (
     ObservationSigmas,
     a_priori_sigmas,
@@ -20,11 +22,15 @@ from gnssmet.estimation.weights import (
 
 # Bounds the cost; the iteration ends earlier once nothing is edited (judgement).
 MAX_ITERATIONS = 6
+# Each step found costs a new adjustment. An antenna with more is hardly static (judgement).
+MAX_STEPS = 12
 # One cycle on both GPS frequencies moves the ionosphere-free phase by 107 mm; water vapour moves it
 # by less, and slowly. The multiple of sigma is a judgement.
 MIN_SLIP_M, SLIP_SIGMAS = 0.07, 5.0
 # Wide, so that the wet delay of a convective cell stays in the residuals (judgement).
 MIN_OUTLIER_M, OUTLIER_SIGMAS = 0.15, 8.0
+# How far a priori positions may be off: from code positioning, and of an antenna that has moved.
+POSITION_ERROR_M, MOVED_POSITION_ERROR_M = 3.0, 30.0
 # The fewest whose median withstands one cycle slip.
 MIN_SATELLITES = 3
 
@@ -103,6 +109,10 @@ class Problem:
             groups["offsets"] = parameters.satellite_offsets(
                 paths, axes, self.states.offset_sigma_m
             )
+        if (paths.pair == GPS_L5).any():
+            groups["l5"] = parameters.l5_drift(
+                paths, time_s, self.zenith_nodes_s, self.states.blocks
+            )
         if self.orbit_nodes_s is not None:
             sigma_m = self.states.orbit_sigma_m[paths.epoch, paths.satellite]
             groups["orbits"] = parameters.orbit_errors(paths, time_s, self.orbit_nodes_s, sigma_m)
@@ -118,6 +128,14 @@ class Fit:
     normals: NormalEquations
     factor: Factorisation
     unknowns: FloatArray
+    slips: IntArray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    """Station and epoch of each cycle slip that the adjustment found."""
+    unsettled_m: FloatArray | None = None
+    """If the iteration was cut off: each station's last change of zenith delay, at each node."""
+    steps: tuple[Step, ...] = ()
+    """Between each station's sets of coordinates, in order of time."""
+    restless: tuple[int, ...] = ()
+    """The stations that have further steps, which were not modelled."""
 
     def values(self, group: str) -> FloatArray:
         """One group's estimates."""
@@ -142,15 +160,83 @@ class Fit:
 def adjust(paths: Paths, problem: Problem) -> Fit | None:
     """The float solution, or None if the rows have no redundancy.
 
+    While the residuals show that an antenna has moved, the likeliest step gets new coordinates, and
+    the adjustment starts afresh: the step will have been taken for cycle slips and for weather.
+    """
+    fit = _iterate(paths, problem, [])
+    if fit is None:
+        return None
+    for _ in range(MAX_STEPS):
+        if (better := _with_next_step(fit, paths, problem)) is None:
+            return fit
+        fit = better
+    return replace(fit, restless=tuple(steps[0].station for steps in _suspects(fit, CERTAIN)))
+
+
+def _suspects(fit: Fit, limits: Sequence[tuple[float, float]]) -> list[list[Step]]:
+    """The stations' likeliest steps that exceed the limits, the surest first."""
+    every = likeliest_steps(fit.paths, fit.normals, fit.residuals_m()[0])
+    return sorted((s for s in every if s[0].exceeds(limits)), key=lambda s: -s[0].chi_square)
+
+
+def _with_next_step(fit: Fit, paths: Paths, problem: Problem) -> Fit | None:
+    """The fit with a further step, if its new coordinates confirm one."""
+    found = [step for step in fit.steps if not step.announced]
+    suspects = _suspects(fit, SUSPECT)
+    sure = [steps for steps in suspects if steps[0].exceeds(CERTAIN)]
+    for new in filter(None, [*(sure or suspects)[:1], common_slip(paths, fit.slips)]):
+        if trial := _iterate(paths, problem, found + new):
+            # An earlier step may have stood in for two, or for a neighbour's, and now falls away.
+            real = [step for step in trial.steps if not step.announced and step.exceeds(CERTAIN)]
+            if {(s.station, s.epoch) for s in real} - {(s.station, s.epoch) for s in found}:
+                return trial if len(real) == len(found + new) else _iterate(paths, problem, real)
+    return None
+
+
+def _with_steps(paths: Paths, steps: Sequence[Step]) -> Paths:
+    """The rows with new setups on both sides of each step, since known coordinates fit only one."""
+    part = np.isin(paths.station, [step.station for step in steps]).astype(np.int64)
+    for step in steps:
+        part += (paths.station == step.station) & (paths.epoch >= step.epoch)
+    return replace(paths, setup=paths.setup + (paths.setup.max() + 1) * part)
+
+
+def _measured_steps(fit: Fit, given: Paths) -> tuple[Step, ...]:
+    """The differences between successive coordinates. `given` has only the announced setups."""
+    paths, steps, announced = fit.paths, [], given.setup.max() + 1
+    slot = parameters.setup_index(paths)
+    begin = np.full(slot.max() + 1, paths.epoch.max())
+    np.minimum.at(begin, slot, paths.epoch)
+    rows = np.unique(slot, return_index=True)[1]
+    rows = rows[np.lexsort((begin[slot[rows]], paths.station[rows]))]
+    difference = np.hstack([-np.eye(3), np.eye(3)])
+    for pair in np.column_stack([rows[:-1], rows[1:]])[np.diff(paths.station[rows]) == 0]:
+        index = fit.normals.design.slices["coordinates"].start + 3 * slot[pair]
+        index = (index[:, None] + np.arange(3)).ravel()
+        shift_m = difference @ fit.unknowns[index]
+        covariance = difference @ fit.factor.covariance(index[:, None], index) @ difference.T
+        chi_square = float(shift_m @ np.linalg.solve(covariance, shift_m))
+        station, epoch = int(paths.station[pair[1]]), int(begin[slot[pair[1]]])
+        is_announced = bool(np.ptp(paths.setup[pair] % announced))
+        steps.append(Step(station, epoch, shift_m, chi_square, is_announced))
+    return tuple(steps)
+
+
+def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | None:
+    """Least squares, with new coordinates at the announced setups and at these steps.
+
     Each iteration re-estimates the variance components and the zenith delays' process noise,
     starts a new ambiguity at each cycle slip, and removes outliers.
     """
-    states = problem.states
+    states, paths = problem.states, _with_steps(given, steps)
     paths = paths.take(_has_redundancy(paths, states))
-    if len(paths):
-        jump_m = np.abs(_triple_differences_m(paths, paths.misclosure_m))
-        paths = _split_arcs(paths, jump_m > _prefit_slip_limit_m(paths))
-        paths = paths.take(_has_redundancy(paths, states))
+    if not len(paths):
+        return None
+    jump_m = np.abs(_triple_differences_m(paths, paths.misclosure_m))
+    slips = jump_m > _prefit_slip_limit_m(paths, steps)
+    slipped = [np.column_stack([paths.station, paths.epoch])[slips & np.isfinite(jump_m)]]
+    paths = _split_arcs(paths, slips)
+    paths = paths.take(_has_redundancy(paths, states))
     if not len(paths):
         return None
     sigmas = a_priori_sigmas(paths, states, problem.epoch_s[paths.epoch])
@@ -161,6 +247,7 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
             paths, states, problem.epoch_s[paths.epoch], fit.normals, fit.sigmas, residuals_m
         )
         slips = _cycle_slips(fit, sigmas, states)
+        slipped.append(np.column_stack([paths.station[slips], paths.epoch[slips]]))
         limit_m = np.maximum(MIN_OUTLIER_M, OUTLIER_SIGMAS * sigmas.scatter_m)
         outliers = np.abs(residuals_m[0]) > limit_m
         # A cycle slip spoils the residuals around it, so outliers are judged only without one.
@@ -173,13 +260,17 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
                 return None
             paths, sigmas = paths.take(keep), sigmas.take(rows[keep])
             design = problem.design(paths)
-        walk = problem.zenith_prior(fit.values("zenith"))
+        before_m = fit.values("zenith")
+        walk = problem.zenith_prior(before_m)
         fit = _solve(
             paths, replace(design, priors={**design.priors, "zenith": walk}), problem, sigmas
         )
         if iteration > 1 and not edited:
             break
-    return fit
+    else:
+        change_m = np.abs(fit.values("zenith") - before_m)
+        fit = replace(fit, unsettled_m=change_m.reshape(len(problem.positions_m), -1))
+    return replace(fit, slips=np.concatenate(slipped), steps=_measured_steps(fit, given))
 
 
 def _solve(
@@ -193,10 +284,13 @@ def _solve(
     return Fit(paths, sigmas, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))
 
 
-def _prefit_slip_limit_m(paths: Paths) -> FloatArray:
-    """The most that errors of 3 m in position and 0.3 m in ZWD change a row, plus a margin."""
+def _prefit_slip_limit_m(paths: Paths, steps: Sequence[Step]) -> FloatArray:
+    """The most that errors in position and of 0.3 m in ZWD change a row, plus a margin."""
+    moved = np.isin(paths.station, [step.station for step in steps])
     turn = norm(np.diff(paths.direction, axis=0, prepend=paths.direction[:1]))
-    return 0.2 + 3.0 * turn + 0.3 * np.abs(np.diff(paths.wet_factor, prepend=0))
+    turn[np.diff(paths.setup, prepend=0) != 0] = 1
+    position_m = np.where(moved, MOVED_POSITION_ERROR_M, POSITION_ERROR_M)
+    return 0.2 + position_m * turn + 0.3 * np.abs(np.diff(paths.wet_factor, prepend=0))
 
 
 def _cycle_slips(fit: Fit, sigmas: ObservationSigmas, states: SatelliteStates) -> BoolArray:

@@ -73,6 +73,8 @@ class ClockNormals:
         """Each path's normalised weight in its receiver's clock."""
         diagonal = self.weight.sum(axis=2) + CLOCK_SIGMA_M**-2
         diagonal[layout.block, layout.slot] += clock_weight
+        self.satellite_weight = diagonal[layout.block, layout.slot]
+        """For each row, the weight of all that is known of its satellite's clock."""
         normal = (
             diagonal[..., None] * np.eye(layout.shape[1]) - self.receiver_weight @ self.weight.mT
         )

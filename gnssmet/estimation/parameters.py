@@ -1,6 +1,6 @@
 """The parameters of the adjustment in groups, each with its partials and a priori constraints."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from scipy import sparse
 from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.arrays import FloatArray, Floats, IntArray
 from gnssmet.estimation.paths import Paths
+from gnssmet.estimation.signals import GPS_L5
 from gnssmet.geodesy.tides import LOADING_CORRELATION_KM, LOADING_RMS_M, M2_PERIOD_S
 
 # A priori sigmas far above any a priori error, which only keep the normal matrix regular.
@@ -21,6 +22,8 @@ REGIONAL_CORRELATION_KM, REGIONAL_FACTOR = 300.0, 2.0
 GRADIENT_SIGMA_M, GRADIENT_CORRELATION_S = 1.5e-3, 12 * 3600.0
 # About half a revolution (judgement).
 ORBIT_CORRELATION_S = 6 * 3600.0
+# Chosen on a day of ZIMM: in an hour L5 drifts by up to 35 mm on Block IIF, and 3 mm on Block III.
+DRIFTING_L5_SIGMA_M, STEADY_L5_SIGMA_M, L5_CORRELATION_S = 0.06, 0.005, 6 * 3600.0
 # Antenna patterns are smooth: the correlation is that of neighbouring nodes (judgement).
 PCV_NODES_DEG, PCV_CORRELATION = np.linspace(0, 90, 10), 0.7
 # The tidal motions that are estimated, as (band, axis). Diurnal tides hardly move a site sideways.
@@ -278,6 +281,27 @@ def orbit_errors(
         np.hstack([first + axis * len(nodes_s) for axis in range(3)]),
         np.hstack([basis * (sigma_m * along)[:, None] for along in paths.direction.T]),
         _gauss_markov_precision(len(nodes_s), phi, np.full(series, np.sqrt(1 - phi**2)), 1.0),
+        np.zeros(len(last_use_s)),
+        last_use_s,
+    )
+
+
+def l5_drift(
+    paths: Paths, time_s: FloatArray, nodes_s: FloatArray, blocks: Sequence[str]
+) -> ParameterGroup:
+    """Each GPS satellite's L1/L5 clock against its L1/L2 clock: the inter-frequency clock bias."""
+    on_l5 = paths.pair == GPS_L5
+    satellites = np.unique(paths.satellite[on_l5])
+    series = np.minimum(np.searchsorted(satellites, paths.satellite), len(satellites) - 1)
+    columns, basis = _piecewise_linear(series, time_s, nodes_s)
+    steady = [blocks[satellite].startswith("BLOCK III") for satellite in satellites]
+    sigma_m = np.where(steady, STEADY_L5_SIGMA_M, DRIFTING_L5_SIGMA_M)
+    phi = np.exp(-(nodes_s[1] - nodes_s[0]) / L5_CORRELATION_S)
+    last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), len(satellites))
+    return ParameterGroup(
+        columns,
+        basis * on_l5[:, None],
+        _gauss_markov_precision(len(nodes_s), phi, sigma_m * np.sqrt(1 - phi**2), sigma_m),
         np.zeros(len(last_use_s)),
         last_use_s,
     )

@@ -73,6 +73,7 @@ class SatelliteStates:
     """Ionosphere-free phase-centre variations, on (satellite, NADIR_DEG)."""
     offset_sigma_m: FloatArray
     """Of the phase centres that are estimated, on (satellite, axis); zero for the others."""
+    blocks: tuple[str, ...] = ()
 
     @cached_property
     def system(self) -> IntArray:
@@ -160,6 +161,7 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
         orbit_sigma_m=states.sigma_m,
         pcv_m=pcv_m,
         offset_sigma_m=offset_sigma_m,
+        blocks=tuple(blocks),
     )
 
 
