@@ -1,11 +1,15 @@
 """Fixtures for all tests."""
 
 import os
+from contextlib import suppress
+from urllib.parse import urlsplit
 
+import httpx
 import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.common import DATA
+from gnssmet.archives.store import CACHE_VARIABLE
 from gnssmet.cli.app import main
 from gnssmet.core.notices import collect
 
@@ -28,6 +32,45 @@ def pytest_runtest_makereport(item):
         if "shared" in item.fixturenames or "real data" in reason:
             report.outcome, report.longrepr = "failed", f"--require-data forbids this. {reason}"
     return report
+
+
+def refuse_outside(host):
+    if host not in ("127.0.0.1", "localhost", "::1"):
+        pytest.fail(f"a test tried to reach {host}; point fetch.mirror at a server of its own")
+
+
+def _guarded(send):
+    def guarded(self, request, *arguments, **options):
+        refuse_outside(urlsplit(str(request.url)).hostname)
+        return send(self, request, *arguments, **options)
+
+    return guarded
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _offline(tmp_path_factory):
+    """No download leaves loopback, and none meets the user's cache or CDS key."""
+    with pytest.MonkeyPatch.context() as patch:
+        folder = tmp_path_factory.mktemp("user")
+        patch.setenv(CACHE_VARIABLE, str(folder))
+        patch.setenv("CDSAPI_RC", str(folder / "no-key"))
+        for name in ("CDSAPI_URL", "CDSAPI_KEY"):
+            patch.delenv(name, raising=False)
+        transport = httpx.HTTPTransport
+        patch.setattr(transport, "handle_request", _guarded(transport.handle_request))
+        with suppress(ImportError):  # cdsapi's way out
+            from requests.adapters import HTTPAdapter
+
+            patch.setattr(HTTPAdapter, "send", _guarded(HTTPAdapter.send))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _own_cache(_offline, tmp_path_factory):
+    # Not by `monkeypatch`, which some tests undo.
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(CACHE_VARIABLE, str(tmp_path_factory.mktemp("cache")))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -23,12 +23,15 @@ from gnssmet.core.notices import announce, collect, leave_out, warn
 from gnssmet.formats.format import Kind
 from gnssmet.formats.source import Source
 from gnssmet.formats.weather import calibrated_grid
+from gnssmet.geodesy.frames import distance_km
 from gnssmet.inputs.files import Inputs
 from gnssmet.inputs.survey import survey
 from gnssmet.storage.commit import replacing
 
 MIN_SHARE_OF_YEAR = 0.75
 """Below it, a warning. A judgement: a whole season is then unobserved."""
+SAME_SITE_KM, SAME_SITE_M = 3.0, 30.0
+"""In distance and height. A judgement: ISD and GHCNh may name different points of an airfield."""
 
 
 def calibrate(
@@ -39,7 +42,7 @@ def calibrate(
     free_lapse: bool = False,
     settings: Overrides | None = None,
 ) -> pd.DataFrame:
-    """Fit a grid of UNB3m's values to ISD-Lite files, weather tables or RINEX met files.
+    """Fit a grid of UNB3m's values to GHCNh, ISD-Lite or RINEX met files, or weather tables.
 
     `out` is the netCDF file or its folder; by default `outputs/<name>/calibrated.nc`. With
     `free_lapse` the lapse rates are adjusted too. Returns the scores at control stations beside
@@ -58,7 +61,7 @@ def calibrate(
         sums = _seasonal_sums(inputs, network.settings.stations.exclude)
     if not sums:
         lost = [notice.message for notice in notices if notice.left_out][:2]
-        remedy = "Give ISD-Lite files with isd-history.csv, or weather tables with positions."
+        remedy = "Give GHCNh files, ISD-Lite with isd-history.csv, or tables with positions."
         raise InputError("No weather station can be used", " ".join([remedy, *lost]))
     for notice in notices:
         announce(notice)
@@ -88,7 +91,7 @@ def calibrate(
 def _seasonal_sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[WeatherStation, FloatArray]:
     """One file is in memory at a time."""
     sums: dict[WeatherStation, FloatArray] = {}
-    for station, time, values in _station_records(inputs):
+    for station, time, values in _station_records(inputs, exclude):
         if station.name in exclude:
             continue
         own = seasonal_sums(time, screen_pressure(station, time, values))
@@ -97,19 +100,28 @@ def _seasonal_sums(inputs: Inputs, exclude: tuple[str, ...]) -> dict[WeatherStat
     return sums
 
 
-def _station_records(inputs: Inputs) -> Iterator[StationRecord]:
+def _is_same_site(a: WeatherStation, b: WeatherStation) -> bool:
+    apart_km = distance_km(a.lat_deg, a.lon_deg, b.lat_deg, b.lon_deg)
+    return abs(a.altitude_m - b.altitude_m) < SAME_SITE_M and bool(apart_km < SAME_SITE_KM)
+
+
+def _station_records(inputs: Inputs, exclude: tuple[str, ...]) -> Iterator[StationRecord]:
     known = {name: at for file in inputs.load(Kind.ISD_STATIONS) for name, at in file.items()}
-    for file in inputs.of_kind(Kind.ISD_WEATHER):
+    placed: dict[str, WeatherStation] = {}
+    # ISD comes first, so that a station keeps its name and place when it goes on in GHCNh.
+    for file in sorted(inputs.of_kind(Kind.ISD_WEATHER), key=lambda f: "ISD" not in f.format):
         year = file.load()
-        if year.station in known:
-            lat_deg, lon_deg, altitude_m = known[year.station]
-            yield isd_record(
-                year, WeatherStation(year.station, lat_deg, lon_deg, altitude_m, reduced=True)
-            )
+        if year.station in exclude:
+            continue
+        if year.station not in placed and (place := year.place or known.get(year.station)):
+            station = WeatherStation(year.station, *place, reduced=True)
+            same = (s for s in placed.values() if year.place and _is_same_site(s, station))
+            placed[year.station] = next(same, station)
+        if year.station in placed:
+            yield isd_record(year, placed[year.station])
         else:
-            leave_out(
-                "stations", year.station, "no isd-history.csv among the inputs gives its position"
-            )
+            reason = "neither its file nor an isd-history.csv among the inputs gives its position"
+            leave_out("stations", year.station, reason)
     for sensors in inputs.of_kind(Kind.SURFACE_WEATHER):
         for record in sensors.load():
             if np.isfinite([record.lat_deg, record.lon_deg, record.height_m]).all():

@@ -28,11 +28,11 @@ from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.tides import OceanLoading
 from gnssmet.geodesy.time import Span, format_time, regular_times
 from gnssmet.inputs.equipment import station_records
+from gnssmet.inputs.fetching import supplied
 from gnssmet.inputs.files import SOLVED_KINDS, Inputs
 from gnssmet.inputs.positions import known_xyz_m
 from gnssmet.inputs.products import gather_orbits, gather_products
 from gnssmet.inputs.solutions import merge_solutions
-from gnssmet.inputs.survey import survey
 from gnssmet.inputs.weather import choose_mapping, choose_weather
 from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.maps.region import plan_region
@@ -51,6 +51,7 @@ OTHER_COMMANDS = {
     Kind.SOUNDINGS: "`gnssmet trace` and `gnssmet validate`",
     Kind.SONDE_STATIONS: "`gnssmet trace` and `gnssmet validate`",
     Kind.RADIOMETER: "`gnssmet validate`",
+    Kind.STATION_LIST: "`gnssmet.read`",
     Kind.POINTS: "`gnssmet sample`",
     Kind.ISD_WEATHER: "`gnssmet calibrate`",
     Kind.ISD_STATIONS: "`gnssmet calibrate`",
@@ -106,6 +107,7 @@ def check(
     *,
     preset: str | None = None,
     settings: Overrides | None = None,
+    fetch: bool = False,
 ) -> pd.DataFrame:
     """What was recognised, what is missing, and what that costs; with the arguments of `run`.
 
@@ -114,7 +116,7 @@ def check(
     `run`, is `fatal` if nothing can be solved. Nothing is solved, and no result is written.
     """
     network = configure(paths, preset, settings)
-    with collect() as notices, survey(network.paths, network.settings.reading) as inputs:
+    with collect() as notices, supplied(network, fetch) as inputs:
         findings = _of_inputs(inputs, network.settings)
     *findings, verdict = findings
     findings = list(_by_cause([*findings, *map(_of_notice, notices)]))

@@ -1,113 +1,97 @@
-"""Downloading a network's observations and products to where `run` finds them."""
+"""Downloading what a network lacks, to where `run` finds it."""
 
-from collections.abc import Sequence
-from contextlib import closing
-from datetime import UTC, datetime
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from gnssmet.archives.client import Client
-from gnssmet.archives.order import HOUR, Order, report_missing
-from gnssmet.archives.store import Result, Store
+from gnssmet.archives.order import report_missing
+from gnssmet.archives.store import Result
 from gnssmet.config.network import (
     NETWORK_FILE,
     Network,
     Overrides,
     PathLike,
+    built_in_networks,
     configure,
     find_network,
 )
 from gnssmet.core.errors import InputError, unwritable
-from gnssmet.core.notices import warn
+from gnssmet.inputs.fetching import Fetcher, connect, names_stations
+from gnssmet.inputs.files import SOLVED_KINDS
+from gnssmet.inputs.survey import find_sources, survey
 from gnssmet.storage.commit import replacing
 
-STORE = "fetched"
 
+def fetch(
+    network: PathLike | Iterable[PathLike], *, settings: Overrides | None = None
+) -> pd.DataFrame:
+    """Download what some inputs lack, and the stations that they name; see docs/fetching.md.
 
-def fetch(network: PathLike, *, settings: Overrides | None = None) -> pd.DataFrame:
-    """Download the observations and products of a network.toml; see docs/fetching.md.
-
-    `network` is such a file, its folder, or a built-in name, whose file is then copied to
-    `<name>/network.toml`. Files that are at hand are kept, unless better ones have appeared.
+    `network` is files, folders or a network.toml, as for `run`; or a built-in name, whose file is
+    then copied to `<name>/network.toml`. Files at hand are kept, unless better ones have appeared.
     Returns one row a file: `kind`, `grade`, `station`, `time`, `status` (fetched, kept or
-    missing) and `file`. Raises InputError if no observations are to be had.
+    missing) and `file`. Raises InputError if there are no observations or delays.
     """
-    file = find_network(network)
+    wanted = _configure(network, settings)
+    with connect(wanted, patient=False) as fetcher:
+        fetcher.stations()
+        with survey(_current_files(fetcher), wanted.settings.reading) as inputs:
+            if not inputs.of_kind(*SOLVED_KINDS):
+                raise fetcher.no_stations() if names_stations(wanted) else _nothing_named(wanted)
+            fetcher.products(inputs)
+    report_missing(fetcher.results)
+    return _table(fetcher.results)
+
+
+def _configure(given: PathLike | Iterable[PathLike], settings: Overrides | None) -> Network:
+    paths = [Path(p) for p in ([given] if isinstance(given, str | os.PathLike) else given)]
+    is_name = len(paths) == 1 and str(paths[0]).removesuffix(".toml") in built_in_networks()
+    if not is_name or (file := find_network(paths[0])) in (paths[0], paths[0] / NETWORK_FILE):
+        return configure(paths, None, settings)
+    if not names_stations(built_in := configure(file, None, settings)):
+        raise _nothing_named(built_in)  # so that no copy is left of a simulated network
+    # The installed package is no place for data, and `run <name>` finds this folder.
+    copy = Path(file.stem) / NETWORK_FILE
     try:
-        if file not in (Path(network), Path(network) / NETWORK_FILE):
-            _stations(configure(file, None, settings))  # no copy is left of a simulated network
-            file = _own_copy(file)
-        wanted = configure(file, None, settings)
-        stations, now = _stations(wanted), _now()
-        start, end = _span(wanted, now)
-        with closing(Client(wanted.settings.fetch)) as client:
-            order = Order(start, end, now, wanted.settings.fetch, Store(_store(wanted), client))
-            results = order.download(stations)
+        if not copy.exists():
+            copy.parent.mkdir(exist_ok=True)
+            with replacing(copy) as partial:
+                partial.write_bytes(file.read_bytes())
     except OSError as error:
-        remedy = "Free some space or change `inputs`; the files so far are kept."
-        raise unwritable(error, remedy, error.filename or network) from None
-    report_missing(results, order)
-    return _table(results)
+        raise unwritable(error, "Work in another folder.", copy) from None
+    return configure(copy, None, settings)
 
 
-def _now() -> datetime:
-    return datetime.now(UTC).replace(tzinfo=None)
+def _current_files(fetcher: Fetcher) -> set[Path]:
+    """All inputs but the downloads of other times, so that the work does not grow with them."""
+    network, store = fetcher.network, fetcher.order.store.folder
+    if not (store and names_stations(network)):
+        return set(network.paths)
+    found = (source.path for source in find_sources(filter(Path.exists, network.paths)))
+    stations = (r.path for r in fetcher.results if r.path and r.wanted.kind in SOLVED_KINDS)
+    return {*stations, *(path for path in found if not path.absolute().is_relative_to(store))}
 
 
-def _stations(network: Network) -> list[str]:
-    settings = network.settings
-    names = [n for n in settings.fetch.stations if not {n, n[:4]} & set(settings.stations.exclude)]
-    if not names:
-        remedy = 'List them under [fetch], as in stations = ["BRUX00BEL", "WSRT00NLD"].'
-        raise InputError("it names no stations to fetch", remedy, network.file)
-    return names
-
-
-def _span(network: Network, now: datetime) -> tuple[datetime, datetime]:
-    time, hours = network.settings.time, network.settings.fetch.last_hours
-    if hours:
-        end = now.replace(minute=0, second=0, microsecond=0)
-        if time.end and time.end < end:
-            warn(
-                "fetch", "`gnssmet run` will pass over the latest hours until time.end is removed."
-            )
-        return end - hours * HOUR, end
-    if not time.start:
-        remedy = "Set time.start and time.end, or fetch.last_hours."
-        raise InputError("it names no time to fetch", remedy, network.file)
-    if time.start >= now:
-        raise InputError("time.start lies in the future", "Times are in UTC.", network.file)
-    return time.start, min(time.end or now, now)
-
-
-def _own_copy(built_in: Path) -> Path:
-    """The installed package is no place for data, and `run <name>` finds this folder."""
-    copy = Path(built_in.stem) / NETWORK_FILE
-    if not copy.exists():
-        copy.parent.mkdir(exist_ok=True)
-        with replacing(copy) as partial:
-            partial.write_bytes(built_in.read_bytes())
-    return copy
-
-
-def _store(network: Network) -> Path:
-    for path in network.paths:
-        if not path.is_file():
-            return path / STORE
-    raise InputError("its `inputs` name no folder to download into", "Add one.", network.file)
+def _nothing_named(network: Network) -> InputError:
+    return InputError(
+        "it has no observations or delays, and names no stations to fetch",
+        'Give RINEX files, or set fetch.bounds_deg, or fetch.stations as in ["BRUX00BEL"].',
+        network.file or network.name,
+    )
 
 
 def _table(results: Sequence[Result]) -> pd.DataFrame:
     rows = [
-        {
-            "kind": result.wanted.kind.value,
-            "grade": result.wanted.grade,
-            "station": result.wanted.station,
-            "time": result.wanted.span[0].replace(second=0) if result.wanted.span else None,
-            "status": result.status,
-            "file": str(result.path or ""),
-        }
+        (
+            result.wanted.kind.value,
+            result.wanted.grade,
+            result.wanted.station,
+            result.wanted.span[0].replace(second=0) if result.wanted.span else None,
+            result.status,
+            str(result.path or ""),
+        )
         for result in results
     ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=["kind", "grade", "station", "time", "status", "file"])

@@ -3,7 +3,9 @@
 import json
 import os
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, timedelta
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +22,24 @@ from gnssmet.inputs.files import SOLVED_KINDS, Inputs
 from gnssmet.inputs.survey import survey
 from gnssmet.storage.commit import replacing
 
-NOT_FOR_RUNS = ("simulation", "fetch")
+REGION_FOLDER = "files"
+NOT_FOR_RUNS = ("simulation",)
 
 
-def init(paths: PathLike | Iterable[PathLike], out: PathLike | None = None) -> Path:
-    """Write a commented network.toml for some files, and return its path.
+def init(
+    paths: PathLike | Iterable[PathLike] = (),
+    out: PathLike | None = None,
+    *,
+    bounds: Sequence[float] | str | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    source: str | None = None,
+) -> Path:
+    """Write a commented network.toml for some files or for a region, and return its path.
 
     `out` is the file or its folder; by default the current folder. No file is overwritten.
+    `bounds` are south, north, west and east in degrees. `run` with `fetch=True` then downloads
+    that region from `start` to `end`, by default for a day. `source` is `rinex` or `ngl`.
     """
     target = Path(out or ".")
     target = target if target.suffix.lower() == ".toml" else target / NETWORK_FILE
@@ -34,16 +47,34 @@ def init(paths: PathLike | Iterable[PathLike], out: PathLike | None = None) -> P
         raise InputError(
             "it exists already", "Edit it, remove it, or choose another with --out.", target
         )
-    network = configure(paths)
+    options = {
+        "fetch.bounds_deg": bounds,
+        "fetch.source": source,
+        "time.start": start,
+        "time.end": end,
+    }
+    options = {key: value for key, value in options.items() if value is not None}
+    network = configure(paths, None, options)
+    time = network.settings.time
+    if bounds is None and not network.paths:
+        raise InputError("Neither files nor a region are given", "Give paths, or --bounds.")
+    if bounds is not None and time.start is None:
+        raise InputError("A region needs a time", "Add --start, as in --start 2024-07-09.")
     with survey(network.paths, network.settings.reading) as inputs:
         found = _found(inputs)
-    stated = {
+    # A region gets a folder of its own, so that whatever lies beside the file is not read.
+    folders = [target.parent / REGION_FOLDER] if bounds is not None else []
+    stated: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "name": network.name,
-        "inputs": [_seen_from(target.parent, path) for path in network.paths],
+        "name": network.name if network.paths else _name_of(target),
+        "inputs": [_seen_from(target.parent, path) for path in (*folders, *network.paths)],
+        **{key: attrgetter(key)(network.settings) for key in options},
     }
+    if folders and time.start and not time.end:
+        stated["time.end"] = time.start + timedelta(days=1)
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        for folder in (target.parent, *folders):
+            folder.mkdir(parents=True, exist_ok=True)
         with replacing(target) as partial:
             partial.write_text("\n".join([*_comment(found), *_lines(stated)]) + "\n", "utf-8")
     except OSError as error:
@@ -68,9 +99,11 @@ def _lines(stated: dict[str, Any]) -> Iterator[str]:
             continue
         yield from ["", f"[{name}]"] if name else [""]
         for key, field in fields.items():
+            if name == "fetch" and "://" in str(field.default):
+                continue  # a copy would go stale when an archive moves
             yield from _comment(field.description or "")
-            if not name and key in stated:
-                yield f"{key} = {as_toml(stated[key])}"
+            if (dotted := f"{name}.{key}".lstrip(".")) in stated:
+                yield f"{key} = {as_toml(stated[dotted])}"
             else:
                 default = field.get_default(call_default_factory=True)
                 yield f"#{key} =" + ("" if default is None else f" {as_toml(default)}")
@@ -93,6 +126,10 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(
         " ".join(printable.split()), 98, initial_indent="# ", subsequent_indent="# "
     )
+
+
+def _name_of(target: Path) -> str:
+    return target.resolve().parent.name if target.name == NETWORK_FILE else target.stem
 
 
 def _seen_from(folder: Path, path: Path) -> str:

@@ -94,7 +94,7 @@ def read(
     | equipment | a receiver, an antenna or a session in a station's history |
     | polar motion | an epoch |
     | solution | a row of its table `zenith`, `paths`, `double_differences` or `gradients` |
-    | coordinates, ISD stations, sonde stations | a station's position |
+    | coordinates, ISD stations, sonde stations, station list | a station's position |
     | surface weather, ISD weather, VMF sites, radiometer | a station at an epoch |
     | soundings | a level of an ascent |
     | VMF grid | `(time, lat_deg, lon_deg)` |
@@ -321,7 +321,9 @@ def _surface_weather(records: list[SurfaceRecord]) -> pd.DataFrame:
 
 def _isd_weather(year: IsdYear) -> pd.DataFrame:
     names = {"dew_point_k": "dewpoint_k", "sea_level_hpa": "sea_level_pressure_hpa"}
-    return pd.DataFrame(vars(year)).rename(columns=names)
+    columns = {name: values for name, values in vars(year).items() if name != "place"}
+    place = dict(zip(POSITION, year.place or (), strict=False))
+    return pd.DataFrame(columns | place).rename(columns=names)
 
 
 def _isd_stations(positions: dict[str, Vector]) -> pd.DataFrame:
@@ -432,6 +434,7 @@ _CONVERTERS: dict[Kind, Callable[[Any], pd.DataFrame | xr.Dataset]] = {
     Kind.CALIBRATED_GRID: _calibrated_grid,
     Kind.SOUNDINGS: _soundings,
     Kind.SONDE_STATIONS: lambda rows: rows.reset_index(names="station"),
+    Kind.STATION_LIST: pd.DataFrame,
     Kind.RADIOMETER: pd.DataFrame,
     Kind.POINTS: pd.DataFrame,
     Kind.WEATHER_MODEL: _weather_model,

@@ -22,6 +22,7 @@ def run(
     pictures: bool = True,
     workers: int = 1,
     scheduler: str | None = None,
+    fetch: bool = False,
 ) -> Run:
     """Solve a network and map it: the main job.
 
@@ -30,12 +31,13 @@ def run(
     `settings` overrides keys of network.toml, as in `{"map.grid_km": 2}`.
     `pictures=False` skips the PNGs, the animation and the report.
     `workers` local processes, or the Dask `scheduler` at an address, share many days or stations.
+    `fetch=True` first downloads what the inputs lack; see docs/fetching.md.
     Raises InputError where nothing can be solved; the folder then stays as it was.
     """
     network, datasets = configure_given(paths, preset, settings)
     pool = Workers(workers, scheduler)
     with updating(Path(out or network.default_folder)) as update:
-        with read_stage(update, network, datasets) as job:
+        with read_stage(update, network, datasets, fetch) as job:
             key = job.key("pictures" if pictures else "maps")
             if is_done(update, key):
                 return open_run(update.folder)

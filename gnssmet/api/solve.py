@@ -20,6 +20,7 @@ def solve(
     settings: Overrides | None = None,
     workers: int = 1,
     scheduler: str | None = None,
+    fetch: bool = False,
 ) -> Run:
     """Turn observations, or another program's solution, into zenith and slant water.
 
@@ -28,7 +29,7 @@ def solve(
     network, datasets = configure_given(paths, preset, settings)
     pool = Workers(workers, scheduler)
     with updating(Path(out or network.default_folder)) as update:
-        with read_stage(update, network, datasets) as job:
+        with read_stage(update, network, datasets, fetch) as job:
             if not is_done(update, key := job.key("solution")):
                 commit_run(update, solve_stage(update, job, pool), key)
         return open_run(update.folder)

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterable, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 
 FIELD = re.compile(r"\{([^{}]*)\}")
 FIRST_GPS_WEEK = datetime(1980, 1, 6)
@@ -14,6 +14,8 @@ FRAMES = {
     "igs08": datetime(2011, 4, 17),
     "igs05": datetime.min,
 }
+CORS_COUNTRIES = ("USA", "PRI", "VIR", "GUM", "MNP", "ASM")
+"""Elsewhere a station of the same four characters in NOAA's archive is most likely another."""
 
 
 def frame_at(time: datetime) -> str:
@@ -53,12 +55,14 @@ def _values(time: datetime, station: str) -> dict[str, str]:
     week, day = divmod((time - FIRST_GPS_WEEK).days, 7)
     codes = {"yyyy": "%Y", "yy": "%y", "mm": "%m", "dd": "%d", "doy": "%j", "hh": "%H"}
     return {
-        "station": station if len(station) == 9 else "",
+        "station": station if len(station) >= 9 else "",
         "site": station[:4].lower(),
         "SITE": station[:4],
+        "cors": station[:4].lower() if station[6:] in ("", *CORS_COUNTRIES) else "",
         **{name: time.strftime(code) for name, code in codes.items()},
         "session": chr(ord("a") + time.hour),
         "week": f"{week:04d}",
         "dow": str(day),
+        "sunday": f"{time - timedelta(days=day):%Y%j}",
         "frame": frame_at(time),
     }

@@ -9,7 +9,6 @@ from typer import Argument, Option
 
 import gnssmet
 from gnssmet.cli.options import (
-    Paths,
     Set,
     overrides,
 )
@@ -18,37 +17,53 @@ from gnssmet.core.notices import listed
 
 
 def init(
-    paths: Paths,
+    paths: Annotated[
+        list[Path] | None, Argument(metavar="PATH...", help="Files or folders, if you have any.")
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="PATH", help="The file or its folder; by default here.")
     ] = None,
+    bounds: Annotated[
+        str | None, Option(metavar="S,N,W,E", help="A region whose stations are to be fetched.")
+    ] = None,
+    start: Annotated[str | None, Option(metavar="TIME", help="Such as 2024-07-09.")] = None,
+    end: Annotated[
+        str | None, Option(metavar="TIME", help="For a region, by default a day later.")
+    ] = None,
+    source: Annotated[
+        str | None, Option(metavar="NAME", help="rinex, the default; or ngl for finished delays.")
+    ] = None,
 ) -> None:
-    """Write a commented network.toml for some files.
+    """Write a commented network.toml for some files, or for a region.
 
-    Example: gnssmet init rinex/ products/
+    Example: gnssmet init --bounds 50,54,3,8 --start 2024-07-09 --source ngl
     """
     with working():
-        written = gnssmet.init(paths, out)
-    typer.echo(f"Wrote {written}. Edit it as needed, then: gnssmet run {written}")
+        written = gnssmet.init(paths or (), out, bounds=bounds, start=start, end=end, source=source)
+    command = f"gnssmet run {shlex.quote(str(written))}" + " --fetch" * (bounds is not None)
+    typer.echo(f"Wrote {written}. Edit it as needed, then: {command}")
 
 
 def fetch(
     network: Annotated[
         str,
-        Argument(metavar="NETWORK", help="A network.toml, its folder, or a built-in name."),
+        Argument(metavar="PATH", help="A file, a folder, a network.toml, or a built-in name."),
     ],
+    more: Annotated[
+        list[str] | None, Argument(metavar="PATH...", help="Further files or folders.")
+    ] = None,
     last_hours: Annotated[
         int | None, Option(metavar="N", help="The hourly files of the last N hours.")
     ] = None,
     settings: Set = None,
 ) -> None:
-    """Download a network's observations and products.
+    """Download what the inputs lack, without running them.
 
-    Example: gnssmet fetch benelux && gnssmet run benelux
+    Example: gnssmet fetch my-rinex/ && gnssmet run my-rinex/
     """
     hours = {} if last_hours is None else {"fetch.last_hours": last_hours}
     with working():
-        files = gnssmet.fetch(network, settings=overrides(settings) | hours)
+        files = gnssmet.fetch([network, *(more or [])], settings=overrides(settings) | hours)
     counts = files.groupby(["kind", "grade"], sort=False)["status"].value_counts()
     statuses = counts.unstack(fill_value=0).reindex(
         columns=["fetched", "kept", "missing"], fill_value=0

@@ -26,6 +26,7 @@ Workers = Annotated[int, typer.Option(metavar="N", help="Solve days or clusters 
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send them to a Dask scheduler instead.")
 ]
+Fetch = Annotated[bool, typer.Option("--fetch", help="First download what the inputs lack.")]
 NoPictures = Annotated[bool, typer.Option("--no-pictures", help="Skip PNGs, animation and report.")]
 
 

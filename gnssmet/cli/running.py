@@ -7,6 +7,7 @@ from typer import Option
 
 import gnssmet
 from gnssmet.cli.options import (
+    Fetch,
     NoPictures,
     Out,
     Paths,
@@ -47,10 +48,11 @@ def run(
     no_pictures: NoPictures = False,
     workers: Workers = 1,
     scheduler: Scheduler = None,
+    fetch: Fetch = False,
 ) -> None:
     """Solve a network and map it: the main job.
 
-    Example: gnssmet run my-network/ --set map.grid_km=2
+    Example: gnssmet run my-rinex/ --fetch --set map.grid_km=2
     """
     with working():
         result = gnssmet.run(
@@ -60,6 +62,7 @@ def run(
             settings=overrides(settings),
             workers=workers,
             scheduler=scheduler,
+            fetch=fetch,
             pictures=not no_pictures,
         )
     show_summary(result)
@@ -73,6 +76,7 @@ def solve(
     no_pictures: NoPictures = False,
     workers: Workers = 1,
     scheduler: Scheduler = None,
+    fetch: Fetch = False,
 ) -> None:
     """Turn observations or another program's delays into water.
 
@@ -88,6 +92,7 @@ def solve(
             settings=overrides(settings),
             workers=workers,
             scheduler=scheduler,
+            fetch=fetch,
         )
     show_summary(result)
 
@@ -106,7 +111,7 @@ def map_run(
     show_summary(result)
 
 
-def check(paths: Paths, preset: Preset = None, settings: Set = None) -> None:
+def check(paths: Paths, preset: Preset = None, settings: Set = None, fetch: Fetch = False) -> None:
     """Say what was recognised, what is missing, and what that costs.
 
     The cost is in mm of IPW, at one sigma. Nothing is solved or written.
@@ -114,7 +119,7 @@ def check(paths: Paths, preset: Preset = None, settings: Set = None) -> None:
     Example: gnssmet check my-network/
     """
     with working():
-        findings = gnssmet.check(paths, preset=preset, settings=overrides(settings))
+        findings = gnssmet.check(paths, preset=preset, settings=overrides(settings), fetch=fetch)
     show_table(findings)
 
 

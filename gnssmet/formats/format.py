@@ -37,6 +37,7 @@ class Kind(Enum):
     CALIBRATED_GRID = "calibrated grid"
     ISD_WEATHER = "ISD weather"
     ISD_STATIONS = "ISD stations"
+    STATION_LIST = "station list"
     SOUNDINGS = "soundings"
     SONDE_STATIONS = "sonde stations"
     RADIOMETER = "radiometer"

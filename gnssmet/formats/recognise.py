@@ -1,6 +1,15 @@
 """Which format a file is in, by its content."""
 
-from gnssmet.formats import gnss, profiles, solutions, tables, terrain, truth, weather
+from gnssmet.formats import (
+    gnss,
+    profiles,
+    solutions,
+    station_lists,
+    tables,
+    terrain,
+    truth,
+    weather,
+)
 from gnssmet.formats.format import Format
 from gnssmet.formats.source import Source
 
@@ -11,6 +20,7 @@ FORMATS: tuple[Format, ...] = (
     *profiles.FORMATS,
     *terrain.FORMATS,
     *solutions.FORMATS,
+    *station_lists.FORMATS,
     *tables.FORMATS,
 )
 

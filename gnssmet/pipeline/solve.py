@@ -19,8 +19,8 @@ from gnssmet.core.threads import spreading
 from gnssmet.core.version import __version__
 from gnssmet.formats.format import Kind
 from gnssmet.formats.solution_file import read_water
+from gnssmet.inputs.fetching import supplied
 from gnssmet.inputs.files import SOLVED_KINDS, Inputs
-from gnssmet.inputs.survey import survey
 from gnssmet.pipeline.day import (
     Day,
     Fault,
@@ -78,14 +78,16 @@ def configure_given(
 
 
 @contextmanager
-def read_stage(update: Update, network: Network, datasets: Sequence[Any]) -> Iterator[Job]:
+def read_stage(
+    update: Update, network: Network, datasets: Sequence[Any], fetch: bool = False
+) -> Iterator[Job]:
     """Survey the inputs. Their parsed content lasts as long as the enclosed code."""
     settings, watch = network.settings, Stopwatch()
     with collect() as notices, ExitStack() as stack:
         if settings.preset:
             warn("preset", PRESET_NOTES[settings.preset])
         with watch.stage("read"):
-            found = survey(network.paths, settings.reading, update.cache, datasets)
+            found = supplied(network, fetch, update.cache, datasets)
             inputs = stack.enter_context(found)
         yield Job(network, of_one_origin(inputs, settings.reading), notices, watch)
 

@@ -1,6 +1,7 @@
 """An archive on loopback. No test in this folder can reach anything else."""
 
 import gzip
+import json
 import os
 import socket
 import threading
@@ -9,9 +10,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from gnssmet.api import fetch as fetching
+from gnssmet.api.fetch import fetch
 from gnssmet.archives import client
 from gnssmet.archives.settings import FetchSettings
+from gnssmet.archives.store import cache_folder
+from gnssmet.config.network import configure
+from gnssmet.inputs import fetching
 from tests.simulated import campaign
 
 HOST = "127.0.0.1"
@@ -31,8 +35,9 @@ STATIONS = ["FREU00SIM", "KARL00SIM", "STUT00SIM"]
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        name = self.path[1:]
+        name = self.path[1:].partition("?")[0]
         self.server.asked.append(name)
+        self.server.headers.append(self.headers)
         answer = self.server.files.get(name, 404)
         if isinstance(answer, list):  # answers in turn; the last one stays
             answer = answer.pop(0) if len(answer) > 1 else answer[0]
@@ -42,6 +47,10 @@ class Handler(BaseHTTPRequestHandler):
             self.send(answer)
         else:
             self.send(200, answer)
+
+    def do_POST(self):
+        self.server.posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+        self.do_GET()
 
     def send(self, status, body=b"", headers=None):
         self.send_response(status)
@@ -61,6 +70,7 @@ class Archive(ThreadingHTTPServer):
         super().__init__((HOST, 0), Handler)
         self.url, self.asked, self.pauses_s = f"http://{HOST}:{self.server_port}", [], []
         self.folder, self.now = folder, datetime(2024, 8, 1)
+        self.headers, self.posted, self.mirror = [], [], {"fetch.mirror": self.url}
         products = campaign(clock_files=True).folder / "products"
         self.orbits, self.clocks, self.antennas = (
             next(products.glob(pattern)).read_bytes() for pattern in ("*.SP3", "*.CLK", "*.atx")
@@ -84,11 +94,17 @@ class Archive(ThreadingHTTPServer):
     def fetch(self, network=None, layout=None, **settings):
         self.asked.clear()
         own = self.addresses(LAYOUT | (layout or {})) | settings
-        return fetching.fetch(network or self.folder, settings={"fetch": own})
+        return fetch(network or self.folder, settings={"fetch": own})
 
     def held(self, pattern="*"):
         """The names of the downloaded files, hidden ones included."""
-        return sorted(p.name for p in (self.folder / "fetched").rglob(pattern) if p.is_file())
+        found = (*(self.folder / "fetched").rglob(pattern), *cache_folder().rglob(pattern))
+        return sorted(p.name for p in found if p.is_file() and p.parent.name != ".networks")
+
+    def used(self, *kinds):
+        """The names of the files that a run without `fetch` would read."""
+        with fetching.supplied(configure(self.folder), False) as inputs:
+            return sorted(file.source.name for file in inputs.of_kind(*kinds))
 
 
 @pytest.fixture(autouse=True)
@@ -107,6 +123,7 @@ def archive(tmp_path, monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", only_ours)
     monkeypatch.setattr(fetching, "_now", lambda: server.now)
     monkeypatch.setattr(client, "sleep", server.pauses_s.append)
+    monkeypatch.setattr(client, "_missed", {})
     monkeypatch.chdir(tmp_path)
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     yield server

@@ -1,5 +1,7 @@
 import threading
+import time
 from contextlib import closing
+from email.utils import formatdate
 
 import pytest
 
@@ -49,9 +51,22 @@ def test_a_request_to_wait_is_followed_within_reason(get, archive):
 
 def test_an_absent_file_or_a_refusal_is_asked_for_once(get, archive):
     assert get(404) is False
-    with pytest.raises(UnavailableError, match="HTTP 401"):
-        get(401)
-    assert len(archive.asked) == 2
+    for status in (401, 403):
+        with pytest.raises(UnavailableError, match=rf"is refused \(HTTP {status}"):
+            get(status)
+    assert len(archive.asked) == 3
+
+
+def test_a_request_to_wait_may_name_a_date(get, archive):
+    date = formatdate(time.time() + 30, usegmt=True)
+    assert get(lambda h: h.send(429, headers={"Retry-After": date}), b"data") == b"data"
+    assert archive.pauses_s == [pytest.approx(30, abs=10)]
+
+
+def test_a_mirror_gets_host_and_path_but_no_password(archive):
+    with closing(Client(FetchSettings(mirror=f"{archive.url}/copy/"))) as client:
+        located = client.located("https://me:secret@host.invalid/a/b.gz?v=1")
+        assert located == client.located(located) == f"{archive.url}/copy/host.invalid/a/b.gz?v=1"
 
 
 def test_a_server_that_stays_down_is_left_alone(get, archive):

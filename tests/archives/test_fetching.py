@@ -3,13 +3,16 @@ import os
 import threading
 import time
 from datetime import datetime
+from pathlib import Path
 
 import ncompress
 import pytest
 
 from gnssmet.api.solve import solve
+from gnssmet.archives.store import cache_folder
 from gnssmet.config.network import configure
 from gnssmet.core.errors import InputError
+from gnssmet.formats.format import Kind
 from gnssmet.inputs.survey import find_sources
 from tests.simulated import campaign
 
@@ -67,9 +70,23 @@ def test_better_products_replace_worse_ones(archive):
     ):
         archive.files |= offered
         archive.fetch()
-        assert archive.held("*.clk") + archive.held("*.sp3") == sorted(
+        assert archive.used(Kind.CLOCKS, Kind.ORBITS) == sorted(
             name.removeprefix("a/") for name in offered
         )
+
+
+def test_products_that_the_first_release_put_beside_the_observations_serve_until_replaced(archive):
+    final, old = withdraw(archive, "a/"), archive.folder / "fetched/2024-07-12/orbits-rapid-1"
+    old.mkdir(parents=True)
+    (old / "old.sp3").write_bytes(archive.orbits + b"\n")
+    archive.fetch()
+    assert "rapid23225.sp3" not in archive.asked
+    assert archive.used(Kind.ORBITS) == ["old.sp3"]
+    archive.files |= final
+    run = solve(archive.folder, fetch=True)
+    orbits = [file["path"] for file in run.record["inputs"] if file["path"].endswith(".sp3")]
+    assert [Path(path).name for path in orbits] == ["final23225.sp3"]
+    assert not old.exists()
 
 
 def test_clocks_come_only_from_the_centre_of_the_orbits(archive, notices):
@@ -95,6 +112,10 @@ def test_short_names_and_unix_compress(archive):
         (lambda data, _: gzip.decompress(data)[:-7], "cut off"),
         (lambda data, archive: archive.orbits, "holds orbits, not observations"),
         (lambda data, _: gzip.decompress(data).replace(b"> 2024", b"> 2023"), "another time"),
+        (lambda _, archive: archive.files[KARL.replace("KARL", "STUT")], "not KARL00SIM"),
+        (lambda data, _: gzip.decompress(data).replace(b"KARL     ", b"KARL00USA"), "KARL00USA"),
+        (lambda data, _: lambda h: h.send(200, data[:99], {"Content-Length": len(data)}), "failed"),
+        (lambda data, _: 403, "is refused (HTTP 403)"),
     ],
 )
 def test_a_bad_download_never_passes_for_data(archive, notices, spoil, reason):
@@ -136,7 +157,7 @@ def test_hours_stand_in_for_a_recent_day_that_is_late(archive):
 
 def test_an_old_antenna_file_is_renewed_but_never_lost(archive):
     archive.fetch()
-    path, old = next(archive.folder.rglob("*.atx")), datetime(2024, 1, 1).timestamp()
+    path, old = next(cache_folder().rglob("*.atx")), datetime(2024, 1, 1).timestamp()
     os.utime(path, (old, old))
     archive.files["igs20.atx"] = [b"<html>", archive.antennas + b"\n"]
     for expected in (archive.antennas, archive.antennas + b"\n"):
@@ -172,9 +193,9 @@ def test_connections_are_few(archive):
 
 def test_a_built_in_network_lands_where_run_looks(archive):
     archive.files = {
-        "daily/BRUX00BEL_2024191.rnx.gz": gzip.decompress(archive.files[KARL]).replace(
-            b"> 2024 07 12", b"> 2024 07 09"
-        )
+        "daily/BRUX00BEL_2024191.rnx.gz": gzip.decompress(archive.files[KARL])
+        .replace(b"> 2024 07 12", b"> 2024 07 09")
+        .replace(b"KARL     ", b"BRUX00BEL")
     }
     files = archive.fetch("benelux")
     assert 15 <= (files["kind"] == "observations").sum() <= 30
@@ -183,11 +204,12 @@ def test_a_built_in_network_lands_where_run_looks(archive):
 
 
 def test_without_observations_the_command_fails_and_says_why(archive, gnssmet_cli):
-    archive.files |= dict.fromkeys(withdraw(archive, "daily/"), 401)
+    archive.files |= dict.fromkeys(withdraw(archive, "daily/"), 403)
     code, _, error = gnssmet_cli("fetch", archive.folder)
     assert code == 2
     assert "No observations could be fetched" in error
-    assert "HTTP 401" in error
+    assert "HTTP 403" in error
+    assert "no archive has" not in error
 
 
 def test_settings_that_name_nothing_to_fetch(archive, tmp_path):

@@ -1,5 +1,5 @@
 """Surface weather and the products of weather models."""
 
-from gnssmet.formats.weather import calibrated_grid, isd, rinex_met, vienna
+from gnssmet.formats.weather import calibrated_grid, ghcnh, isd, rinex_met, vienna
 
-FORMATS = (rinex_met.FORMAT, *vienna.FORMATS, calibrated_grid.FORMAT, *isd.FORMATS)
+FORMATS = (rinex_met.FORMAT, *vienna.FORMATS, calibrated_grid.FORMAT, *isd.FORMATS, ghcnh.FORMAT)
