@@ -274,7 +274,7 @@ def _warn_of_missing_products(
             "antennas",
             f"No calibration for the antenna {model} at {listed(names)}. The zenith delay may be "
             f"off by {1000 * UNCALIBRATED_ZTD_SIGMA_M:.0f} mm, which its sigma includes. "
-            "Add an ANTEX file that holds it.",
+            "Add an ANTEX file that holds it, or correct its type in stations.equipment.",
         )
     sites = [item.station.site for item in solved]
     if unloaded := [

@@ -1,13 +1,12 @@
 """What all RINEX files share, read or written: the header, epochs and station names."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 
 from gnssmet.core.arrays import TimeArray
-from gnssmet.core.notices import listed, warn
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar, seconds_since
 
@@ -47,13 +46,6 @@ def required(header: Header, label: str) -> list[str]:
     if label not in header:
         raise ValueError(f"{label} is missing")
     return header[label]
-
-
-def warn_of_damage(source: Source, lines: Collection[int], what: str) -> None:
-    """Name the lines, if any, at which epochs, records or values were skipped."""
-    if numbers := sorted(set(lines)):
-        place = f"line{'s' * (len(numbers) > 1)} {listed(numbers, 5)}"
-        warn("input", f"{source}, {place}: {what} are skipped.")
 
 
 @lru_cache(maxsize=4096)  # a network's files repeat the same epochs

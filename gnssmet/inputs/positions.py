@@ -1,5 +1,6 @@
 """Station coordinates, from the settings, imported solutions and coordinate files."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -62,9 +63,14 @@ def locate(
             approximate.append(name)
         else:
             cause = "it has coordinates at several places" if markers else "it has no coordinates"
+            key = (
+                name
+                if re.fullmatch(r"[\w-]+", name, re.ASCII)
+                else json.dumps(name, ensure_ascii=False)
+            )
             remedy = (
                 "Add a Bernese CRD file, a SINEX file or a table of stations, or write "
-                f"{name} = [lat_deg, lon_deg, height_m] under [reading.positions] in network.toml"
+                f"{key} = [lat_deg, lon_deg, height_m] under [reading.positions] in network.toml"
             )
             leave_out("stations", name, f"{cause}. {remedy}")
     if approximate:

@@ -11,7 +11,8 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import Format, Kind, number
-from gnssmet.formats.rinex import header_line, parse_epoch, warn_of_damage
+from gnssmet.formats.records import warn_of_damage
+from gnssmet.formats.rinex import header_line, parse_epoch
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.antennas import Antenna, Pattern
 
@@ -50,7 +51,7 @@ class _Patterns:
                     damaged.append(self.line + index)
         if self.entry.count("END OF FREQUENCY") > len(patterns) and not damaged:
             damaged.append(self.line)
-        warn_of_damage(self.source, damaged, "damaged parts of a calibration")
+        warn_of_damage(self.source, damaged, "The rest of that calibration is used.")
         return patterns
 
 
@@ -68,7 +69,7 @@ def read_antex(source: Source) -> list[Antenna]:
             damaged.append(line)
     if not antennas:
         raise source.error("it holds no complete antenna", damaged[0] if damaged else None)
-    warn_of_damage(source, damaged, "damaged antennas")
+    warn_of_damage(source, damaged, "Each takes its antenna with it.")
     return antennas
 
 
@@ -108,15 +109,17 @@ def antex_bytes(antennas: Iterable[Antenna], comment: str) -> bytes:
 
 
 def _entries(text: str) -> Iterator[tuple[int, str]]:
-    """Each entry from its name on, with that line. Some files lack the lines around it."""
+    """Each entry from its name on, with that line. Some files lack the lines around it.
+
+    An entry without a name or a frequency is empty.
+    """
     starts = [max(found.start() - 60, 0) for found in re.finditer("TYPE / SERIAL NO", text)]
     line, counted = 1, 0
     for start, end in pairwise([*starts, len(text)]):
         line, counted = line + text.count("\n", counted, start), start
         entry, *rest = text[start:end].split("START OF ANTENNA")
-        entry, closed, after = entry.partition("END OF ANTENNA")
-        if closed or (end < len(text) and "END OF FREQUENCY" in entry):
-            yield line, entry
+        entry, _, after = entry.partition("END OF ANTENNA")
+        yield line, entry if "OF FREQUENCY" in entry else ""
         if any("OF FREQUENCY" in nameless for nameless in (after, *rest)):
             yield line + entry.count("\n") + 2, ""
 
@@ -168,6 +171,8 @@ def _parse_pattern(
         except ValueError:
             damaged.append(line)
     known = [azimuth for azimuth in azimuth_deg.round(1).tolist() if azimuth in rows_mm]
+    if len(known) < len(azimuth_deg) - 2:  # too few to interpolate, so the mean over all serves
+        known = []
     if offset_mm is None or not (known or None in rows_mm):
         return None
     variation_mm = np.array([rows_mm[azimuth] for azimuth in known or [None]])

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnssmet.formats import rinex
 from gnssmet.formats.format import Coverage, Format, Kind
+from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.orbits import Clocks
 from gnssmet.geodesy.time import is_stray, to_gps_time
@@ -37,14 +38,16 @@ def read_clk(source: Source) -> Clocks:
         lines = _damaged_lines(data, body, set(labels[~dated].tolist()))
         if not dated.any():
             raise source.error("it holds no readable epoch", lines[0])
-        rinex.warn_of_damage(source, lines, "damaged records")
+        warn_of_damage(source, lines)
         kept = dated[row]
         names, offsets, row = names[kept], offsets[kept], (np.cumsum(dated) - 1)[row[kept]]
     scale = TIME_SYSTEM.search(data, 0, body or 100_000)
     try:
         stated = to_gps_time(stated[dated], scale[1].decode() if scale else "GPS")
     except ValueError as error:
-        raise source.error(f"its header states an {error}") from None
+        raise source.error(
+            f"its header states an {error}", remedy="Write GPS there, if that is its time."
+        ) from None
     time, ordered = np.unique(stated, return_inverse=True)
     codes, column = np.unique(np.strings.replace(names, b" ", b"0"), return_inverse=True)
     offset_s = np.full((len(time), len(codes)), np.nan)

@@ -11,8 +11,7 @@ import numpy as np
 from gnssmet.core.names import StationId, domes_number
 from gnssmet.core.observations import Equipment
 from gnssmet.formats.format import Format, Kind
-from gnssmet.formats.records import Line, parse_records
-from gnssmet.formats.rinex import warn_of_damage
+from gnssmet.formats.records import Line, parse_records, warn_of_damage
 from gnssmet.formats.source import Source, decode
 from gnssmet.geodesy.time import DAY, from_calendar
 
@@ -32,7 +31,8 @@ UNKNOWN = re.compile(r"-*|UNKN|UNKNOWN|\(.*")  # a site log's blank form has its
 
 def read_site_log(source: Source) -> list[Equipment]:
     """The receivers (section 3) and antennas (section 4) of a site log, version 1 or 2."""
-    sections = list(_sections(_lines(source)))
+    damaged: list[int] = []
+    sections = list(_sections(_lines(source), damaged))
     site = {key: text for number, _, own in sections if number < 3 for key, text in own.items()}
     name = site.get("ninecharacterid") or site.get("fourcharacterid", "")
     if not (
@@ -45,7 +45,7 @@ def read_site_log(source: Source) -> list[Equipment]:
         x = y = z = 0.0
     station = StationId(name.upper()[:4], name.upper(), (x, y, z))
     blank = Equipment(station, domes=domes_number(site.get("iersdomesnumber", "")))
-    records, damaged = [], []
+    records = []
     for number, line, fields in sections:
         if number in (3, 4) and any(fields.values()):
             try:
@@ -54,7 +54,7 @@ def read_site_log(source: Source) -> list[Equipment]:
                 damaged.append(line)
     if not records:
         raise source.error("it holds no receiver or antenna", damaged[0] if damaged else None)
-    warn_of_damage(source, damaged, "sections without a readable type, date or eccentricity")
+    warn_of_damage(source, damaged, "What they say of a receiver or antenna is not used.")
     return records
 
 
@@ -85,7 +85,7 @@ def _known(text: str) -> str:
     return "" if UNKNOWN.fullmatch(text) else text
 
 
-def _sections(lines: list[Line]) -> Iterator[tuple[int, int, dict[str, str]]]:
+def _sections(lines: list[Line], damaged: list[int]) -> Iterator[tuple[int, int, dict[str, str]]]:
     """Each section's number, first line, and values by their label's letters up to a bracket."""
     section, first, fields = 0, 1, dict[str, str]()
     for number, line in lines:
@@ -100,6 +100,8 @@ def _sections(lines: list[Line]) -> Iterator[tuple[int, int, dict[str, str]]]:
             first, fields = number, {}
         if colon and key:
             fields.setdefault(key, _known(text))
+        elif section in (1, 3, 4) and not (found or colon or line.startswith(" " * 10)):
+            damaged.append(number)
     yield section, first, fields
 
 

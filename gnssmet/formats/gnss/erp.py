@@ -10,6 +10,7 @@ from gnssmet.formats.source import Source
 from gnssmet.geodesy.tides import PolarMotion
 from gnssmet.geodesy.time import MJD_EPOCH, duration
 
+VERSION_2_MJD = 51_544  # by 2000 the first version, which has no version line, was out of use
 HEADING = re.compile(rb"(?im)^[ \t]*MJD[ \t]+X(?:-?P\w*)?[ \t]+Y(?:-?P\w*)?[ \t]+UT1")
 ROW = re.compile(r"\s*(\d{5}\.\d*)\s+([-+]?\d{1,6})\s+([-+]?\d{1,6})\s+[-+]?\d")
 POLE_UNIT = re.compile(r'(?i)(?:10\*\*|E)-([56]) ?(?:"|\'\'|arcs)')
@@ -20,10 +21,12 @@ def read_erp(source: Source) -> PolarMotion:
     lines = numbered_lines(source)
     heading = next(i for i, (_, line) in enumerate(lines) if HEADING.match(line.encode("latin-1")))
     stated = POLE_UNIT.search(" ".join(line for _, line in lines[heading : heading + 2]))
-    version_2 = any(re.match(r"(?i)\s*version +2", line) for _, line in lines[:heading])
-    unit_arcsec = 10.0 ** -(int(stated[1]) if stated else 6 if version_2 else 5)
     rows = parse_records(source, lines[heading + 1 :], _row, "pole coordinates")
     mjd, x, y = np.array(sorted(set(rows))).T
+    version_2 = any(re.match(r"(?i)\s*version +2", line) for _, line in lines[:heading])
+    unit_arcsec = 10.0 ** -(
+        int(stated[1]) if stated else 6 if version_2 or mjd[0] > VERSION_2_MJD else 5
+    )
     return PolarMotion(mjd, unit_arcsec * x, unit_arcsec * y)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnssmet.formats import rinex
 from gnssmet.formats.format import Coverage, Format, Kind, number
+from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.broadcast import Ephemeris
 from gnssmet.geodesy.time import is_stray, to_gps_time
@@ -55,7 +56,7 @@ def read_navigation(source: Source) -> list[Ephemeris]:
     if not ephemerides:
         cause = "it holds no ephemeris of GPS, GLONASS, Galileo or BeiDou"
         raise source.error(cause, damaged[0] if damaged else None, "Use a mixed navigation file.")
-    rinex.warn_of_damage(source, damaged, "damaged records")
+    warn_of_damage(source, damaged, "Each takes its ephemeris with it.")
     return ephemerides
 
 

@@ -34,6 +34,7 @@ from gnssmet.formats.fixed_width import (
 )
 from gnssmet.formats.format import Coverage, Format, Kind, number
 from gnssmet.formats.gnss import compact
+from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import is_stray, to_gps_time
 
@@ -107,6 +108,7 @@ def read_observations(source: Source) -> list[Observations]:
     data = source.text_bytes()
     if packed := compact.is_compact(data):
         data = compact.expand(data, source)
+    data = data.replace(b"\0", b"?")  # a block of zeros must not pass for missing values
     segments, damaged = _split_epochs(data.removesuffix(b"\n").split(b"\n"), source)
     del data
     if not segments:
@@ -120,9 +122,9 @@ def read_observations(source: Source) -> list[Observations]:
                 own.append(part)
             else:
                 stations.append([part])
-    expanded = " of the expanded file" * packed
-    rinex.warn_of_damage(source, damaged, f"damaged epochs{expanded}")
-    rinex.warn_of_damage(source, unreadable, f"unreadable values{expanded}")
+    expanded = " Lines are counted in the expanded file." * packed
+    warn_of_damage(source, damaged, f"Each costs one epoch at most.{expanded}")
+    warn_of_damage(source, unreadable, f"Only the damaged values are lost.{expanded}")
     if not stations:
         raise source.error("it holds no range or phase", remedy="Give a file that has both.")
     first, *others = map(join_observations, stations)
@@ -421,7 +423,9 @@ def _observations(segment: _Segment, source: Source, unreadable: list[int]) -> O
     try:
         epochs = to_gps_time(np.array(segment.time), header.time_scale)
     except ValueError as error:
-        raise source.error(f"its header states an {error}") from None
+        raise source.error(
+            f"its header states an {error}", remedy="Write GPS there, if that is its time."
+        ) from None
     names, fields = _records(segment)
     system, prn, named = _satellites(names, header.version)
     named &= np.isin(system, [ord(letter) for letter in header.codes])
@@ -484,9 +488,13 @@ def _tracking(
     """One constellation's records, and for each a column that is unreadable, or -1."""
     header, values, lost_lock, unreadable = segment.header, {}, {}, np.full(len(time), -1)
     for column, code in enumerate(header.codes[system]):
-        if code[0] not in "CL" or len(code) != 3:
-            continue
         start = FIELD * column
+        if code[0] not in "CL" or len(code) != 3:
+            # It is not used, but a line that ends within it has lost the values after it.
+            short = np.flatnonzero(fields[:, start + VALUE - DECIMALS - 1] == BLANK)
+            cut = (fields[short, start : start + VALUE - DECIMALS - 1] != BLANK).any(axis=1)
+            unreadable[short[cut]] = column
+            continue
         numbers, bad = parse_fixed(fields[:, start : start + VALUE], DECIMALS)
         unreadable[bad] = column
         numbers[numbers == 0] = np.nan  # the format's other way to say "missing"

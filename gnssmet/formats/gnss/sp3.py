@@ -7,7 +7,8 @@ import numpy as np
 from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
 from gnssmet.formats.fixed_width import character_matrix, parse_fixed
 from gnssmet.formats.format import Coverage, Format, Kind
-from gnssmet.formats.rinex import calendar, parse_epoch, system_letter, warn_of_damage
+from gnssmet.formats.records import warn_of_damage
+from gnssmet.formats.rinex import calendar, parse_epoch, system_letter
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.time import (
@@ -42,7 +43,9 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     try:
         labels = to_gps_time(epochs, "GPS" if scale.strip() in ("ccc", "") else scale.upper())
     except ValueError as error:
-        raise source.error(f"its header states an {error}") from None
+        raise source.error(
+            f"its header states an {error}", remedy="Write GPS there, if that is its time."
+        ) from None
 
     matrix = character_matrix([lines[number - 1] for number in records], 80)
     *xyz_km, (clock_us, bad_clock) = (
@@ -50,7 +53,7 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     )
     position_m = 1000 * np.column_stack([values for values, _ in xyz_km])
     damaged += np.array(records)[np.isnan(position_m).any(axis=1) | bad_clock].tolist()
-    warn_of_damage(source, damaged, "damaged epochs or records")
+    warn_of_damage(source, damaged, "An epoch's line takes its records with it.")
     radius_m = np.linalg.norm(position_m, axis=1)
     in_orbit = (radius_m > ORBIT_RADIUS_M[0]) & (radius_m < ORBIT_RADIUS_M[1])
     position_m[~in_orbit | (matrix[:, MANOEUVRE] == ord("M"))] = np.nan

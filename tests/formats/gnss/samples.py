@@ -145,7 +145,7 @@ def site_log(name="TEST00DEU"):
         return section(
             number,
             ("Antenna Type", model),
-            ("Serial Number", "1"),
+            ("Serial Number", "A1"),
             ("Marker->ARP Up Ecc. (m)", up),
             ("Marker->ARP North Ecc(m)", "000.2000"),
             ("Marker->ARP East Ecc(m)", "000.1000"),
@@ -155,7 +155,7 @@ def site_log(name="TEST00DEU"):
         )
 
     blank, change = "(CCYY-MM-DDThh:mmZ)", "2021-01-01T00:01Z"
-    receiver = ("Receiver Type", "SEPT POLARX5"), ("Serial Number", "7")
+    receiver = ("Receiver Type", "SEPT POLARX5"), ("Serial Number", "B7")
     return "\n".join(
         [
             f"     {name} Site Information Form (site log v2.0)\n",

@@ -31,7 +31,7 @@ def test_a_damaged_epoch_line_costs_one_epoch(version, start, flag, damage, noti
     (station,) = read(data)
     assert epochs_if_right(station) == [epoch for epoch in range(20) if epoch != 5]
     assert len(station.setups) == len(notices) == 1
-    assert f"line {line}: damaged epochs" in said(notices)
+    assert f"line {line} is" in said(notices)
 
 
 @pytest.mark.parametrize("version", [2.11, 3.04])
@@ -41,7 +41,7 @@ def test_an_unreadable_value_is_named_by_its_line(version, notices):
     line = data[: data.index(field)].count(b"\n") + 1
     (station,) = read(data.replace(field, b"*" * len(field)))
     assert np.isnan(list(station.tracking["G"].values.values())).sum() == 1
-    assert f"line {line}: unreadable values" in said(notices)
+    assert f"line {line} is" in said(notices)
 
 
 def test_version_3_keeps_the_other_satellites_of_an_epoch_that_lost_a_line(notices):
@@ -99,7 +99,7 @@ def test_a_new_occupation_is_a_setup_even_with_the_same_header():
 def test_sp3_records_never_go_to_another_epoch(new, notices):
     data, line = edited(samples.sp3(), b"*", lambda _: new, 1)
     assert read(data)[0].position_m[:, 0, 0].tolist() == [20000e3, 20002e3]
-    assert f"line {line}:" in said(notices)
+    assert f"line {line} is" in said(notices)
 
 
 def test_an_sp3_without_a_version_and_one_in_utc():
@@ -113,7 +113,7 @@ def test_an_sp3_without_a_version_and_one_in_utc():
 def test_a_damaged_clock_record_costs_itself(old, new, notices):
     data, line = edited(samples.clk(), b"AS", lambda line: [line.replace(old, new)])
     assert read(data).offset_s.tolist() == [[-0.250000000001e-3]]
-    assert f"line {line}:" in said(notices)
+    assert f"line {line} is" in said(notices)
 
 
 @pytest.mark.parametrize("copies", [0, 2])
@@ -126,7 +126,7 @@ def test_a_navigation_record_with_a_line_more_or_less_shifts_no_value(copies, at
     assert {"G05", "G07"} <= {each.satellite for each in records}
     for each in records:
         assert_array_equal(each.values, records[0].values)
-    assert "damaged records" in said(notices)
+    assert "ephemeris" in said(notices)
 
 
 @pytest.mark.parametrize("kind", ["E: Galileo NAV DATA", f"{'N: GNSS NAV DATA':20}E: Galileo"])
@@ -140,7 +140,7 @@ def test_galileo_navigation_in_version_2(kind):
     [
         ('version 2\nEOP  SOLUTION\n MJD  X  Y  UT1-UTC\n  10**-6"  .1us\n', 0.06821),
         ('MJD  Xpole  Ypole  UT1-UTC\n  10**-5"  10**-5"  us\n', 0.6821),
-        ("MJD  Xpole  Ypole  UT1-UTC\n", 0.6821),
+        ("MJD  Xpole  Ypole  UT1-UTC\n", 0.06821),
     ],
 )
 def test_earth_rotation_in_its_declared_unit(head, x_arcsec, notices):
@@ -158,7 +158,7 @@ def test_the_final_earth_rotation_of_the_igs(shared, notices):
 def test_a_damaged_azimuth_of_a_calibration_costs_itself(notices):
     data, line = edited(samples.antex(), b"   360.0", lambda line: [line[:20]])
     assert_allclose(1000 * read(data)[0].patterns()["G01"].variation_m[:, 1], [-2, -4, -2])
-    assert f"line {line}:" in said(notices)
+    assert f"line {line} is" in said(notices)
 
 
 def calibration(serial="", up_mm=90, bands=("G01", "G02")):

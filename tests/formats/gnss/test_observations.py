@@ -145,7 +145,7 @@ def test_a_lost_or_doubled_line_gives_no_value_to_another_satellite(read, versio
     at = next(i for i, line in enumerate(lines) if f"{value(1, 1, 0):.3f}".encode() in line)
     lines[at : at + 1] = lines[at : at + 1] * copies
     assert {0, 2, 3} <= set(epochs_if_right(read(b"\n".join(lines))[0]))
-    assert "damaged epochs" in notices[0].message
+    assert "one epoch at most" in notices[0].message
 
 
 def test_a_town_as_marker_yields_to_a_standard_file_name(read):
