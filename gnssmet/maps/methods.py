@@ -25,6 +25,8 @@ class Method:
     """`module:class`."""
     uses_height: bool
     """If not, its maps need no terrain, and the commands say that heights are ignored."""
+    geostatistical: bool = False
+    """Whether it uses a snapshot's background and biases, and reaches beyond the stations."""
 
     def __call__(self, readings: "Readings") -> "Interpolator":
         """The interpolator for these readings."""
@@ -33,6 +35,6 @@ class Method:
 
 
 INTERPOLATORS = {
-    "kriging": Method("gnssmet.maps.kriging:KrigingInterpolator", uses_height=True),
+    "kriging": Method("gnssmet.maps.kriging:KrigingInterpolator", uses_height=True, geostatistical=True),
     "linear": Method("gnssmet.maps.linear:LinearInterpolator", uses_height=False),
 }

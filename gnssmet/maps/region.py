@@ -1,4 +1,4 @@
-"""Which stations are mapped, their outline, and the grid over it."""
+"""Which stations are mapped, their outline, and the grid around them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +20,9 @@ HULL_TOLERANCE_M = 1.0
 MAX_DEFAULT_CELLS, MAX_CELLS = 400_000, 16_000_000
 """Judgements, which bound the time and memory of a frame."""
 STEPS_KM = (1, 2, 5, 10, 20, 50)
+MARGIN_KM, MARGIN_SHARES = 75.0, (0.05, 0.5)
+"""The rectangle's margin, kept within these shares of the network's length. A judgement: so far
+out, the stations still explain about two thirds of the weather's variance."""
 
 
 class NoMapError(InputError):
@@ -37,6 +40,8 @@ class Region:
     """The corners of their convex hull, anticlockwise."""
     x_m: FloatArray
     y_m: FloatArray
+    rectangular: bool = False
+    """Whether cells beyond the outline are mapped too."""
 
     @property
     def cell_m(self) -> float:
@@ -58,7 +63,9 @@ class Region:
 
     @cached_property
     def inside(self) -> BoolArray:
-        """The cells within the outline."""
+        """The cells that can have a value."""
+        if self.rectangular:
+            return np.ones((len(self.y_m), len(self.x_m)), bool)
         return inside_hull(self.outline_m, self.cells_m)
 
 
@@ -98,7 +105,7 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
     outline_m = convex_hull_m(xy_m) if np.isfinite(xy_m).all() else None
     if outline_m is None:
         raise NoMapError("No map is made, because the stations lie on a line or far apart", remedy)
-    low_m, high_m = xy_m.min(axis=0), xy_m.max(axis=0)
+    low_m, high_m = _corners_m(plane, outline_m, settings)
     area_km2 = np.prod(high_m - low_m) / 1e6
     step_km = settings.grid_km or next(
         (s for s in STEPS_KM if area_km2 / s**2 <= MAX_DEFAULT_CELLS), 100
@@ -114,9 +121,23 @@ def plan_region(stations: pd.DataFrame, settings: MapSettings) -> Region:
         altitude_m=stations["height_m"].to_numpy() - geoid_undulation_m(lat_deg, lon_deg),
         convergence_deg=plane.convergence_deg(lat_deg, lon_deg),
     )
-    region = Region(plane, placed, outline_m, x_m, y_m)
-    if not region.inside.any():
-        raise NoMapError(
-            "No map is made, because no cell lies between the stations", "Try a finer map.grid_km."
-        )
+    region = Region(plane, placed, outline_m, x_m, y_m, settings.rectangular)
+    if not (region.rectangular or region.inside.any()):
+        remedy = "Check map.bounds_deg." if settings.bounds_deg else "Try a finer map.grid_km."
+        raise NoMapError("No map is made, because no cell lies between the stations", remedy)
     return region
+
+
+def _corners_m(plane: Plane, outline_m: FloatArray, settings: MapSettings) -> FloatArray:
+    """The lower left and upper right corner of the grid."""
+    points_m, margin_m = outline_m, 0.0
+    if bounds := settings.bounds_deg:
+        lat_deg, lon_deg = np.meshgrid(np.linspace(*bounds[:2], 21), np.linspace(*bounds[2:], 21))
+        points_m = plane.project(lat_deg.ravel(), lon_deg.ravel())
+        if not np.isfinite(points_m).all():
+            cause = "map.bounds_deg reaches too far from the stations to be projected"
+            raise InputError(cause, "Give south, north, west and east around the network.")
+    elif settings.rectangular:
+        length_m = pdist(outline_m).max()
+        margin_m = np.clip(1000 * MARGIN_KM, *(share * length_m for share in MARGIN_SHARES))
+    return np.array([points_m.min(axis=0) - margin_m, points_m.max(axis=0) + margin_m])

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator, RectBivariateSpline
 
 from gnssmet.core.arrays import FloatArray, IntArray
-from gnssmet.core.interpolation import bilinear_corners
+from gnssmet.core.interpolation import bilinear, bilinear_corners
 from gnssmet.core.notices import warn
 from gnssmet.formats.terrain import Terrain
 from gnssmet.geodesy.frames import distance_km
-from gnssmet.maps.region import Region
+from gnssmet.maps.region import Region, inside_hull
 
 MAX_SMOOTH_NODES = 160
 """Along an axis, at which the surface through the stations is computed; a judgement, for speed."""
@@ -25,6 +25,10 @@ MASK_STEP_DEG = 5 / 60
 MIN_LAND_ALTITUDE_M = -440.0  # the shore of the Dead Sea
 KM_PER_DEG = 111.0
 CHUNK_POINTS = 1_000_000
+GLOBAL_STEP_DEG, GLOBAL_STEP_M, GLOBAL_SEA_STEPS = 5 / 60, 28.0, 16
+"""How data/terrain.npz is packed."""
+TERRAIN_CREDIT = "Terrain: Mapzen (USGS, NOAA, Copernicus EU-DEM and others)"
+"""For pictures; data/README.md has the sources in full."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Surface:
     altitude_m: FloatArray
     description: str
     """A phrase for the pictures."""
+    credit: str | None = None
+    """Set where the built-in terrain is used."""
 
 
 def fixed_surface(region: Region, altitude_m: float) -> Surface:
@@ -57,24 +63,38 @@ def station_surface(region: Region) -> Surface:
     return Surface(altitudes_m, "smooth surface through the stations")
 
 
-def terrain_surface(region: Region, models: Sequence[Terrain], name: str) -> Surface:
-    """The ground, and where the models do not reach, the surface through the stations."""
-    altitudes_m = ground_altitude_m(models, *region.plane.unproject(region.cells_m))
-    description = f"terrain of {name}"
-    if not np.isnan(altitudes_m).any():
+def terrain_surface(region: Region, models: Sequence[Terrain] = (), name: str = "") -> Surface:
+    """The ground: from the user's models where they reach, else from the built-in one."""
+    lat_deg, lon_deg = region.plane.unproject(region.cells_m)
+    altitudes_m, description = ground_altitude_m(models, lat_deg, lon_deg), f"terrain of {name}"
+    if not (void := np.isnan(altitudes_m)).any():
         return Surface(altitudes_m, description)
-    smooth, lacking = station_surface(region), np.isnan(altitudes_m[region.inside]).mean()
-    if lacking == 1:
-        warn("map", f"The {description} lies outside the network, and is not used.")
-        return smooth
-    if lacking > 0.005:
+    altitudes_m[void] = global_altitude_m(lat_deg[void], lon_deg[void])
+    among_stations = inside_hull(region.outline_m, region.cells_m)
+    if void.all():
+        if models:
+            warn("map", f"The {description} lies outside the map, and is not used.")
+        description = "built-in terrain"
+    elif (lacking := void[among_stations].sum() / max(among_stations.sum(), 1)) > 0.005:
         description += ", in part"
         warn(
             "map",
-            f"The terrain of {name} lacks {lacking:.0%} of the mapped area. "
-            f"There the map is on a {smooth.description}.",
+            f"The terrain of {name} lacks {lacking:.0%} of the network's area. "
+            "There the map is on the built-in terrain, whose cells are 9 km.",
         )
-    return Surface(np.where(np.isnan(altitudes_m), smooth.altitude_m, altitudes_m), description)
+    return Surface(altitudes_m, description, TERRAIN_CREDIT)
+
+
+def global_altitude_m(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
+    """The built-in terrain's height above sea level, bilinear between cells of 5′."""
+    row, column = (90 - lat_deg) / GLOBAL_STEP_DEG - 0.5, (lon_deg + 180) / GLOBAL_STEP_DEG - 0.5
+    return GLOBAL_STEP_M * bilinear(_global_steps(), row, column, wraps=True)
+
+
+@cache
+def _global_steps() -> np.ndarray:
+    with (files("gnssmet.maps") / "data/terrain.npz").open("rb") as file:
+        return np.asarray(np.load(file)["steps"].astype(np.int16) - GLOBAL_SEA_STEPS)
 
 
 def ground_altitude_m(
@@ -85,7 +105,7 @@ def ground_altitude_m(
     The sea is at 0 m, but dry land can be lower.
     """
     lat, lon, altitudes_m = lat_deg.ravel(), lon_deg.ravel(), np.full(lat_deg.size, np.nan)
-    for model in sorted(models, key=_spacing_km):
+    for model in sorted(models, key=spacing_km):
         for first in range(0, len(lat), CHUNK_POINTS):
             open_ = first + np.flatnonzero(np.isnan(altitudes_m[first : first + CHUNK_POINTS]))
             row, column = model.grid.locate(lat[open_], lon[open_])
@@ -97,7 +117,8 @@ def ground_altitude_m(
     return altitudes_m.reshape(lat_deg.shape)
 
 
-def _spacing_km(model: Terrain) -> float:
+def spacing_km(model: Terrain) -> float:
+    """From row to row, at the model's middle."""
     row, column = np.array(model.grid.shape) // 2
     lat_deg, lon_deg = model.grid.place(np.array([row - 1.0, row]), np.array([column, column]))
     return float(distance_km(lat_deg[0], lon_deg[0], lat_deg[1], lon_deg[1]))
@@ -124,7 +145,7 @@ def _without_bathymetry_m(
     if len(low := np.flatnonzero(altitudes_m < 0)):
         lat_deg, lon_deg = model.grid.place(row[low].astype(float), column[low].astype(float))
         # A node near the shore may be a mean of land and sea floor.
-        reach_deg = max(MASK_STEP_DEG, _spacing_km(model) / KM_PER_DEG / 2)
+        reach_deg = max(MASK_STEP_DEG, spacing_km(model) / KM_PER_DEG / 2)
         steps_deg = reach_deg * (np.array(list(np.ndindex(3, 3))) - 1)
         cover = np.array(
             [_surface_type(lat_deg + north, lon_deg + east) for north, east in steps_deg]
