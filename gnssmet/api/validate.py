@@ -10,8 +10,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import track, warn
 from gnssmet.maps.cross_validation import leave_one_out_scores
 from gnssmet.maps.methods import INTERPOLATORS
-from gnssmet.maps.region import plan_region
-from gnssmet.pipeline.maps import map_days, midnights
+from gnssmet.pipeline.fields import Fields
 
 
 def validate(run: PathLike, *, settings: Overrides | None = None) -> pd.DataFrame:
@@ -19,23 +18,25 @@ def validate(run: PathLike, *, settings: Overrides | None = None) -> pd.DataFram
 
     Every hour, each station is predicted from those more than 1 km away. The columns are `method`,
     `station`, `inside` (the outline of the others), `count`, `bias_mm` (map less station),
-    `rms_mm`, `coverage_pct` (of the 95 % interval) and `m2_rms_mm` (from zenith values alone).
+    `rms_mm`, `coverage_pct` (of the 95 % interval, from the map's sigma and the station's),
+    `m2_rms_mm` (from zenith values alone) and `offset_mm` (the steady offset, over several days).
     Each method's last row, `all`, holds the stations that are inside.
     `settings` overrides the run's, as in `{"map.reach_km": 300}`.
     """
     solved = stored_run(run)
     chosen = settings_of(solved, settings).map
-    region, dates = plan_region(solved.table("stations"), chosen), midnights(solved.record, chosen)
-    tallies: dict[str, list[np.ndarray]] = {name: [] for name in INTERPOLATORS}
-    days = map_days(solved.solution, dates, region, chosen)
-    with threadpool_limits(1, "blas"):
-        for day in track("Validating", days, len(dates)):
-            for name, method in INTERPOLATORS.items():
-                tallies[name].append(day.tally(method(day.readings)))
-    tables = {
-        name: leave_one_out_scores(np.sum(t, axis=0), region.stations.index)
-        for name, t in tallies.items()
-    }
+    tables = {}
+    for name in INTERPOLATORS:
+        fields = Fields.of(solved, chosen.model_copy(update={"method": name}), days_kept=0)
+        names, sums, offsets_mm = fields.region.stations.index, [], []
+        with threadpool_limits(1, "blas"):
+            for day in track("Validating", fields.days(), len(fields.midnights)):
+                sums.append(day.tally())
+                if (biases := day.readings.biases) and sums[-1].any():
+                    offsets_mm.append(biases.offset_mm)
+        scores = leave_one_out_scores(np.sum(sums, axis=0), names)
+        offset_mm = pd.DataFrame(offsets_mm, columns=names, dtype=float).mean()
+        tables[name] = scores.assign(offset_mm=scores["station"].map(offset_mm))
     table = pd.concat(tables, names=["method"]).reset_index("method").reset_index(drop=True)
     if table.empty:
         remedy = "Compare it with sondes or another solution: gnssmet validate RUN --against PATH."

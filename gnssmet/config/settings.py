@@ -35,6 +35,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "retrieval": {"wet_delay": "share", "geoid": False, "multipath": False},
         "map": {
             "method": "linear",
+            "extent": "outline",
             "grid_km": 1.0,
             "frame_min": 30,
             "centre_of_mass_m": 650.0,

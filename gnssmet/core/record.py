@@ -89,6 +89,11 @@ class MapFigures(_Part):
     method: str
     surface: str
     grid_km: float
+    extent: str = "outline"
+    background: str | None = None
+    """What the prior mean was made from."""
+    offsets_mm: dict[str, float] = {}
+    """By station, the steady offset that is kept out of the maps."""
 
 
 class RunWarning(_Part):

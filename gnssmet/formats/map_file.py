@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from pyproj import CRS
 
 from gnssmet.core.arrays import FloatArray
@@ -38,6 +39,22 @@ LAYERS = {
         "long_name": "integrated precipitable water from zenith values alone (M2)",
         "standard_name": WATER,
     },
+    "ipw_background": {
+        "long_name": "integrated precipitable water of the weather model alone",
+        "standard_name": WATER,
+    },
+    "zwd": {"long_name": "zenith wet delay", "units": "m"},
+    "ztd": {"long_name": "zenith total delay", "units": "m"},
+    "gnss_share": {
+        "long_name": "share of the weather's variance that the stations explain",
+        "units": "1",
+    },
+}
+"""In mm unless they say otherwise. A file without a background lacks that layer."""
+STATION_PLACES = {
+    "x": "the station's easting",
+    "y": "the station's northing",
+    "altitude": "the antenna's height above sea level",
 }
 TIME = {
     "standard_name": "time",
@@ -46,18 +63,21 @@ TIME = {
     "axis": "T",
     "bounds": "time_bounds",
 }
-# Values are rounded to this. A power of two, so that the low bits are zero and compress well.
-STEP_MM = 1 / 256
+# By unit, values are rounded to this: a power of two, so that the low bits compress well.
+STEPS = {"mm": 2.0**-8, "m": 2.0**-14, "1": 2.0**-8}
 
 
 class Frame(NamedTuple):
-    """A span of time, and its LAYERS on (y, x)."""
+    """A span of time, and what was mapped."""
 
     start: np.datetime64
     end: np.datetime64
-    ipw_mm: FloatArray
-    sigma_mm: FloatArray
-    m2_mm: FloatArray
+    layers: dict[str, np.ndarray]
+    """LAYERS on (y, x)."""
+    station_mm: FloatArray
+    """Each station's IPW; NaN without data."""
+    used: np.ndarray
+    """Whether it has data, and is no outlier."""
 
 
 class MapWriter:
@@ -71,8 +91,11 @@ class MapWriter:
         index = len(self._file.dimensions["time"])
         bounds_s = seconds_since(np.array(frame[:2]), UNIX_EPOCH)
         self._file["time"][index], self._file["time_bounds"][index] = bounds_s.mean(), bounds_s
-        for name, values_mm in zip(LAYERS, frame[2:], strict=True):
-            self._file[name][index] = np.round(values_mm.astype("f4") / STEP_MM) * STEP_MM
+        for name in _layers_of(self._file):
+            step = np.float32(STEPS[self._file[name].units])
+            self._file[name][index] = np.round(frame.layers[name] / step) * step
+        self._file["station_ipw"][:, index] = frame.station_mm
+        self._file["station_used"][:, index] = frame.used
 
     def store_keys(self, keys: Iterable[str]) -> None:
         """Store each day's cache key, by which a later run tells the frames that it can reuse."""
@@ -87,8 +110,9 @@ def write_maps(
     surface_m: FloatArray,
     crs: CRS,
     attributes: Mapping[str, Any],
+    stations: pd.DataFrame,
 ) -> Iterator[MapWriter]:
-    """A new file on the grid with these x and y axes."""
+    """A new file on the grid with these x and y axes, for stations placed in it, by name."""
     with create_netcdf(path, "Integrated precipitable water from GNSS", FORMAT_VERSION) as file:
         file.setncatts({"Conventions": "CF-1.8", "history": "mapped by gnssmet", **attributes})
         file.createDimension("time", None)
@@ -113,10 +137,33 @@ def write_maps(
         add_variable(file, "surface_height", "f4", ("y", "x"), surface, **packed)[:] = surface_m
         packed["chunksizes"] = (1, *surface_m.shape)
         for name, described in LAYERS.items():
-            described = described | on_grid | {"units": "mm", "cell_methods": "time: mean"}
+            if name == "ipw_background" and "background" not in attributes:
+                continue
+            described = {"units": "mm", "cell_methods": "time: mean"} | described | on_grid
             layer = add_variable(file, name, "f4", ("time", "y", "x"), described, **packed)
             layer.set_var_chunk_cache(size=0)
+        _add_stations(file, stations)
         yield MapWriter(file)
+
+
+def _add_stations(file: Any, stations: pd.DataFrame) -> None:
+    file.createDimension("station", len(stations))
+    names = file.createVariable("station_name", str, "station")
+    names.long_name, names[:] = "station", stations.index.to_numpy(object)
+    for name, meaning in STATION_PLACES.items():
+        place = add_variable(
+            file, f"station_{name}", "f8", ("station",), {"long_name": meaning, "units": "m"}
+        )
+        place[:] = stations[f"{name}_m"].to_numpy()
+    series, chunks = ("station", "time"), (len(stations), 48)
+    water = {"long_name": "integrated precipitable water above the antenna", "units": "mm"}
+    add_variable(file, "station_ipw", "f4", series, water, fill_value=np.nan, chunksizes=chunks)
+    used = {"long_name": "1 where the station has data and is no outlier", "units": "1"}
+    add_variable(file, "station_used", "i1", series, used, chunksizes=chunks)
+
+
+def _layers_of(file: Any) -> list[str]:
+    return [name for name in LAYERS if name in file.variables]
 
 
 def stored_keys(path: NetcdfFile) -> list[str]:
@@ -129,10 +176,12 @@ def read_frames(path: NetcdfFile, start: np.datetime64, end: np.datetime64) -> I
     """The frames that begin at `start` or later, and before `end`."""
     with open_netcdf(path, FORMAT_VERSION) as file:
         bounds = UNIX_EPOCH + duration(file["time_bounds"][:])
-        for name in LAYERS:
+        for name in _layers_of(file):
             file[name].set_var_chunk_cache(size=0)
         for index in range(*np.searchsorted(bounds[:, 0], [start, end])):
-            yield Frame(*bounds[index], *(file[name][index] for name in LAYERS))
+            layers = {name: file[name][index] for name in _layers_of(file)}
+            stations = file["station_ipw"][:, index], file["station_used"][:, index]
+            yield Frame(bounds[index, 0], bounds[index, 1], layers, *stations)
 
 
 def _grid_mapping(crs: CRS) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
-from gnssmet.maps.kriging import KrigedField, Measurements, fit_hyperparameters
+from gnssmet.maps.kriging import KrigedField, fit_hyperparameters
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.readings import MIN_STATIONS, Snapshot
 from gnssmet.maps.settings import MAX_ALTITUDE_M, MIN_ALTITUDE_M
@@ -41,7 +41,7 @@ class Kriging:
     | scale height | 2.2 km |
     | weather systems: amplitude, length, depth | 15 % of IPW, 200 km (isotropic), 2 km |
     | local variation: amplitude, growth with height, length | 2 % of IPW, 10 % per km, 15 km |
-    | nugget (a station's error) | 0.3 mm |
+    | nugget (what no neighbour shares) | 0.3 mm |
 
     Among five or more stations, one whose leave-one-out residual exceeds both 5σ and 20 % of the
     median IPW (at least 3 mm, at most 10 mm) is left out, with a `GnssmetWarning`.
@@ -86,7 +86,9 @@ class Kriging:
             cause = f"Some stations lie over {MAX_RADIUS_KM:,.0f} km from the network's centre"
             raise InputError(cause, "Fit one region at a time.")
         snapshot = Snapshot.of_values(np.column_stack([xy_m, altitude]), ipw)
-        field = KrigedField(Measurements.of(snapshot), fit_hyperparameters([snapshot]))
+        field = KrigedField(snapshot, fit_hyperparameters([snapshot]))
+        if not field.converged:
+            warn("map", "The fit of the kriging parameters did not converge; distrust the sigma.")
         if len(outliers := np.flatnonzero(~field.used)):
             where = f"index {listed(outliers)}"
             warn("map", f"Left out as outliers, far from their neighbours' IPW: {where}.")
@@ -99,8 +101,8 @@ class Kriging:
         """IPW above some points, and its standard deviation, both in mm.
 
         The arguments broadcast, and the results have their shape. The sigma includes the variation
-        that the stations do not resolve, but no error that they all share. Outside the network the
-        value tends to the stations' mean profile, and the sigma grows.
+        that the stations do not resolve and the nugget, but no error that they all share. Outside
+        the network the value tends to the stations' mean profile, and the sigma grows.
         """
         if self._fitted is None:
             raise InputError("This Kriging is not fitted", "Call fit before predict.")

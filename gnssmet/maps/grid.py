@@ -6,21 +6,25 @@ So it is computed on a coarse 3-D lattice and interpolated trilinearly, which is
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gnssmet.core.arrays import FloatArray
-from gnssmet.maps.interpolator import Estimate, Field
-from gnssmet.maps.kriging import Parameters
-from gnssmet.maps.readings import Snapshot
+from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.interpolation import bilinear
+from gnssmet.maps.coverage import Coverage, is_known
+from gnssmet.maps.layers import FALLING, Layers, with_delays
 from gnssmet.maps.region import Region, convex_hull_m, inside_hull
+from gnssmet.maps.settings import SCALE_HEIGHT_KM
 
 # Judgements. The lattice then moves IPW by hundredths of a millimetre.
 MIN_COLUMNS, COLUMNS_PER_STATION = 1500, 40
 LEVEL_STEP_M = 300.0
+COVERAGE_STEP_M, MAX_COVERAGE_NODES = 10_000.0, 200
+"""The coverage is smoother still, and is computed at so many nodes along an axis."""
+CHUNK_CELLS = 250_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class MapGrid:
     region: Region
     altitude_m: FloatArray
     """The mapped surface on (y, x)."""
+    _covered: dict[bytes, tuple[np.ndarray, ...]] = field(default_factory=dict)
+    """The last coverage, since most frames have the stations of the one before."""
 
     @cached_property
     def _cells_m(self) -> FloatArray:
@@ -37,21 +43,64 @@ class MapGrid:
         return np.column_stack([self.region.cells_m[inside], self.altitude_m[inside]])
 
     @cached_property
-    def _lattice(self) -> _Lattice:
+    def _lattice(self) -> _Lattice | None:
         return _Lattice.around(self._cells_m, self.region.cell_m, len(self.region.stations))
 
-    def evaluate(self, snapshot: Snapshot, field: Field, smooth: bool) -> Estimate | None:
-        """Maps on (y, x), NaN outside the stations of that time. None if they enclose no cell."""
-        outline_m = convex_hull_m(snapshot.xyz_m[field.used, :2])
-        if outline_m is None:
+    def evaluate(self, layers: Layers, smooth: bool) -> np.ndarray | None:
+        """The rows of `with_delays` and then the GNSS share, on (row, y, x).
+
+        They are NaN where that time's stations and background do not reach; None if that is all.
+        """
+        share, known, in_background = self._coverage(layers)
+        if not known.any():
             return None
-        values = np.array(self._lattice.fill(field) if smooth else field.predict(self._cells_m))
-        if not np.array_equal(outline_m, self.region.outline_m):
-            values[:, ~inside_hull(outline_m, self._cells_m[:, :2])] = np.nan
-        maps = np.full((3, *self.region.inside.shape), np.nan)
-        for layer, inside in zip(maps, values, strict=True):
-            layer[self.region.inside] = inside
-        return Estimate(*maps) if np.isfinite(values[0]).any() else None
+        maps = np.full((FALLING + 3, share.size), np.nan, np.float32)
+        cells, lattice = np.flatnonzero(self.region.inside), self._lattice if smooth else None
+        at_nodes = lattice.predict(layers) if lattice else None
+        for number, first in enumerate(range(0, len(cells), CHUNK_CELLS)):
+            own = slice(first, first + CHUNK_CELLS)
+            if lattice:
+                values = (lattice.weights[number] @ at_nodes).T
+                values[:FALLING] *= _profile(self._cells_m[own])
+            else:
+                values = layers.predict(self._cells_m[own])
+            maps[:-1, own if self.region.rectangular else cells[own]] = with_delays(values)
+        maps[-1], maps[FALLING - 1, ~in_background.ravel()] = share.ravel(), np.nan
+        np.copyto(maps, np.nan, where=~known.ravel() | np.isnan(maps[0]))
+        return maps.reshape(-1, *share.shape) if np.isfinite(maps[0]).any() else None
+
+    def _coverage(self, layers: Layers) -> tuple[np.ndarray, ...]:
+        """On (y, x): the GNSS share, the cells to map, and those that the background reaches."""
+        region, background = self.region, layers.snapshot.background
+        key = layers.stations_m.tobytes() + (background.known.tobytes() if background else b"")
+        if found := self._covered.get(key):
+            return found
+        x_m, y_m = (
+            np.linspace(a[0], a[-1], min(int(np.ptp(a) / COVERAGE_STEP_M) + 2, MAX_COVERAGE_NODES))
+            for a in (region.x_m, region.y_m)
+        )
+        nodes_m = np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
+        coarse = (
+            *Coverage(region.plane, layers.stations_m).at(nodes_m),
+            layers.in_background(nodes_m),
+        )
+        row = np.linspace(0, len(y_m) - 1, len(region.y_m))[:, None]
+        column = np.linspace(0, len(x_m) - 1, len(region.x_m))
+        share, distance_km, modelled = (
+            bilinear(values.reshape(len(y_m), -1).astype(float), row, column) for values in coarse
+        )
+        known: BoolArray = np.zeros(share.shape, bool)
+        if region.rectangular:
+            known = is_known(share, distance_km, modelled > 0.5)
+        elif (outline_m := convex_hull_m(layers.stations_m)) is not None:
+            known = inside_hull(outline_m, region.cells_m)
+        self._covered.clear()
+        found = self._covered[key] = share.astype(np.float32), known, modelled > 0.5
+        return found
+
+
+def _profile(xyz_m: FloatArray) -> FloatArray:
+    return np.asarray(np.exp(-xyz_m[:, 2] / (1000 * SCALE_HEIGHT_KM)))
 
 
 @dataclass(frozen=True)
@@ -59,36 +108,45 @@ class _Lattice:
     """Nodes, and the weights that interpolate from them to the cells."""
 
     nodes_m: FloatArray
-    weights: csr_array | None = None
-    """None where the nodes are the cells themselves."""
+    weights: list[csr_array]
+    """For each CHUNK_CELLS of the cells."""
 
     @classmethod
-    def around(cls, cells_m: FloatArray, cell_m: float, stations: int) -> _Lattice:
-        """For the x, y and height of square cells."""
+    def around(cls, cells_m: FloatArray, cell_m: float, stations: int) -> _Lattice | None:
+        """For the x, y and height of square cells. None where it would save nothing."""
         columns = MIN_COLUMNS + COLUMNS_PER_STATION * stations
         stride = round(np.sqrt(len(cells_m) / columns))
         if stride < 2:
-            return cls(cells_m)
+            return None
         origin_m, step_m = cells_m.min(axis=0), np.array([*[stride * cell_m] * 2, LEVEL_STEP_M])
-        low, share = np.divmod(((cells_m - origin_m) / step_m).round(9), 1)
-        shape = tuple(low.max(axis=0).astype(int) + 2)
-        numbers, weights = np.empty((len(cells_m), 8), np.int64), np.empty((len(cells_m), 8))
-        for column, corner in enumerate(np.ndindex(2, 2, 2)):
-            numbers[:, column] = np.ravel_multi_index(tuple((low + corner).astype(int).T), shape)
-            # What is interpolated is the field divided by its a priori profile.
-            below_km = (corner[2] - share[:, 2]) * LEVEL_STEP_M / 1000
-            weights[:, column] = np.where(corner, share, 1 - share).prod(axis=1)
-            weights[:, column] *= np.exp(below_km / Parameters().scale_height_km)
-        needed = weights > 0
-        nodes, node = np.unique(numbers[needed], return_inverse=True)
-        if len(nodes) >= len(cells_m):
-            return cls(cells_m)
-        matrix = csr_array((weights[needed], node, np.r_[0, np.cumsum(needed.sum(axis=1))]))
-        return cls(origin_m + step_m * np.column_stack(np.unravel_index(nodes, shape)), matrix)
+        shape = tuple((np.ptp(cells_m, axis=0) / step_m).round(9).astype(int) + 2)
+        needed, chunks = np.zeros(np.prod(shape), bool), []
+        for first in range(0, len(cells_m), CHUNK_CELLS):
+            steps = (cells_m[first : first + CHUNK_CELLS] - origin_m) / step_m
+            low, share = np.divmod(steps.round(9), 1)
+            numbers, weights = (
+                np.empty((len(low), 8), np.int32),
+                np.empty((len(low), 8), np.float32),
+            )
+            for column, corner in enumerate(np.ndindex(2, 2, 2)):
+                numbers[:, column] = np.ravel_multi_index(
+                    tuple((low + corner).astype(int).T), shape
+                )
+                weights[:, column] = np.where(corner, share, 1 - share).prod(axis=1)
+            used = weights > 0
+            needed[numbers[used]] = True
+            starts = np.r_[0, np.cumsum(used.sum(axis=1))].astype(np.int32)
+            chunks.append((weights[used], numbers[used], starts))
+        if len(nodes := np.flatnonzero(needed)) >= len(cells_m):
+            return None
+        node = np.cumsum(needed, dtype=np.int32) - 1
+        for _, numbers, _ in chunks:
+            numbers[:] = node[numbers]
+        matrices = [csr_array(chunk, (len(chunk[2]) - 1, len(nodes))) for chunk in chunks]
+        return cls(origin_m + step_m * np.column_stack(np.unravel_index(nodes, shape)), matrices)
 
-    def fill(self, field: Field) -> Estimate:
-        """The field in the cells."""
-        at_nodes = field.predict(self.nodes_m)
-        if self.weights is None:
-            return at_nodes
-        return Estimate(*(self.weights @ np.column_stack(at_nodes)).T)
+    def predict(self, layers: Layers) -> np.ndarray:
+        """On (node, row). Water is divided by its a priori profile, and so varies little."""
+        values = layers.predict(self.nodes_m)
+        values[:FALLING] /= _profile(self.nodes_m)
+        return np.ascontiguousarray(values.T, np.float32)

@@ -23,12 +23,17 @@ class Field(Protocol):
     def used(self) -> BoolArray:
         """The snapshot's stations that were not rejected as outliers."""
 
+    @property
+    def converged(self) -> bool:
+        """Whether the fit of its parameters, if it has any, reached its optimum."""
+
     def predict(self, xyz_m: FloatArray) -> Estimate:
         """At rows of x, y and height above sea level."""
 
     def left_out(self) -> Estimate:
         """Each station's value as the others predict it, with the sigma of the difference.
 
+        That is the sigma of `predict` and the station's own, without errors that they share.
         Stations at the same site are left out together.
         """
 

@@ -8,8 +8,13 @@ With Δh the height above the stations' median height, L their median IPW and H 
 is an anisotropic Matérn 3/2 field in position and height. `local` is a Matérn 3/2 field in
 position, whose amplitude grows with |Δh|. A station may also measure the horizontal slope of IPW.
 
-Points are x, y and height above sea level in km. M2 is the estimate from zenith values alone, and
-M3 the one with slopes too. `gnssmet.maps.Kriging` offers the method for plain arrays.
+A background takes the place of L exp(−Δh/H). `profile` then fades with distance, so that far from
+the stations the map returns to the background, and it has a third term: a random gain on the
+background's own pattern, by which a dense network overrules a pattern that is wrong.
+
+Points are x, y and height above sea level in km, and then the background's IPW if there is one.
+M2 is the estimate from zenith values alone, and M3 the one with slopes too.
+`gnssmet.maps.Kriging` offers the method for plain arrays.
 """
 
 from __future__ import annotations
@@ -32,12 +37,20 @@ from gnssmet.atmosphere.overlay import matern_correlation
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, robust_sigma
 from gnssmet.geodesy.time import regular_times
 from gnssmet.maps.interpolator import Estimate
-from gnssmet.maps.neighbours import neighbourhoods, partition_stations, same_site
+from gnssmet.maps.neighbours import inverse_distance, neighbourhoods, partition_stations, same_site
 from gnssmet.maps.readings import Readings, Snapshot
+from gnssmet.maps.settings import SCALE_HEIGHT_KM, WEATHER_LENGTH_KM
 
 # These constants are judgements, each with its reason.
 PROFILE_SIGMA_PER_KM = 0.1
 """The profile's tilt, as a share of IPW. It sets the sigma at heights that no station has."""
+REGIONAL_KM, REGIONAL_SIGMA, PATTERN_SIGMA = 400.0, 0.08, 0.4
+"""A background's error over a whole region: its length, its share of IPW, and that of the
+background's pattern."""
+TRANSIENT_SHARE = 0.3
+"""Of a shared error's sigma, the part that changes within a day, as pressure does."""
+SLOPE_STEP_M = 10_000.0
+"""Over which the background's slope is taken."""
 MIN_LEVEL_MM = 2.0
 """Keeps the variances positive in very dry air."""
 SHARED_ERROR_LENGTH_KM = 500.0
@@ -64,6 +77,9 @@ PRIOR_SLOPE_WEIGHT, PRIOR_SITES = 0.5, 5
 """A priori the slopes count half, and that prior weighs as much as so many sites."""
 MAX_PRIOR_SIGMAS, DIFFERENCE_STEP = 4.0, 1e-5
 """The optimiser's bounds, and the step of its numerical derivatives."""
+MAX_ITERATIONS, GRADIENT_TOLERANCE = 60, 0.2
+MAX_FINAL_GRADIENT = 1.0
+"""A fit that ends on a steeper slope, per prior sigma, has not converged."""
 CHUNK_POINTS = 512
 """Keeps the work arrays in the processor's cache."""
 
@@ -76,19 +92,19 @@ class Parameters(NamedTuple):
     """
 
     weather: float = 0.15
-    weather_km: float = 200.0
+    weather_km: float = WEATHER_LENGTH_KM
     weather_depth_km: float = 2.0
     stretch: float = 1.0
     """Anisotropy, as at a front: the square root of the weather's length in y over that in x."""
     skew: float = 1.0
     """The same for the diagonals."""
-    scale_height_km: float = 2.2
+    scale_height_km: float = SCALE_HEIGHT_KM
     local: float = 0.02
     local_km: float = 15.0
     local_per_km: float = 0.1
     """What a km above or below the median station height adds to `local`."""
     nugget_mm: float = 0.3
-    """A station's error beyond its formal sigma."""
+    """What no neighbour shares: variation within a few km, and a station's unstated error."""
     weather_gain: float = 1.0
     """A measured slope over the true slope of the weather systems."""
     local_gain: float = 0.5
@@ -111,6 +127,7 @@ class Hyperparameters(NamedTuple):
     """Of the parameters' logarithms from the prior medians, in prior sigmas."""
     slope_weight: float = PRIOR_SLOPE_WEIGHT
     """The share, 0 to 1, of the slopes' correction that cross-validation supports."""
+    converged: bool = True
 
     @property
     def parameters(self) -> Parameters:
@@ -126,35 +143,38 @@ class KrigingInterpolator:
 
     def __init__(self, readings: Readings):
         self._readings = readings
-        self._fits: dict[np.datetime64, Hyperparameters] = {}
+        self._fits: dict[tuple[np.datetime64, bool], Hyperparameters] = {}
 
     def fit(self, snapshot: Snapshot) -> KrigedField:
         """The field during a snapshot."""
         middle = snapshot.start + (snapshot.end - snapshot.start) // 2
         knots = regular_times(middle, middle, REFIT_INTERVAL / np.timedelta64(1, "s"))
-        before, after = self._fit_at(knots[0]), self._fit_at(knots[-1])
+        before, after = (self._fit_at(knots[i], bool(snapshot.background)) for i in (0, -1))
         share = (middle - knots[0]) / REFIT_INTERVAL
         offsets = before.offsets + share * (after.offsets - before.offsets)
         slope_weight = before.slope_weight + share * (after.slope_weight - before.slope_weight)
-        return KrigedField(Measurements.of(snapshot), Hyperparameters(offsets, slope_weight))
+        converged = before.converged and after.converged
+        return KrigedField(snapshot, Hyperparameters(offsets, slope_weight, converged))
 
-    def _fit_at(self, knot: np.datetime64) -> Hyperparameters:
-        if knot not in self._fits:
+    def _fit_at(self, knot: np.datetime64, background: bool) -> Hyperparameters:
+        if (knot, background) not in self._fits:
             epochs = self._readings.epochs
             near = epochs[np.abs(epochs - knot) <= REFIT_INTERVAL]
-            chosen = near[_evenly_spaced(len(near), MAX_FIT_EPOCHS)]
-            self._fits[knot] = fit_hyperparameters(list(self._readings.at(chosen)))
-        return self._fits[knot]
+            found = self._readings.at(near[_evenly_spaced(len(near), MAX_FIT_EPOCHS)])
+            alike = [s for s in found if s.background] if background else [s.bare() for s in found]
+            self._fits[knot, background] = fit_hyperparameters(alike)
+        return self._fits[knot, background]
 
 
 class KrigedField:
     """The field of one snapshot. A point is kriged in its nearest station's neighbourhood."""
 
-    def __init__(self, measurements: Measurements, fitted: Hyperparameters):
-        self.used = reject_outliers(measurements)
-        self._all, self._fitted = measurements, fitted
+    def __init__(self, snapshot: Snapshot, fitted: Hyperparameters):
+        measurements = Measurements.of(snapshot)
+        self.used, self.converged = reject_outliers(measurements), fitted.converged
+        self._snapshot, self._all, self._fitted = snapshot, measurements, fitted
         self._kept = measurements[self.used]
-        self._neighbourhoods = neighbourhoods(1000 * self._kept.points_km)
+        self._neighbourhoods = neighbourhoods(1000 * self._kept.points_km[:, :3])
         self._systems = [
             KrigingSystem(self._kept[members], fitted.parameters, slopes=fitted.slope_weight > 0)
             for members, _ in self._neighbourhoods
@@ -162,16 +182,24 @@ class KrigedField:
 
     def predict(self, xyz_m: FloatArray) -> Estimate:
         """At places in the plane and heights above sea level."""
-        return self._estimate(self._predict(xyz_m / 1000))
+        points_km, kept = _points_km(self._snapshot, xyz_m), self._kept
+        result = self._predict(points_km)
+        # No weighting reduces an error that the stations around a place share.
+        result[1::2] += inverse_distance(kept.points_km, kept.shared_sigma_mm, points_km) ** 2
+        return self._estimate(result)
 
     def left_out(self) -> Estimate:
         """Leave-one-out predictions. A rejected station is predicted by the field as it is."""
         result, rows = np.empty((4, len(self._all))), np.flatnonzero(self.used)
+        names, biases = self._snapshot.station[rows], self._snapshot.biases
         for system, (members, core) in zip(self._systems, self._neighbourhoods, strict=True):
-            result[:, rows[core]] = system.left_out(np.searchsorted(members, core))
+            # The others' offsets too must be those that they would have without the station.
+            change_mm = -biases.without_mm[np.ix_(names[core], names[members])] if biases else None
+            result[:, rows[core]] = system.left_out(np.searchsorted(members, core), change_mm)
         rejected = self._all[~self.used]
         result[:, ~self.used] = self._predict(rejected.points_km)
         result[1::2, ~self.used] += rejected.own_sigma_mm**2
+        result[::2] += self._snapshot.shared_error_mm
         return self._estimate(result)
 
     def _predict(self, points_km: FloatArray) -> FloatArray:
@@ -191,6 +219,8 @@ class KrigedField:
         m2_mm, m2_variance, m3_mm, m3_variance = result
         slope_weight = self._fitted.slope_weight
         variance = m2_variance + slope_weight * (m3_variance - m2_variance)
+        # An offset may also be the true air of a slope or valley, as any other place can have.
+        variance += self._snapshot.biases.offset_sigma_mm**2 if self._snapshot.biases else 0
         ipw_mm = m2_mm + slope_weight * (m3_mm - m2_mm)
         return Estimate(np.maximum(ipw_mm, 0), np.sqrt(variance), np.maximum(m2_mm, 0))
 
@@ -212,7 +242,7 @@ class KrigingSystem:
         """The true IPW at some points."""
         result, count = np.empty((4, len(points_km))), len(self._measurements)
         result[0], result[1] = self._model.mean_mm(points_km), self._model.variance(points_km)
-        result[1] += self._measurements.common_sigma_mm**2
+        result[1] += self._model.parameters.nugget_mm**2
         for first in range(0, len(points_km), CHUNK_POINTS):
             own = slice(first, first + CHUNK_POINTS)
             cross = self._model.between(points_km[own], self._measurements.points_km, self._slopes)
@@ -224,8 +254,11 @@ class KrigingSystem:
             result[3, own] = result[1, own] - np.einsum("ij,ij->i", slopes, slopes)
         return result
 
-    def left_out(self, stations: IntArray) -> FloatArray:
-        """Each station's measured IPW, predicted without its site (Dubrule 1983)."""
+    def left_out(self, stations: IntArray, change_mm: FloatArray | None = None) -> FloatArray:
+        """Each station's measured IPW, predicted without its site (Dubrule 1983).
+
+        For each of them, a row of `change_mm` is first added to all stations' values.
+        """
         count, result = len(self._measurements), np.empty((2, 2, len(stations)))
         for rows, size in zip(result, (count, len(self._white)), strict=True):
             whiten = self._whiten[:size, :size]
@@ -235,6 +268,10 @@ class KrigingSystem:
                 covariance = np.linalg.inv(inverse[omitted[:, :, None], omitted[:, None, :]])[:, 0]
                 residual_mm = np.sum(covariance * weights[omitted], axis=1)
                 rows[0, chosen] = self._measurements.ipw_mm[sites[:, 0]] - residual_mm
+                if change_mm is not None:
+                    influence = -np.einsum("so,soj->sj", covariance, inverse[omitted, :count])
+                    np.put_along_axis(influence, sites, 0, axis=1)
+                    rows[0, chosen] += np.sum(influence * change_mm[chosen], axis=1)
                 rows[1, chosen] = covariance[:, 0]
         return result.reshape(4, -1)
 
@@ -275,6 +312,9 @@ class Covariance:
 
     def mean_mm(self, points: FloatArray) -> FloatArray:
         """The prior mean of IPW."""
+        return points[:, 3] if _has_background(points) else self._profile_mm(points)
+
+    def _profile_mm(self, points: FloatArray) -> FloatArray:
         above_km = points[:, 2] - self.median_altitude_km
         return np.asarray(self.level_mm * np.exp(-above_km / self.parameters.scale_height_km))
 
@@ -305,11 +345,16 @@ class Covariance:
 
     def _amplitudes(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Of the profile, the weather and the local part; a column is an independent field."""
-        p, mean_mm = self.parameters, self.mean_mm(points)[:, None]
+        p, mean_mm, plain_mm = self.parameters, self.mean_mm(points), self._profile_mm(points)
         above_km = points[:, 2] - self.median_altitude_km
-        terms = mean_mm * np.column_stack([np.ones(len(points)), above_km])
+        # A background that is too dry must not be held to be certain for that.
+        size_mm = np.sqrt(mean_mm * plain_mm)[:, None]
+        terms = size_mm * np.column_stack([np.ones(len(points)), above_km])
         profile, local = terms * [1, PROFILE_SIGMA_PER_KM], terms * [p.local, p.local_per_km]
-        return profile, p.weather * mean_mm, local
+        if _has_background(points):
+            pattern_mm = PATTERN_SIGMA * size_mm[:, 0] * np.tanh(np.log(mean_mm / plain_mm))
+            profile = np.column_stack([profile * [REGIONAL_SIGMA, 1], pattern_mm])
+        return profile, p.weather * size_mm, local
 
     @cached_property
     def _scales(self) -> FloatArray:
@@ -332,12 +377,28 @@ class Covariance:
         left = self._amplitudes(first)
         right = left if second is first else self._amplitudes(second)
         profile, *sizes = (a @ b.T for a, b in zip(left, right, strict=True))
+        if _has_background(first):
+            profile *= matern_correlation(cdist(first[:, :2], second[:, :2]), REGIONAL_KM)
         gains, parts = (self.parameters.weather_gain, self.parameters.local_gain), []
         for scale, gain, size in zip(self._scales, gains, sizes, strict=True):
-            distance = cdist(first @ scale, second @ scale)
+            distance = cdist(first[:, :3] @ scale, second[:, :3] @ scale)
             metric = (scale @ scale)[:2, :2]
             parts.append(_MaternPart(size * np.exp(-distance), distance, metric, gain))
         return profile, parts
+
+
+def _points_km(snapshot: Snapshot, xyz_m: FloatArray) -> FloatArray:
+    background = snapshot.background
+    return np.column_stack([xyz_m / 1000, background.ipw_mm(xyz_m)]) if background else xyz_m / 1000
+
+
+def _has_background(points: FloatArray) -> bool:
+    return bool(points.shape[1] > 3)
+
+
+def shared_correlation(points_km: FloatArray) -> FloatArray:
+    """Of the errors that stations share."""
+    return matern_correlation(cdist(points_km[:, :2], points_km[:, :2]), SHARED_ERROR_LENGTH_KM)
 
 
 def _value_rows(
@@ -366,24 +427,40 @@ class Measurements:
     ipw_mm: FloatArray
     own_sigma_mm: FloatArray
     shared_sigma_mm: FloatArray
+    """The shared error that no neighbour can show up."""
+    excess_sigma_mm: FloatArray
+    """That which a neighbour can."""
     slope: FloatArray
+    """Less the background's."""
     slope_sigma: FloatArray
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Measurements:
-        """A snapshot's means.
+        """A snapshot's means, less its biases.
 
         All slant paths of a station contain its zenith value and that value's error, so they do
         not count as further values. They add the slope of IPW at the station.
         """
         mean, (residual_slope, seen) = snapshot.mean, _residual_slopes(snapshot)
         known = np.isfinite(mean["slope"]).all(axis=1) | seen
+        slope = np.nan_to_num(mean["slope"]) + residual_slope
+        if (background := snapshot.background) and known.any():
+            for axis, step_m in enumerate(SLOPE_STEP_M * np.eye(3)[:2]):
+                ahead, behind = (background.ipw_mm(snapshot.xyz_m + s * step_m) for s in (1, -1))
+                slope[:, axis] -= known * (ahead - behind) / (2 * SLOPE_STEP_M)
+        ipw_mm, excess_mm = mean["ipw_mm"] - snapshot.shared_error_mm, snapshot.excess_sigma_mm
+        shared_mm = mean["shared_sigma_mm"] - excess_mm
+        if biases := snapshot.biases:
+            ipw_mm -= np.nan_to_num(biases.offset_mm[snapshot.station])
+            shared_mm = shared_mm + excess_mm * biases.shared_sigma[snapshot.station]
+            excess_mm = TRANSIENT_SHARE * excess_mm
         return cls(
-            snapshot.xyz_m / 1000,
-            mean["ipw_mm"],
+            _points_km(snapshot, snapshot.xyz_m),
+            ipw_mm,
             mean["own_sigma_mm"],
-            mean["shared_sigma_mm"],
-            1000 * (np.nan_to_num(mean["slope"]) + residual_slope),
+            shared_mm,
+            excess_mm,
+            1000 * slope,
             np.where(known, 1000 * np.nan_to_num(mean["slope_sigma"]), MISSING_SIGMA),
         )
 
@@ -398,11 +475,6 @@ class Measurements:
         """Whether any station has gradients or residuals."""
         return bool((self.slope_sigma < MISSING_SIGMA).any())
 
-    @property
-    def common_sigma_mm(self) -> float:
-        """The error common to all stations. No weighting reduces it, so it adds to a map's."""
-        return float(self.shared_sigma_mm.min())
-
     @cached_property
     def _medians(self) -> tuple[float, float]:
         level_mm, altitude_km = np.median([self.ipw_mm, self.points_km[:, 2]], axis=1)
@@ -410,8 +482,7 @@ class Measurements:
 
     @cached_property
     def _shared_correlation(self) -> FloatArray:
-        xy_km = self.points_km[:, :2]
-        return matern_correlation(cdist(xy_km, xy_km), SHARED_ERROR_LENGTH_KM)
+        return shared_correlation(self.points_km)
 
     def model(self, parameters: Parameters) -> Covariance:
         """The model around these stations."""
@@ -431,7 +502,7 @@ class Measurements:
         p, count = model.parameters, len(self)
         matrix, identity = model.among(self.points_km, slopes), np.eye(count)
         # Modelled pressure errs alike over a district, which must not be mapped as a front.
-        excess_mm = self.shared_sigma_mm - self.common_sigma_mm
+        excess_mm = self.excess_sigma_mm
         matrix[:count, :count] += np.outer(excess_mm, excess_mm) * self._shared_correlation
         matrix[:count, :count] += p.nugget_mm**2 * identity
         for first in (count, 2 * count) if slopes else ():
@@ -461,9 +532,10 @@ def reject_outliers(measurements: Measurements) -> BoolArray:
     """Iterative leave-one-out test at 5σ; True for the stations that are kept.
 
     The test uses the prior parameters, since fitted ones would stretch to cover an outlier.
+    A station that agrees with the background is no outlier, whatever its neighbours have.
     """
     used = np.ones(len(measurements), bool)
-    for members, core in neighbourhoods(1000 * measurements.points_km):
+    for members, core in neighbourhoods(1000 * measurements.points_km[:, :3]):
         used[np.intersect1d(members[_outliers(measurements[members])], core)] = False
     return used
 
@@ -474,12 +546,19 @@ def _outliers(measurements: Measurements) -> BoolArray:
     inverse = np.linalg.inv(measurements.covariance(model, slopes=False))
     anomalies_mm = measurements.anomalies(model, slopes=False)
     threshold_mm = np.clip(MIN_OUTLIER_SHARE * model.level_mm, *MIN_OUTLIER_RANGE_MM)
-    count = len(measurements)
+    count, suspect = len(measurements), np.ones(len(measurements), bool)
+    if _has_background(measurements.points_km):
+        modelled_mm = model.mean_mm(measurements.points_km)
+        threshold_mm = np.clip(
+            MIN_OUTLIER_SHARE * modelled_mm, threshold_mm, MIN_OUTLIER_RANGE_MM[1]
+        )
+        suspect = np.abs(anomalies_mm) > threshold_mm / 2
+    threshold_mm = np.where(suspect, threshold_mm, np.inf)
     for _ in range(min(count - MIN_NEIGHBOURS, int(MAX_REJECTED_SHARE * count))):
         kept = np.flatnonzero(~rejected)
         weight = inverse.diagonal()[kept]
         residual_mm = (inverse @ anomalies_mm)[kept] / weight
-        sigmas = np.abs(residual_mm) * np.sqrt(weight) * (np.abs(residual_mm) > threshold_mm)
+        sigmas = np.abs(residual_mm) * np.sqrt(weight) * (np.abs(residual_mm) > threshold_mm[kept])
         if sigmas.max() < OUTLIER_SIGMAS:
             break
         worst = kept[sigmas.argmax()]
@@ -492,19 +571,19 @@ def _outliers(measurements: Measurements) -> BoolArray:
     return rejected
 
 
-def fit_hyperparameters(snapshots: Sequence[Snapshot]) -> Hyperparameters:
+def fit_hyperparameters(snapshots: Sequence[Snapshot], slopes: bool = True) -> Hyperparameters:
     """Maximum a posteriori, with log-normal priors: for the values, then for the slopes."""
     if not snapshots:
         return Hyperparameters()
     patches = _patches(snapshots)
     independent = 1 + (snapshots[-1].start - snapshots[0].start) / DECORRELATION_TIME
     weight = min(independent / len(snapshots), 1.0)
-    offsets = _maximise_posterior(patches, weight, Hyperparameters().offsets, slopes=False)
-    if not any(patch.mean.has_slopes for patch in patches):
-        return Hyperparameters(offsets)
-    offsets = _maximise_posterior(patches, weight, offsets, slopes=True)
-    parameters = Hyperparameters(offsets).parameters
-    return Hyperparameters(offsets, _fit_slope_weight(patches, parameters, weight))
+    offsets, converged = _maximise_posterior(patches, weight, Hyperparameters().offsets, False)
+    if not (slopes and any(patch.mean.has_slopes for patch in patches)):
+        return Hyperparameters(offsets, converged=converged)
+    offsets, also = _maximise_posterior(patches, weight, offsets, slopes=True)
+    slope_weight = _fit_slope_weight(patches, Hyperparameters(offsets).parameters, weight)
+    return Hyperparameters(offsets, slope_weight, converged and also)
 
 
 @dataclass(frozen=True)
@@ -529,7 +608,7 @@ def _patches(snapshots: Sequence[Snapshot]) -> list[_Patch]:
     )
     filled = [_with_missing(mean, np.searchsorted(stations, s), e) for s, e in epochs]
     mean = replace(mean, slope_sigma=np.min([e.slope_sigma for e in filled], axis=0))
-    parts = partition_stations(mean.points_km, MAX_PATCH_STATIONS)
+    parts = partition_stations(mean.points_km[:, :3], MAX_PATCH_STATIONS)
     chosen = _evenly_spaced(len(parts), MAX_PATCHES)
     return [_Patch(mean[parts[i]], [e[parts[i]] for e in filled]) for i in chosen]
 
@@ -556,7 +635,8 @@ def _with_missing(mean: Measurements, rows: IntArray, measurements: Measurements
 
 def _maximise_posterior(
     patches: list[_Patch], weight: float, start: FloatArray, slopes: bool
-) -> FloatArray:
+) -> tuple[FloatArray, bool]:
+    """The offsets of `Hyperparameters`, and whether they are at the maximum."""
     free = slice(FIRST_SLOPE_PARAMETER, None) if slopes else slice(FIRST_SLOPE_PARAMETER)
 
     def with_free(values: FloatArray) -> FloatArray:
@@ -572,9 +652,10 @@ def _maximise_posterior(
         return misfit[0] + values @ values / 2, misfit[1:] + values
 
     bounds = [(-MAX_PRIOR_SIGMAS, MAX_PRIOR_SIGMAS)] * len(start[free])
-    options = {"maxiter": 25, "gtol": 0.2, "ftol": 0}
+    options = {"maxiter": MAX_ITERATIONS, "gtol": GRADIENT_TOLERANCE, "ftol": 0}
     best = minimize(cost, start[free], jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return with_free(best.x)
+    descent = np.clip(best.x - best.jac, -MAX_PRIOR_SIGMAS, MAX_PRIOR_SIGMAS) - best.x
+    return with_free(best.x), bool(np.abs(descent).max() <= MAX_FINAL_GRADIENT)
 
 
 def _negative_log_likelihood(patch: _Patch, trials: list[Parameters], slopes: bool) -> FloatArray:

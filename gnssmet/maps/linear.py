@@ -8,14 +8,14 @@ from scipy.spatial import QhullError
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.maps.interpolator import Estimate
-from gnssmet.maps.kriging import Parameters
 from gnssmet.maps.neighbours import delaunay_neighbours, same_site
 from gnssmet.maps.readings import Readings, Snapshot
+from gnssmet.maps.settings import SCALE_HEIGHT_KM
 
 # Relative semivariance of IPW at 100 km: a judgement, checked by the coverage on the Hungarian
 # network. It grows as the lag to the power 2/3, Kolmogorov's law for a thin layer.
 SEMIVARIANCE, SEMIVARIANCE_LAG_M = 0.07**2, 100e3
-SCALE_HEIGHT_M = 1000 * Parameters().scale_height_km
+SCALE_HEIGHT_M = 1000 * SCALE_HEIGHT_KM
 
 
 class LinearInterpolator:
@@ -36,6 +36,7 @@ class LinearField:
     """The mean of one map for each slice of a snapshot."""
 
     snapshot: Snapshot
+    converged = True
 
     @property
     def used(self) -> BoolArray:

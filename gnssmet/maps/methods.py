@@ -35,6 +35,8 @@ class Method:
 
 
 INTERPOLATORS = {
-    "kriging": Method("gnssmet.maps.kriging:KrigingInterpolator", uses_height=True, geostatistical=True),
+    "kriging": Method(
+        "gnssmet.maps.kriging:KrigingInterpolator", uses_height=True, geostatistical=True
+    ),
     "linear": Method("gnssmet.maps.linear:LinearInterpolator", uses_height=False),
 }

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import Delaunay, KDTree, QhullError
 from scipy.spatial.distance import cdist
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
@@ -71,6 +71,14 @@ def neighbourhoods(xyz_m: FloatArray) -> list[Neighbourhood]:
         members = (apart_m <= radius_m) | across[core].any(axis=0)
         found.append(Neighbourhood(np.flatnonzero(members), core))
     return found
+
+
+def inverse_distance(stations_km: FloatArray, values: FloatArray, at_km: FloatArray) -> FloatArray:
+    """Interpolation that never overshoots. The weights vanish at the sixth nearest station."""
+    apart_km, nearest = KDTree(stations_km[:, :2]).query(at_km[:, :2], 6)
+    inverse = 1 / (apart_km + 1e-3)
+    weight = (inverse - inverse[:, -1:]) ** 2 + 1e-30 * np.isfinite(apart_km)
+    return np.asarray(np.sum(weight * np.append(values, 0)[nearest], axis=1) / weight.sum(axis=1))
 
 
 def in_regional_network(

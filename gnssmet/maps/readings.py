@@ -1,11 +1,13 @@
 """The stations' IPW, slopes and slant paths in the map's plane, cut into snapshots in time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, find_sorted
@@ -14,9 +16,17 @@ from gnssmet.geodesy.time import SECOND
 from gnssmet.maps.plane import path_offsets_m
 from gnssmet.maps.region import Region
 
+if TYPE_CHECKING:
+    from gnssmet.maps.background import Background, BackgroundField
+
 EPOCH = np.timedelta64(180, "s")
 """A span is taken in slices of about this length: the 3 min of Luo et al. (2008)."""
 MIN_STATIONS = 3
+COMPARABLE_KM = (150.0, 300.0)
+"""A station shows up another's shared error within the first distance, and not at all beyond the
+second, where the weather differs by more and for as long. A judgement."""
+HANDOVER = np.timedelta64(6, "h")
+"""From yesterday's shared errors to today's, so that the maps do not jump at midnight."""
 
 READING = np.dtype(
     [
@@ -25,6 +35,8 @@ READING = np.dtype(
         ("shared_sigma_mm", "f8"),
         ("slope", "f8", 2),  # of IPW along x and y, in mm per m; NaN without gradients
         ("slope_sigma", "f8"),
+        ("zhd_m", "f8"),
+        ("tm_k", "f8"),
     ]
 )
 PATH = np.dtype(
@@ -37,6 +49,22 @@ PATH = np.dtype(
         ("residual_mm", "f8"),  # the residual's part of ipw_mm, without multipath; may be NaN
     ]
 )
+
+
+@dataclass(frozen=True)
+class Biases:
+    """The lasting errors of the region's stations on one day; see `gnssmet.maps.biases`."""
+
+    midnight: np.datetime64
+    shared: tuple[FloatArray, FloatArray]
+    """Yesterday's and today's shared errors, in units of the stations' excess sigmas."""
+    shared_sigma: FloatArray
+    offset_mm: FloatArray
+    """NaN where none could be estimated."""
+    without_mm: FloatArray
+    """On (station, station): how the offsets would change without the first one's site."""
+    offset_sigma_mm: float
+    """The scatter of the offsets."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +81,8 @@ class Snapshot:
     """READING on (slice, station); NaN in a gap."""
     paths: np.ndarray
     """PATH; `station` counts the stations of this snapshot."""
+    background: "BackgroundField | None" = None
+    biases: Biases | None = None
 
     @classmethod
     def of_values(cls, xyz_m: FloatArray, ipw_mm: FloatArray) -> "Snapshot":
@@ -68,22 +98,48 @@ class Snapshot:
         count = np.isfinite(values).sum(axis=0)
         return _structured(np.nansum(values, axis=0) / np.where(count, count, np.nan))
 
+    @cached_property
+    def excess_sigma_mm(self) -> FloatArray:
+        """The part of each station's shared sigma that a station nearby is free of."""
+        sigma_mm, xy_km = self.mean["shared_sigma_mm"], self.xyz_m[:, :2] / 1000
+        comparable = np.interp(cdist(xy_km, xy_km), COMPARABLE_KM, (1, 0))
+        return np.asarray(np.max(comparable * (sigma_mm[:, None] - sigma_mm), axis=1))
+
+    @property
+    def shared_error_mm(self) -> FloatArray:
+        """What the day shows of that part."""
+        if self.biases is None:
+            return np.zeros(len(self.station))
+        before, after = self.biases.shared
+        share = np.clip((self.start - self.biases.midnight) / HANDOVER, 0, 1)
+        return np.asarray(self.excess_sigma_mm * (before + share * (after - before))[self.station])
+
+    def bare(self) -> "Snapshot":
+        """Without a background."""
+        return replace(self, background=None)
+
     def only(self, kept: BoolArray) -> "Snapshot":
         """Without the other stations and their paths."""
         paths = self.paths[kept[self.paths["station"]]]
         paths["station"] = (np.cumsum(kept) - 1)[paths["station"]]
         stations = self.station[kept], self.xyz_m[kept], self.slices[:, kept]
-        return Snapshot(self.start, self.end, *stations, paths)
+        return Snapshot(self.start, self.end, *stations, paths, self.background, self.biases)
 
 
 class Readings:
     """Some hours or a day of the mapped stations' series and slants."""
 
     def __init__(
-        self, region: Region, zenith: pd.DataFrame, slants: pd.DataFrame, centre_of_mass_m: float
+        self,
+        region: Region,
+        zenith: pd.DataFrame,
+        slants: pd.DataFrame,
+        centre_of_mass_m: float,
+        background: "Background | None" = None,
+        biases: Biases | None = None,
     ):
-        stations = region.stations
-        self._xyz_m = stations[["x_m", "y_m", "altitude_m"]].to_numpy()
+        stations, self._background, self.biases = region.stations, background, biases
+        self.xyz_m = stations[["x_m", "y_m", "altitude_m"]].to_numpy()
         zenith = zenith[zenith["station"].isin(stations.index) & np.isfinite(zenith["ipw_mm"])]
         station, time = stations.index.get_indexer(zenith["station"]), zenith["time"].to_numpy()
         values = _readings(
@@ -111,7 +167,7 @@ class Readings:
         count = max(round(length / EPOCH), 1)
         step = length.astype("timedelta64[ns]") // count
         middles = (starts[:, None] + step * np.arange(count) + step // 2).ravel()
-        values = np.full((len(middles), len(self._xyz_m), READING.itemsize // 8), np.nan)
+        values = np.full((len(middles), len(self.xyz_m), READING.itemsize // 8), np.nan)
         for number, series in self._series.items():
             values[:, number] = interpolate_series(*series, middles)
         for index, start in enumerate(starts):
@@ -126,8 +182,10 @@ class Readings:
                 paths = self._paths[rows].copy()
                 paths["slice"] = np.minimum((self._path_time[rows] - start) // step, count - 1)
                 paths["station"] = find_sorted(present, paths["station"])
-                stations = present, self._xyz_m[present], _structured(own[:, present])
-                yield Snapshot(start, start + length, *stations, paths[paths["station"] >= 0])
+                stations = present, self.xyz_m[present], _structured(own[:, present])
+                paths, middle = paths[paths["station"] >= 0], start + count * step // 2
+                prior = self._background.at(middle, stations[1]) if self._background else None
+                yield Snapshot(start, start + length, *stations, paths, prior, self.biases)
 
     def at(self, times: TimeArray) -> Iterator[Snapshot]:
         """The snapshots of single moments."""
@@ -156,7 +214,9 @@ def _readings(
     shared_mm = zenith["ipw_shared_sigma_mm"].fillna(0)
     own_mm = np.sqrt((zenith["ipw_sigma_mm"] ** 2 - shared_mm**2).clip(lower=0).fillna(0))
     slopes = [per_m * value_m for value_m in (*gradients_m, zenith["gradient_sigma_m"].fillna(0))]
-    return np.column_stack([zenith["ipw_mm"], own_mm, shared_mm, *slopes])
+    return np.column_stack(
+        [zenith["ipw_mm"], own_mm, shared_mm, *slopes, zenith[["zhd_m", "tm_k"]]]
+    )
 
 
 def _paths(slants: pd.DataFrame, stations: pd.DataFrame, centre_of_mass_m: float) -> np.ndarray:

@@ -9,6 +9,10 @@ from gnssmet.maps.methods import INTERPOLATORS
 
 MIN_ALTITUDE_M, MAX_ALTITUDE_M = -500.0, 9000.0
 """Heights above sea level at which there is ground."""
+MAX_DISTANCE_KM = 500.0
+"""From the nearest station, to which the background is kept and IPW is given."""
+SCALE_HEIGHT_KM, WEATHER_LENGTH_KM = 2.2, 200.0
+"""What is typical of IPW: its fall with height, and the correlation length of weather systems."""
 
 
 def _split(value: object) -> object:

@@ -1,11 +1,10 @@
-"""The map stage, from solution.nc to ipw.nc. Samples and scores go through the same days."""
+"""The map stage, from solution.nc to ipw.nc."""
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -14,94 +13,38 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from gnssmet.config.settings import Settings
-from gnssmet.core.arrays import FloatArray
 from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
-from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import Notice, announce, collect, listed, track, warn
 from gnssmet.core.record import MapFigures, RunRecord
 from gnssmet.core.threads import map_threaded
-from gnssmet.formats.map_file import Frame, MapWriter, read_frames, stored_keys, write_maps
-from gnssmet.formats.netcdf import NetcdfFile
+from gnssmet.formats.map_file import LAYERS, Frame, MapWriter, read_frames, stored_keys, write_maps
 from gnssmet.formats.solution_file import read_table
 from gnssmet.geodesy.time import DAY, regular_times
 from gnssmet.maps.cross_validation import (
-    first_of_each_hour,
     leave_one_out_scores,
-    leave_one_out_sums,
 )
 from gnssmet.maps.grid import MapGrid
-from gnssmet.maps.interpolator import Interpolator
-from gnssmet.maps.methods import INTERPOLATORS
-from gnssmet.maps.readings import Readings
-from gnssmet.maps.region import MAX_DEFAULT_CELLS, NoMapError, Region, plan_region
+from gnssmet.maps.layers import Layers
+from gnssmet.maps.region import MAX_DEFAULT_CELLS, NoMapError, Region
 from gnssmet.maps.settings import MapSettings
 from gnssmet.maps.surface import Surface
+from gnssmet.pipeline.fields import Fields, MapDay
 from gnssmet.pipeline.record import Stopwatch
 from gnssmet.pipeline.terrain import choose_surface
 from gnssmet.storage.commit import Update, read_json, replacing
-from gnssmet.storage.runs import MAPS, SOLUTION, TERRAIN
+from gnssmet.storage.runs import BACKGROUND, MAPS, SOLUTION, TERRAIN
 
 # Bounds the memory of the frames that are evaluated side by side.
-MAX_CELLS_AT_ONCE = 8 * MAX_DEFAULT_CELLS
+MAX_CELLS_AT_ONCE = 4 * MAX_DEFAULT_CELLS
 # The colour limits leave out this share of a frame's cells, and of the frames, at each end.
 # They are taken from a sample of the cells. Both are judgements.
 OUTER_SHARE, MAX_CELLS_FOR_LIMITS = 0.005, 5000
 # A judgement: a network narrower than this share of its length gets a warning.
 STRIP_SHARE = 0.1
+# A judgement: a steady offset beyond this is named in a warning.
+MAX_QUIET_OFFSET_MM = 1.5
 _FIGURES = "maps.json"
-
-
-@dataclass(frozen=True)
-class MapDay:
-    """A day, with the hours around it that its fields depend on."""
-
-    midnight: np.datetime64
-    zenith: pd.DataFrame
-    slants: pd.DataFrame
-    region: Region
-    settings: MapSettings
-
-    @cached_property
-    def readings(self) -> Readings:
-        """What the interpolators are given."""
-        return Readings(self.region, self.zenith, self.slants, self.settings.centre_of_mass_m)
-
-    def digest(self) -> bytes:
-        """A hash of each row, for the cache key."""
-        rows = [pd.util.hash_pandas_object(t, index=False) for t in (self.zenith, self.slants)]
-        return bytes(self.midnight.tobytes() + np.concatenate(rows).tobytes())
-
-    def tally(self, interpolator: Interpolator) -> FloatArray:
-        """The sums of the day's hourly leave-one-station-out errors."""
-        epochs = self.readings.epochs
-        scored = first_of_each_hour(
-            epochs[(epochs >= self.midnight) & (epochs < self.midnight + DAY)]
-        )
-        return leave_one_out_sums(self.readings.at(scored), interpolator, len(self.region.stations))
-
-
-def midnights(record: RunRecord, settings: MapSettings) -> list[np.datetime64]:
-    """Of the solved days, and of those beside them that hold their last epoch or first frame."""
-    solved = np.array(list(record.quality.days), "datetime64[ns]")
-    shifts = np.arange(-1 if _overhang(settings) else 0, 2) * DAY
-    return list(np.unique(solved[:, None] + shifts))
-
-
-def _overhang(settings: MapSettings) -> np.timedelta64:
-    """A frame reaches past midnight unless a day holds a whole number of them."""
-    return np.timedelta64(settings.frame_min if 1440 % settings.frame_min else 0, "m")
-
-
-def map_days(
-    solution: NetcdfFile, days: Iterable[np.datetime64], region: Region, settings: MapSettings
-) -> Iterator[MapDay]:
-    """Those of the days that have data, one in memory at a time."""
-    after = MAX_SERIES_STEP + (_overhang(settings) and _overhang(settings) + MAX_SERIES_STEP)
-    for midnight in days:
-        span = midnight - MAX_SERIES_STEP, midnight + DAY + after
-        if len(zenith := read_table(solution, "zenith", *span)):
-            yield MapDay(midnight, zenith, read_table(solution, "slants", *span), region, settings)
 
 
 @dataclass
@@ -109,6 +52,11 @@ class _DayFigures:
     """What the record needs of a day. It is kept, so that an unchanged day is not mapped again."""
 
     tally: list[Any]
+    offsets_mm: dict[str, float]
+    unconverged: int = 0
+    """Frames whose parameters were not fitted to the end."""
+    bare: int = 0
+    """Frames without a background."""
     limits_mm: list[Any] = field(default_factory=list)
     """On (frame, IPW or sigma, low or high)."""
     flagged: list[str] = field(default_factory=list)
@@ -133,20 +81,25 @@ def map_stage(
 
 
 def _map(update: Update, record: RunRecord, settings: MapSettings) -> tuple[Region, MapFigures]:
-    stations = read_table(update.current(SOLUTION), "stations")
-    region = plan_region(stations, settings)
-    _warn_of_layout(region, set(stations["station"]))
-    # Terrain that an earlier solution left in the folder does not count.
-    kept = update.current(TERRAIN) if TERRAIN in [*update.staged(), *record.files] else None
-    surface = choose_surface(region, settings, record.solved_with["map"].get("terrain"), kept)
+    # What an earlier solution left in the folder does not count.
+    terrain, background = (
+        update.current(name) if name in [*update.staged(), *record.files] else None
+        for name in (TERRAIN, BACKGROUND)
+    )
+    fields = Fields(record, update.current(SOLUTION), background, settings, days_kept=0)
+    region = fields.region
+    _warn_of_layout(region, set(read_table(update.current(SOLUTION), "stations")["station"]))
+    surface = choose_surface(region, settings, record.solved_with["map"].get("terrain"), terrain)
     # The matrices are small, so threads serve better on whole frames.
     with threadpool_limits(1, "blas"):
-        days = _write(update, record, region, surface, settings)
+        days = _write(update, record, fields, surface)
     if not any(day.limits_mm for day in days):
         (update.staging / MAPS).unlink()
-        raise NoMapError("No map is made, because no three stations have delays at the same time.")
-    figures = _figures(days, region, surface, settings)
-    _announce_flagged(figures)
+        cause = "no three stations have delays at the same time"
+        cause += ", or map.bounds_deg lies beyond their reach" if settings.bounds_deg else ""
+        raise NoMapError(f"No map is made, because {cause}.")
+    figures = _figures(days, fields, surface)
+    _announce(figures, days)
     return region, figures
 
 
@@ -155,7 +108,7 @@ def _warn_of_layout(region: Region, solved: set[str]) -> None:
         remedy = "A greater map.reach_km includes them."
         warn("map", f"Not mapped, being far from the rest: {listed(distant)}. {remedy}")
     length_km, width_km = region.extent_km
-    if width_km < STRIP_SHARE * length_km:
+    if not region.rectangular and width_km < STRIP_SHARE * length_km:
         warn(
             "map",
             f"The stations lie nearly on a line, so the map is a strip of {length_km:.0f} km by "
@@ -164,9 +117,10 @@ def _warn_of_layout(region: Region, solved: set[str]) -> None:
 
 
 def _write(
-    update: Update, record: RunRecord, region: Region, surface: Surface, settings: MapSettings
+    update: Update, record: RunRecord, fields: Fields, surface: Surface
 ) -> list[_DayFigures]:
     """Stage the frames. Those of an unchanged day are copied from the folder's ipw.nc."""
+    region, settings = fields.region, fields.settings
     grid, earlier, days = MapGrid(region, surface.altitude_m), _earlier_days(update), {}
     setup = cache_key(
         settings.model_dump_json(), region.stations.to_csv(), surface.altitude_m.tobytes()
@@ -176,16 +130,22 @@ def _write(
         "simulated": np.int32(record.simulated),
         "method": settings.method,
         "surface": surface.description,
+        "extent": "rectangle" if region.rectangular else "outline",
     }
+    optional = {"background": fields.background_name, "terrain_credit": surface.credit}
+    attributes |= {key: text for key, text in optional.items() if text}
     cells = (region.x_m, region.y_m), region.plane.unproject(region.cells_m), surface.altitude_m
-    solution, dates = update.current(SOLUTION), midnights(record, settings)
-    with write_maps(update.staging / MAPS, *cells, region.plane.crs, attributes) as file:
-        for day in map_days(solution, dates, region, settings):
-            key = cache_key(setup, day.digest())
+    path, crs = update.staging / MAPS, region.plane.crs
+    with write_maps(path, *cells, crs, attributes, region.stations) as file:
+        del cells
+        for midnight in fields.midnights:
+            key = cache_key(setup, fields.key(midnight))
             if key in earlier:
-                for frame in read_frames(update.folder / MAPS, day.midnight, day.midnight + DAY):
+                for frame in read_frames(update.folder / MAPS, midnight, midnight + DAY):
                     file.append(frame)
-            days[key] = _DayFigures(**earlier[key]) if key in earlier else _map_day(day, grid, file)
+                days[key] = _DayFigures(**earlier[key])
+            elif day := fields.day(midnight):
+                days[key] = _map_day(day, grid, file)
         file.store_keys(days)
     with replacing(update.cache / _FIGURES) as partial:
         partial.write_text(json.dumps({key: asdict(day) for key, day in days.items()}))
@@ -204,38 +164,45 @@ def _earlier_days(update: Update) -> dict[str, Any]:
 
 
 def _map_day(day: MapDay, grid: MapGrid, file: MapWriter) -> _DayFigures:
-    interpolator = INTERPOLATORS[day.settings.method](day.readings)
-    figures = _DayFigures(day.tally(interpolator).tolist())
-    for frame, flagged in _frames(day, interpolator, grid):
+    names, biases = grid.region.stations.index, day.readings.biases
+    offsets_mm = pd.Series(biases.offset_mm, names).dropna().to_dict() if biases else {}
+    figures = _DayFigures(day.tally().tolist(), offsets_mm)
+    for frame, layers in _frames(day, grid):
         file.append(frame)
-        known = np.flatnonzero(np.isfinite(frame.ipw_mm))
+        known = np.flatnonzero(np.isfinite(frame.layers["ipw"]))
         some = known[:: len(known) // MAX_CELLS_FOR_LIMITS + 1]
-        layers = [frame.ipw_mm.ravel()[some], frame.sigma_mm.ravel()[some]]
-        figures.limits_mm.append(np.quantile(layers, [OUTER_SHARE, 1 - OUTER_SHARE], 1).T.tolist())
-        figures.flagged += flagged
+        values = [frame.layers[name].ravel()[some] for name in ("ipw", "ipw_sigma")]
+        figures.limits_mm.append(np.quantile(values, [OUTER_SHARE, 1 - OUTER_SHARE], 1).T.tolist())
+        figures.flagged += list(names[np.isfinite(frame.station_mm) & ~frame.used])
+        figures.unconverged += not layers.field.converged
+        figures.bare += not layers.snapshot.background
     return figures
 
 
-def _frames(
-    day: MapDay, interpolator: Interpolator, grid: MapGrid
-) -> Iterator[tuple[Frame, list[str]]]:
-    length = np.timedelta64(day.settings.frame_min, "m")
+def _frames(day: MapDay, grid: MapGrid) -> Iterator[tuple[Frame, Layers]]:
+    length, count = np.timedelta64(day.settings.frame_min, "m"), len(grid.region.stations)
     starts = regular_times(day.midnight, day.midnight + DAY, 60 * day.settings.frame_min)
     starts = starts[(starts >= day.midnight) & (starts < day.midnight + DAY)]
     snapshots = track("Mapping", day.readings.over(starts, length), len(starts))
-    fits = ((snapshot, interpolator.fit(snapshot)) for snapshot in snapshots)
+    fits = (Layers(snapshot, day.interpolator.fit(snapshot)) for snapshot in snapshots)
     at_once = int(np.clip(MAX_CELLS_AT_ONCE // grid.altitude_m.size, 1, 12))
     while batch := list(islice(fits, at_once)):
-        evaluated = map_threaded(lambda fit: grid.evaluate(*fit, interpolator.smooth), batch)
-        for (snapshot, fitted), maps in zip(batch, evaluated, strict=True):
-            if maps:
-                flagged = day.region.stations.index[snapshot.station[~fitted.used]]
-                yield Frame(snapshot.start, snapshot.end, *maps), list(flagged)
+        evaluated = map_threaded(lambda fit: grid.evaluate(fit, day.interpolator.smooth), batch)
+        for fit, maps in zip(batch, evaluated, strict=True):
+            if maps is not None:
+                snapshot, station_mm, used = (
+                    fit.snapshot,
+                    np.full(count, np.nan),
+                    np.zeros(count, bool),
+                )
+                station_mm[snapshot.station] = snapshot.mean["ipw_mm"]
+                used[snapshot.station] = fit.field.used
+                named = dict(zip(LAYERS, maps, strict=True))
+                yield Frame(snapshot.start, snapshot.end, named, station_mm, used), fit
 
 
-def _figures(
-    days: list[_DayFigures], region: Region, surface: Surface, settings: MapSettings
-) -> MapFigures:
+def _figures(days: list[_DayFigures], fields: Fields, surface: Surface) -> MapFigures:
+    region, settings = fields.region, fields.settings
     limits_mm = np.array([limits for day in days for limits in day.limits_mm])
     low_mm = np.quantile(limits_mm[..., 0], OUTER_SHARE, axis=0)
     high_mm = np.quantile(limits_mm[..., 1], 1 - OUTER_SHARE, axis=0)
@@ -253,11 +220,32 @@ def _figures(
         cross_validation=overall and overall | {"stations": rows},
         method=settings.method,
         surface=surface.description,
+        extent="rectangle" if region.rectangular else "outline",
+        background=fields.background_name,
+        offsets_mm=pd.DataFrame([day.offsets_mm for day in days if day.limits_mm])
+        .mean()
+        .round(2)
+        .to_dict(),
         grid_km=round(region.cell_m / 1000, 6),
     )
 
 
-def _announce_flagged(figures: MapFigures) -> None:
+def _announce(figures: MapFigures, days: list[_DayFigures]) -> None:
+    if count := sum(day.unconverged for day in days):
+        cause = (
+            f"The fit of the kriging parameters did not converge for {count} of {figures.frames}"
+        )
+        warn("map", f"{cause} frames, so their sigma is less sure. Look for faulty stations.")
+    if figures.background and (count := sum(day.bare for day in days)):
+        cause = f"The background ({figures.background}) misses {count} of {figures.frames} frames"
+        warn(
+            "map", f"{cause}, which rest on the stations alone. Add files for their time and area."
+        )
+    large = {name: mm for name, mm in figures.offsets_mm.items() if abs(mm) > MAX_QUIET_OFFSET_MM}
+    if large:
+        named = listed(f"{name} {offset_mm:+.1f} mm" for name, offset_mm in large.items())
+        remedy = "Check their heights, antennas and pressures."
+        warn("map", f"These steady offsets in IPW are kept out of the maps: {named}. {remedy}")
     for name, count in figures.flagged.items():
         message = (
             f"{name} is left out of {count} of {figures.frames} frames, in which its IPW "

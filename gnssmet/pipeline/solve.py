@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from gnssmet.config.network import Network, Overrides, PathLike, configure
@@ -106,6 +107,12 @@ def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
         summary = write_tables(update, map(flag_impossible, _joined(days, corrected)))
     warn_of_impossible(summary.impossible)
     keep_terrain(job.inputs, job.network, update)
+    if job.inputs.of_kind(Kind.WEATHER_MODEL, Kind.VMF_GRID):
+        from gnssmet.pipeline.background import keep_background  # scipy is slow to import
+
+        dates = np.array([day.date for day in days], "datetime64[ns]")
+        with job.watch.stage("write"):
+            keep_background(job.inputs, job.network.settings.map, dates, update)
     forget_replaced_days(update, {str(day.date): day.path for day in days})
     quality = {
         str(day.date): outcome.quality | multipath.figures[day.date] for day, outcome in solved

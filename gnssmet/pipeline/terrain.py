@@ -1,5 +1,6 @@
 """Choosing the mapped surface, and keeping a run's terrain so that `map` needs no inputs."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from gnssmet.maps.surface import Surface
 
 NONE = "none"
+MAX_KEPT_CELLS = 4_000_000
+"""A finer elevation model is kept at so many cells; a judgement, for time and size."""
 
 
 def keep_terrain(inputs: Inputs, network: Network, update: Update) -> None:
@@ -50,7 +53,7 @@ def keep_terrain(inputs: Inputs, network: Network, update: Update) -> None:
 def choose_surface(
     region: "Region", settings: MapSettings, solved_terrain: str | None, kept: Path | None
 ) -> "Surface":
-    """A fixed height, else the terrain, else a surface through the stations."""
+    """A fixed height, else the user's terrain, else the built-in one."""
     from gnssmet.maps.surface import fixed_surface, station_surface, terrain_surface
 
     if not INTERPOLATORS[settings.method].uses_height:
@@ -60,31 +63,49 @@ def choose_surface(
         return station_surface(region)
     if settings.altitude_m is not None:
         return fixed_surface(region, settings.altitude_m)
+    if settings.terrain == NONE:
+        return station_surface(region)
+    return terrain_surface(region, *users_terrain(settings, solved_terrain, kept)[:2])
+
+
+def users_terrain(
+    settings: MapSettings, solved_terrain: str | None, kept: Path | None
+) -> tuple[list[Terrain], str, float]:
+    """The models that `map.terrain` names or the run has kept, their name, and their step in km."""
+    from gnssmet.maps.surface import spacing_km
+
     if settings.terrain and settings.terrain not in (NONE, solved_terrain):
         models = _read(Path(settings.terrain).expanduser())
-        return terrain_surface(region, models, _name(models))
-    if kept and settings.terrain != NONE:
-        with open_netcdf(kept, FORMAT_VERSION) as file:
-            name = str(file.made_from)
-        return terrain_surface(region, [read_terrain_netcdf(Source(kept))], name)
-    return station_surface(region)
+        return models, _name(models), min(map(spacing_km, models))
+    if not kept:
+        return [], "", math.inf
+    with open_netcdf(kept, FORMAT_VERSION) as file:
+        name, source_km = str(file.made_from), float(getattr(file, "source_step_km", 0))
+    model = read_terrain_netcdf(Source(kept))
+    return [model], name, max(spacing_km(model), source_km)
 
 
 def _keep(models: list[Terrain], settings: MapSettings, update: Update) -> None:
     # Imported here, so that solving without terrain does not wait for their libraries.
     from gnssmet.maps.region import NoMapError, plan_region
-    from gnssmet.maps.surface import ground_altitude_m
+    from gnssmet.maps.surface import ground_altitude_m, spacing_km
 
     stations = read_table(update.current(SOLUTION), "stations")
+    source_km = min(map(spacing_km, models))
+    settings = settings.model_copy(update={"method": "kriging", "extent": "rectangle"})
     try:
         usual = plan_region(stations, settings.model_copy(update={"grid_km": None}))
-        # Finer than the usual grid, so that the maps can be made again on a finer one.
-        grid_km = min(usual.cell_m / 2000, settings.grid_km or float("inf"))
+        # Finer than the usual grid, for finer maps and for exports at the model's own resolution.
+        finest_km = usual.cell_m / 1000 * math.sqrt(usual.inside.size / MAX_KEPT_CELLS)
+        grid_km = min(usual.cell_m / 2000, settings.grid_km or math.inf, max(source_km, finest_km))
         region = plan_region(stations, settings.model_copy(update={"grid_km": grid_km}))
     except NoMapError:
         return
     heights_m = ground_altitude_m(models, *region.plane.unproject(region.cells_m))
-    axes_m, about = (region.x_m, region.y_m), {"made_from": _name(models)}
+    axes_m, about = (
+        (region.x_m, region.y_m),
+        {"made_from": _name(models), "source_step_km": f"{source_km:.6g}"},
+    )
     write_terrain_netcdf(
         update.staging / TERRAIN, axes_m, heights_m, region.plane.crs.to_wkt(), about
     )

@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 
 SOLUTION, ZENITH, SLANTS = "solution.nc", "zenith.csv", "slants.csv"
 MULTIPATH, TERRAIN, MAPS = "multipath.nc", "terrain.nc", "ipw.nc"
-SOLVED_FILES = (SOLUTION, ZENITH, SLANTS, MULTIPATH, TERRAIN)
+BACKGROUND = "background.nc"
+SOLVED_FILES = (SOLUTION, ZENITH, SLANTS, MULTIPATH, TERRAIN, BACKGROUND)
 # These can turn out otherwise with the same inputs: a day that failed, or an extra that is missing.
 _TRANSIENT_TOPICS = ("days", "pictures")
 
@@ -44,6 +45,8 @@ class StoredRun:
     record: RunRecord
     solution: PinnedFile
     _maps: PinnedFile
+    background: PinnedFile
+    """There is one only if the record lists it."""
 
     def table(
         self, name: str, start: np.datetime64 | None = None, end: np.datetime64 | None = None
@@ -64,7 +67,8 @@ def open_stored(folder: Path) -> StoredRun:
         await_commit(folder)
         manifest = PinnedFile(folder / RECORD)
         record = read_record(folder)
-        run = StoredRun(folder, record, PinnedFile(folder / SOLUTION), PinnedFile(folder / MAPS))
+        files = (PinnedFile(folder / name) for name in (SOLUTION, MAPS, BACKGROUND))
+        run = StoredRun(folder, record, *files)
         # A commit that began meanwhile is either still under way, or has replaced run.json.
         if not is_committing(folder) and manifest.is_in_place():
             return run
