@@ -21,6 +21,7 @@ from gnssmet.geodesy.time import format_time
 from gnssmet.inputs.files import Inputs
 from gnssmet.inputs.sondes import how_to_place, load_soundings, screen_soundings
 from gnssmet.inputs.survey import surveyed
+from gnssmet.inputs.table_settings import with_settings
 from gnssmet.raytracing.asymmetry import asymmetries
 from gnssmet.raytracing.model import (
     GRADIENT_TOP_HPA,
@@ -77,13 +78,14 @@ def trace(
             )
             return _trace_sondes(inputs, network, request, pairs)
         files = inputs.load(Kind.WEATHER_MODEL)
+        sources = [file.source for file in inputs.files]
     models = _level_series(files)
     if points is None:
         _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
         folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
         return _map_model(models, files, wanted_span(network), folder, altitude_m, pictures)
     _refuse_unused("points", out=out, altitude=altitude_m)
-    traced = trace_points(models, _parse_points(points, models, network), request)
+    traced = trace_points(models, _parse_points(points, sources, models, network), request)
     if azimuth_deg is not None:
         traced = traced.assign(
             **asymmetries({n: traced[n].to_numpy() for n in traced}, azimuth_deg)
@@ -139,12 +141,17 @@ def _level_series(given: Sequence[ModelFile]) -> list[ModelSeries]:
 
 
 def _parse_points(
-    given: PathLike | pd.DataFrame, models: list[ModelSeries], network: Network
+    given: PathLike | pd.DataFrame,
+    others: Sequence[Source],
+    models: list[ModelSeries],
+    network: Network,
 ) -> pd.DataFrame:
     file = None if isinstance(given, pd.DataFrame) else Path(given)
-    points = (
-        read_points(Source(file, hints=network.settings.reading)) if file else pd.DataFrame(given)
-    )
+    if file:
+        others = [source for source in others if source.path != file.absolute()]
+        points = read_points(with_settings([*others, Source(file)], network.settings.reading)[-1])
+    else:
+        points = pd.DataFrame(given)
     if "station" not in points:
         points = points.assign(station=np.arange(1, len(points) + 1).astype(str))
     if "time" not in points:

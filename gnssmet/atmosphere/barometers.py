@@ -36,6 +36,7 @@ MAX_TEMPERATURE_ANOMALY_K = 45.0  # beyond any cold spell or heat wave
 MIN_FAULT_HPA, FAULT_SIGMAS = 3.0, 4.0
 # Real pressure does not change by this much and back within this time.
 SPIKE_HPA, SPIKE_TIME = 5.0, np.timedelta64(2, "h")
+MAX_SPREAD_HPA = 1.5  # readings of one time that differ by more are not one barometer's
 TEST_EPOCHS = 7  # an offset is the median over this many
 BAROMETER_REMEDY = (
     "Check the sensor's ellipsoidal height, and give pressure in hPa, not reduced to sea level"
@@ -55,6 +56,8 @@ class SurfaceRecord:
     lon_deg: float = np.nan
     height_m: float = np.nan
     """Ellipsoidal. What is unknown of the position is taken from the station's antenna."""
+    marker: str = ""
+    """The station's fullest name in the file."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,10 @@ class Barometers:
 
 
 def join_records(records: Iterable[SurfaceRecord]) -> list[SurfaceRecord]:
-    """One record for each station and sensor position. Repeated epochs get their mean."""
+    """One record for each station and sensor position. Repeated epochs get their mean.
+
+    Where their pressures disagree they are not one sensor's, and are dropped with a warning.
+    """
     groups: dict[tuple[str, str], list[SurfaceRecord]] = {}
     for record in records:
         place = f"{record.lat_deg:.3f} {record.lon_deg:.3f} {record.height_m:.0f}"
@@ -97,6 +103,15 @@ def _joined(parts: Sequence[SurfaceRecord]) -> SurfaceRecord:
     for name in SERIES:
         values = np.concatenate([getattr(part, name) for part in parts])
         means[name] = group_mean(epoch, np.nan_to_num(values), np.isfinite(values) * 1.0)
+    off_hpa = np.concatenate([part.pressure_hpa for part in parts]) - means["pressure_hpa"][epoch]
+    if len(torn := np.unique(epoch[np.abs(off_hpa) > MAX_SPREAD_HPA / 2])):
+        warn(
+            "weather",
+            f"The weather files of {parts[0].station} give different pressures at the same times, "
+            "so those readings are not used. Give each sensor its own name or its position.",
+        )
+        for values in means.values():
+            values[torn] = np.nan
     return replace(parts[0], time=time, **means)
 
 

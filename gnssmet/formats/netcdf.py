@@ -13,7 +13,7 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError, LaterFormatError
 from gnssmet.core.version import __version__
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Source, is_own_fault
 
 LOCK = threading.RLock()
 """The netCDF library is not safe in threads: hold this while using it."""
@@ -106,13 +106,15 @@ def is_netcdf(source: Source) -> bool:
 
 @contextmanager
 def open_foreign_netcdf(source: Source) -> Iterator[Any]:
-    """Another program's file. A failure in the enclosed code becomes an InputError."""
+    """Another program's file. A failure to read it in the enclosed code becomes an InputError."""
     import netCDF4
 
     try:
         with LOCK, netCDF4.Dataset(source.path, memory=unpacked_content(source)) as file:
             yield file
     except (OSError, RuntimeError, ValueError, LookupError, AttributeError, OverflowError) as error:
+        if is_own_fault(error):
+            raise
         raise source.error(f"this netCDF file cannot be read ({error})") from error
 
 

@@ -3,10 +3,11 @@
 import codecs
 import datetime
 import re
+from collections.abc import Callable
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator
 
 from gnssmet.core.settings import Section
 
@@ -39,6 +40,20 @@ def _for_every_file(value: object) -> object:
     return value if isinstance(value, dict) else {"*": value}
 
 
+def _one_or_by_file(value: object, check: Callable[[object], object]) -> object:
+    """Report the fault of the form that was given, and not that of the other form too."""
+    try:
+        return check(value)
+    except ValidationError as error:
+        fault = error.errors()[-isinstance(value, dict)]
+        raise ValueError(fault["msg"].removeprefix("Value error, ")) from None
+
+
+_ONE_OR_BY_FILE = WrapValidator(_one_or_by_file)
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal[".", ","]
 Position = tuple[
     Annotated[float, Field(ge=-90, le=90)],
     Annotated[float, Field(ge=-180, le=360)],
@@ -67,13 +82,15 @@ class ReadingSettings(Section):
     taken to, with a warning."""
     bernese_residuals: Literal["c-o", "o-c"] | None = None
     """Whether an FRS file holds computed less observed. By default it does, with a warning."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """How to read 03/04/2024 in a table whose other dates do not settle it."""
-    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    date_order: Annotated[DateOrder | dict[str, DateOrder] | None, _ONE_OR_BY_FILE] = None
+    """How to read 03/04/2024 in a table whose other dates do not settle it: `dmy`, `mdy` or `ymd`.
+    Like the next four, it may be given for each pattern of paths, as `{ "met/*.csv" = "mdy" }`."""
+    time_zone: Annotated[Zone | dict[str, Zone] | None, _ONE_OR_BY_FILE] = None
     """Of a table's times that state none, as `+01:00` or `Europe/Budapest`. By default UTC."""
-    decimal_mark: Literal[".", ","] | None = None
-    """How to read 1,234 in a table whose other numbers do not settle it."""
-    units: dict[str, str] = Field(default={})
-    """Units by column of a table, as `{ zwd = "cm" }`. They override a unit in the heading."""
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    decimal_mark: Annotated[DecimalMark | dict[str, DecimalMark] | None, _ONE_OR_BY_FILE] = None
+    """How to read 1,234 in a table whose other numbers do not settle it: `.` or `,`."""
+    units: dict[str, str | dict[str, str]] = Field(default={})
+    """Units by column of a table, as `{ zwd = "cm" }` or `{ "old.csv" = { zwd = "cm" } }`.
+    They override a unit in the heading."""
+    encoding: Annotated[Encoding | dict[str, Encoding] | None, _ONE_OR_BY_FILE] = None
     """Code page of tables that are not Unicode. By default cp1252, with a warning if it matters."""

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import re
+import traceback
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -187,6 +188,17 @@ def within_limit(
         if sink.size <= keep:
             return sink.content(), outcome
     raise _too_large(source, limit)
+
+
+def is_own_fault(error: Exception) -> bool:
+    """Whether an error says that gnssmet is wrong, and not the file that a library is reading.
+
+    Libraries report a missing key or attribute of a file as Python reports a slip in our code, so
+    for those the place tells: the innermost frame.
+    """
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    slip = isinstance(error, LookupError | AttributeError | TypeError)
+    return slip and frame.f_globals.get("__name__", "").startswith("gnssmet.")
 
 
 def decode(data: bytes, code_page: str | None = None) -> tuple[str, bool]:

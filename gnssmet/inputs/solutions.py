@@ -9,7 +9,7 @@ import pandas as pd
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import Notice, announce, collect, listed, warn
+from gnssmet.core.notices import Notice, announce, collect, leave_out, listed, warn
 from gnssmet.core.solution import (
     DOUBLE_DIFFERENCE_COLUMNS,
     PATH_COLUMNS,
@@ -32,6 +32,8 @@ from gnssmet.retrieval.imported_paths import complete_paths
 # A long file is cut into pieces of 4, 32, 256... days, so that a day's work does not grow with it.
 MIN_PIECE_DAYS, PIECE_RATIO = 4, 8
 PIECE_OVERLAP = 2 * DAY
+# A judgement: two solutions for one antenna agree better than this, plus so many sigmas.
+MAX_DISAGREEMENT_M, DISAGREEMENT_SIGMAS = 0.02, 4.0
 
 
 def merge_solutions(
@@ -63,7 +65,7 @@ def merge_solutions(
     with collect() as notices:
         stations = locate(names, own, inputs, span[0] + (span[1] - span[0]) / 2, settings)
         sites = {row[0]: Site.at(*row) for row in stations.itertuples(index=False)}
-        series = clean_delays(delays, sites)
+        series = clean_delays(_without_conflicts(delays), sites)
     if series.empty:
         raise _no_station(notices)
     for notice in notices:
@@ -150,6 +152,32 @@ def _warn_of_mixing(files: Files[ImportedSolution], parts: list[ImportedSolution
             f"The delays of {listed(mixed)} come from several kinds of file ({listed(kinds)}) and "
             "are merged. If these are different solutions, give only one.",
         )
+
+
+def _without_conflicts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Delays of one name and time that disagree are not one station's, and none can be preferred.
+
+    An epoch is kept if most of its other delays agree with the one that has the smallest sigma.
+    """
+    keys = ["station", "time"]
+    again = rows[rows.duplicated(keys, keep=False)].sort_values("ztd_sigma_m", kind="stable")
+    if again.empty:
+        return rows
+    values = again.reindex(columns=["ztd_m", "zwd_m", "ztd_sigma_m"])
+    epoch = again.groupby(keys).ngroup()
+    off_m = (values - values.groupby(epoch).transform("first")).abs()
+    limit_m = MAX_DISAGREEMENT_M + DISAGREEMENT_SIGMAS * values["ztd_sigma_m"].fillna(0)
+    differs = (off_m["ztd_m"].fillna(off_m["zwd_m"]) > limit_m).groupby(epoch)
+    torn = again[differs.transform("mean") >= 0.5]
+    kept = rows.drop(index=torn.index)
+    cause = f"delays of one name and time differ by over {1000 * MAX_DISAGREEMENT_M:.0f} mm"
+    remedy = "Give namesakes their own names or positions, and give one solution at a time"
+    for name in sorted(lost := set(torn["station"]) - set(kept["station"])):
+        leave_out("stations", name, f"{cause}. {remedy}")
+    if len(partly := torn[~torn["station"].isin(lost)].drop_duplicates(keys)):
+        names = listed(sorted(set(partly["station"])))
+        warn("delays", f"{len(partly):,} epochs of {names} are left out: {cause}. {remedy}.")
+    return kept
 
 
 def _no_station(notices: list[Notice]) -> InputError:

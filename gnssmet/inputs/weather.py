@@ -1,13 +1,14 @@
 """Choosing the weather source and mapping function for the files at hand."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 
-from gnssmet.atmosphere.barometers import Barometers
+from gnssmet.atmosphere.barometers import Barometers, SurfaceRecord
 from gnssmet.atmosphere.delay_models import MAPPING_FUNCTIONS
 from gnssmet.atmosphere.gpt3 import Gpt3
 from gnssmet.atmosphere.mapping import MappingFunction, gmf
@@ -35,9 +36,12 @@ from gnssmet.atmosphere.weather import (
     climatology,
 )
 from gnssmet.core.errors import InputError
+from gnssmet.core.names import StationId, are_namesakes
 from gnssmet.core.notices import listed, warn
 from gnssmet.formats.format import Kind
 from gnssmet.formats.profiles.model import ModelFile
+from gnssmet.formats.solutions.imported import vector
+from gnssmet.geodesy.frames import geodetic_to_ecef
 from gnssmet.inputs.files import InputFile, Inputs
 from gnssmet.raytracing.traced_model import TracedModel
 
@@ -162,7 +166,24 @@ def _over_climatology(inputs: Inputs, climate: WeatherSource) -> WeatherSource:
         source = SiteWeather(rows, source)
     if files := inputs.of_kind(Kind.WEATHER_MODEL):
         source = partial(_traced_model(tuple(files)).weather, source)
-    return Barometers([r for file in inputs.load(Kind.SURFACE_WEATHER) for r in file], source)
+    records = (record for file in inputs.load(Kind.SURFACE_WEATHER) for record in file)
+    return Barometers([_at_its_station(record, inputs.names) for record in records], source)
+
+
+def _at_its_station(record: SurfaceRecord, names: Mapping[StationId, str]) -> SurfaceRecord:
+    """A sensor's readings under the name that its own station, and no namesake, has in the run."""
+    marker, place = (
+        record.marker or record.station,
+        [record.lat_deg, record.lon_deg, record.height_m],
+    )
+    xyz_m = geodetic_to_ecef(*place) if np.isfinite(place).all() else np.zeros(3)
+    sensor = StationId(record.station, marker, vector(xyz_m))
+    alike = {i: name for i, name in names.items() if i.name == record.station or i.marker == marker}
+    fitting = {i: name for i, name in alike.items() if not are_namesakes(i, sensor)}
+    same = {name for i, name in fitting.items() if i.marker == marker} or set(fitting.values())
+    if len(same) == 1:
+        return replace(record, station=same.pop())
+    return replace(record, station=marker) if alike else record
 
 
 @lru_cache(maxsize=1)

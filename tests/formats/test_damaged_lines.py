@@ -40,7 +40,8 @@ def rows_of(path, sample):
         for table in sample.tables:
             found = gnssmet.read(path, table, settings=sample.settings)
             if isinstance(found, xr.Dataset):
-                found = found.to_dataframe().dropna(how="all").reset_index()
+                counters = [name for name in found.dims if name not in found.coords]
+                found = found.to_dataframe().dropna(how="all").reset_index().drop(columns=counters)
             rows[table] = found.set_axis(pd.util.hash_pandas_object(found, index=False))
     return rows, [notice.message for notice in notices]
 

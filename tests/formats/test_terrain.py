@@ -15,6 +15,7 @@ from gnssmet.formats import terrain
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
 from gnssmet.formats.terrain import write_terrain_netcdf
+from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.maps.surface import ground_altitude_m
 from tests.simulated import campaign, mapped
 
@@ -187,3 +188,45 @@ def test_damage_gives_heights_or_our_error(whole_files, name, at, byte):
     except InputError:
         return
     assert not (np.abs(heights_m) > 9000).any()
+
+
+def ellipsoidal_m(lat_deg, lon_deg):
+    return slope_m(lat_deg, lon_deg) + geoid_undulation_m(*np.broadcast_arrays(lat_deg, lon_deg))
+
+
+@pytest.mark.parametrize(
+    ("heights", "attributes", "crs"),
+    [
+        (ellipsoidal_m, {"standard_name": "height_above_reference_ellipsoid"}, None),
+        (ellipsoidal_m, {"vertical_datum": "WGS84 ellipsoid"}, None),
+        (ellipsoidal_m, {}, "EPSG:4979"),
+        (slope_m, {"long_name": "height above the geoid"}, "EPSG:4326"),
+        (lambda *place: slope_m(*place) * 3937 / 1200, {}, "EPSG:4326+6360"),
+        (lambda *place: -slope_m(*place), {"positive": "down"}, None),
+    ],
+)
+def test_a_netcdfs_vertical_datum_and_unit_are_obeyed(tmp_path, heights, attributes, crs):
+    data = dataset(heights=heights)
+    data["elevation"].attrs |= attributes | ({"grid_mapping": "crs"} if crs else {})
+    data["crs"] = (), 0, pyproj.CRS(crs).to_cf() if crs else {}
+    found = saved(data, tmp_path / "heights")
+    assert_allclose(ground_altitude_m([found], *PLACES), slope_m(*PLACES), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("heights", "crs"),
+    [
+        (ellipsoidal_m, "EPSG:4979"),
+        (slope_m, "EPSG:4326+3855"),
+        (lambda *place: slope_m(*place) * 3937 / 1200, "EPSG:4326+6360"),
+    ],
+)
+def test_a_geotiffs_vertical_datum_and_unit_are_obeyed(tmp_path, heights, crs):
+    found = read(write_tiff(tmp_path / "heights", heights(LAT[::-1, None], LON)[None], crs))
+    assert_allclose(ground_altitude_m([found], *PLACES), slope_m(*PLACES), atol=0.1)
+
+
+def test_a_region_cut_across_the_seam(tmp_path):
+    cut = dataset().assign_coords(lon=(LON - 9.5).round(6) % 360).sortby("lon")
+    found = ground_altitude_m([saved(cut, tmp_path / "heights")], PLACES[0], PLACES[1] - 9.5)
+    assert_allclose(found, slope_m(*PLACES), atol=0.01)

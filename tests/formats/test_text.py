@@ -24,6 +24,10 @@ from gnssmet.formats.fixed_width import (
     parse_fixed,
     station_codes,
 )
+from gnssmet.formats.netcdf import open_foreign_netcdf
+from gnssmet.formats.profiles import model_netcdf
+from gnssmet.formats.records import parse_records
+from tests.raytracing.atmospheres import write_model
 
 
 @given(st.lists(st.integers(-(10**12) + 1, 10**13 - 1), min_size=1))
@@ -101,3 +105,14 @@ def test_station_codes_are_distinct_words_that_fit(names):
 def test_text_cannot_break_a_line():
     rows = pd.DataFrame({"name": ["a\n%=ENDTRO", "é"]})
     assert b"".join(format_rows(rows, [Text("name", 4)])) == b"a?%=\n?   \n"
+
+
+def test_a_slip_in_a_reader_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    source = sources.Source(write_model(tmp_path / "m.nc"))
+    with pytest.raises(KeyError):
+        parse_records(source, [(1, "a line")], {}.__getitem__)
+    with pytest.raises(InputError, match="cannot be read"), open_foreign_netcdf(source) as file:
+        file["absent"]
+    monkeypatch.setattr(model_netcdf, "AXES", {})
+    with pytest.raises(KeyError):
+        model_netcdf.read_model_netcdf(source)

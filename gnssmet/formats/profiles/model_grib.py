@@ -16,7 +16,7 @@ from gnssmet.formats.grid import Grid, projector
 from gnssmet.formats.netcdf import unpacked_content
 from gnssmet.formats.profiles import model
 from gnssmet.formats.profiles.model import ModelFile
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Source, is_own_fault
 from gnssmet.geodesy.constants import STANDARD_GRAVITY_M_S2
 from gnssmet.geodesy.time import from_calendar
 
@@ -206,6 +206,8 @@ def _opened(source: Source) -> Iterator[IO[bytes]]:
         TypeError,
         LookupError,
     ) as error:
+        if is_own_fault(error):
+            raise
         raise source.error(f"this GRIB file cannot be read ({error})") from error
 
 

@@ -250,8 +250,9 @@ def _grid(
         return Grid.of(axis_of(y), axis_of(x)[columns]), columns
     from pyproj import CRS
 
-    projection = CRS.from_cf(vars(file[variable.grid_mapping])).to_wkt()
-    metres = 1000.0 if unit_of(x) == "km" else 1.0
+    crs = CRS.from_cf(vars(file[variable.grid_mapping]))
+    projection, own_m = crs.to_wkt(), crs.axis_info[0].unit_conversion_factor
+    metres = (1000.0 if unit_of(x) == "km" else 1.0) / own_m
     return Grid.of(metres * axis_of(y), metres * axis_of(x), projection), np.arange(x.size)
 
 

@@ -1,6 +1,5 @@
 """Radiosonde ascents, and their plain table with a row for each level, such as Wyoming's CSV."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
@@ -13,12 +12,13 @@ from gnssmet.atmosphere.thermodynamics import vapour_pressure_hpa
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.solution import TIME, table
 from gnssmet.formats.format import Coverage, Format, Kind
-from gnssmet.formats.source import Source, decode
+from gnssmet.formats.source import Source
 from gnssmet.formats.tables import columns
 from gnssmet.formats.tables.columns import KELVINS, METRES, Column, Table, units
 from gnssmet.formats.tables.layout import split_cells
-from gnssmet.formats.tables.reading import layout_of, read_table
+from gnssmet.formats.tables.reading import head_text, layout_of, read_table, unit_setting
 from gnssmet.formats.tables.values import TIME_PARTS
+from gnssmet.geodesy.heights import geoid_undulation_m, geopotential_height_m
 
 LAUNCH_COLUMNS = {
     "station": "str",
@@ -67,6 +67,7 @@ TABLE = Table(
             RANGES["geopotential_m"],
             "m",
         ),
+        Column("height_m", "ellipsoidalheight", METRES, RANGES["geopotential_m"], "m"),
         replace(columns.TEMPERATURE, limits=RANGES["temperature_k"]),
         Column("dewpoint_k", "dewpoint dewpointtemperature dwpt td", KELVINS, (130, 320), "c k"),
         replace(columns.HUMIDITY, typical=(1.001, 105)),
@@ -113,7 +114,7 @@ class Soundings:
 
 
 def read_sounding_table(source: Source) -> Soundings:
-    """The ascents, each from its highest pressure upward. Heights are above sea level."""
+    """The ascents, each from its highest pressure upward."""
     rows = read_table(source, TABLE)
     if rows.filter(HUMIDITIES).isna().all(axis=None):
         remedy = "Add a column of dew point, relative humidity or mixing ratio."
@@ -121,6 +122,7 @@ def read_sounding_table(source: Source) -> Soundings:
     rows = rows.reindex(columns=[column.name for column in TABLE.columns])
     rows["station"] = rows["station"].astype("str").str.upper().fillna(PurePath(source.name).stem)
     rows["pressure_hpa"] *= _pressure_factor(source, rows["pressure_hpa"].max())
+    rows["geopotential_m"] = rows["geopotential_m"].fillna(_from_ellipsoidal(rows))
     rows = rows.sort_values(["station", "time"])
     begins = (rows["station"] != rows["station"].shift()) | (rows["time"].diff() > MAX_GAP)
     # Stations without names are told apart by their positions.
@@ -155,9 +157,22 @@ def join_soundings(parts: Sequence[Soundings]) -> Soundings:
     return Soundings(launches, levels).take(distinct.index.to_numpy())
 
 
+def _from_ellipsoidal(rows: pd.DataFrame) -> pd.Series:
+    """The geopotential heights of the rows that have a position and an ellipsoidal height."""
+    placed = rows[["lat_deg", "lon_deg", "height_m"]].astype(float).dropna()
+    lat_deg, lon_deg, height_m = placed.to_numpy().T
+    altitude_m = height_m - geoid_undulation_m(lat_deg, lon_deg)
+    return pd.Series(geopotential_height_m(altitude_m, lat_deg), placed.index)
+
+
 def _pressure_factor(source: Source, highest: float) -> float:
     layout = layout_of(source, TABLE)
-    stated = layout is not None and layout.matches["pressure_hpa"].unit
+    match = layout.matches["pressure_hpa"] if layout else None
+    stated = (
+        layout
+        and match
+        and (match.unit or unit_setting(source, "pressure_hpa", layout.headings[match.position]))
+    )
     for factor in (1.0,) if stated else (1.0, 0.1, 0.01, 10.0):
         if GROUND_HPA[0] <= factor * highest <= GROUND_HPA[1]:
             return factor
@@ -182,11 +197,7 @@ def _recognises(source: Source) -> bool:
     layout = layout_of(source, TABLE)
     if layout is None or layout.missing:
         return False
-    text = decode(source.head, source.hints.encoding)[0]
-    try:
-        cells = split_cells(text, layout, {match.position for match in layout.matches.values()})
-    except csv.Error:
-        return False
+    cells = split_cells(head_text(source), layout, {m.position for m in layout.matches.values()})
     # The first row may hold units.
     distinct = {
         name: len(set(cells.columns[match.position][1:7]) - {""})

@@ -1,7 +1,7 @@
 """Tables that people type or save.
 
-`columns` declares a table, `layout` finds its headings and cells, `values` parses a cell, and
-`reading` joins the three. `user_tables` holds the tables of docs/tables.md.
+`columns` declares a table, `layout` finds its headings and cells, `headings` and `values` parse
+those, and `reading` joins them. `user_tables` holds the tables of docs/tables.md.
 """
 
 from gnssmet.formats.tables.user_tables import FORMATS, incomplete_table

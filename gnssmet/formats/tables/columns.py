@@ -26,12 +26,19 @@ def units(**by_names: float | Unit) -> dict[str, Unit]:
     }
 
 
-METRES = units(m_metre_metres_meter_meters=1, cm=0.01, mm=0.001, km=1000, ft_feet=0.3048)
+METRES = units(m_metre_metres_meter_meters=1, cm=0.01, mm=0.001, km=1000, ft_feet_foot=0.3048)
 DEGREES = units(
     deg_degree_degrees_dd_degn_dege_degreesnorth_degreeseast=1, rad_radians=180 / math.pi
 )
 HECTOPASCALS = units(
-    hpa_mb_mbar_millibar=1, pa=0.01, dapa_01hpa=0.1, kpa=10, mmhg=1.333224, inhg=33.86389
+    hpa_mb_mbar_millibar_millibars=1,
+    pa=0.01,
+    dapa_01hpa=0.1,
+    kpa=10,
+    mmhg_torr=1.333224,
+    inhg=33.86389,
+    psi=68.94757,
+    bar=1000,
 )
 KELVINS = units(
     k_kelvin_degk=1,
@@ -63,6 +70,8 @@ class Column:
     """Whether -9.9 and -99 mark a missing value even though they are within the limits."""
     essential: bool = False
     """Whether a station is missing from the results if none of these values is plausible."""
+    resembles: str = ""
+    """A pattern for the keys of headings that may mean it, and so are not ignored in silence."""
     kind: Literal["number", "text", "time", "gps time"] = "number"
     """A `time` comes out in UTC, a `gps time` on the GPS scale; both may span several columns."""
 
@@ -94,23 +103,34 @@ def sigma_aliases(stems: str) -> str:
 
 STATION = Column(
     "station",
-    "station site stationid siteid stationcode sitecode sta stn stat code id stationname sitename "
-    "marker markername name",
+    "station site stationid stationsid stnid siteid stationcode sitecode sta stn stat code id "
+    "stationname sitename marker markername name",
     kind="text",
 )
 TIME = Column("time", kind="time")
-LATITUDE = Column("lat_deg", "lat latitude phi b", DEGREES, (-90, 90), "deg")
-LONGITUDE = Column("lon_deg", "lon longitude long lng lambda l", DEGREES, (-180, 360), "deg")
+LATITUDE = Column(
+    "lat_deg", "lat latitude latitudey phi b", DEGREES, (-90, 90), "deg", resembles="latitude"
+)
+LONGITUDE = Column(
+    "lon_deg",
+    "lon longitude longitudex long lng lambda l",
+    DEGREES,
+    (-180, 360),
+    "deg",
+    resembles="longitude",
+)
 HEIGHT = Column(
     "height_m",
     "height ellipsoidalheight heightellipsoidal ellheight heightell hell helips hgt ht h",
     METRES,
     (-500, 9000),
     "m",
+    resembles="^(sensor|barometer|station|antenna|ellipsoidal)?(height|altitude|elevation)",
 )
 ALTITUDE = Column(
     "altitude_m",
-    "altitude alt heightmsl mslheight hmsl heightasl orthometricheight hnorm elevation elev",
+    "altitude alt heightmsl mslheight hmsl heightasl orthometricheight hnorm elevation elev "
+    "stationelevation stationaltitude",
     METRES,
     (-500, 9000),
     "m",
@@ -118,19 +138,29 @@ ALTITUDE = Column(
 PLACE = (LATITUDE, LONGITUDE, HEIGHT, ALTITUDE)
 PRESSURE = Column(
     "pressure_hpa",
-    "pressure airpressure stationpressure surfacepressure press pres pr p",
+    "stationpressure stnpress stnpressure stationlevelpressure surfacepressure qfe pressure "
+    "airpressure atmosphericpressure barometricpressure atmpressure barometer baro bp luftdruck "
+    "press pres pr po p",
     HECTOPASCALS,
     (300, 1100),
     "hpa pa kpa dapa",
+    resembles="(?<!vapor)(?<!vapour)press|baro|druck|qnh|qff|slp",
 )
 TEMPERATURE = Column(
-    "temperature_k", "temperature airtemperature temp tair t", KELVINS, (183, 333), "c k"
+    "temperature_k",
+    "temperature airtemperature airtemp temperature2m drybulbtemperature drybulb temperatur "
+    "lufttemperatur temp tair airt t2m tmp t",
+    KELVINS,
+    (183, 333),
+    "c k",
+    resembles="^(?!dew|mean).*temp",
 )
 HUMIDITY = Column(
     "humidity_pct",
-    "humidity relativehumidity relhumidity rh relh hum",
+    "humidity relativehumidity relativehumidity2m relhumidity relhum rh relh hum",
     PERCENT,
     (0, 105),
     "pct fraction",
     typical=(1.5, 105),
+    resembles="humid|feucht",
 )

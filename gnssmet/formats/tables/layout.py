@@ -2,22 +2,25 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
 from gnssmet.formats.fixed_width import ROWS_AT_ONCE
-from gnssmet.formats.tables.columns import Table, key_of
+from gnssmet.formats.tables.columns import Table
+from gnssmet.formats.tables.headings import heading_keys
 from gnssmet.formats.tables.values import TIME_HEADINGS, has_date
 
 MAX_TITLE_LINES = 60
 MAX_HEADING_CHARACTERS = 5000
 SEPARATORS = ("\t", ";", ",", "|", " ")
 
-_BARE_SIGMA = re.compile(r"(sigma|sig|stddev|stdev|std|sd|error|err)(c?m|mm)?")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#)|```")
+_NUMBERED = re.compile(r"#\d{1,3}[A-Za-z]?")
 _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
@@ -53,6 +56,8 @@ class Cells:
     """By position."""
     ragged: list[int]
     """Lines with more or fewer cells than there are headings. Their cells are all empty."""
+    commented: list[int]
+    """Lines that are skipped as comments, but have a cell for every heading."""
 
 
 def find_layout(text: str, table: Table) -> Layout | None:
@@ -62,8 +67,8 @@ def find_layout(text: str, table: Table) -> Layout | None:
 
 
 def split_cells(text: str, layout: Layout, positions: set[int]) -> Cells:
-    """Some columns of the rows below the headings. Raises csv.Error for what is not a table."""
-    cells = Cells([], {position: [] for position in positions}, [])
+    """Some columns of the rows below the headings."""
+    cells = Cells([], {position: [] for position in positions}, [], [])
     rows = _rows(text, layout, cells)
     while chunk := list(islice(rows, ROWS_AT_ONCE)):
         for position, column in cells.columns.items():
@@ -83,21 +88,8 @@ def _candidates(text: str) -> list[tuple[int, str, tuple[str, ...], list[str]]]:
                 if separator == " ":
                     line = re.sub(r" +(?=[(\[])", "", line.strip())
                 headings = tuple(heading.strip() for heading in next(_reader([line], separator)))
-                found.append((number, separator, headings, _keys(headings)))
+                found.append((number, separator, headings, heading_keys(headings)))
     return found
-
-
-def _keys(headings: tuple[str, ...]) -> list[str]:
-    """The column before tells what a bare `sigma` or `MM` is. `Date (dd/mm/yyyy)` is a date."""
-    pattern = r"[(\[][dmyhs\W]{6,}[)\]]"
-    keys = [key_of(re.sub(pattern, "", heading, flags=re.IGNORECASE)) for heading in headings]
-    for position in range(1, len(keys)):
-        if _BARE_SIGMA.fullmatch(keys[position]):
-            keys[position] = re.sub("(c?m|mm)$", "", keys[position - 1]) + keys[position]
-        elif keys[position] == "mm":
-            part = TIME_HEADINGS.get(keys[position - 1], [""])[0]
-            keys[position] = {"year": "month", "day": "month", "hour": "minute"}.get(part, "mm")
-    return keys
 
 
 @cache
@@ -136,22 +128,59 @@ def _reader(lines: Iterator[str] | list[str], separator: str) -> Any:
 def _rows(text: str, layout: Layout, cells: Cells) -> Iterator[list[str]]:
     lines = (line[0] for line in islice(re.finditer(r".*\n?", text), layout.line, None))
     if layout.separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader, last = _reader(lines, layout.separator), layout.line
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     width = max(n for n, heading in enumerate(layout.headings, 1) if heading)
     headings = list(layout.headings)
-    for row in reader:
-        first, last = last + 1, layout.line + reader.line_num
-        content = "".join(row).strip(" \t\0-=:")
-        if not content or (content[0] in "#`" and _COMMENT.match(content)) or row == headings:
+    for number, row in _records(lines, layout, width):
+        content = "".join(row).strip(" \t-=:\x1a")
+        if not content or row == headings:
             continue
         if len(row) != width and layout.separator == " ":
             row = _with_clock_joined(row, width)
-        if len(row) < width or (len(row) > len(headings) and "".join(row[width:]).strip()):
-            cells.ragged.extend(range(first, last + 1))
+        fits = len(row) >= width and not (len(row) > len(headings) and "".join(row[width:]).strip())
+        if content[0] in "#`" and _COMMENT.match(content):
+            # `#1` is a name or a number. Anything else is a remark, or a row put aside.
+            first = next(cell.strip() for cell in row if cell.strip(" \t-=:"))
+            if not (fits and _NUMBERED.fullmatch(first)):
+                cells.commented.extend([number] * (fits and bool(re.search(r"\d", content))))
+                continue
+        if not fits:
+            cells.ragged.append(number)
             row = [""] * width
-        cells.lines.append(first)
+        cells.lines.append(number)
         yield row
+
+
+def _records(lines: Iterator[str], layout: Layout, width: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its first line. A quote that is never closed must not swallow further rows."""
+    number, taken, again = layout.line + 1, list[str](), deque[str]()
+
+    def supply() -> Iterator[str]:
+        while line := again.popleft() if again else next(lines, None):
+            taken.append(line)
+            yield line
+
+    while True:
+        with suppress(csv.Error):
+            for row in _reader(supply(), layout.separator):
+                if len(taken) > 1 and not _is_wrapped(row, taken, layout):
+                    break
+                yield number, row
+                number += len(taken)
+                taken.clear()
+        if not taken:
+            return
+        yield number, [taken[0]]
+        number += 1
+        again.extendleft(reversed(taken[1:]))
+        taken.clear()
+
+
+def _is_wrapped(row: list[str], lines: list[str], layout: Layout) -> bool:
+    """Whether lines are one row with breaks in a cell, and no later one is a row by itself."""
+    separators = len(layout.headings) - 1
+    alone = any(line.count(layout.separator) >= separators for line in lines[1:])
+    return len(row) == len(layout.headings) and not (alone and layout.separator in lines[0])
 
 
 def _with_clock_joined(row: list[str], width: int) -> list[str]:

@@ -31,7 +31,7 @@ _ANGLE = re.compile(
 )
 
 TIME_PARTS = {
-    "stamp": "time datetime timestamp epoch dateandtime validtime obstime timeofday",
+    "stamp": "datetime time timestamp epoch dateandtime validtime obstime timeofday valid",
     "date": "date datum",
     "mjd": "mjd",
     "year": "year yyyy yr",
@@ -46,7 +46,7 @@ TIME_PARTS = {
 TIME_SCALES = {"": "", "local": "local", "lt": "local", "gps": "gps", "gpst": "gps"}
 TIME_SCALES |= dict.fromkeys(("utc", "ut", "gmt", "z"), "utc")
 TIME_HEADINGS = {
-    key: (part, rank, scale)
+    key: (part, rank + 10 * (scale == "local"), scale)
     for part, aliases in TIME_PARTS.items()
     for rank, alias in enumerate(aliases.split())
     for word, scale in TIME_SCALES.items()
@@ -79,7 +79,7 @@ class AmbiguousDateError(ValueError):
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or holds a mark such as `NA` or `-`."""
-    return key_of(cell) in MISSING
+    return key_of(cell) in MISSING and not re.search(r"\*\*|##", cell)  # which are overflows
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -201,6 +201,12 @@ def has_clock(text: str) -> bool:
     """Whether a text tells the time of day as well as the date."""
     found = _match_time(text)
     return bool(found and (found["hour"] or _FRACTION.fullmatch(text) or is_unix(found["date"])))
+
+
+def has_offset(text: str) -> bool:
+    """Whether a time ends in `UTC` or an offset from it. A bare `Z` is added to GPS times too."""
+    found = _match_time(text)
+    return bool(found and (found["zone"] or "z") != "z")
 
 
 def _joined(pattern: str, *columns: Sequence[str]) -> list[str]:

@@ -60,6 +60,8 @@ def read_calibrated_grid(source: Source) -> RegionalClimate:
     except (OSError, RuntimeError, AttributeError, IndexError, ValueError) as error:
         raise source.error(f"it is damaged ({error})", remedy="Calibrate again.") from error
     with parsing(source, "the grid"):
+        if min(lat_deg.size, lon_deg.size) < 2:
+            raise ValueError("it has a single row or column")
         steps_deg = lat_deg[0] - lat_deg[1], lon_deg[1] - lon_deg[0]
         lattice = Lattice(lat_deg[0], lon_deg[0], *steps_deg, len(lat_deg), len(lon_deg))
         corrections = np.array(values) - unb3m_nodes(lattice)

@@ -69,9 +69,9 @@ def read_rinex_met(source: Source) -> list[SurfaceRecord]:
         )
     times = np.array(sorted(readings))
     pressure_hpa, celsius, humidity_pct = np.array([readings[time] for time in times]).T
-    station = rinex.station_names(header, source)[0]
+    station, marker = rinex.station_names(header, source)[:2]
     series = pressure_hpa, celsius + ZERO_CELSIUS_K, np.minimum(humidity_pct, 100)
-    return [SurfaceRecord(station, times, *series, *position)]
+    return [SurfaceRecord(station, times, *series, *position, marker)]
 
 
 def rinex_met_bytes(record: SurfaceRecord, comment: str) -> bytes:

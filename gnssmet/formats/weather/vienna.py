@@ -52,8 +52,10 @@ def read_vmf_grid(source: Source) -> VmfGrid:
     header = {key.strip(): value for key, _, value in fields}
     if absent := {"Data_types", "Epoch", "Range/resolution"} - header.keys():
         raise source.error(f"its header lacks {min(absent)}")
+    if not (version := VERSIONS.get(header["Data_types"].strip()[:4])):
+        raise source.error("it names several products")
     with parsing(source, "the header"):
-        version, time = VERSIONS[header["Data_types"].strip()[:4]], parse_epoch(header["Epoch"])
+        time = parse_epoch(header["Epoch"])
         lat_step_deg, lon_step_deg = map(float, header["Range/resolution"].split()[4:])
         lattice = global_lattice({2: 13_104, 5: 2_592, 1: 64_800}.get(round(lat_step_deg), 0))
         if (

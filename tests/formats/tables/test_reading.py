@@ -148,6 +148,7 @@ def test_a_zone_applies_only_where_none_is_stated(notices):
         ("lat", "0:30:00 S", {}, -0.5),
     ],
 )
+@pytest.mark.usefixtures("notices")
 def test_units(heading, cell, hints, value):
     if heading == "wet_delay":  # beside a total delay, whose unit settles it
         assert table(f"id,date,ZTD,{heading}\nA,2024-02-13,2400,{cell}")["zwd_m"][0] == value
@@ -199,6 +200,50 @@ def test_one_bad_row_costs_only_itself(notices):
     assert len(table(CLEAN + rows)) == 2
     assert all(words in said(notices) for words in ("line 4 (A)", "line 5 (B)", "line 6"))
     assert [notice.left_out for notice in notices if notice.left_out] == ["B"]
+
+
+def test_numbered_names_are_rows_and_other_rows_behind_a_hash_are_named(notices):
+    rows = table(CLEAN.replace("0759", "#1").replace("1E10", "#2") + "#" + BODY.split("\n")[1])
+    assert list(rows["station"]) == ["#1", "#2"]
+    assert "line 4: a row that starts with #" in said(notices)
+
+
+def test_a_cell_may_hold_line_breaks_but_an_open_quote_costs_only_its_row(notices):
+    rows = 'A,2024-02-13,2.1,"two\nlines"\nB,"2024-02-13,2.2,\n'
+    rows += 'C,2024-02-13,2.3,\nD,2024-02-13,2.4,"x"\n'
+    assert list(table(f"id,date,ztd,note\n{rows}")["station"]) == ["A", "C", "D"]
+    assert "line 4:" in said(notices)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,Time (UTC+1),ztd\nA,2024-07-13 13:00,2.4",
+        "id,Date,Time [GMT-03:30],ztd\nA,2024-07-13,08:30,2.4",
+        "id,time (Europe/Vienna),ztd\nA,2024-07-13 14:00,2.4",
+        "id,time,ztd\n,UTC+2,m\nA,2024-07-13 14:00,2.4",
+        "# Time zone: UTC-5\nid,time,ztd\nA,2024-07-13 07:00,2.4",
+        "id,time,timezone,ztd\nA,2024-07-13 21:00,Asia/Tokyo,2.4\nB,2024-07-13 12:00,UTC,2.4",
+        "id,time_local,time_utc,ztd\nA,2024-07-13 15:00,2024-07-13 12:00,2.4",
+    ],
+)
+@pytest.mark.parametrize("setting", [None, "+10:00"])
+def test_a_declared_zone_is_obeyed_whatever_is_set(text, setting):
+    assert set(table(text, time_zone=setting)["time"]) == {pd.Timestamp("2024-07-13 12:00")}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("id,Time (CET),ztd\nA,2024-07-13 13:00,2.4", "times are local"),
+        ("id,time,ztd\n,PST,m\nA,2024-07-13 13:00,2.4", "times are local"),
+        ("Timezone: Pacific\nid,time,ztd\nA,2024-07-13 13:00,2.4", "times are local"),
+        ("id,time,height,ztd\n,UTC,yards,m\nA,2024-07-13,100,2.4", "yards, is not understood"),
+    ],
+)
+def test_a_declaration_that_is_not_understood_is_not_passed_over(text, words):
+    with pytest.raises(InputError, match=words):
+        table(text)
 
 
 def test_a_code_page_is_named_or_warned_of(notices):

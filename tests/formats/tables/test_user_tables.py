@@ -28,10 +28,55 @@ def test_only_standard_names_are_shortened():
     assert [i.name for i in part.identities] == ["GRAZ", "STATION1", "STATION2", "ZIMM"]
 
 
-def test_a_station_in_two_places_is_left_out(notices):
-    rows = w.delays().assign(station=["A", "A", "B"], lat_deg=[47, 48, 47])
-    assert list(read(rows.to_csv(index=False)).zenith["station"]) == ["B"]
+def test_a_listed_station_in_two_places_is_left_out(notices):
+    markers = read("id,lat,lon,height\nA,47,19,100\nA,48,19,100\nB,47,20,100\n")
+    assert [marker.name for marker in markers] == ["B"]
     assert [notice.left_out for notice in notices] == ["A"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        (
+            "Station Name,Date/Time (LST),Time (LST),Temp (°C),Rel Hum (%),Stn Press (kPa)",
+            "A,2024-02-13 04:00,04:00,5,80,99",
+        ),
+        (
+            "site,time,temperature_2m (°C),relative_humidity_2m (%),surface_pressure (hPa)",
+            "A,2024-02-13T12:00Z,5,80,990",
+        ),
+        ("Station,TIMESTAMP,AirT_C_Avg,RH,BP_mbar_Avg", "A,2024-02-13 04:00,5,80,990"),
+        ("station,valid,tmpf,relh,P,Po", "A,2024-02-13 04:00,41,80,1013,990"),
+    ],
+)
+def test_the_headings_of_weather_services_and_loggers(headings, cells, notices):
+    (record,) = read(f"{headings}\n{cells}\n", time_zone="-08:00")
+    assert record.time == np.datetime64("2024-02-13T12:00")
+    assert_allclose(
+        [record.pressure_hpa, record.temperature_k, record.humidity_pct], [[990], [278.15], [80]]
+    )
+    assert not notices
+
+
+def test_a_pressure_that_is_not_understood_is_named(notices):
+    (record,) = read("station,time,temp,Sea level pressure\nA,2024-02-13,5,1013\n")
+    assert np.isnan(record.pressure_hpa).all()
+    assert "Sea level pressure is not understood" in said(notices)
+
+
+@pytest.mark.parametrize(
+    ("heading", "height_m"),
+    [
+        ("Height (m a.s.l.)", 619.189),
+        ("Height above sea level [ft]", 619.189 / 0.3048),
+        ("H_EGM96", 619.189),
+        ("Elevation (WGS84 ellipsoid)", 666.022),
+        ("Altitude, ellipsoidal", 666.022),
+    ],
+)
+def test_a_heading_decides_the_vertical_datum(heading, height_m):
+    (marker,) = read(f"id;lat;lon;{heading}\nWTZR;49.144199;12.878914;{height_m}\n")
+    assert ecef_to_geodetic(np.array(marker.xyz_m))[2] == pytest.approx(666.022, abs=0.5)
 
 
 def test_an_epoch_with_two_delays_is_announced(notices):
