@@ -316,7 +316,7 @@ def _multipath(file: StackFile) -> pd.DataFrame:
 
 
 def _surface_weather(records: list[SurfaceRecord]) -> pd.DataFrame:
-    return _stacked(map(vars, records))
+    return _stacked(map(vars, records)).drop(columns="marker")
 
 
 def _isd_weather(year: IsdYear) -> pd.DataFrame:

@@ -84,11 +84,14 @@ class Place:
 
 @contextmanager
 def parsing(source: Source, what: str) -> Iterator[Place]:
-    """Turn a failure to parse into an InputError that names the line last noted."""
+    """Turn a failure to parse into an InputError that names the line last noted.
+
+    Only a ValueError or an overflow is the file's fault, so raise one for whatever it lacks.
+    """
     place = Place()
     try:
         yield place
-    except (ValueError, IndexError, KeyError, OverflowError) as error:
+    except (ValueError, OverflowError) as error:
         raise source.error(f"{what} cannot be read ({error})", place.line) from error
 
 

@@ -142,10 +142,9 @@ def read_model_netcdf(source: Source) -> ModelFile:
 
 def _packed_span(variable: Any) -> float:
     """The step by which a value wraps round when it overflows; zero if it is not packed."""
-    packed = variable.dtype.kind in "iu" and variable.dtype.itemsize <= 2
-    return (
-        packed * abs(float(getattr(variable, "scale_factor", 0))) * 256.0**variable.dtype.itemsize
-    )
+    if variable.dtype.kind not in "iu" or variable.dtype.itemsize > 2:
+        return 0.0
+    return abs(float(getattr(variable, "scale_factor", 0) * 256.0**variable.dtype.itemsize))
 
 
 def _unwrap(name: str, field: np.ndarray, span: float) -> bool:

@@ -308,7 +308,7 @@ def _by_place(source: Source, rows: pd.DataFrame, xyz_m: FloatArray) -> list[Boo
     # Rows of one time cannot be one antenna's, unless they agree as two solutions would.
     reach_m = SAME_ANTENNA_M if at_once else SAME_PLACE_M / 2
     up = xyz_m[placed][0] / norm(xyz_m[placed][0])
-    left, places = placed.copy(), []
+    left, places = placed.copy(), list[BoolArray]()
     while left.any():
         if len(places) == MAX_PLACES:
             return []
