@@ -67,7 +67,7 @@ def _mirror(address: str) -> str:
 def _without_secrets(address: str, info: SerializationInfo) -> str:
     """Settings are recorded in run.json, which users pass on."""
     if not (info.context or {}).get("queries"):
-        address = address.partition("?")[0]
+        address = re.sub(r"\?.*", "?…", address)
     return re.sub(r"//[^/]*@", "//", address, count=1)
 
 

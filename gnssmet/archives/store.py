@@ -26,7 +26,8 @@ from gnssmet.geodesy.frames import distance_km, ecef_to_geodetic
 from gnssmet.geodesy.time import format_time
 
 CACHE_VARIABLE = "GNSSMET_CACHE"
-# Kinds with an empty record have none, nor always an end of line; their readers notice a cut.
+# An empty one: the kind has no last record, nor always an end of line. A cut then costs only
+# the last entries, or its reader notices.
 LAST_RECORDS = {
     Kind.ORBITS: b"EOF",
     Kind.ANTENNAS: b"END OF ANTENNA",

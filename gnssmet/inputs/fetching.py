@@ -20,7 +20,7 @@ from gnssmet.archives.store import CACHE_VARIABLE, Result, Store, cache_folder
 from gnssmet.config.network import Network
 from gnssmet.config.settings import Settings
 from gnssmet.core.errors import InputError, unwritable
-from gnssmet.core.notices import collect, warn
+from gnssmet.core.notices import announce, collect, warn
 from gnssmet.estimation.observation_model import ocean_loading_for
 from gnssmet.formats.format import Kind
 from gnssmet.geodesy.antennas import receiver_antenna
@@ -62,18 +62,27 @@ class Fetcher:
             self.results.extend(found)
             if self.order.store.client:
                 _remember(self.network)
-                if self.order.settings.sondes and needs.places_deg:
+                wanted = self.order.settings
+                if (wanted.era5 or wanted.sondes) and needs.days and not needs.places_deg:
+                    warn("fetch", "No weather is fetched, since no file places a station.")
+                elif wanted.sondes and needs.days:
                     self._require_folder()
                     self.results.extend(self.order.soundings(needs.days, needs.places_deg))
         return sorted({result.path for result in found if result.path})
 
+    def failure(self, *kinds: Kind) -> str | None:
+        """The first thing that went wrong with files of these kinds."""
+        return next((f for r in self.results if r.wanted.kind in kinds for f in r.failures), None)
+
     def no_stations(self) -> InputError:
         """The error for when no station's file could be had."""
-        failures = [failure for result in self.results for failure in result.failures]
-        cause = failures[0] if failures else "no archive has these stations at that time"
         what = "delays" if self.order.settings.source == "ngl" else "observations"
-        if not any(result.wanted.kind in SOLVED_KINDS for result in self.results):
-            cause = failures[0] if failures else "no list has a station in that region then"
+        if any(result.wanted.kind in SOLVED_KINDS for result in self.results):
+            cause = self.failure(*SOLVED_KINDS) or "no archive has these stations at that time"
+        elif self.results and not any(result.path for result in self.results):
+            cause = self.failure(Kind.STATION_LIST) or "the lists of stations were not found"
+        else:
+            cause = self.failure(Kind.STATION_LIST) or "no wanted station is listed there and then"
         remedy = "Check the connection, the time, and fetch.stations or fetch.bounds_deg."
         return InputError(f"No {what} could be fetched: {cause}", remedy)
 
@@ -144,7 +153,13 @@ def supplied(
             # The survey takes a folder's index and spool for its own.
             if index := cache and cache.with_name("products"):
                 index.mkdir(exist_ok=True)
-            products = stack.enter_context(survey(fetcher.products(inputs), reading, index))
+            paths = fetcher.products(inputs)
+            with collect() as notices:
+                products = stack.enter_context(survey(paths, reading, index))
+            # Published lists have damaged entries. A station that needs one is warned of anyway.
+            lists = tuple(str(file.source) for file in products.of_kind(Kind.OCEAN_LOADING))
+            for notice in (n for n in notices if not n.message.startswith(lists)):
+                announce(notice)
             inputs = _joined(inputs, products)
         elif fetcher and fetch and names_stations(network):
             raise fetcher.no_stations()
@@ -153,9 +168,12 @@ def supplied(
         try:
             yield inputs
         except InputError as error:
-            if fetch or not _cannot_do_without(inputs, network):
+            if not _cannot_do_without(inputs, network):
                 raise
             remedy = f"{error.remedy} To download what is lacking: {_command(network)}"
+            if fetcher and fetch:
+                cause = fetcher.failure(Kind.ORBITS) or "no archive has them yet"
+                remedy = f"They could not be fetched: {cause}. Add SP3 or navigation files."
             raise InputError(error.cause, remedy, error.file, error.line) from None
 
 

@@ -110,6 +110,15 @@ def test_a_run_goes_on_without_what_failed_and_says_the_cost(archive, rinex):
     assert "sesame" not in json.dumps([run.record, notes])
 
 
+def test_a_blocked_user_is_told_so_and_the_earlier_run_stays(archive, rinex, monkeypatch, tmp_path):
+    run = gnssmet.solve(rinex, settings=archive.mirror, fetch=True)
+    monkeypatch.setenv("GNSSMET_CACHE", str(tmp_path / "empty"))
+    archive.files[ORBITS] = 403
+    with pytest.raises(gnssmet.InputError, match=r"No orbits.* refused \(HTTP 403"):
+        gnssmet.solve(rinex, settings=archive.mirror, fetch=True)
+    assert gnssmet.open_run(run.folder).record == run.record
+
+
 def test_the_dutch_files_alone_give_the_delays_of_the_full_folder(archive, shared, tmp_path):
     full, alone = shared / "networks/netherlands-2021-001", tmp_path / "alone"
     alone.mkdir()
@@ -127,5 +136,6 @@ def test_the_dutch_files_alone_give_the_delays_of_the_full_folder(archive, share
     }
     settings = archive.mirror | {"time.end": "2021-01-01T02:00"}
     fetched = gnssmet.solve(alone, settings=settings, fetch=True)
+    assert not [warning for warning in fetched.warnings if "unreadable" in warning]
     same = [path for path in full.iterdir() if path.suffix not in (".21n", ".21m")]
     assert fetched.zenith.equals(gnssmet.solve(same, "full", settings=settings).zenith)

@@ -244,5 +244,16 @@ def test_the_cds_is_asked_through_the_mirror_and_the_key_is_never_told(
     assert key not in json.dumps([run.record, caplog.text, *capfd.readouterr()])
 
 
+def test_a_mirror_elsewhere_gets_no_key(archive, region, monkeypatch, notices):
+    pytest.importorskip("cdsapi")
+    monkeypatch.setenv("CDSAPI_URL", f"{archive.url}/api")
+    monkeypatch.setenv("CDSAPI_KEY", "key")
+    monkeypatch.setattr(era5, "LOOPBACK", ())
+    archive.files = {f"copy/{name}": content for name, content in archive.files.items()}
+    gnssmet.fetch(region, settings={"fetch.mirror": f"{archive.url}/copy", "fetch.era5": True})
+    assert not any("PRIVATE-TOKEN" in headers for headers in archive.headers)
+    assert any("key goes only" in notice.message for notice in notices)
+
+
 def test_an_area_across_the_date_line_stays_small():
     assert era5.area_around([(-17.5, 178.4), (-13.8, -171.8)]) == (-11, 176, -20, 191)
