@@ -168,8 +168,8 @@ def calibrate(
 ) -> None:
     """Fit a regional delay model to weather stations.
 
-    Reads ISD-Lite files with isd-history.csv, or weather tables with positions. Prints the scores
-    at control stations beside UNB3m's.
+    Reads GHCNh files, ISD-Lite files with isd-history.csv, or weather tables with positions.
+    Prints the scores at control stations beside UNB3m's.
 
     Example: gnssmet calibrate isd/ --out my-region.nc
     """

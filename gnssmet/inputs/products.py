@@ -43,7 +43,7 @@ def gather_orbits(
         raise InputError(
             f"No orbits cover {format_time(start)} to {format_time(end)}",
             "Add the SP3 file of that day, or at least a RINEX navigation file; "
-            "`gnssmet fetch` downloads them.",
+            "`--fetch` downloads them.",
         )
     orbits = candidates[0 if shares[0] >= MIN_PRECISE_SHARE * max(shares) else 1]
     return orbits, clocks, broadcast.glonass_channels(ephemerides)
