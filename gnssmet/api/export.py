@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gnssmet.api.open_run import stored_run
+from gnssmet.api.open_run import settings_of, stored_run
 from gnssmet.config.network import PathLike, resolve_settings
 from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import listed, track, warn
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract, met_source_code
+from gnssmet.formats.exports.gacos import write_gacos
 from gnssmet.formats.exports.geotiff import write_geotiff
 from gnssmet.formats.exports.ray_file import write_rays
 from gnssmet.formats.exports.swd import write_modelled_lines, write_swd
@@ -47,10 +48,12 @@ def export(
     voxel_km: float | None = None,
     heights_m: Sequence[float] | None = None,
     bounds_deg: Sequence[float] | None = None,
+    at: str | datetime | None = None,
 ) -> pd.DataFrame:
-    """Write a run as `swd`, `sinex-tro`, `cost716`, `rays` or `geotiff`; see docs/exports.md.
+    """Write a run as `swd`, `sinex-tro`, `cost716`, `rays`, `geotiff` or `gacos`.
 
-    `to` is a file, or a folder for `geotiff`. `start` and `end` are both included.
+    `to` is a file, or a folder for `geotiff` and `gacos`; docs/exports.md has the formats.
+    `start` and `end` are both included. `gacos` is of the one time `at`, within `bounds_deg`.
     The grid of `rays` has voxels `voxel_km` wide, faces at the ellipsoidal `heights_m`, and
     `bounds_deg` as south, north, west and east; by default it fits the stations.
     Returns the files that were written, as `file` and `bytes`. They appear whole or not at all.
@@ -58,10 +61,15 @@ def export(
     if (name := format.strip().lower().replace("_", "-")) not in EXPORTS:
         raise InputError(f"There is no export format {format!r}", f"Choose {', '.join(EXPORTS)}.")
     writer, options = EXPORTS[name]
-    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg)
-    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS), given, strict=True):
+    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg, at)
+    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS, "at"), given, strict=True):
         if value is not None and option not in options:
             raise InputError(f"The option {option} does not apply to {name}", "Leave it out.")
+    if "at" in options:
+        if at is None or bounds_deg is None or start is not None or end is not None:
+            remedy = "Give --at TIME and --bounds S,N,W,E, and neither --start nor --end."
+            raise InputError(f"{name} is of one time and one area", remedy)
+        start = end = at
     if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
         raise InputError(f"There is no elevation of {min_elevation_deg}°", "Give 0 to 90.")
     selection = _Selection(stored_run(run), *_span(start, end), stations, min_elevation_deg)
@@ -277,11 +285,24 @@ def _geotiff(job: _Job) -> None:
             write_geotiff(maps.isel(time=index), tags | times, job.stage(job.to / name))
 
 
+def _gacos(job: _Job) -> None:
+    from gnssmet.pipeline.delay_grid import delay_grid  # the other formats need no kriging
+
+    run, time = job.selection.run, job.selection.start
+    assert job.grid.bounds_deg is not None
+    if job.to.is_file():
+        raise InputError("it is a file", "Name a folder; the date names the files in it.", job.to)
+    grid = delay_grid(run, settings_of(run, None).map, time, job.grid.bounds_deg)
+    name, note = f"{pd.Timestamp(time):%Y%m%d}.ztd", SIMULATED if run.record.simulated else None
+    write_gacos(grid, job.stage(job.to / name), job.stage(job.to / f"{name}.rsc"), note)
+
+
 EXPORTS: dict[str, tuple[Callable[[_Job], None], tuple[str, ...]]] = {
     "swd": (_swd, SLANT_FILTERS),
     "sinex-tro": (lambda job: write_sinex_tro(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
     "cost716": (lambda job: write_cost716(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
     "rays": (_rays, (*SLANT_FILTERS, *GRID_OPTIONS)),
     "geotiff": (_geotiff, ()),
+    "gacos": (_gacos, ("at", "bounds_deg")),
 }
 """Each format's writer, and the options that it takes beside the time."""

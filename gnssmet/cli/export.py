@@ -15,8 +15,10 @@ from gnssmet.core.errors import InputError
 
 def export(
     run: RunFolder,
-    format: Annotated[str, Option(metavar="F", help="swd, sinex-tro, cost716, rays or geotiff.")],
-    to: Annotated[Path, Option(metavar="PATH", help="A file; for geotiff a folder.")],
+    format: Annotated[
+        str, Option(metavar="F", help="swd, sinex-tro, cost716, rays, geotiff or gacos.")
+    ],
+    to: Annotated[Path, Option(metavar="PATH", help="A file; for geotiff and gacos a folder.")],
     start: Annotated[
         str | None, Option(metavar="TIME", help="First time, such as 2024-02-08T06:00.")
     ] = None,
@@ -35,8 +37,9 @@ def export(
         Option(metavar="M,M,...", help="rays: ellipsoidal heights of the layers' faces."),
     ] = None,
     bounds: Annotated[
-        str | None, Option(metavar="S,N,W,E", help="rays: the grid's sides in degrees.")
+        str | None, Option(metavar="S,N,W,E", help="rays, gacos: the grid's sides in degrees.")
     ] = None,
+    at: Annotated[str | None, Option(metavar="TIME", help="gacos: the time of the image.")] = None,
 ) -> None:
     """Write a run's results in a format that other programs read.
 
@@ -54,6 +57,7 @@ def export(
             voxel_km=voxel_km,
             heights_m=_numbers("--heights", heights),
             bounds_deg=_numbers("--bounds", bounds),
+            at=at,
         )
     show_table(files)
 

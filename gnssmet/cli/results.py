@@ -21,9 +21,9 @@ Points = Annotated[
 
 
 def sample(run: RunFolder, points: Points, settings: Set = None) -> None:
-    """Give IPW and its sigma at places, heights and times.
+    """Give IPW, its sigma, ZWD and ZTD at places, heights and times.
 
-    The rows keep their order, and are empty outside the network or its time.
+    The rows keep their order, and an empty one says why.
 
     Example: gnssmet sample outputs/my-network points.csv > ipw.csv
     """

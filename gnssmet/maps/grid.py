@@ -6,6 +6,7 @@ So it is computed on a coarse 3-D lattice and interpolated trilinearly, which is
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -38,13 +39,10 @@ class MapGrid:
     """The last coverage, since most frames have the stations of the one before."""
 
     @cached_property
-    def _cells_m(self) -> FloatArray:
-        inside = self.region.inside
-        return np.column_stack([self.region.cells_m[inside], self.altitude_m[inside]])
-
-    @cached_property
-    def _lattice(self) -> _Lattice | None:
-        return _Lattice.around(self._cells_m, self.region.cell_m, len(self.region.stations))
+    def _cells(self) -> Cells:
+        region = self.region
+        xyz_m = np.column_stack([region.cells_m[region.inside], self.altitude_m[region.inside]])
+        return Cells(xyz_m, region.cell_m, len(region.stations))
 
     def evaluate(self, layers: Layers, smooth: bool) -> np.ndarray | None:
         """The rows of `with_delays` and then the GNSS share, on (row, y, x).
@@ -55,16 +53,9 @@ class MapGrid:
         if not known.any():
             return None
         maps = np.full((FALLING + 3, share.size), np.nan, np.float32)
-        cells, lattice = np.flatnonzero(self.region.inside), self._lattice if smooth else None
-        at_nodes = lattice.predict(layers) if lattice else None
-        for number, first in enumerate(range(0, len(cells), CHUNK_CELLS)):
-            own = slice(first, first + CHUNK_CELLS)
-            if lattice:
-                values = (lattice.weights[number] @ at_nodes).T
-                values[:FALLING] *= _profile(self._cells_m[own])
-            else:
-                values = layers.predict(self._cells_m[own])
-            maps[:-1, own if self.region.rectangular else cells[own]] = with_delays(values)
+        inside = None if self.region.rectangular else np.flatnonzero(self.region.inside)
+        for own, values in self._cells.predict(layers, smooth):
+            maps[:-1, own if inside is None else inside[own]] = values
         maps[-1], maps[FALLING - 1, ~in_background.ravel()] = share.ravel(), np.nan
         np.copyto(maps, np.nan, where=~known.ravel() | np.isnan(maps[0]))
         return maps.reshape(-1, *share.shape) if np.isfinite(maps[0]).any() else None
@@ -97,6 +88,32 @@ class MapGrid:
         self._covered.clear()
         found = self._covered[key] = share.astype(np.float32), known, modelled > 0.5
         return found
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Many points, about `cell_m` apart, for the fields of so many stations."""
+
+    xyz_m: FloatArray
+    cell_m: float
+    stations: int
+
+    @cached_property
+    def _lattice(self) -> _Lattice | None:
+        return _Lattice.around(self.xyz_m, self.cell_m, self.stations)
+
+    def predict(self, layers: Layers, smooth: bool) -> Iterator[tuple[slice, FloatArray]]:
+        """The rows of `with_delays` for some cells at a time, which bounds the memory."""
+        lattice = self._lattice if smooth else None
+        at_nodes = lattice.predict(layers) if lattice else None
+        for number, first in enumerate(range(0, len(self.xyz_m), CHUNK_CELLS)):
+            own = slice(first, first + CHUNK_CELLS)
+            if lattice:
+                values = np.ascontiguousarray((lattice.weights[number] @ at_nodes).T)
+                values[:FALLING] *= _profile(self.xyz_m[own])
+            else:
+                values = layers.predict(self.xyz_m[own])
+            yield own, with_delays(values)
 
 
 def _profile(xyz_m: FloatArray) -> FloatArray:

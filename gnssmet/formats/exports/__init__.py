@@ -20,7 +20,9 @@ DayTable = Callable[[np.datetime64], pd.DataFrame]
 
 RAYS_TITLE = "GNSS rays through voxels"
 _FILE_NAMES = re.compile(
-    r".+\.(swd|neu|(simulated|modelled)\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif", re.IGNORECASE
+    r".+\.(swd|neu|(simulated|modelled)\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif"
+    r"|\d{8}\.ztd(\.rsc)?",
+    re.IGNORECASE,
 )
 TITLE_WITHIN_BYTES = 4096
 MODELLED = "only modelled from zenith delays and gradients, not measured"
@@ -67,7 +69,7 @@ def met_source_code(met_source: str) -> str:
 
 
 def is_unreadable_export(path: Path) -> bool:
-    """Whether a file is an `swd`, `geotiff` or `rays` export, to be skipped without a warning."""
+    """Whether a file is an `swd`, `geotiff`, `gacos` or `rays` export, to be skipped quietly."""
     if not path.is_file():
         return False
     if path.suffix.lower() == ".nc":
