@@ -6,7 +6,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_median, median_by, norm
+from gnssmet.core.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    TimeArray,
+    group_median,
+    median_by,
+    norm,
+)
 from gnssmet.estimation import parameters
 from gnssmet.estimation.frontal import Factorisation
 from gnssmet.estimation.normals import ClockLayout, ClockNormals, NormalEquations
@@ -31,6 +39,9 @@ MIN_SLIP_M, SLIP_SIGMAS = 0.07, 5.0
 MIN_OUTLIER_M, OUTLIER_SIGMAS = 0.15, 8.0
 # How far a priori positions may be off: from code positioning, and of an antenna that has moved.
 POSITION_ERROR_M, MOVED_POSITION_ERROR_M = 3.0, 30.0
+# Daily orbits and clocks jump by centimetres at midnight, which a lone station cannot tell from a
+# step of its own. So one at the day's first clocks must be twice as many sigmas (judgement).
+MIDNIGHT_SPAN, MIDNIGHT_VARIANCE_FACTOR = np.timedelta64(15, "m"), 4.0
 # The fewest whose median withstands one cycle slip.
 MIN_SATELLITES = 3
 
@@ -201,7 +212,7 @@ def _with_steps(paths: Paths, steps: Sequence[Step]) -> Paths:
     return replace(paths, setup=paths.setup + (paths.setup.max() + 1) * part)
 
 
-def _measured_steps(fit: Fit, given: Paths) -> tuple[Step, ...]:
+def _measured_steps(fit: Fit, given: Paths, time: TimeArray) -> tuple[Step, ...]:
     """The differences between successive coordinates. `given` has only the announced setups."""
     paths, steps, announced = fit.paths, [], given.setup.max() + 1
     slot = parameters.setup_index(paths)
@@ -217,6 +228,8 @@ def _measured_steps(fit: Fit, given: Paths) -> tuple[Step, ...]:
         covariance = difference @ fit.factor.covariance(index[:, None], index) @ difference.T
         chi_square = float(shift_m @ np.linalg.solve(covariance, shift_m))
         station, epoch = int(paths.station[pair[1]]), int(begin[slot[pair[1]]])
+        if time[epoch] - time[epoch].astype("datetime64[D]") <= MIDNIGHT_SPAN:
+            chi_square /= MIDNIGHT_VARIANCE_FACTOR
         is_announced = bool(np.ptp(paths.setup[pair] % announced))
         steps.append(Step(station, epoch, shift_m, chi_square, is_announced))
     return tuple(steps)
@@ -270,7 +283,9 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
     else:
         change_m = np.abs(fit.values("zenith") - before_m)
         fit = replace(fit, unsettled_m=change_m.reshape(len(problem.positions_m), -1))
-    return replace(fit, slips=np.concatenate(slipped), steps=_measured_steps(fit, given))
+    return replace(
+        fit, slips=np.concatenate(slipped), steps=_measured_steps(fit, given, states.time)
+    )
 
 
 def _solve(

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gnssmet.core.notices import listed, warn
+from gnssmet.core.notices import listed
 from gnssmet.formats.format import Format, Kind
+from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.tides import OceanLoading
 
@@ -70,9 +71,8 @@ def read_blq(source: Source) -> list[OceanLoading]:
             )
     if not sites:
         raise source.error("it holds no complete site", min(damaged)[0] if damaged else None)
-    if damaged:
-        named = listed((f"{what} (line {number})" for number, what in sorted(damaged)), 5)
-        warn("input", f"{source}: unreadable, and skipped: {named}.")
+    lost = listed(sorted({what for _, what in damaged}))
+    warn_of_damage(source, [number for number, _ in damaged], f"That costs {lost}.")
     return sites
 
 
