@@ -28,6 +28,8 @@ REDUCTION_SIGMA_HPA_KM = 1.7
 # The hydrostatic coefficient grows with the height of the air's mass, and so with its warmth.
 # The slope is that of surface temperature at 287 sites on 1 January 2013 (correlation 0.65).
 WARMING_K_PER_COEFFICIENT = 3.5e5
+# Carries a grid's wet delay to the antenna's height; the usual value.
+VAPOUR_SCALE_HEIGHT_M = 2000.0
 # A judgement: a site entry whose height differs by more is another station of that name.
 SAME_HEIGHT_M = 60.0
 
@@ -157,6 +159,10 @@ class GridWeather:
             "layer_k": layer_k,
             "tm_k": usual.tm_k + BEVIS.slope * warming_k,
         }
+        if all(grid.zwd_m is not None for grid in self.series.grids):
+            wet_m = np.stack([np.asarray(g.zwd_m)[node[:, 0]] for g in self.series.grids], axis=1)
+            wet_m = wet_m * np.exp(-rise_m / VAPOUR_SCALE_HEIGHT_M)
+            values["zwd_m"] = np.sum(np.maximum(wet_m, 1e-4) * weight, axis=-1)
         reduction_km = np.sum(np.abs(rise_m) * weight, axis=(1, 2)) / 1000
         coarseness_hpa = 0.15 * lattice.lat_step_deg
         sigma_hpa = np.hypot(

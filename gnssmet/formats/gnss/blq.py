@@ -16,6 +16,7 @@ ROWS, CONSTITUENTS = 6, 11
 # Several times the largest loading on Earth.
 MAX_AMPLITUDE_M = 0.5
 PLACE = re.compile(r"lon/lat: *([-+]?\d*\.\d+) *([- +]\d*\.\d+)(?!\S)", re.IGNORECASE)
+NAME = re.compile(r"\s*(?![-\d]*\.\d)(\w[\w.,:/#+()'-]*)(?!\S)")
 CENTRE_OF_MASS = re.compile(r"CMC *: *(YES|NO)", re.IGNORECASE)
 # Two rows of amplitudes: enough to know a file without comments by.
 AMPLITUDES = re.compile(
@@ -31,49 +32,66 @@ class _Entry:
     lat_deg: float = np.nan
     lon_deg: float = np.nan
     centre_of_mass: bool = False
+    last_comment: int = 0
+    """The line that holds the position, in files that give one."""
     rows: dict[int, str] = field(default_factory=dict)
     """By line number."""
 
 
 def read_blq(source: Source) -> list[OceanLoading]:
     """Every complete site. A damaged one is skipped, and named with its line."""
-    entries, damaged, centre_of_mass = [_Entry()], [], False
-    for number, line in enumerate(source.lines(), 1):
-        comment = line.lstrip().startswith("$$")
-        if not comment and line.count(".") > CONSTITUENTS // 2:
-            entries[-1].rows[number], entries[-1].centre_of_mass = line, centre_of_mass
-            continue
-        if not line.strip():
-            continue
-        if len(entries[-1].rows) >= (ROWS if comment else 1):
-            entries.append(_Entry())
-        entry = entries[-1]
-        if not comment:
-            entry.name = line.split()[0].upper()
-        elif frame := CENTRE_OF_MASS.search(line):
-            # Lists are joined from several files, each with its own header.
-            centre_of_mass = frame[1].upper() == "YES"
-        elif (place := PLACE.search(line)) and abs(float(place[2])) <= 90:
-            entry.lon_deg, entry.lat_deg = float(place[1]), float(place[2])
-        elif "lon/lat" in line:
-            damaged.append((number, f"the position of {entry.name}"))
-
-    sites = []
-    for entry in (entry for entry in entries if entry.rows):
+    entries, damaged = _entries(source.lines())
+    placed = any(np.isfinite(entry.lat_deg) for entry in entries)
+    sites, lost = [], []
+    for entry in entries:
         rows = [_row(line, row < ROWS // 2) for row, line in enumerate(entry.rows.values())]
         bad = [number for number, row in zip(entry.rows, rows, strict=True) if not row]
-        if bad or len(rows) != ROWS:
-            damaged.append(((bad or [*entry.rows])[0], entry.name or "a site"))
-        else:
-            tables, place_deg = np.split(np.array(rows), 2), (entry.lat_deg, entry.lon_deg)
-            sites.append(
-                OceanLoading(entry.name, tables[0], tables[1], *place_deg, entry.centre_of_mass)
-            )
+        unplaced = np.isnan(entry.lat_deg)
+        if bad or len(rows) != ROWS or (unplaced and not entry.name):
+            damaged.append((bad or [*entry.rows])[-1])
+            lost.append(entry.name)
+            continue
+        if placed and unplaced and entry.last_comment:
+            damaged.append(entry.last_comment)
+        tables, place_deg = np.split(np.array(rows), 2), (entry.lat_deg, entry.lon_deg)
+        sites.append(
+            OceanLoading(entry.name, tables[0], tables[1], *place_deg, entry.centre_of_mass)
+        )
     if not sites:
-        raise source.error("it holds no complete site", min(damaged)[0] if damaged else None)
-    lost = listed(sorted({what for _, what in damaged}))
-    warn_of_damage(source, [number for number, _ in damaged], f"That costs {lost}.")
+        raise source.error("it holds no complete site", min(damaged, default=None))
+    names = listed(filter(None, lost))
+    warn_of_damage(source, damaged, f"That costs the loading of {names}." if names else "")
     return sites
+
+
+def _entries(lines: Iterable[str]) -> tuple[list[_Entry], list[int]]:
+    """The lines grouped by site, and the numbers of those that are of no known kind."""
+    entries, damaged, centre_of_mass = [_Entry()], [], False
+    for number, line in enumerate(lines, 1):
+        # Published files have comment signs at the ends of rows, too.
+        data, _, comment = line.partition("$")
+        if data.count(".") > CONSTITUENTS // 2:
+            entries[-1].rows[number], entries[-1].centre_of_mass = data, centre_of_mass
+            continue
+        name = NAME.match(data)
+        if len(entries[-1].rows) >= (1 if name else ROWS):
+            entries.append(_Entry())
+        entry = entries[-1]
+        if name:
+            entries[-1] = _Entry(name[1].upper())
+        elif data.strip():
+            damaged.append(number)
+            if np.isnan(entry.lat_deg) and not entry.rows:  # this may have been the next name
+                entry.name = ""
+        elif frame := CENTRE_OF_MASS.search(comment):
+            # Lists are joined from several files, each with its own header.
+            centre_of_mass = frame[1].upper() == "YES"
+        elif (place := PLACE.search(comment)) and abs(float(place[2])) <= 90:
+            entry.lon_deg, entry.lat_deg = float(place[1]), float(place[2])
+            entry.name = entry.name or "".join(re.findall(r"\w+", comment)[:1]).upper()
+        elif comment.strip("$ "):
+            entry.last_comment = number
+    return [entry for entry in entries if entry.rows], damaged
 
 
 def blq_bytes(sites: Iterable[OceanLoading], comment: str) -> bytes:

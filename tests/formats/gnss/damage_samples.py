@@ -2,6 +2,8 @@
 
 from tests.formats.damage import Sample
 from tests.formats.gnss import samples
+from tests.formats.gnss.test_loading import loading_list
+from tests.formats.gnss.test_orbex import orbex
 
 
 def text(data):
@@ -51,6 +53,9 @@ SAMPLES = {
         + "".join(f"5921{day}.50   68210  304500 -1752000  -5\n" for day in (6, 7, 8)),
         vital="MJD|version",
     ),
+    "BLQ": Sample(loading_list(), cost=11, heads="[.]"),
+    "BLQ without comments": Sample(loading_list(comments=False), cost=11, heads="[.A-Z]"),
+    "ORBEX": Sample(text(orbex()), heads="^##", vital="^%=ORBEX"),
     "site log": Sample(text(samples.site_log()), heads=":", vital="Character ID"),
     "station.info": Sample(text(samples.station_info()), vital=r"^\*SITE"),
 }

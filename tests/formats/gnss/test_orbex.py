@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -48,7 +50,7 @@ def test_a_bad_line_costs_only_its_record_or_epoch(read, number, line, lost):
     lines[number - 1] = line.encode()
     with collect() as notices:
         damaged = read(b"\n".join(lines))
-    assert f"line {number}" in notices[0].message
+    assert re.search(rf"lines? {number}\b", notices[0].message)
     kept = np.isfinite(damaged.quaternion)
     assert kept[..., 0].sum() == 6 - lost
     assert (damaged.quaternion == whole.quaternion[np.isin(whole.time, damaged.time)])[kept].all()
