@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 
 from gnssmet.atmosphere.weather import CLIMATOLOGY_SOURCES
 from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
@@ -26,6 +27,8 @@ SAMPLES = 10
 MIN_CAUTION_MM = 1.0
 # The steepest few per cent of a map are fully shaded, unless they are as gentle as this.
 MIN_FULL_SLOPE = 0.015
+# A blur, as a share of the map, hides a coarse grid's facets. Plains are not shaded at all.
+RELIEF_BLUR, FLAT = 1 / 400, 0.12
 
 TableReader = Callable[..., pd.DataFrame]
 """Gives a table of the solution by its name, and optionally from a start to an end."""
@@ -84,9 +87,11 @@ class Ground:
         """Light from the north-west on (y, x): −1 in full shade, 0 on the flat, 1 in full light."""
         if self.terrain_m is None:
             return None
-        north, east = np.nan_to_num(np.gradient(self.terrain_m, self.cell_m))
+        smooth_m = gaussian_filter(self.terrain_m, RELIEF_BLUR * max(self.terrain_m.shape))
+        north, east = np.nan_to_num(np.gradient(smooth_m, self.cell_m))
         facing = (east - north) / np.sqrt(2)
-        return np.asarray(np.tanh(facing / max(np.percentile(np.abs(facing), 97), MIN_FULL_SLOPE)))
+        light = np.tanh(facing / max(np.percentile(np.abs(facing), 97), MIN_FULL_SLOPE))
+        return np.asarray(np.sign(light) * np.maximum(np.abs(light) - FLAT, 0) / (1 - FLAT))
 
 
 @dataclass(frozen=True)

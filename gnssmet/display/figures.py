@@ -65,8 +65,7 @@ def _water_figure(
     for panel, scene in zip(panels, scenes.values(), strict=True):
         panel.draw_field(scene.ipw_mm, scale)
         panel.draw_relief()
-        _draw_lines(panel, scene, scale)
-        panel.draw_stations(scene.stations, scene.ipw_mm, scale)
+        _draw_over_field(panel, scene, scale)
         sheet.time.set_text(scene.time)
         sheet.caution.set_text(scene.stations.caution)
     return sheet.figure
@@ -82,9 +81,10 @@ def _water_sheet(
     return sheet, [MapPanel(axes, atlas.ground) for axes in sheet.panels]
 
 
-def _draw_lines(panel: MapPanel, scene: Scene, scale: Scale) -> list[Artist]:
+def _draw_over_field(panel: MapPanel, scene: Scene, scale: Scale) -> list[Artist]:
     dots = [] if scene.share is None else panel.draw_stipple(scene.share, scene.ipw_mm, scale)
-    return dots + panel.draw_isolines(scene.ipw_mm, scale)
+    lines = panel.draw_isolines(scene.ipw_mm, scale)
+    return dots + lines + panel.draw_stations(scene.stations, scene.ipw_mm, scale)
 
 
 class Painter:
@@ -103,10 +103,11 @@ class Painter:
         sheet = self._sheet
         np.copyto(self._pixels, self._ground)
         self._paint_field(scene.ipw_mm)
-        self._draw_once(_draw_lines(self._panel, scene, self._scale))
+        artists = _draw_over_field(self._panel, scene, self._scale)
+        self._draw_once([artist for artist in artists if artist.zorder < style.LINES])
         covered = Image.alpha_composite(Image.fromarray(self._pixels), self._overlay)
         np.copyto(self._pixels, np.asarray(covered))
-        self._draw_once(self._panel.draw_stations(scene.stations, scene.ipw_mm, self._scale))
+        self._draw_once([artist for artist in artists if artist.zorder >= style.LINES])
         for label, text in ((sheet.time, scene.time), (sheet.caution, scene.stations.caution)):
             label.set_text(text)
             sheet.figure.draw_artist(label)

@@ -4,24 +4,39 @@ They are traced and labelled here, which is several times faster than matplotlib
 keeps the labels clear of the stations.
 """
 
+from typing import NamedTuple
+
 import contourpy
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.text import Text
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import style
-from gnssmet.display.lettering import are_free, boxes_around, frame_of, in_metres, in_points
+from gnssmet.display.lettering import (
+    are_free,
+    boxes_around,
+    draw_labels,
+    frame_of,
+    in_metres,
+    in_points,
+    text_path,
+)
 from gnssmet.display.style import Scale
 
 ISOLINE_FONT_PT = 6.5
 MAX_ISOLINE_LABELS = 16
 # Over mountains, shorter lines would only blacken the map.
-MIN_ISOLINE_PT, MIN_LABELLED_PT = 22.0, 55.0
+MIN_ISOLINE_PT, MIN_LABELLED_PT = 30.0, 70.0
 LABEL_SPACING_PT, SAME_VALUE_SPACING_PT = 24.0, 110.0
 CELL_PT = 1.2
+
+
+class _Label(NamedTuple):
+    level: float
+    at_pt: FloatArray
+    angle_deg: float
 
 
 def draw_isolines(
@@ -32,57 +47,62 @@ def draw_isolines(
     taken_pt: FloatArray,
 ) -> list[Artist]:
     """Draw over a field on (y, x) that `scale` colours, with no label in the boxes `taken_pt`."""
-    pieces, colours = [], []
-    texts: list[Text] = []
-    labelled: list[tuple[float, FloatArray]] = []
-    for level, line_pt in _trace_isolines(axes, axes_m, values, scale.isolines_of(values)):
-        lightness = scale.lightness(level)
-        colour = style.PAPER if lightness < style.WHITE_TEXT_BELOW else style.INK
-        text, along_pt = f"{level:g}".replace("-", "−"), _distance_along(line_pt)
-        parts, half_pt = [line_pt], 0.32 * ISOLINE_FONT_PT * len(text) + 2
-        if len(texts) < MAX_ISOLINE_LABELS and along_pt[-1] > MIN_LABELLED_PT:
+    pieces, piece_levels, frame_pt = [], [], frame_of(axes)
+    labels: list[_Label] = []
+    for level, line_pt, along_pt in _trace_isolines(
+        axes, axes_m, values, scale.isolines_of(values)
+    ):
+        parts, half_pt = [line_pt], 0.32 * ISOLINE_FONT_PT * len(f"{level:g}") + 2
+        if len(labels) < MAX_ISOLINE_LABELS and along_pt[-1] > MIN_LABELLED_PT:
             others = [
                 boxes_around(at, 2 * (SAME_VALUE_SPACING_PT if v == level else LABEL_SPACING_PT))
-                for v, at in labelled
+                for v, at, _ in labels
             ]
             avoided_pt = np.vstack([taken_pt, *others])
-            spot = _straightest(line_pt, along_pt, half_pt, avoided_pt, frame_of(axes))
-            if spot:
+            if spot := _straightest(line_pt, along_pt, half_pt, avoided_pt, frame_pt):
                 at_pt, (start, end) = spot
                 parts = [
                     np.vstack([line_pt[along_pt < at_pt - half_pt], start]),
                     np.vstack([end, line_pt[along_pt > at_pt + half_pt]]),
                 ]
-                labelled.append((level, (start + end) / 2))
                 angle_deg = (np.degrees(np.arctan2(*(end - start)[::-1])) + 90) % 180 - 90
-                x_m, y_m = in_metres(axes, labelled[-1][1])
-                texts.append(axes.text(x_m, y_m, text, rotation=angle_deg, color=colour))
-        pieces += [in_metres(axes, part) for part in parts]
-        colours += [style.PAPER if lightness < style.WHITE_LINES_BELOW else style.FAINT_INK] * len(
-            parts
-        )
-    for label in texts:
-        label.set(size=ISOLINE_FONT_PT, ha="center", va="center_baseline", rotation_mode="anchor")
-        label.set_fontstyle("italic")
-        label.set_zorder(style.ISOLINES)
-    lines = LineCollection(pieces, colors=colours, linewidths=0.5, alpha=0.6, zorder=style.ISOLINES)
-    return [axes.add_collection(lines, autolim=False), *texts]
+                labels.append(_Label(level, (start + end) / 2, angle_deg))
+        pieces += parts
+        piece_levels += [level] * len(parts)
+    if not pieces:
+        return []
+    dark = style.lightness(scale.colours_of(np.array(piece_levels))) < style.WHITE_LINES_BELOW
+    ends = np.cumsum([len(piece) for piece in pieces])
+    lines = LineCollection(np.split(in_metres(axes, np.vstack(pieces)), ends[:-1]), linewidths=0.5)
+    lines.set(color=np.where(dark, style.PAPER, style.FAINT_INK), alpha=0.55, zorder=style.ISOLINES)
+    return [axes.add_collection(lines, autolim=False), *_draw_values(axes, labels, scale)]
+
+
+def _draw_values(axes: Axes, labels: list[_Label], scale: Scale) -> list[Artist]:
+    if not labels:
+        return []
+    levels, at_pt, angles_deg = zip(*labels, strict=True)
+    texts = [text_path(f"{level:g}".replace("-", "−"), ISOLINE_FONT_PT) for level in levels]
+    under = scale.colours_of(np.array(levels))
+    return draw_labels(axes, texts, in_metres(axes, np.array(at_pt)), under, angles_deg)
 
 
 def _trace_isolines(
     axes: Axes, axes_m: tuple[FloatArray, FloatArray], values: FloatArray, levels: FloatArray
-) -> list[tuple[float, FloatArray]]:
-    """Each line's level and its course in points, the longest first."""
+) -> list[tuple[float, FloatArray, FloatArray]]:
+    """Each line's level, its course in points and the distance along it; the longest first."""
     x_m, y_m = axes_m
     (left, bottom), (right, top) = in_points(axes, np.array([[x_m[0], y_m[0]], [x_m[-1], y_m[-1]]]))
     x_pt, y_pt = np.linspace(left, right, len(x_m)), np.linspace(bottom, top, len(y_m))
     stride = min(max(round(CELL_PT / (x_pt[1] - x_pt[0])), 1), min(values.shape) - 1)
     tracer = contourpy.contour_generator(x_pt[::stride], y_pt[::stride], values[::stride, ::stride])
-    lines = [(float(level), np.asarray(line)) for level in levels for line in tracer.lines(level)]
-    lengths_pt = np.array([_distance_along(line)[-1] for _, line in lines])
-    return [
-        lines[i] for i in np.argsort(-lengths_pt, kind="stable") if lengths_pt[i] > MIN_ISOLINE_PT
+    lines = [
+        (float(level), line, along_pt)
+        for level in levels
+        for line in map(np.asarray, tracer.lines(level))
+        if (along_pt := _distance_along(line))[-1] > MIN_ISOLINE_PT
     ]
+    return sorted(lines, key=lambda line: -line[2][-1])
 
 
 def _distance_along(line: FloatArray) -> FloatArray:

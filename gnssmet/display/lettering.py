@@ -1,20 +1,24 @@
 """Names in any script, and labels that keep clear of each other. Lengths are in points."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Literal
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.font_manager import FontProperties, findfont, fontManager
 from matplotlib.ft2font import FT2Font
 from matplotlib.patches import BoxStyle
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.notices import listed, warn
+from gnssmet.display import style
 
 # In the order that cartographers prefer: right before left, above before below.
 SIDES = np.array([(1, 1), (1, 0), (1, -1), (-1, 1), (-1, 0), (-1, -1), (0, 1), (0, -1)])
@@ -63,7 +67,7 @@ def _letters_of(file: str) -> frozenset[int]:
 
 
 @lru_cache(4096)
-def text_path(text: str, size_pt: float, weight: Literal["normal", "bold"]) -> Path:
+def text_path(text: str, size_pt: float, weight: Literal["normal", "bold"] = "normal") -> Path:
     """The outline of a text about its middle. Many of these draw far faster than texts."""
     font = FontProperties(family=font_families([text]), weight=weight)
     with warnings.catch_warnings(action="ignore"):  # warn_of_missing_letters says it once
@@ -76,11 +80,35 @@ def text_path(text: str, size_pt: float, weight: Literal["normal", "bold"]) -> P
 
 
 @lru_cache(4096)
-def patch_behind(text: Path) -> Path:
+def _patch_behind(text: Path) -> Path:
     """A rounded rectangle a little larger than a `text_path`."""
     low, high = np.min(text.vertices, axis=0), np.max(text.vertices, axis=0)
     (left, bottom), (width, height) = low, high - low
     return BoxStyle.Round(pad=0.7)(left, bottom, width, height, 1)
+
+
+def draw_labels(
+    axes: Axes,
+    texts: Sequence[Path],
+    at_m: FloatArray,
+    under: FloatArray,
+    angles_deg: Sequence[float] = (),
+) -> list[Artist]:
+    """Light on dark and dark on light, over patches that keep lines out of the letters.
+
+    `under` is the map's red, green and blue at each label.
+    """
+    inks = np.where(style.lightness(under) < style.WHITE_TEXT_BELOW, style.PAPER, style.INK)
+    to_pixels = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
+    artists: list[Artist] = []
+    for shapes, colours, opacity in (([*map(_patch_behind, texts)], under, 0.75), (texts, inks, 1)):
+        if angles_deg:
+            turns = (Affine2D().rotate_deg(angle) for angle in angles_deg)
+            shapes = [shape.transformed(turn) for shape, turn in zip(shapes, turns, strict=True)]
+        drawn = PathCollection(shapes, offset_transform=axes.transData, zorder=style.STATIONS)
+        drawn.set(offsets=at_m, transform=to_pixels, fc=colours, alpha=opacity, lw=0, snap=False)
+        artists.append(axes.add_collection(drawn, autolim=False))
+    return artists
 
 
 def in_points(axes: Axes, xy_m: FloatArray) -> FloatArray:

@@ -107,7 +107,7 @@ class MapPanel:
 
     def _colours_at(self, values: FloatArray, scale: Scale, xy_m: FloatArray) -> FloatArray:
         found = self._at(values, xy_m)
-        colours = scale.bands[scale.band_of(np.nan_to_num(found))]
+        colours = scale.colours_of(np.nan_to_num(found))
         return np.where(np.isfinite(found)[:, None], colours, to_rgb(style.LAND))
 
 

@@ -7,15 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
-from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import lettering, style
 from gnssmet.display.atlas import StationValues
-from gnssmet.display.lettering import SIDES, boxes_around, patch_behind, text_path
+from gnssmet.display.lettering import SIDES, boxes_around, text_path
 from gnssmet.display.style import Scale
 
 MAX_NAME = 14
@@ -46,7 +43,7 @@ class StationMarks:
         """The boxes of all that is written or marked."""
         value_size_pt = np.array([2.5, 1.0]) * self._value_pt + [1.5, 0]
         values_pt = self._place(points_pt, np.tile(value_size_pt, (count, 1)), value_spacing_pt)
-        self._names = [text_path(_short(name), name_pt, "normal") for name in sites_m.index]
+        self._names = [text_path(_short(name), name_pt) for name in sites_m.index]
         sizes_pt = np.array([(np.ptp(n.vertices, 0)[0] + 2.5, name_pt + 1) for n in self._names])
         # A name without its value would be taken for the neighbour's.
         wanted_pt = np.where(np.isfinite(values_pt), points_pt, np.nan)
@@ -67,7 +64,7 @@ class StationMarks:
                 (used, 1.0, MEASURED),
             )
         ]
-        colours = scale.bands[scale.band_of(stations.ipw_mm[used])] if scale else style.INK
+        colours = scale.colours_of(stations.ipw_mm[used]) if scale else style.INK
         x_m, y_m = self._xy_m[used].T
         artists.append(self._axes.scatter(x_m, y_m, (0.66 * size_pt) ** 2, color=colours, lw=0))
         labels = list(zip(self._names, self._names_m, strict=True))
@@ -75,23 +72,12 @@ class StationMarks:
             texts = [f"{mm:z.1f}".replace("-", "−") for mm in stations.ipw_mm[known]]
             paths = [text_path(text, self._value_pt, "bold") for text in texts]
             labels += zip(paths, self._values_m[known], strict=True)
-        artists += self._write([label for label in labels if np.isfinite(label[1]).all()], under)
         for artist in artists:
             artist.set_zorder(style.STATIONS)
-        return artists
-
-    def _write(self, labels: list[tuple[Path, FloatArray]], under: ColourAt) -> list[Artist]:
-        """Light on dark and dark on light, over patches that keep lines out of the letters."""
-        paths, at_m = [path for path, _ in labels], np.reshape([at for _, at in labels], (-1, 2))
-        ground = under(at_m)
-        inks = np.where(style.lightness(ground) < style.WHITE_TEXT_BELOW, style.PAPER, style.INK)
-        in_points = Affine2D().scale(1 / 72) + self._axes.figure.dpi_scale_trans
-        artists: list[Artist] = []
-        for shapes, colours, opacity in ((map(patch_behind, paths), ground, 0.7), (paths, inks, 1)):
-            drawn = PathCollection(list(shapes), offset_transform=self._axes.transData, snap=False)
-            drawn.set(offsets=at_m, transform=in_points, facecolor=colours, alpha=opacity, lw=0)
-            artists.append(self._axes.add_collection(drawn, autolim=False))
-        return artists
+        placed = [(path, at_m) for path, at_m in labels if np.isfinite(at_m[0])]
+        places_m = np.reshape([at_m for _, at_m in placed], (-1, 2))
+        paths = [path for path, _ in placed]
+        return artists + lettering.draw_labels(self._axes, paths, places_m, under(places_m))
 
     def _place(
         self,

@@ -30,7 +30,7 @@ GROUND, FIELD, ISOLINES, LINES, STATIONS = range(5)
 
 # Perceptually uniform, from cmocean (Thyng et al. 2016); without the ends too dark to draw on.
 COLOUR_MAPS = {
-    "water": ("deep", 0.0, 0.8),
+    "water": ("deep", 0.0, 0.86),
     "size": ("matter", 0.0, 0.8),
     "difference": ("balance", 0.9, 0.1),
 }
@@ -108,9 +108,9 @@ class Scale:
         position = (values - self.low) * (len(self.bands) / (self.high - self.low))
         return np.asarray(np.clip(position, 0, len(self.bands) - 1).astype(np.uint8))
 
-    def lightness(self, value: float) -> float:
-        """That of a value's colour."""
-        return float(lightness(self.bands[self.band_of(np.array(value))]))
+    def colours_of(self, values: FloatArray) -> FloatArray:
+        """Red, green and blue of each finite value."""
+        return np.asarray(self.bands[self.band_of(values)])
 
 
 class Palette:

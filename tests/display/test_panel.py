@@ -30,12 +30,13 @@ def test_no_label_covers_another(count, least):
     ground = network(count)
     panel, labels = station_labels(ground)
     assert len(labels.get_paths()) >= least
-    panel.draw_isolines(slope_mm(cells_m(ground)), SCALE)
+    levels = panel.draw_isolines(slope_mm(cells_m(ground)), SCALE)[2:]
     pixels = panel.axes.figure.dpi / 72
     boxes = [text.get_window_extent() for text in panel.axes.texts]
-    for path, at_m in zip(labels.get_paths(), labels.get_offsets(), strict=True):
-        corners = pixels * path.get_extents().get_points()
-        boxes.append(Bbox(corners + panel.axes.transData.transform(at_m)))
+    for own in (labels, *levels):
+        for path, at_m in zip(own.get_paths(), own.get_offsets(), strict=True):
+            corners = pixels * path.get_extents().get_points()
+            boxes.append(Bbox(corners + panel.axes.transData.transform(at_m)))
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
 
 
@@ -55,13 +56,15 @@ def test_each_value_stands_by_its_station_and_one_without_data_has_none():
 def test_isolines_and_their_labels_lie_at_their_values_also_beyond_the_scale():
     ground = network()
     field_mm = np.where(within_edge(ground), slope_mm(cells_m(ground)), np.nan)
-    lines, *labels = panel_of(ground).draw_isolines(field_mm, Scale.between(5, 20))
+    lines, _, labels = panel_of(ground).draw_isolines(field_mm, Scale.between(5, 20))
     on_lines_mm = slope_mm(np.vstack(lines.get_segments()))
     np.testing.assert_allclose(on_lines_mm, on_lines_mm.round(), atol=1e-6)
     assert on_lines_mm.max() > 21.5
-    assert len(labels) >= 4
-    for label in labels:
-        assert slope_mm(np.array(label.get_position())) == pytest.approx(float(label.get_text()))
+    assert len(labels.get_paths()) >= 4
+    for path, mm in zip(labels.get_paths(), slope_mm(labels.get_offsets()), strict=True):
+        assert mm == pytest.approx(round(mm))
+        upright = lettering.text_path(f"{mm:.0f}", 6.5)
+        np.testing.assert_allclose(np.hypot(*path.vertices.T), np.hypot(*upright.vertices.T))
 
 
 def test_dots_thicken_where_gnss_tells_less_and_spare_empty_cells():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from gnssmet.display.settings import PictureSettings
-from gnssmet.display.style import Palette, Scale
+from gnssmet.display.style import Palette, Scale, lightness
 
 
 @given(st.floats(-5, 90), st.floats(0, 90))
@@ -23,7 +23,7 @@ def test_limits_stay_when_the_values_change_a_little():
 
 def test_wetter_is_always_darker_by_about_the_same_amount():
     scale = Scale.covering(0, 16)
-    steps = np.diff([scale.lightness(mm) for mm in np.arange(0.1, 16)])
+    steps = np.diff(lightness(scale.colours_of(np.arange(0.1, 16))))
     assert (steps < 0).all()
     assert steps.min() / steps.max() < 2.5
 

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from gnssmet.api import run as jobs
+from gnssmet.api.plot import plot_map
 from gnssmet.display.report.page import Tab, report_page
 from gnssmet.pipeline import pictures
 from tests.simulated import campaign
@@ -290,3 +291,11 @@ def test_another_page_can_load_newer_frames_and_hear_of_clicks(browser, run):
         *place, time_s = page.evaluate("heard")
         assert place == pytest.approx(place_under_pointer(page), abs=0.006)
         assert np.datetime64(time_s, "s") == np.datetime64("2024-07-12T13:15")
+
+
+def test_a_fixed_scale_holds_in_the_report_and_in_figures(browser, tmp_path):
+    run = run_of_table(tmp_path, SITES, **{"pictures.range_mm": "2.5,41"})
+    assert plot_map(run, "2024-07-12T00:10").axes[0].images[0].get_clim() == (2.5, 41)
+    with reading(browser, run) as page:
+        expect(page.locator("#legend span").last).to_have_text("40")
+        expect(page.locator("#caution")).to_contain_text("Climatological pressure: the whole map")

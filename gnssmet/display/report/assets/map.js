@@ -129,7 +129,8 @@ class MapView {
     if (this.settled && key !== "share") stipple(pen, camera, field, scale, onScreen(camera, data.grid, share), data.stippled);
     const within = (x, y) => (withinOutline(outline, ...camera.place(x, y)) ? field(x, y) : NaN);
     this.sites.contrast((x, y) => !Number.isNaN(within(x, y)) && colourOf(scale, field(x, y)));
-    this.labels = this.settled && key === "ipw" ? labelIsolines(pen, camera, within, scale, this.sites.taken) : [];
+    const over = freshPen(document.getElementById("values"), camera, devicePixelRatio);
+    this.labels = this.settled && key === "ipw" ? labelIsolines(over, camera, within, scale, this.sites.taken) : [];
     this.point(this.lastPointer);
   }
 
