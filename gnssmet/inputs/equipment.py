@@ -12,6 +12,7 @@ from gnssmet.core.notices import listed, warn
 from gnssmet.core.observations import AntennaSetup, Equipment, Observations, distinct_setups
 from gnssmet.formats.format import Kind
 from gnssmet.geodesy.antennas import split_model
+from gnssmet.geodesy.time import DAY
 from gnssmet.inputs.files import Inputs
 
 LINGER = np.timedelta64(61, "s")
@@ -43,6 +44,12 @@ def station_records(inputs: Inputs, settings: StationSettings) -> Iterator[Obser
                     for item in stated.get(code, [])
                 ]
                 own = [item for item in near if _describes(item[1].station, identity, name)]
+                if near and not own and name == identity.name:
+                    warn(
+                        "antennas",
+                        f"{near[-1][0]} is not used for {name}, since its full name or position is "
+                        "another station's. If the header is wrong, use stations.equipment.",
+                    )
                 records = replace(records, station=name)
                 yield _equipped(records, own) if own else records
 
@@ -90,10 +97,9 @@ def _equipped(records: Observations, stated: Stated) -> Observations:
     ]
     changes = [setup.start for setup in records.setups]
     changes += [time for _, e in stated for time in (e.start, e.end) if time is not None]
-    # An antenna may be changed between two files, and then the later one must tell.
+    # An antenna may be set up between two files, and then the later one must tell.
     moves = [setup.start for setup in records.setups if setup.moved]
-    moves += [e.start for _, e in stated if e.set_up and e.start >= epochs[0]]
-    moved = set(np.searchsorted(epochs, np.array(moves, epochs.dtype)).tolist())
+    moves += [e.start for _, e in stated if e.set_up and e.start > epochs[0] - DAY]
     setups = []
     for index in np.unique(np.searchsorted(epochs, changes)).tolist():
         if index < len(epochs):
@@ -101,7 +107,8 @@ def _equipped(records: Observations, stated: Stated) -> Observations:
             header = [s for s in records.setups if s.start <= now][-1:] or records.setups[:1]
             valid = [(o, e) for o, e in stated if e.start <= now and (e.end is None or now < e.end)]
             setup = _overruled(records.station, header[0], valid)
-            setups.append(replace(setup, start=now, moved=index in moved))
+            since = [time for time in moves if np.searchsorted(epochs, time) == index]
+            setups.append(replace(setup, start=max(since, default=now), moved=bool(since)))
     return replace(
         records,
         setups=distinct_setups(setups),

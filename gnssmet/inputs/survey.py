@@ -28,6 +28,7 @@ from gnssmet.formats.source import Source, sources_in
 from gnssmet.geodesy.time import DAY, GPS_EPOCH, format_time, is_stray
 from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
 from gnssmet.inputs.namesakes import with_names
+from gnssmet.inputs.table_settings import with_settings
 from gnssmet.storage.cache import Spool, open_spool
 from gnssmet.storage.commit import read_json, replacing, result_files, written_files
 from gnssmet.storage.faults import NOT_FAULTS, fault_message, save_traceback
@@ -61,7 +62,7 @@ def survey(
 
     `cache` is that of a run folder, and `datasets` are georinex's.
     """
-    sources = [replace(source, hints=hints) for source in find_sources(paths)]
+    sources = with_settings(find_sources(paths), hints)
     index = cache / "inputs.json" if cache else None
     with open_spool(cache) as spool:
         known = read_json(index) if index else None

@@ -57,7 +57,10 @@ class StoredRun:
     def maps(self) -> "xr.Dataset":
         """ipw.nc, opened lazily."""
         if MAPS not in self.record.files:
-            raise InputError("it holds no maps", "Run `gnssmet map` on it.", self.folder)
+            said = [w.message for w in self.record.warnings if w.message.startswith("No map")]
+            raise InputError(
+                "it holds no maps", (said or ["Run `gnssmet map` on it."])[0], self.folder
+            )
         return self._maps.xarray()
 
 

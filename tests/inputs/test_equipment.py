@@ -3,6 +3,7 @@ import pytest
 
 import gnssmet
 from gnssmet.config.settings import StationSettings
+from gnssmet.core.observations import join_observations
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.inputs.equipment import station_records
 from gnssmet.inputs.survey import survey
@@ -62,12 +63,22 @@ def test_the_settings_overrule_a_site_log_in_what_they_state(equipped):
 
 
 def test_a_start_alone_announces_a_new_setup(equipped, notices):
-    assert setups(equipped(start="2021-01-01T00:00:45")) == [HEADER, ("00:01:00", *HEADER[1:])]
+    assert setups(equipped(start="2021-01-01T00:00:45")) == [HEADER, ("00:00:45", *HEADER[1:])]
     assert not notices
 
 
-def test_the_log_of_a_namesake_is_not_used(equipped):
+def test_a_setup_between_two_files_is_kept(tmp_path):
+    for name, epochs in (("a", [0, 1]), ("b", [4, 5]), ("c", [6, 7])):
+        (tmp_path / name).write_bytes(samples.rinex(epochs=epochs))
+    settings = StationSettings(equipment=[{"station": "TEST", "start": "2021-01-01T00:01"}])
+    with survey([tmp_path], ReadingSettings()) as inputs:
+        station = join_observations(list(station_records(inputs, settings)))
+    assert setups(station) == [HEADER, ("00:01:00", *HEADER[1:])]
+
+
+def test_the_log_of_a_namesake_is_not_used(equipped, notices):
     assert setups(equipped(samples.site_log("TEST00USA"), marker="TEST00DEU")) == [HEADER]
+    assert "is not used for TEST" in said(notices)
 
 
 def test_an_entry_for_no_station_is_announced(equipped, notices):
