@@ -6,12 +6,12 @@ the mean grows toward the horizon and lasts for minutes, whereas a clock's error
 elevation and grows between the epochs that its product tabulates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_mean
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_mean, group_median
 from gnssmet.estimation.paths import Columns
 
 # Of turbulence and multipath along a moving line of sight, and the share of the residuals' variance
@@ -106,11 +106,16 @@ def _satellite_means_m(
 
 def _collocate(means: _Means) -> tuple[FloatArray, FloatArray]:
     """The signal in each mean and its sigma: predicted from other epochs, then updated."""
-    shared_m2, clock_m2 = _variance_components(means.take(means.tabulated))
-    signal_m2 = means.own_m2 + shared_m2 * means.mapping**2
-    noise_m2 = clock_m2.take(means.satellite, mode="clip")
-    # A jump must not spread to the epochs around it.
-    neighbour_m2 = _with_outliers(noise_m2, means.value_m, signal_m2)
+    # What all satellites share is the receivers' common clock: first a robust guess of it.
+    datum_m = group_median(means.epoch, means.value_m)
+    for _ in range(2):
+        means = replace(means, value_m=means.value_m - datum_m[means.epoch])
+        shared_m2, clock_m2 = _variance_components(means.take(means.tabulated))
+        signal_m2 = means.own_m2 + shared_m2 * means.mapping**2
+        noise_m2 = clock_m2.take(means.satellite, mode="clip")
+        # A jump must not spread to the epochs around it.
+        neighbour_m2 = _with_outliers(noise_m2, means.value_m, signal_m2)
+        datum_m = group_mean(means.epoch, means.value_m, 1 / (signal_m2 + neighbour_m2))
     predicted_m, predicted_m2, bridge_s = _predict(means, signal_m2, neighbour_m2)
 
     # A clock's phase is a random walk, pinned at the tabulated epochs. Its rate differs a
@@ -126,7 +131,7 @@ def _collocate(means: _Means) -> tuple[FloatArray, FloatArray]:
         rate = _variance_factor(means.satellite, excess_m2, bridge_s, weight)
         error_m2 = _with_outliers(noise_m2 + rate * bridge_s, surprise_m, predicted_m2)
     gain = predicted_m2 / (predicted_m2 + error_m2)
-    return predicted_m + gain * surprise_m, np.sqrt((1 - gain) * predicted_m2)
+    return predicted_m + gain * surprise_m, np.sqrt((1 - gain) * predicted_m2 + gain**2 * datum_m2)
 
 
 def _variance_components(means: _Means) -> tuple[float, FloatArray]:

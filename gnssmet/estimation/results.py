@@ -22,6 +22,7 @@ from gnssmet.estimation.products import Products, SatelliteStates
 from gnssmet.estimation.residuals import Residuals, fit_residuals, with_common_part_m
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.signals import PAIRS
+from gnssmet.estimation.site_quality import SiteQuality, assess_site, warn_of_poor_sites
 from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic
 from gnssmet.geodesy.time import regular_times, seconds_since
 
@@ -174,12 +175,19 @@ def solution_tables(
             "Each is solved alone, from the satellite clocks.",
         )
     _warn_of_missing_products(solved, products, zenith)
+    sites = {
+        name: assess_site(
+            position_m, item.paths, item.result.residuals, states, settings.cutoff_deg
+        )
+        for name, position_m, item in zip(names, positions_m, solved, strict=True)
+    }
+    warn_of_poor_sites(sites)
     return Solution(
         table(solution.STATION_COLUMNS, stations).join(equipment),
         table(solution.ZENITH_COLUMNS, zenith),
         paths[paths["time_gps"].isin(states.time[wanted])].reset_index(drop=True),
         table(solution.DOUBLE_DIFFERENCE_COLUMNS, differences),
-        _quality(solved, residuals, states),
+        _quality(solved, sites, residuals, states),
     )
 
 
@@ -296,7 +304,10 @@ def _warn_of_missing_products(
 
 
 def _quality(
-    solved: Sequence[SolvedStation], residuals: Residuals, states: SatelliteStates
+    solved: Sequence[SolvedStation],
+    sites: Mapping[str, SiteQuality],
+    residuals: Residuals,
+    states: SatelliteStates,
 ) -> dict[str, Any]:
     def rms_mm(rows: Residuals) -> float:
         return round(1000 * float(np.sqrt(np.mean(rows.postfit_m**2))), 2)
@@ -314,11 +325,13 @@ def _quality(
             if fixable[of_system := np.array([pair[0][0] == letter for pair in PAIRS])].any()
         },
         "stations": {
-            item.station.site.name: {
+            name: {
                 "observations": len(item.result.residuals),
                 "arcs": item.result.arcs,
                 "residual_rms_mm": rms_mm(item.result.residuals),
+                "zenith_scatter_mm": round(1000 * site.scatter_m, 2),
+                "sky_share": round(site.sky_share, 3),
             }
-            for item in solved
+            for item, (name, site) in zip(solved, sites.items(), strict=True)
         },
     }

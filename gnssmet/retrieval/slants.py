@@ -129,9 +129,12 @@ def _residual_sigma_m(paths: pd.DataFrame, differenced: int) -> FloatArray:
     """
     converted = paths["converted_residual_m"].notna().any()
     sin = np.sin(np.radians(paths["elevation_deg"].to_numpy()))
-    zenith_m = (paths["converted_residual_m" if converted else "residual_m"] * sin).dropna()
-    squares_m2 = np.sum(zenith_m**2) + PRIOR_COUNT * PRIOR_RESIDUAL_SIGMA_M**2
-    scatter_m2 = squares_m2 / (len(zenith_m) + PRIOR_COUNT)
+    # The station's own scatter: restored residuals add the common part, and converted ones a share
+    # of a noisy neighbour's.
+    zenith_m = paths[["residual_m", "converted_residual_m"]].mul(sin, axis=0)
+    squares_m2 = (zenith_m**2).sum(min_count=1).fillna({"residual_m": 0})
+    prior_m2 = PRIOR_COUNT * PRIOR_RESIDUAL_SIGMA_M**2
+    scatter_m2 = ((squares_m2 + prior_m2) / (zenith_m.count() + PRIOR_COUNT)).min()
     lost_m2 = scatter_m2 / (differenced - 1) + PRIOR_SHARED_SIGMA_M**2 if converted else 0.0
     common_m = paths["common_sigma_m"].to_numpy()
     return np.sqrt(

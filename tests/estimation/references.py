@@ -3,6 +3,7 @@
 import gzip
 
 import numpy as np
+import pandas as pd
 
 
 def igs_san_fernando(shared):
@@ -20,6 +21,14 @@ def pride_guadeloupe(shared):
         [line.split() for line in text.splitlines() if line.strip().startswith("2020")], float
     )
     return rows[:, 3:6] @ [3600, 60, 1], rows[:, 6:9].sum(axis=1)
+
+
+def nrcan_agreement(run, shared, column):
+    """São Paulo's residuals against those of NRCan's PPP: correlation, and ratio of the RMS."""
+    theirs = pd.read_csv(shared / "references/sao-paulo/nrcan_residuals.csv.gz", parse_dates=[1])
+    ours = run.slants.astype({"station": str, "satellite": str}).dropna(subset=column)
+    both = ours.merge(theirs.rename(columns={"residual_m": "nrcan_m"}))
+    return both[column].corr(both["nrcan_m"]), rms(both[column]) / rms(both["nrcan_m"])
 
 
 def errors_mm(run, reference):

@@ -114,3 +114,14 @@ def test_the_stacks_of_a_replaced_antenna_are_not_used(tmp_path, earlier):
     mapped = set(run.slants.loc[run.slants["multipath_m"] != 0, "station"])
     assert set(run.stations["station"]) - mapped == {path.name[:4]}
     assert uses(run) == [("earlier runs", None, 3), ("earlier runs", "other antenna", 1)]
+
+
+def test_stacks_with_the_common_part_never_correct_residuals_without_it(tmp_path, earlier):
+    span = {"time.start": "2024-07-12T10:00", "time.end": "2024-07-12T12:00"}
+    settings = span | {"estimation.interval_s": 300, "estimation.common_part": False}
+    out = shutil.copytree(earlier[None], tmp_path / "out")
+    converted = gnssmet.solve(campaign(**DAYS), out, settings=settings)
+    assert not converted.slants["multipath_m"].any()
+    assert uses(converted) == [("earlier runs", "holds the common part", 4)]
+    # Converted residuals are a part of the restored ones, so their stacks serve those.
+    assert uses(solve(11, out)) == [("earlier runs", None, 4)]

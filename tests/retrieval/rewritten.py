@@ -58,8 +58,10 @@ def companions(run):
 
 
 def differences(run, again, columns=("swd_m", "elevation_deg", "azimuth_deg")):
-    """By path, for those that both runs have."""
+    """By path, for those that both runs have. Double differences alone give converted residuals."""
     first, second = (
         r.slants.astype(dict.fromkeys(KEYS[::2], str)).set_index(KEYS) for r in (run, again)
     )
+    if len(again.double_differences):
+        first["swd_m"] += first["converted_residual_m"] - first["residual_m"]
     return (second[list(columns)] - first[list(columns)]).dropna()

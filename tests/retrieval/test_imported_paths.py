@@ -36,7 +36,7 @@ def zenith_csv():
 def test_the_same_slants_come_back(form, again):
     run = solved()
     off = differences(run, again(FORMS[form](run)))
-    expected = run.slants.dropna(subset="residual_m")
+    expected = run.slants.dropna(subset="converted_residual_m")
     assert len(off) >= (
         expected["satellite"].str.startswith("G").sum() if "DPH" in form else len(expected)
     )
