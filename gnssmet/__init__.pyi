@@ -19,6 +19,7 @@ from .api.plot import plot_differences as plot_differences
 from .api.plot import plot_isolines as plot_isolines
 from .api.plot import plot_map as plot_map
 from .api.read import read as read
+from .api.reconstruct import reconstruct as reconstruct
 from .api.run import run as run
 from .api.sample import sample as sample
 from .api.simulate import simulate as simulate

@@ -6,6 +6,7 @@ from gnssmet.config.settings import MAP_SECTIONS, Settings
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice
 from gnssmet.core.record import RunRecord
+from gnssmet.formats.vapour_file import VAPOUR_FILES
 from gnssmet.pipeline.maps import map_stage
 from gnssmet.storage.commit import updating
 from gnssmet.storage.runs import SOLVED_FILES, commit_run, read_record
@@ -38,7 +39,7 @@ def map_run(
             from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
 
             record = picture_stage(update, record, chosen)
-        commit_run(update, record, keep=SOLVED_FILES)
+        commit_run(update, record, keep=(*SOLVED_FILES, *VAPOUR_FILES))
         return open_run(update.folder)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Option, echo
 
 import gnssmet
 from gnssmet.cli.options import (
@@ -83,4 +83,41 @@ def validate(
     show_files(table)
 
 
-COMMANDS = {"sample": sample, "validate": validate}
+def tomography(
+    run: RunFolder,
+    paths: Annotated[
+        list[Path] | None,
+        Argument(metavar="[PATH...]", help="Sondes, a weather model or surface weather."),
+    ] = None,
+    points: Annotated[
+        Path | None,
+        Option(
+            metavar="POINTS.csv", help="Print the field at lat_deg, lon_deg, height_m and time."
+        ),
+    ] = None,
+    no_pictures: Annotated[bool, Option("--no-pictures", help="Skip PNGs and animation.")] = False,
+    settings: Set = None,
+) -> None:
+    """Estimate the 3-D field of water vapour, as RUN/vapour.nc.
+
+    With sondes and without --points, it prints the errors by layer, each site left out in turn.
+
+    Example: gnssmet tomography outputs/my-network sondes/ --set tomography.voxel_km=10
+    """
+    import pandas as pd
+
+    with working():
+        result = gnssmet.reconstruct(
+            run, paths or (), points=points, settings=overrides(settings), pictures=not no_pictures
+        )
+    if points:
+        show_table(result)
+    else:
+        echo(result.attrs["comment"], err=True)
+        for file in result.attrs["files"]:
+            if file.endswith(".csv"):
+                show_table(pd.read_csv(file, dtype={"site": str}))
+    show_files(result)
+
+
+COMMANDS = {"sample": sample, "validate": validate, "tomography": tomography}

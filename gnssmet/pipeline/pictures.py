@@ -16,8 +16,9 @@ from gnssmet.display.animation import draw_frames
 from gnssmet.display.atlas import Atlas
 from gnssmet.display.lettering import warn_of_missing_letters
 from gnssmet.display.report.layers import map_layers
-from gnssmet.display.report.page import report_page
+from gnssmet.display.report.page import Tab, report_page
 from gnssmet.display.report.series import Series
+from gnssmet.display.report.tomography import tomography_tab
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.sky import Skies, draw_skies
 from gnssmet.display.style import Scale, unattended
@@ -76,7 +77,9 @@ def _write_report(
     layers = map_layers(atlas, _scale(record, settings)) if atlas else None
     caption = atlas.caption(record) if atlas else Caption.of_run(record)
     stations = read_table(update.current(SOLUTION), "stations")
-    page = report_page(record, stations, series, skies, layers, caption)
+    field = tomography_tab(update.current, record.files)
+    tabs = [Tab("vapour", "3-D field", field)] if field else []
+    page = report_page(record, stations, series, skies, layers, caption, tabs)
     (update.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
 
 

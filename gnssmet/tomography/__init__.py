@@ -1,1 +1,1 @@
-"""The geometry of water-vapour tomography: voxels, and the rays through them."""
+"""Water-vapour tomography: voxels and rays, and optimal estimation of the 3-D field."""

@@ -56,7 +56,9 @@ def layers_above(lowest_m: float) -> FloatArray:
     return np.asarray(100 * np.floor(lowest_m / 100) + np.array(LAYERS_M, float))
 
 
-def plan_voxels(bounds_deg: Sequence[float], voxel_km: float, heights_m: FloatArray) -> Voxels:
+def plan_voxels(
+    bounds_deg: Sequence[float], voxel_km: float, heights_m: FloatArray, limit: int = MAX_VOXELS
+) -> Voxels:
     """Equal steps of about `voxel_km` that fill the bounds: south, north, west and east."""
     if len(bounds_deg) != 4 or not np.isfinite(bounds_deg).all() or bounds_deg[0] >= bounds_deg[1]:
         remedy = "Give south, north, west and east in degrees, such as 48,50,7,9.5."
@@ -64,7 +66,7 @@ def plan_voxels(bounds_deg: Sequence[float], voxel_km: float, heights_m: FloatAr
     south, north, west, east = bounds_deg
     if max(-south, north) > MAX_LAT_DEG:
         cause = f"A grid of latitude and longitude cannot reach past {MAX_LAT_DEG:g}°"
-        raise InputError(cause, "Give other bounds, or export the slants as swd.")
+        raise InputError(cause, "Give bounds that end before the pole.")
     width_deg = (east - west) % 360
     if not 0 < width_deg <= 180:
         raise InputError("The grid must be up to 180° wide", "Give its west before its east.")
@@ -76,8 +78,8 @@ def plan_voxels(bounds_deg: Sequence[float], voxel_km: float, heights_m: FloatAr
         raise InputError(f"A voxel cannot be {voxel_km} km wide", "Give a size such as 20.")
     size_deg = np.array([north - south, width_deg * np.cos(np.radians((south + north) / 2))])
     rows, columns = np.maximum(np.rint(size_deg * KM_PER_DEG / max(voxel_km, 1e-9)), 1)
-    if (count := rows * columns * (len(heights_m) - 1)) > MAX_VOXELS:
-        cause = f"The grid has {count:,.0f} voxels, and the limit is {MAX_VOXELS:,}"
+    if (count := rows * columns * (len(heights_m) - 1)) > limit:
+        cause = f"The grid has {count:,.0f} voxels, and the limit is {limit:,}"
         raise InputError(cause, "Choose larger voxels.")
     west = (west + 180) % 360 - 180
     return Voxels(
