@@ -373,7 +373,10 @@ def _clocks(states: SatelliteStates, covered: BoolArray, count: int, extent_km: 
 def _antenna(station: str, model: str, found: Antenna | None) -> _Finding:
     name = " ".join(model.split()) or "an antenna of unstated type"
     if found is None:
-        text = f"No calibration for {name}. Add an ANTEX file that holds it."
+        text = (
+            f"No calibration for {name}. "
+            "Add an ANTEX file that holds it, or correct its type in stations.equipment."
+        )
         cost_mm = IPW_MM_PER_DELAY_M * UNCALIBRATED_ZTD_SIGMA_M
         return _Finding("antennas", station, "missing", text, cost_mm)
     if not has_both_bands(found.patterns()):
@@ -465,10 +468,13 @@ def _terrain(
     named = [settings.map.terrain] if settings.map.terrain else found
     if named and named != ["none"]:
         return _Finding("terrain", "", "ok", f"The ground is that of {listed(named)}.")
+    if not named:
+        text = "The ground is the built-in one of 5′. In mountains, add a finer elevation model."
+        return _Finding("terrain", "", "limited", text)
     altitude_m = np.array([site.altitude_m for site in sites.values()])
     relief_m = robust_sigma(altitude_m - np.median(altitude_m))
     text = (
         "The map is of a smooth surface through the stations; the cost is that on ground as uneven "
-        "as their heights. Add an elevation model."
+        "as their heights. Remove map.terrain = none."
     )
     return _Finding("terrain", "", "missing", text, ipw_mm * relief_m / VAPOUR_SCALE_HEIGHT_M)

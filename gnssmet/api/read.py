@@ -265,7 +265,10 @@ def _equipment(entries: list[Equipment]) -> pd.DataFrame:
             "station": [entry.station.marker for entry in entries],
             "start": np.array([entry.start for entry in entries], "datetime64[ns]"),
             "end": np.array([entry.end for entry in entries], "datetime64[ns]"),
-            **{name: [getattr(entry, name) for entry in entries] for name in labels},
+            **{
+                name: pd.Series([getattr(e, name) or None for e in entries], dtype="str")
+                for name in labels
+            },
             **dict(zip(("east_m", "north_m", "up_m"), offsets_m.T, strict=True)),
         }
     )

@@ -29,7 +29,7 @@ def test_it_goes_on_where_nothing_can_be_solved(tmp_path):
     assert "web page" in of(findings, "input")["finding"].item()
     assert (of(findings, "antennas")["status"] == "missing").all()
     assert of(findings, "weather")["cost_ipw_mm"].between(3, 4).all()
-    assert of(findings, "terrain")["status"].item() == "missing"
+    assert of(findings, "terrain")["status"].item() == "limited"
 
 
 def test_an_empty_folder_is_a_finding_and_a_wrong_path_an_error(tmp_path, gnssmet_cli):
