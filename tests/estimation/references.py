@@ -23,6 +23,12 @@ def pride_guadeloupe(shared):
     return rows[:, 3:6] @ [3600, 60, 1], rows[:, 6:9].sum(axis=1)
 
 
+def jpl_sao_paulo(shared, station):
+    path = shared / f"references/sao-paulo/{station}_2023_007_APPS_summary.txt.gz"
+    seconds, hydrostatic_m, wet_m = np.loadtxt(path, usecols=(0, 2, 3), unpack=True)
+    return seconds, hydrostatic_m + wet_m
+
+
 def nrcan_agreement(run, shared, column):
     """São Paulo's residuals against those of NRCan's PPP: correlation, and ratio of the RMS."""
     theirs = pd.read_csv(shared / "references/sao-paulo/nrcan_residuals.csv.gz", parse_dates=[1])
