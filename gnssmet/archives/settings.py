@@ -159,7 +159,10 @@ class FetchSettings(Section):
         "https://peanpod.s3.ap-southeast-2.amazonaws.com/aux/products/tables/OLOAD_GO.BLQ.gz",
     )
     """Published lists of ocean-loading coefficients. Each of them is fetched."""
-    antennas: Templates = ("https://files.igs.org/pub/station/general/{frame}.atx",)
+    antennas: Templates = (
+        "https://files.igs.org/pub/station/general/{frame}.atx",
+        "https://files.igs.org/pub/station/general/pcv_archive/{frame}_1627.atx",  # igs05's last
+    )
     """The ANTEX file of the products' reference frame."""
     vmf_grids: Templates = (
         VIENNA + "/trop_products/GRID/1x1/VMF3/VMF3_{OP,EI}/{yyyy}/VMF3_{yyyy}{mm}{dd}.H{hh}",
