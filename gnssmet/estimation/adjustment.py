@@ -112,9 +112,8 @@ class Problem:
                 paths, time_s, self.gradient_nodes_s, stations
             )
         if self.unknown_loading.any():
-            groups["loading"] = parameters.tidal_loading(
-                paths, time_s, self.unknown_loading, self.distance_km
-            )
+            prior = parameters.loading_precision(self.unknown_loading, self.distance_km)
+            groups["loading"] = parameters.tidal_loading(paths, time_s, prior)
         if self.states.offset_sigma_m[np.unique(paths.satellite)].any():
             axes = self.states.body_axes[paths.epoch, paths.satellite]
             groups["offsets"] = parameters.satellite_offsets(
@@ -274,10 +273,12 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
             paths, sigmas = paths.take(keep), sigmas.take(rows[keep])
             design = problem.design(paths)
         before_m = fit.values("zenith")
-        walk = problem.zenith_prior(before_m)
-        fit = _solve(
-            paths, replace(design, priors={**design.priors, "zenith": walk}), problem, sigmas
-        )
+        priors = {**design.priors, "zenith": problem.zenith_prior(before_m)}
+        if "loading" in priors:
+            priors["loading"] = parameters.loading_precision(
+                problem.unknown_loading, problem.distance_km, fit.values("loading")
+            )
+        fit = _solve(paths, replace(design, priors=priors), problem, sigmas)
         if iteration > 1 and not edited:
             break
     else:

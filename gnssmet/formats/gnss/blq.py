@@ -79,7 +79,7 @@ def _entries(lines: Iterable[str]) -> tuple[list[_Entry], list[int]]:
         entry = entries[-1]
         if name:
             entries[-1] = _Entry(name[1].upper())
-        elif data.strip():
+        elif data.strip(" \t-"):
             damaged.append(number)
             if np.isnan(entry.lat_deg) and not entry.rows:  # this may have been the next name
                 entry.name = ""
