@@ -111,8 +111,8 @@ class Problem:
             groups["gradients"] = parameters.gradients(
                 paths, time_s, self.gradient_nodes_s, stations
             )
-        if self.unknown_loading.any():
-            prior = parameters.loading_precision(self.unknown_loading, self.distance_km)
+        if self.unknown_loading[:, 0].any():
+            prior = parameters.loading_precision(self.unknown_loading[:, 0], self.distance_km)
             groups["loading"] = parameters.tidal_loading(paths, time_s, prior)
         if self.states.offset_sigma_m[np.unique(paths.satellite)].any():
             axes = self.states.body_axes[paths.epoch, paths.satellite]
@@ -276,7 +276,7 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
         priors = {**design.priors, "zenith": problem.zenith_prior(before_m)}
         if "loading" in priors:
             priors["loading"] = parameters.loading_precision(
-                problem.unknown_loading, problem.distance_km, fit.values("loading")
+                problem.unknown_loading[:, 0], problem.distance_km, fit.values("loading")
             )
         fit = _solve(paths, replace(design, priors=priors), problem, sigmas)
         if iteration > 1 and not edited:

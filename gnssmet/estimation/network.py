@@ -15,6 +15,7 @@ from gnssmet.core.observations import Observations
 from gnssmet.core.solution import Solution
 from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
+from gnssmet.estimation.caveats import warn_of_limits
 from gnssmet.estimation.clusters import adjust_in_clusters
 from gnssmet.estimation.observation_model import model_station, predicted_loading
 from gnssmet.estimation.paths import Paths
@@ -36,8 +37,8 @@ CALIBRATED_PCV_SIGMA_M, UNCALIBRATED_PCV_SIGMA_M = 0.0015, 0.010
 MAX_FIXED_ORBIT_SIGMA_M = 0.03
 # Ten times the error of code positioning: known coordinates further off are of another place.
 MAX_COORDINATE_OFFSET_M = 10.0
-# Across less than this, broadcast clocks give the common delay better than double differences do
-# (judgement; DELF was 8 mm off alone with them, and 167 mm in a close pair without).
+# Predicted clocks come at the price of loosening their good orbits. Across less than this they
+# still give the common delay better than double differences do (judgement).
 SMALL_NETWORK_M = 200e3
 
 
@@ -59,7 +60,9 @@ def estimate(
         products = replace(products, glonass_channels=channels | dict(products.glonass_channels))
         states = _satellite_states(observations, products, settings)
         stations = _prepare(observations, states, products, settings)
-        if np.isinf(states.clock_sigma_m[states.usable]).all() and _is_small(stations):
+        if np.isinf(states.clock_sigma_m[states.usable]).all() and _needs_any_clock(
+            stations, products
+        ):
             states = states.with_broadcast_sigmas()
         _warn_of_lost_epochs(stations, observations, states, settings.interval_s)
         time = regular_times(
@@ -87,7 +90,9 @@ def estimate(
         )
         for i, result in results.items()
     ]
-    return solution_tables(solved, states, products, time, settings)
+    solution = solution_tables(solved, states, time, settings)
+    warn_of_limits(solved, solution.zenith, products, states.time, settings)
+    return solution
 
 
 def _satellite_states(
@@ -158,12 +163,13 @@ def _prepare(
     return stations
 
 
-def _is_small(stations: Sequence[Station]) -> bool:
-    """One station, or several that are close and observe together."""
+def _needs_any_clock(stations: Sequence[Station], products: Products) -> bool:
+    """Whether clocks that are not precise improve the level; with broadcast orbits they do."""
     seen = np.concatenate([np.unique(station.measurements.epoch) for station in stations])
     together = len(stations) == 1 or np.bincount(seen).max() > 1
     positions_m = np.array([station.position_m for station in stations])
-    return bool(together and norm(positions_m[:, None] - positions_m).max() < SMALL_NETWORK_M)
+    small = norm(positions_m[:, None] - positions_m).max() < SMALL_NETWORK_M
+    return bool(together and (small or products.orbits.of_phase_centre))
 
 
 def _a_priori_m(

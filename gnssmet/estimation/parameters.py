@@ -26,8 +26,6 @@ ORBIT_CORRELATION_S = 6 * 3600.0
 DRIFTING_L5_SIGMA_M, STEADY_L5_SIGMA_M, L5_CORRELATION_S = 0.06, 0.005, 6 * 3600.0
 # Antenna patterns are smooth: the correlation is that of neighbouring nodes (judgement).
 PCV_NODES_DEG, PCV_CORRELATION = np.linspace(0, 90, 10), 0.7
-# The tidal motions that are estimated, as (band, axis). Diurnal tides hardly move a site sideways.
-TIDAL_MOTIONS = ((0, 0), (0, 1), (0, 2), (1, 2))
 # The median site of the IGS moves by this share of the RMS over all of them.
 MEDIAN_LOADING = 0.6
 # Holds an unknown that its station does not need, and keeps the prior of close stations regular.
@@ -220,16 +218,16 @@ def antenna_errors(paths: Paths, sigma_m: FloatArray) -> ParameterGroup:
 
 
 def tidal_loading(paths: Paths, time_s: FloatArray, prior: sparse.coo_array) -> ParameterGroup:
-    """Cosine and sine of the ocean loading that no file gives, for each of TIDAL_MOTIONS.
+    """Cosine and sine of the semidiurnal ocean loading east, north and up that no file gives.
 
-    A day cannot separate the tides of a band, so M2's period and twice that stand for them.
+    A day cannot separate the tides, so M2's period stands for them all. Diurnal tides are left to
+    the sigma: daily errors of orbits and weather imitate them.
     """
     azimuth, elevation = np.radians(paths.azimuth_deg), np.radians(paths.elevation_deg)
     level = np.cos(elevation)
     towards_enu = level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)
     angle = 2 * np.pi * time_s / M2_PERIOD_S
-    waves = [(np.cos(phase), np.sin(phase)) for phase in (angle, angle / 2)]
-    partials = [-towards_enu[axis] * wave for band, axis in TIDAL_MOTIONS for wave in waves[band]]
+    partials = [-along * wave for along in towards_enu for wave in (np.cos(angle), np.sin(angle))]
     count = prior.shape[0]
     return ParameterGroup(
         paths.station[:, None] + np.arange(0, count, count // len(partials)),
@@ -243,22 +241,20 @@ def tidal_loading(paths: Paths, time_s: FloatArray, prior: sparse.coo_array) -> 
 def loading_precision(
     unknown_share: FloatArray, distance_km: FloatArray, latest_m: FloatArray | None = None
 ) -> sparse.coo_array:
-    """The prior of `tidal_loading`, given the share of the usual motion on (station, band).
+    """The prior of `tidal_loading`, given each station's unknown share of the usual motion.
 
     Neighbours move alike. Most sites move far less than the RMS and a few far more, so the sigmas
     follow the latest estimates of the vertical motion, as under a Student's t distribution.
     """
-    share = unknown_share.copy()
-    for band in range(2) if latest_m is not None else ():
-        waves_m = np.reshape(latest_m, (len(TIDAL_MOTIONS), 2, -1))[TIDAL_MOTIONS.index((band, 2))]
-        seen = np.mean(waves_m**2, axis=0) / LOADING_RMS_M[band, 2] ** 2
-        share[:, band] = np.sqrt(((MEDIAN_LOADING * share[:, band]) ** 2 + seen) / 2)
-    precisions = []
-    for band, axis in TIDAL_MOTIONS:
-        sigma_m = LOADING_RMS_M[band, axis] * share[:, band] * (unknown_share[:, band] > 0)
-        correlation = np.exp(-distance_km / LOADING_CORRELATION_KM[band])
-        covariance = np.outer(sigma_m, sigma_m) * correlation
-        precisions += [np.linalg.inv(covariance + NEGLIGIBLE_SIGMA_M**2 * np.eye(len(share)))] * 2
+    share, usual_m = unknown_share, LOADING_RMS_M[0]
+    if latest_m is not None:
+        seen = np.mean(latest_m.reshape(3, 2, -1)[2] ** 2, axis=0) / usual_m[2] ** 2
+        share = np.sqrt(((MEDIAN_LOADING * share) ** 2 + seen) / 2) * (share > 0)
+    covariance = np.outer(share, share) * np.exp(-distance_km / LOADING_CORRELATION_KM[0])
+    floor_m2 = NEGLIGIBLE_SIGMA_M**2 * np.eye(len(share))
+    precisions = [
+        np.linalg.inv(rms_m**2 * covariance + floor_m2) for rms_m in np.repeat(usual_m, 2)
+    ]
     return sparse.coo_array(sparse.block_diag(precisions))
 
 

@@ -81,7 +81,7 @@ class SatelliteStates:
         return np.unique([name[0] for name in self.satellites], return_inverse=True)[1]
 
     def with_broadcast_sigmas(self) -> "SatelliteStates":
-        """Constrain all clocks loosely, for a station or small network without precise ones."""
+        """Constrain all clocks loosely, where there are no precise ones."""
         return replace(
             self,
             clock_sigma_m=np.full(self.usable.shape, BROADCAST_CLOCK_SIGMA_M),

@@ -14,16 +14,17 @@ from gnssmet.core.solution import Solution, table
 from gnssmet.estimation.adjustment import Fit, Problem
 from gnssmet.estimation.ambiguities import Fixes
 from gnssmet.estimation.baselines import double_difference_rows
-from gnssmet.estimation.observation_model import ocean_loading_for
 from gnssmet.estimation.parameters import setup_index
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.preprocessing import Station
-from gnssmet.estimation.products import Products, SatelliteStates
+from gnssmet.estimation.products import SatelliteStates
 from gnssmet.estimation.residuals import Residuals, fit_residuals, with_common_part_m
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.estimation.signals import PAIRS
 from gnssmet.estimation.site_quality import SiteQuality, assess_site, warn_of_poor_sites
+from gnssmet.estimation.steps import Step
 from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic
+from gnssmet.geodesy.tides import LOADING_RMS_M
 from gnssmet.geodesy.time import regular_times, seconds_since
 
 # What orbits, mapping functions and antennas leave in any zenith delay, unseen by the residuals,
@@ -31,6 +32,10 @@ from gnssmet.geodesy.time import regular_times, seconds_since
 MODEL_ZTD_SIGMA_M, ANISOTROPY_WINDOW_S = 0.002, 3600.0
 # What an antenna without a calibration adds (judgement).
 UNCALIBRATED_ZTD_SIGMA_M = 0.008
+# The share of an unmodelled vertical motion that goes into the zenith delay (judgement).
+ZTD_PER_HEIGHT = 0.25
+# A last change of the zenith delay that is small against any of its sigmas.
+CONVERGED_M = 0.001
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,18 @@ class StationResult:
     fixed: IntArray
     """Of the double differences on the baseline that joins this station, by pair of frequencies."""
     fixable: IntArray
+    prior_share: float
+    """How much of the zenith delay's level comes from its a priori value."""
+    steps: tuple[Step, ...]
+    restless: bool
+    """Whether the antenna made further steps, which are not modelled."""
+    unsettled_m: FloatArray
+    """What the last iteration still changed in the zenith delay; zero after convergence."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether further iterations would change the delays by little."""
+        return bool(self.unsettled_m.max() < CONVERGED_M)
 
 
 @dataclass(frozen=True)
@@ -81,6 +98,12 @@ def station_results(
             series(f("gradients"), nodes_s) for f in (fit.values, fit.formal_sigmas)
         )
 
+    unsettled_m = np.zeros(zenith_m.shape)
+    if fit.unsettled_m is not None:
+        unsettled_m = series(fit.unsettled_m, problem.zenith_nodes_s)
+    # In a linear model the prior's weight in the estimate is the ratio of the two variances.
+    prior_share = np.minimum(zenith_sigma_m.min(axis=(1, 2)) / problem.level_sigma_m, 1) ** 2
+    diurnal_m = ZTD_PER_HEIGHT * LOADING_RMS_M[1, 2] * problem.unknown_loading[:, 1]
     common_m = np.interp(time_s, problem.zenith_nodes_s, _common_sigma_m(fit, count))
 
     residuals = fit_residuals(fit, problem.states)
@@ -96,7 +119,7 @@ def station_results(
         results[station] = StationResult(
             offset_m=offsets_m[np.bincount(slots[rows]).argmax()],
             zenith_m=zenith_m[station, 0],
-            zenith_sigma_m=zenith_sigma_m[station, 0],
+            zenith_sigma_m=np.hypot(zenith_sigma_m[station, 0], diurnal_m[station]),
             common_sigma_m=np.minimum(common_m, zenith_sigma_m[station, 0]),
             gradient_m=gradient_m[station],
             gradient_sigma_m=np.sqrt(np.mean(gradient_sigma_m[station] ** 2, axis=0)),
@@ -104,6 +127,10 @@ def station_results(
             arcs=int(starts[rows].sum()),
             fixed=fixed[station],
             fixable=fixable[station],
+            prior_share=float(prior_share[station]),
+            steps=tuple(step for step in fit.steps if step.station == station),
+            restless=station in fit.restless,
+            unsettled_m=unsettled_m[station, 0],
         )
     return results
 
@@ -121,11 +148,10 @@ def _common_sigma_m(fit: Fit, count: int) -> FloatArray:
 def solution_tables(
     solved: Sequence[SolvedStation],
     states: SatelliteStates,
-    products: Products,
     time: TimeArray,
     settings: EstimationSettings,
 ) -> Solution:
-    """The solution, with warnings for what the model lacked."""
+    """The solution: stations, zenith series, paths, double differences and quality figures."""
     names = [item.station.site.name for item in solved]
     positions_m = np.array([item.station.position_m + item.result.offset_m for item in solved])
     lat_deg, lon_deg, height_m = ecef_to_geodetic(positions_m)
@@ -174,7 +200,6 @@ def solution_tables(
             f"No common epochs with any other station for {listed(np.array(names)[lone])}. "
             "Each is solved alone, from the satellite clocks.",
         )
-    _warn_of_missing_products(solved, products, zenith)
     sites = {
         name: assess_site(
             position_m, item.paths, item.result.residuals, states, settings.cutoff_deg
@@ -212,6 +237,7 @@ def _zenith(item: SolvedStation, states: SatelliteStates, time: TimeArray) -> pd
         "ztd_sigma_m": np.sqrt(
             result.zenith_sigma_m**2
             + systematic_m**2
+            + result.unsettled_m**2
             + _anisotropy_m2(result.residuals, states, time)
         ),
         "ztd_shared_sigma_m": result.common_sigma_m,
@@ -266,41 +292,6 @@ def _paths(
         "azimuth_deg": column("azimuth_deg"),
         "elevation_deg": column("elevation_deg"),
     } | {name: np.where(row >= 0, values[row], np.nan) for name, values in fitted.items()}
-
-
-def _warn_of_missing_products(
-    solved: Sequence[SolvedStation], products: Products, zenith: pd.DataFrame
-) -> None:
-    uncalibrated: dict[str, list[str]] = {}
-    for item in solved:
-        for setup, patterns in zip(item.station.setups, item.station.patterns, strict=True):
-            if not patterns:
-                model = " ".join(setup.antenna.split()) or "of unstated type"
-                uncalibrated.setdefault(model, []).append(item.station.site.name)
-    for model, names in uncalibrated.items():
-        warn(
-            "antennas",
-            f"No calibration for the antenna {model} at {listed(names)}. The zenith delay may be "
-            f"off by {1000 * UNCALIBRATED_ZTD_SIGMA_M:.0f} mm, which its sigma includes. "
-            "Add an ANTEX file that holds it, or correct its type in stations.equipment.",
-        )
-    sites = [item.station.site for item in solved]
-    if unloaded := [
-        site.name for site in sites if ocean_loading_for(site, products.ocean_loading) is None
-    ]:
-        warn(
-            "loading",
-            f"No ocean-loading coefficients for {listed(unloaded)}. Near a coast this puts tides "
-            "of some millimetres into the zenith delay. Add a BLQ file that holds them.",
-        )
-    if not any(item.result.residuals.precise.any() for item in solved):
-        warn(
-            "level",
-            "No precise satellite clocks tie the absolute level of the delays, and double "
-            "differences barely see what a small network shares: the zenith delays' sigma is "
-            f"{1000 * zenith['ztd_sigma_m'].median():.0f} mm. Add final or rapid SP3 or clock "
-            "files with their ANTEX file, or a station 500 km or more away.",
-        )
 
 
 def _quality(

@@ -22,7 +22,8 @@ from gnssmet.estimation.paths import Paths
 # weather imitate small steps: on the real networks up to χ² = 67 with 25 mm.
 CERTAIN = ((100.0, 0.015), (50.0, 0.04))
 # A step that is worth an adjustment. Until then, weights and ambiguities hide much of it.
-SUSPECT = (*CERTAIN, (20.0, 0.03))
+SUSPECT_CHI_SQUARE = 20.0
+SUSPECT = (*CERTAIN, (SUSPECT_CHI_SQUARE, 0.03))
 # A move and its return must explain this much more than a single step: a factor, and a χ².
 RETURN_FACTOR, RETURN_CHI_SQUARE = 1.25, 20.0
 # So many of a station's phases slip together only if its antenna was touched (judgement).
@@ -71,7 +72,7 @@ def likeliest_steps(
             best, shift_m, chi_square = test(every[tried])
             station = int(paths.station[rows[0]])
             steps = [Step(station, int(every[i]), shift_m, chi_square) for i in tried[best]]
-            if stride == 1 or not steps[0].exceeds(SUSPECT):
+            if stride == 1 or chi_square < SUSPECT_CHI_SQUARE:
                 return steps
             stride = -(-stride // 8)
             around = tried[best, None] + stride * np.arange(-12, 13)
@@ -82,14 +83,14 @@ def likeliest_steps(
 
 
 def common_slip(paths: Paths, slips: IntArray) -> list[Step]:
-    """A step to try where most of a station's phases slipped at once, if they ever did.
+    """A step to try where a third of a station's phases slipped at once, if they ever did.
 
     `slips` holds station and epoch of each. New ambiguities can hide a step from the score test.
     """
     where, count = np.unique(slips, axis=0, return_counts=True)
     many = count >= MIN_COMMON_SLIPS
     for (station, epoch), slipped in zip(where[many], count[many], strict=True):
-        if 2 * slipped >= np.sum((paths.station == station) & (paths.epoch == epoch)):
+        if 3 * slipped >= np.sum((paths.station == station) & (paths.epoch == epoch)):
             return [Step(int(station), int(epoch), np.zeros(3), 0.0)]
     return []
 
