@@ -140,10 +140,8 @@ def disagree(a: Observations, b: Observations) -> bool:
         )
         if len(scatter_m := _range_differences_m(ours, theirs, start)):
             return bool(scatter_m.min() > tolerance_m)
-        minutes = (records.time.astype("datetime64[m]") for records in (ours, theirs))
-        interleaved |= (
-            len(np.intersect1d(*minutes)) > 2 and not np.isin(ours.time, theirs.time).any()
-        )
+        minutes = np.intersect1d(ours.time.astype("M8[m]"), theirs.time.astype("M8[m]"))
+        interleaved |= len(minutes) > 2 and not np.isin(ours.time, theirs.time).any()
     return interleaved
 
 

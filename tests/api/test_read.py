@@ -71,10 +71,17 @@ CASES = {
     ),
     Kind.ANTENNAS: (
         lambda _: gnss.antex(),
-        "calibration azimuth_deg angle_deg | model satellite frequency valid_from valid_until "
+        "calibration azimuth_deg angle_deg | model satellite serial frequency valid_from "
+        "valid_until "
         "offset_north_m offset_east_m offset_up_m offset_x_m offset_y_m offset_z_m variation_m",
         lambda r: r.sel(azimuth_deg=180, angle_deg=45).to_array()[:, 0],
         [0.001, 0.002, 0.09, np.nan, np.nan, np.nan, -0.004],
+    ),
+    Kind.EQUIPMENT: (
+        lambda _: gnss.site_log(),
+        "station start end receiver antenna radome serial domes east_m north_m up_m",
+        lambda r: r["up_m"],
+        [np.nan, 0.3, 0.05],
     ),
     Kind.OCEAN_LOADING: (
         lambda _: gnss.blq(),

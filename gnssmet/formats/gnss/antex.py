@@ -114,6 +114,8 @@ def _entries(text: str) -> Iterator[tuple[int, str]]:
     An entry without a name or a frequency is empty.
     """
     starts = [max(found.start() - 60, 0) for found in re.finditer("TYPE / SERIAL NO", text)]
+    if (orphan := text.find("START OF FREQUENCY", 0, starts[0] if starts else None)) >= 0:
+        yield text.count("\n", 0, orphan) + 1, ""
     line, counted = 1, 0
     for start, end in pairwise([*starts, len(text)]):
         line, counted = line + text.count("\n", counted, start), start
