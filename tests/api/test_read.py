@@ -15,6 +15,7 @@ from gnssmet.atmosphere.regional import RegionalClimate
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Kind
 from gnssmet.formats.weather.calibrated_grid import write_calibrated_grid
+from tests.archives.test_station_lists import NGL
 from tests.formats.gnss import samples as gnss
 from tests.formats.gnss.test_orbex import orbex
 from tests.formats.profiles import test_sonde_files as sondes
@@ -172,6 +173,12 @@ CASES = {
         "station lat_deg lon_deg altitude_m",
         lambda r: r.set_index("station").loc["HUM00012843"],
         [47.4333, 19.1833, 138],
+    ),
+    Kind.STATION_LIST: (
+        lambda _: NGL,
+        "station lat_deg lon_deg active first_day last_day",
+        lambda r: r[["lat_deg", "lon_deg"]],
+        [(-12.4666, 130.844), (39.5728, -119.7999)],
     ),
     Kind.RADIOMETER: (
         lambda _: sondes.RADIOMETER,
