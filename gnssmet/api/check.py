@@ -67,8 +67,8 @@ ABSOLUTE_ZTD_SIGMA_RANGE_M = (0.002, 0.1)
 BROADCAST_M_PER_KM = 0.25 / 20_000
 """A broadcast orbit's metre of error enters a baseline in the ratio of its length to the range,
 and about a quarter of that survives the mean over the satellites."""
-COASTAL_LOADING_M = 0.003
-"""The ZTD error from unmodelled ocean loading near a coast; a judgement."""
+COASTAL_LOADING_M = 0.001
+"""The ZTD error that estimated ocean loading leaves, as on the real networks."""
 VAPOUR_SCALE_HEIGHT_M = 2500.0
 """IPW falls by a third over 1 km of height."""
 
@@ -364,8 +364,8 @@ def _clocks(states: SatelliteStates, covered: BoolArray, count: int, extent_km: 
         "A lone station needs them" if count == 1 else "Little else fixes a network's absolute ZTD"
     )
     text = (
-        f"No precise clocks of calibrated satellites. {who}. Add final or rapid SP3 or clock "
-        "files with their ANTEX file, or a station 500 km or more away."
+        f"No precise clocks. {who}. Add final or rapid SP3 or clock "
+        "files, or a station 500 km or more away."
     )
     return _Finding("clocks", "", "missing", text, IPW_MM_PER_DELAY_M * sigma_m)
 
@@ -395,7 +395,7 @@ def _antenna(station: str, model: str, found: Antenna | None) -> _Finding:
 def _loading(site: Site, loading: list[OceanLoading]) -> _Finding:
     if ocean_loading_for(site, loading):
         return _Finding("loading", site.name, "ok", "Ocean-loading coefficients are given.")
-    text = "No ocean-loading coefficients; the cost is that near a coast. Add a BLQ file."
+    text = "No ocean-loading coefficients, so the tides are estimated. Add a BLQ file."
     return _Finding("loading", site.name, "missing", text, IPW_MM_PER_DELAY_M * COASTAL_LOADING_M)
 
 
