@@ -25,8 +25,8 @@ LAKE, ANTARCTICA = 2, 5
 # Beyond the view, so that a long straight border is not bent inside it.
 SPARE_DEG = 5.0
 FINE_UP_TO_DEG = 15.0
-MIN_LAKE_SIZE = 0.008
-"""As a share of the view. Smaller lakes would only speckle the field."""
+MIN_LAKE_SIZE, MIN_ISLAND_SIZE = 0.015, 0.003
+"""As a share of the view. Smaller ones would only speckle the field."""
 
 STEPS_DEG = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 45)
 MAX_GRATICULE_LINES = 7
@@ -64,6 +64,11 @@ class View:
     def aspect(self) -> float:
         """Width over height."""
         return float(self.size_m[0] / self.size_m[1])
+
+    @property
+    def line_weight(self) -> float:
+        """For coasts and borders, which at full width would blacken a continent."""
+        return float(np.interp(self.size_m.max(), (1.5e6, 6e6), (1, 0.5)))
 
     @cached_property
     def centre_deg(self) -> tuple[float, float]:
@@ -149,7 +154,8 @@ def _gshhg_lines(view: View, kind: str) -> Iterator[tuple[int, FloatArray, Float
             xy_m = view.plane.project(*_clamped_to_circle(lon_lat_deg, towards[own], axes, reach))
             shown = (xy_m.max(axis=0) > view.low_m) & (xy_m.min(axis=0) < view.high_m)
             inland = LAKE <= level[line] < ANTARCTICA
-            speck = inland and np.ptp(xy_m, axis=0).max() < MIN_LAKE_SIZE * view.size_m.max()
+            least = MIN_LAKE_SIZE if inland else MIN_ISLAND_SIZE * (kind == "gshhs")
+            speck = np.ptp(xy_m, axis=0).max() < least * view.size_m.max()
             if shown.all() and np.isfinite(xy_m).all() and not speck:
                 yield int(level[line]), lon_lat_deg, xy_m
 

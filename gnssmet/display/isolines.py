@@ -66,7 +66,8 @@ def draw_isolines(
                     np.vstack([end, line_pt[along_pt > at_pt + half_pt]]),
                 ]
                 angle_deg = (np.degrees(np.arctan2(*(end - start)[::-1])) + 90) % 180 - 90
-                labels.append(_Label(level, (start + end) / 2, angle_deg))
+                # On its side, a 6 could be a 9.
+                labels.append(_Label(level, (start + end) / 2, angle_deg * (level not in (6, 9))))
         pieces += parts
         piece_levels += [level] * len(parts)
     if not pieces:

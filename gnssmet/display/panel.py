@@ -160,11 +160,12 @@ def draw_basemap(axes: Axes, view: View) -> FloatArray:
         (geography.shores, style.INK, 0.5, 0.9),
         (geography.borders, style.INK, 0.7, 0.9),
     ):
-        drawn = LineCollection(lines, colors=colour, linewidths=width_pt, alpha=opacity)
-        drawn.set(zorder=style.LINES, joinstyle="round")
+        drawn = LineCollection(lines, colors=colour, linewidths=width_pt * view.line_weight)
+        drawn.set(alpha=opacity, zorder=style.LINES, joinstyle="round")
         axes.add_collection(drawn)
     for (x_m, y_m), text in graticule.inner_labels:
-        axes.text(x_m, y_m, text, size=7, color=style.FAINT_INK, zorder=style.LINES, clip_on=True)
+        label = axes.text(x_m, y_m, text, size=7, color=style.FAINT_INK, clip_on=True)
+        label.set(zorder=style.LINES, path_effects=style.halo())
     axes.set_xticks(list(graticule.x_ticks), list(graticule.x_ticks.values()))
     axes.set_yticks(list(graticule.y_ticks), list(graticule.y_ticks.values()))
     axes.tick_params(labelsize=8, colors=style.FAINT_INK, length=2.5, width=0.6)

@@ -39,9 +39,8 @@ class Caption:
         labels = ["simulated"] * record.simulated + [f"{preset}: for reproduction"] * bool(preset)
         note = ""
         if mapped:
-            model = getattr(mapped, "background", None)
-            method = f"{mapped.method} on a background of {model}" if model else mapped.method
-            note = f"Surface: {mapped.surface}. Method: {method}. {credit}".strip()
+            model = f" Background: {mapped.background}." if mapped.background else ""
+            note = f"Surface: {mapped.surface}. Method: {mapped.method}.{model} {credit}".strip()
         return cls(record.name, tuple(labels), note)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from scipy.spatial import KDTree
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import lettering, style
@@ -19,7 +20,7 @@ MAX_NAME = 14
 # Sizes in points shrink as the stations grow in number, and labels keep further apart.
 COUNTS = 15, 60, 400
 MARKER_PT, VALUE_PT, NAME_PT = (6.5, 5.2, 3.2), (8.5, 7.0, 5.8), (7.0, 5.6, 5.0)
-VALUE_SPACING_PT, NAME_SPACING_PT = (0, 0, 5), (0, 2.5, 14)
+VALUE_SPACING_PT, NAME_SPACING_PT = (0, 0, 5), (0, 2.5, 7)
 
 ColourAt = Callable[[FloatArray], FloatArray]
 """Red, green and blue of the map at places in metres."""
@@ -35,8 +36,12 @@ class StationMarks:
     def __init__(self, axes: Axes, sites_m: pd.DataFrame, taken_pt: FloatArray):
         self._axes, self._xy_m = axes, sites_m[["x_m", "y_m"]].to_numpy()
         count, points_pt = len(sites_m), lettering.in_points(axes, self._xy_m)
+        # Clusters are as crowded as more stations would be, spread all over.
+        apart_pt = np.median(KDTree(points_pt).query(points_pt, 2)[0][:, 1])
+        area_pt2 = np.prod(np.diff(lettering.frame_of(axes).reshape(2, 2), axis=0))
+        crowd = np.clip(area_pt2 / (3 * apart_pt + 1) ** 2, count, 3 * count)
         self._marker_pt, self._value_pt, name_pt, value_spacing_pt, name_spacing_pt = (
-            float(np.interp(count, COUNTS, sizes))
+            float(np.interp(crowd, COUNTS, sizes))
             for sizes in (MARKER_PT, VALUE_PT, NAME_PT, VALUE_SPACING_PT, NAME_SPACING_PT)
         )
         self.taken_pt = np.vstack([taken_pt, boxes_around(points_pt, self._marker_pt)])
@@ -73,7 +78,7 @@ class StationMarks:
             paths = [text_path(text, self._value_pt, "bold") for text in texts]
             labels += zip(paths, self._values_m[known], strict=True)
         for artist in artists:
-            artist.set_zorder(style.STATIONS)
+            artist.set(zorder=style.STATIONS, snap=False)
         placed = [(path, at_m) for path, at_m in labels if np.isfinite(at_m[0])]
         places_m = np.reshape([at_m for _, at_m in placed], (-1, 2))
         paths = [path for path, _ in placed]

@@ -31,6 +31,7 @@ def backdrop(ground: Ground) -> dict[str, Any]:
     return {
         "aspect": round(view.aspect, 4),
         "widthKm": view.ground_per_metre and view.ground_per_metre * view.size_m[0] / 1000,
+        "lineWeight": view.line_weight,
         "pathWidth": PATH_WIDTH,
         "areas": [(land, _svg_path(view, [xy_m])) for land, xy_m in geography.areas],
         "lines": {kind: _svg_path(view, own) for kind, own in lines.items()},

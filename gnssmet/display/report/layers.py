@@ -18,8 +18,8 @@ from gnssmet.display.style import Scale
 from gnssmet.geodesy.time import SECOND, UNIX_EPOCH, seconds_since
 from gnssmet.maps.region import convex_hull_m
 
-MAX_FRAMES, MAX_CELLS, MAX_TOTAL_CELLS = 168, 160_000, 4_000_000
-UNITS = {"ipw": 0.01, "sigma": 0.02, "change": 0.02, "departure": 0.02, "share": 1, "paths": 0.005}
+MAX_FRAMES, MAX_CELLS, MAX_TOTAL_CELLS = 168, 160_000, 3_000_000
+UNITS = {"ipw": 0.02, "sigma": 0.02, "change": 0.02, "departure": 0.05, "share": 2, "paths": 0.01}
 """Of the stored fields, in mm or per cent. The script derives the other layers."""
 HOUR = np.timedelta64(60, "m")
 # The least reach of a scale about zero, so that noise is not stretched over all its colours.
@@ -156,7 +156,7 @@ def _layers(
         "ipw": ("IPW", "Integrated precipitable water", scale),
         "anomaly": ("Anomaly", "IPW minus its mean over the run", signed("anomaly")),
         "change": ("Change", f"Change of IPW over the last {since}", signed("change")),
-        "departure": ("Minus model", f"IPW minus that of {model} alone", signed("departure")),
+        "departure": ("Minus model", f"IPW minus the background ({model})", signed("departure")),
         "sigma": ("Uncertainty", "Standard deviation of IPW", from_zero("sigma")),
         "share": ("GNSS share", "How much a place owes to GNSS", Scale(0, 100, 10, "size")),
         "paths": ("Slant effect", paths, signed("paths", MIN_PATHS_REACH_MM)),

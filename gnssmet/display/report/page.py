@@ -175,7 +175,7 @@ def _source_name(source: str) -> str:
 def _station_rows(record: RunRecord, series: Series) -> list[dict[str, Any]]:
     """A row of the quality table for each station; None where a figure is not known."""
     mapped, solved = record.map, record.quality.stations
-    offsets_mm = getattr(mapped, "offsets_mm", None) or {}
+    offsets_mm = mapped.offsets_mm if mapped else {}
     scored = mapped.cross_validation["stations"] if mapped and mapped.cross_validation else {}
     return [
         {

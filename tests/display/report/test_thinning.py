@@ -45,7 +45,7 @@ def test_a_long_run_is_thinned_but_keeps_its_last_frame_its_mean_and_the_change(
     last_mm, mean_mm = (
         unpack(text, units["ipw"]) for text in (frames[-1]["ipw"], made.data["mean"])
     )
-    np.testing.assert_allclose(last_mm - mean_mm, 5, atol=0.011)
+    np.testing.assert_allclose(last_mm - mean_mm, 5, atol=0.021)
 
 
 def test_only_layers_that_say_something_are_offered():

@@ -48,7 +48,7 @@ class Backdrop {
     });
     this.inPathUnits(over, (pixel) => {
       for (const [kind, strokeStyle, width, dashes = []] of STROKES) {
-        Object.assign(over, { strokeStyle, lineWidth: width * pixel, lineJoin: "round" });
+        Object.assign(over, { strokeStyle, lineWidth: width * pixel * Math.min(this.lineWeight * Math.sqrt(this.camera.zoom), 1), lineJoin: "round" });
         over.setLineDash(dashes.map((length) => length * pixel));
         if (this.lines[kind]) over.stroke(this.lines[kind]);
       }

@@ -136,7 +136,8 @@ function labelIsolines(pen, { width, height }, field, scale, taken) {
       const text = withMinus(Number(spot.level.toFixed(3)));
       pen.save();
       pen.translate(spot.x, spot.y);
-      pen.rotate(spot.angle);
+      // On its side, a 6 could be a 9.
+      if (text !== "6" && text !== "9") pen.rotate(spot.angle);
       Object.assign(pen, { strokeStyle: `rgb(${rgb})`, fillStyle: inkOn(rgb) });
       pen.strokeText(text, 0, 0);
       pen.fillText(text, 0, 0);

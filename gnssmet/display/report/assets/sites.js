@@ -29,12 +29,16 @@ class Sites {
       camera.box.append(button);
       return { name, place, button, labels: [], ems: [2.5, ruler.measureText(short).width / 100] };
     });
+    // Clusters are as crowded as more stations would be, spread all over.
+    const nearest = sites.map(([, x, y], i) => Math.min(...sites.map(([, u, v], j) => (i === j ? 1 : Math.hypot(u - x, v - y)))));
+    const apart = nearest.sort((a, b) => a - b)[sites.length >> 1];
+    this.crowd = Math.min(Math.max((3 * apart) ** -2, sites.length), 3 * sites.length);
   }
 
   /** Values come first, and names give way. */
   arrange(avoided) {
     const { width, height, zoom, box } = this.camera;
-    const look = LOOKS.find(({ room }) => (width * height * zoom ** 2) / this.all.length >= room);
+    const look = LOOKS.find(({ room }) => (width * height * zoom ** 2) / this.crowd >= room);
     for (const key of ["size", "value", "name"]) box.style.setProperty(`--${key}`, `${look[key]}px`);
     this.shown = this.all.filter((site) => {
       const [x, y] = this.camera.pixel(...site.place);
