@@ -1,12 +1,14 @@
 """Stations whose headers are alike, told apart by their records."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
-from gnssmet.core.names import StationId, distinct_names
+from gnssmet.core.names import SAME_MONUMENT_M, StationId, distinct_names
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.observations import Observations, disagree
 from gnssmet.formats.format import Kind
@@ -35,7 +37,7 @@ def with_names(inputs: Inputs) -> Inputs:
     for file in inputs.of_kind(Kind.OBSERVATIONS):
         for number, identity in enumerate(file.stations):
             by_name.setdefault(names[identity], []).append(_Piece(file, number))
-    tags: dict[tuple[str, int], str] = {}
+    tags = _tags_of_solutions(inputs, names)
     for name, pieces in by_name.items():
         if len(stations := _antennas(pieces)) > 1:
             own = _tags(name, stations, {*names.values(), *tags.values()} - {name})
@@ -62,6 +64,38 @@ def with_names(inputs: Inputs) -> Inputs:
 
 def _names(inputs: Inputs) -> dict[StationId, str]:
     return distinct_names(s for file in inputs.of_kind(*SOLVED_KINDS) for s in file.stations)
+
+
+def _tags_of_solutions(
+    inputs: Inputs, names: Mapping[StationId, str]
+) -> dict[tuple[str, int], str]:
+    """Where files of one format put a name on two monuments at once, each gets a number."""
+    monuments: dict[str, list[list[tuple[InputFile[object], int]]]] = {}
+    for file in inputs.of_kind(Kind.SOLUTION):
+        for number, identity in enumerate(file.stations):
+            if any(identity.xyz_m):
+                known = monuments.setdefault(names[identity], [])
+                apart_m = [math.dist(identity.xyz_m, f.stations[n].xyz_m) for (f, n), *_ in known]
+                if min(apart_m, default=math.inf) > SAME_MONUMENT_M:
+                    known.append([(file, number)])
+                else:
+                    known[int(np.argmin(apart_m))].append((file, number))
+    tags = {}
+    for name, known in monuments.items():
+        pairs = (pair for one, other in combinations(known, 2) for pair in product(one, other))
+        if any(a.format == b.format and _overlap(a, b) for (a, _), (b, _) in pairs):
+            own = {f"{name}_{number}": parts for number, parts in enumerate(known, 1)}
+            tags |= {(file.sha256, n): tag for tag, parts in own.items() for file, n in parts}
+            warn(
+                "stations",
+                f"Solutions put {name} in several places at once, so they are separate stations: "
+                f"{listed(f'{tag} ({parts[0][0].source})' for tag, parts in own.items())}.",
+            )
+    return tags
+
+
+def _overlap(a: InputFile[object], b: InputFile[object]) -> bool:
+    return bool(a.span and b.span and a.span[0] < b.span[1] and b.span[0] < a.span[1])
 
 
 def _antennas(pieces: Sequence[_Piece]) -> list[list[_Piece]]:

@@ -50,6 +50,14 @@ def test_each_place_of_a_file_is_a_station(text, notices):
     assert "several places" in said(notices)
 
 
+def test_two_files_of_one_name_a_few_steps_apart_are_two_stations(tmp_path):
+    near = HERE.assign(lat_deg=-47.499, ztd_m=HERE["ztd_m"] + 0.002)
+    zenith, record = solved(tmp_path, a=w.sinex_tro(HERE), b=w.sinex_tro(near))
+    means = zenith.groupby("station")[["lat_deg", "ztd_m"]].mean()
+    assert_allclose(means.loc[["BUTE_1", "BUTE_2"]], [[-47.5, 2.345], [-47.499, 2.347]])
+    assert "several places at once" in record
+
+
 def test_a_slip_in_one_position_costs_only_its_row(notices):
     part = read(csv(HERE.assign(lat_deg=[-47.5, -47.5, -74.5, -47.5, -47.5])))
     assert list(part.zenith["station"]) == ["BUTE"] * 4

@@ -239,9 +239,11 @@ def _message_places(source: Source, file: IO[bytes]) -> Iterator[tuple[int, int]
         if length := _verified_length(file, start, size):
             yield start, length
         else:
-            warn("input", f"{source} is cut off or damaged at byte {start}. The rest is skipped.")
-            return
-        start += length
+            warn(
+                "input",
+                f"{source}: the message at byte {start} is cut off or damaged, and skipped.",
+            )
+        start += length or len(START)
 
 
 def _verified_length(file: IO[bytes], start: int, size: int) -> int:

@@ -34,10 +34,16 @@ TEMPERATURE = dict.fromkeys(("k", "degk", "kelvin", *CELSIUS), 1.0)
 MASS_RATIO = {"kgkg-1": 1.0, "kg/kg": 1.0, "1": 1.0, "gkg-1": 1e-3, "g/kg": 1e-3}
 # Each field's variable names or standard names, and the factors of its units.
 LEVEL_FIELDS = {
-    "geopotential_m": ("z gh h hgt zg geopotential geopotential_height", HEIGHT),
-    "temperature_k": ("t ta air air_temperature", TEMPERATURE),
-    "specific_humidity": ("q qv hus shum specific_humidity", MASS_RATIO),
-    "humidity_pct": ("r rh hur rhum relative_humidity", {"%": 1.0, "percent": 1.0, "1": 100.0}),
+    "geopotential_m": (
+        "z gh h hgt zg geopotential geopotential_height geopotential_height_isobaric",
+        HEIGHT,
+    ),
+    "temperature_k": ("t ta air air_temperature temperature_isobaric", TEMPERATURE),
+    "specific_humidity": ("q qv hus shum specific_humidity specific_humidity_isobaric", MASS_RATIO),
+    "humidity_pct": (
+        "r rh hur rhum relative_humidity relative_humidity_isobaric",
+        {"%": 1.0, "percent": 1.0, "1": 100.0},
+    ),
 }
 SURFACE_FIELDS = {
     "terrain_m": ("z phis surface_geopotential", GEOPOTENTIAL),
@@ -65,7 +71,7 @@ REPACK = (
 AXES = {
     "y": ("latitude", "lat", "y"),
     "x": ("longitude", "lon", "x"),
-    "time": ("valid_time", "time"),
+    "time": ("valid_time", "time", "time1", "time2"),
 }
 MODEL_LEVELS = ("model_level", "hybrid")
 

@@ -228,11 +228,15 @@ def read_weather(source: Source) -> list[SurfaceRecord]:
         warn("input", f"{source}: {message}")
     rows = rows.reindex(columns=["station", "time", *READINGS, "lat_deg", "lon_deg"])
     rows = rows.assign(station=rows["station"].str.upper(), height_m=height_m)
-    return [
+    records = [
         _surface_record(source, name, sensor)
         for name, own in rows.groupby("station")
         for sensor in _sensors(source, name, own)
     ]
+    if not records:
+        cause = "its positions keep changing, as in a sounding"
+        raise source.error(cause, int(rows.index[0]), "Give each sensor its own name.")
+    return records
 
 
 def read_stations(source: Source) -> list[Marker]:
@@ -304,8 +308,8 @@ def _by_place(source: Source, rows: pd.DataFrame, xyz_m: FloatArray) -> list[Boo
     A place that very few rows give is a slip. Those rows are named, and belong to none.
     """
     placed, time = np.isfinite(xyz_m).all(axis=1), rows.get("time")
-    at_once = time is not None and time[placed].duplicated().any()
-    # Rows of one time cannot be one antenna's, unless they agree as two solutions would.
+    at_once = time is not None and time[placed].duplicated().mean() >= 0.25
+    # Two series of one time are not one antenna's, unless they agree as two solutions would.
     reach_m = SAME_ANTENNA_M if at_once else SAME_PLACE_M / 2
     up = xyz_m[placed][0] / norm(xyz_m[placed][0])
     left, places = placed.copy(), list[BoolArray]()
@@ -354,8 +358,8 @@ def _sensors(source: Source, name: str, rows: pd.DataFrame) -> list[pd.DataFrame
         return [rows]
     xyz_m = np.where(unknown[:, None], np.nan, geodetic_to_ecef(*place.fillna(0).to_numpy().T))
     if not (places := _by_place(source, rows, xyz_m)):
-        cause = f"the position of {name} keeps changing, as in a sounding"
-        raise source.error(cause, int(rows.index[0]), "Give each sensor its own name.")
+        reason = f"its position in {source} keeps changing. Give each sensor its own name"
+        leave_out("weather", f"The weather of {name}", reason)
     return [rows[here] for here in places]
 
 

@@ -85,6 +85,18 @@ def test_a_cut_off_grib_file_keeps_its_whole_epochs(tmp_path, notices):
     assert "cut off" in notices[0].message
 
 
+def test_a_damaged_grib_message_costs_only_its_epoch(tmp_path, notices):
+    (tmp_path / "m").write_bytes(grib(hours=(0, 1, 2)).replace(b"7777", b"xxxx", 1))
+    assert list(read(tmp_path / "m").time) == [START + HOUR, START + 2 * HOUR]
+    assert "byte 0" in notices[0].message
+
+
+def test_a_zone_in_the_unit_of_time_is_obeyed(tmp_path):
+    with netCDF4.Dataset(write_model(tmp_path / "m"), "a") as file:
+        file["valid_time"].units = "hours since 2024-02-08 08:00:00 +08:00"
+    assert read(tmp_path / "m").time[0] == START
+
+
 def test_grib_on_model_levels_is_refused_by_name(tmp_path):
     (tmp_path / "m").write_bytes(grib(surface="hybrid"))
     with pytest.raises(InputError, match="model levels"):
