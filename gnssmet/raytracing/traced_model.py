@@ -16,8 +16,9 @@ from gnssmet.atmosphere.vmf import (
 )
 from gnssmet.atmosphere.weather import Weather, WeatherSource
 from gnssmet.core.arrays import FloatArray, Floats, TimeArray
-from gnssmet.core.notices import listed, warn
+from gnssmet.core.notices import collect, listed, warn
 from gnssmet.formats.profiles.model import ModelFile
+from gnssmet.formats.profiles.model_join import whole_profiles
 from gnssmet.geodesy.heights import Site
 from gnssmet.geodesy.time import Times
 
@@ -30,6 +31,8 @@ class TracedModel:
 
     def __init__(self, files: Sequence[ModelFile]):
         self._files = files
+        with collect():  # tracing names the files that make no profile
+            self._usable = any(not len(f.levels_hpa) for f in files) or bool(whole_profiles(files))
         times = [file.time for file in self._files if file.coverage().time is not None]
         self._epochs = np.unique(np.concatenate([np.array([], "datetime64[ns]"), *times]))
         self._traced: dict[Site, _Traced] = {}
@@ -47,7 +50,7 @@ class TracedModel:
             tm_sigma_k = np.fmax.reduce(found["tm_sigma_k"], initial=MODEL_TM_SIGMA_K)
             readings.append(Readings(site, epochs, values, MODEL_SIGMA_HPA, float(tm_sigma_k)))
             outside += [site.name] * bool(len(epochs) and np.isnan([*values.values()]).all())
-        if outside:
+        if outside and self._usable:
             warn("weather", f"The weather model does not cover {listed(sorted(set(outside)))}.")
         return overlay("weather model", readings, background, sites, time)
 

@@ -68,9 +68,9 @@ def test_a_long_file_is_loaded_once_for_many_days_and_loses_no_epoch(folder, mon
 
 def test_where_windows_overlap_the_smallest_sigma_wins(merged):
     early = w.delays(ztd_m=[2.30, 2.31, 2.32]).assign(ztd_sigma_m=[0.002, 0.001, 0.002])
-    late = early.assign(time=early["time"] + pd.Timedelta("1h"), ztd_m=[2.35, 2.36, 2.37])
+    late = early.assign(time=early["time"] + pd.Timedelta("1h"), ztd_m=[2.315, 2.325, 2.33])
     solution = merged(w.trp(late), w.trp(early), w.crd(early))
-    assert_allclose(solution.zenith["ztd_m"], [2.30, 2.31, 2.36, 2.37])
+    assert_allclose(solution.zenith["ztd_m"], [2.30, 2.31, 2.325, 2.33])
     assert_allclose(solution.stations.iloc[0, 1:].astype(float), [-47.5, -179.25, 180], atol=1e-4)
 
 
