@@ -80,7 +80,7 @@ def _tags_of_solutions(
                     known.append([(file, number)])
                 else:
                     known[int(np.argmin(apart_m))].append((file, number))
-    tags = {}
+    tags: dict[tuple[str, int], str] = {}
     for name, known in monuments.items():
         pairs = (pair for one, other in combinations(known, 2) for pair in product(one, other))
         if any(a.format == b.format and _overlap(a, b) for (a, _), (b, _) in pairs):

@@ -47,6 +47,7 @@ class TracedModel:
             values["layer_k"] = virtual_temperature_k(temperature_k, vapour_hpa, pressure_hpa)
             # Single levels have no Tm of their own, and count as a thermometer.
             values["tm_k"] = np.where(np.isnan(found["zwd_m"]), np.nan, found["tm_k"])
+            values["zwd_m"] = found["zwd_m"]
             tm_sigma_k = np.fmax.reduce(found["tm_sigma_k"], initial=MODEL_TM_SIGMA_K)
             readings.append(Readings(site, epochs, values, MODEL_SIGMA_HPA, float(tm_sigma_k)))
             outside += [site.name] * bool(len(epochs) and np.isnan([*values.values()]).all())

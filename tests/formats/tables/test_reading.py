@@ -246,6 +246,12 @@ def test_a_declaration_that_is_not_understood_is_not_passed_over(text, words):
         table(text)
 
 
+def test_a_row_of_an_unknown_zone_costs_only_itself(notices):
+    rows = "".join(f"A,2024-07-13 13:00,{zone},2.4\n" for zone in ("+1", "??", "+2"))
+    assert list(table(f"id,time,tz,ztd\n{rows}")["time"].dt.hour) == [12, 11]
+    assert "line 3" in said(notices)
+
+
 def test_a_code_page_is_named_or_warned_of(notices):
     content = CLEAN.replace("0759", "Győr").encode("cp1250")
     assert table(content, encoding="cp1250")["station"][0] == "Győr"
