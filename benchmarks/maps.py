@@ -1,7 +1,7 @@
-"""The maps' accuracy on the Hungarian network and in simulation, and their speed.
+"""The maps' accuracy on real networks and in simulation, and their speed.
 
-Name parts to run only those: hungary, simulation, speed, or strict, which takes minutes and
-runs only when it is named.
+Name parts to run only those: hungary, inside, outside, netherlands, world, estimator, simulation,
+speed, or strict, which takes minutes and runs only when it is named.
 """
 
 import sys
@@ -15,14 +15,19 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import DATA, best_s, gnssmet, report
 from gnssmet.api.demo import DEMO_NETWORK
 from gnssmet.api.map_run import map_run
+from gnssmet.api.sample import sample
 from gnssmet.api.simulate import simulate
 from gnssmet.api.solve import solve
+from gnssmet.api.validate import validate
 from gnssmet.config.network import configure
 from gnssmet.core.notices import collect
+from gnssmet.geodesy.frames import distance_km
 from gnssmet.inputs.solutions import merge_solutions
 from gnssmet.inputs.survey import survey
+from gnssmet.maps import Kriging
 from gnssmet.maps.cross_validation import SIGMAS_FOR_95, leave_one_out_scores, leave_one_out_sums
 from gnssmet.maps.grid import MapGrid
+from gnssmet.maps.layers import Layers
 from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.maps.neighbours import same_site
 from gnssmet.maps.region import convex_hull_m, inside_hull
@@ -85,6 +90,76 @@ def strict(_folder):
     report("Hungary, kriging fitted without the station: coverage", 100 * np.mean(covered), "%")
 
 
+def inside(folder):
+    """Whole runs, with their background and steady offsets, as `validate` scores them."""
+    for name, path, most_mm in (
+        ("Hungary", HUNGARY, 0.64),
+        ("Andalusia", DATA / "networks" / "andalusia-2015-001", 0.63),
+    ):
+        run = solve(path, folder / name)
+        for background in (True, False):
+            scores = validate(run, settings={"map.background": background})
+            row = scores.set_index(["method", "station"]).loc["kriging", "all"]
+            label = f"{name}, with{'out' * (not background)} background"
+            report(f"{label}: RMS", row["rms_mm"], "mm", most_mm * background)
+            report(f"{label}: coverage", row["coverage_pct"], "%", 98, 90)
+
+
+def outside(folder):
+    """From the stations of 45.7–48.6° N, 16–23° E, at the others; even hours of 8–11 February."""
+    whole = solve(HUNGARY, folder / "Hungary")
+    stations, zenith = whole.stations, whole.zenith
+    inner = stations[stations["lat_deg"].between(45.7, 48.6) & stations["lon_deg"].between(16, 23)]
+    others = sorted(set(stations["station"]) - set(inner["station"]))
+    run = solve(HUNGARY, folder / "inner", settings={"stations.exclude": others})
+    zenith = zenith[zenith["station"].isin(others) & (zenith["time"] >= "2024-02-08")]
+    zenith = zenith[zenith["time"].dt.hour % 2 == 0]
+    places_deg = zenith[["lat_deg", "lon_deg"]].to_numpy().T[..., None]
+    apart_km = distance_km(*places_deg, *inner[["lat_deg", "lon_deg"]].to_numpy().T).min(axis=1)
+    found = sample(run, zenith)
+    error_mm = found["ipw_mm"] - zenith["ipw_mm"]
+    covered = abs(error_mm) <= SIGMAS_FOR_95 * found["ipw_sigma_mm"]
+    for low, high in (0, 100), (100, 200), (200, 400), (0, 400):
+        rows, target = (apart_km > low) & (apart_km <= high), high - low == 400
+        label = f"Hungary, {low}–{high} km outside"
+        report(f"{label}: RMS", rms(error_mm[rows]), "mm", 1.6 * target)
+        report(f"{label}: coverage", 100 * covered[rows].mean(), "%", 98 * target, 90 * target)
+
+
+def netherlands(folder):
+    """With distant ZIMM, which has the only barometer."""
+    run = solve(DATA / "networks" / "netherlands-2021-001", folder / "netherlands")
+    zenith = run.zenith[(run.zenith["station"] != "ZIMM") & (run.zenith["time"].dt.minute == 0)]
+    found = sample(run, zenith, settings={"map.reach_km": 700})
+    error_mm = found["ipw_mm"] - zenith["ipw_mm"]
+    change_mm = error_mm - error_mm.groupby(zenith["station"]).transform("mean")
+    report("Netherlands, reach 700 km: mean above the stations", error_mm.mean(), "mm")
+    report("Netherlands, reach 700 km: RMS of the changes", rms(change_mm), "mm", 0.6)
+    report("Netherlands, reach 700 km: mean sigma", found["ipw_sigma_mm"].mean(), "mm")
+
+
+def world(folder):
+    run = map_run(solve(DATA / "networks" / "global-2023-344", folder / "world"), pictures=False)
+    with run.maps as maps:
+        arctic = (maps["lat"] > 66.56) & (maps["lon"] > -140) & (maps["lon"] < -60)
+        wettest_mm = float(maps["ipw"].max("time").where(arctic).fillna(0).max())
+    report("Global network: most IPW in the Canadian Arctic", wettest_mm, "mm", 5)
+    report("Global network: stations left out of a frame", len(run.record["map"]["flagged"]), "", 3)
+
+
+def estimator(folder):
+    """The public `Kriging` on single epochs of all stations, near and far, in five folds."""
+    zenith, scaled = solve(HUNGARY, folder / "Hungary").zenith, []
+    for _, epoch in zenith[zenith["time"].dt.hour % 6 == 0].groupby("time"):
+        values = epoch[["lat_deg", "lon_deg", "altitude_m", "ipw_mm"]].to_numpy().T
+        fold = np.arange(len(epoch)) % 5
+        for held in (fold == number for number in range(5)):
+            ipw_mm, sigma_mm = Kriging().fit(*values[:, ~held]).predict(*values[:3, held])
+            scaled += list((ipw_mm - values[3, held]) / sigma_mm)
+    report("Kriging in five folds: RMS of error over sigma", rms(scaled), "", 1.25)
+    report("Kriging in five folds: coverage", 100 * np.mean(np.abs(scaled) <= SIGMAS_FOR_95), "%")
+
+
 def rms(values):
     return np.sqrt(np.nanmean(np.square(values)))
 
@@ -129,13 +204,18 @@ def speed(folder):
         region, readings = readings_of(zenith)
         (snapshot,) = readings.at(np.array([NOON]))
         field = INTERPOLATORS["kriging"](readings).fit(snapshot)
-        MapGrid(region, station_surface(region).altitude_m).evaluate(snapshot, field, smooth=True)
+        MapGrid(region, station_surface(region).altitude_m).evaluate(
+            Layers(snapshot, field), smooth=True
+        )
 
     report("One frame from 1,000 stations, with its fit", best_s(one_frame, 2), "s", 5)
 
 
-USUAL = ("hungary", "simulation", "speed")
-PARTS = {part.__name__: part for part in (hungary, strict, simulation, speed)}
+PARTS = {
+    part.__name__: part
+    for part in (hungary, inside, outside, netherlands, world, estimator, simulation, speed, strict)
+}
+USUAL = list(PARTS)[:-1]
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, collect(), threadpool_limits(1, "blas"):

@@ -58,7 +58,7 @@ class Kriging:
     ... )
     >>> ipw_mm, sigma_mm = kriging.predict(48.2, 8.8, [300, 1000])
     >>> ipw_mm.round(1), sigma_mm.round(1)
-    (array([26.1, 18.7]), array([0.6, 1. ]))
+    (array([26.1, 18.7]), array([0.7, 1.1]))
     """
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ from gnssmet.maps.region import Region, convex_hull_m, inside_hull
 from gnssmet.maps.settings import SCALE_HEIGHT_KM
 
 # Judgements. The lattice then moves IPW by hundredths of a millimetre.
-MIN_COLUMNS, COLUMNS_PER_STATION = 1500, 40
+MIN_COLUMNS, COLUMNS_PER_STATION = 4000, 60
 LEVEL_STEP_M = 300.0
 COVERAGE_STEP_M, MAX_COVERAGE_NODES = 10_000.0, 200
 """The coverage is smoother still, and is computed at so many nodes along an axis."""

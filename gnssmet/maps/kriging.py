@@ -48,7 +48,7 @@ REGIONAL_KM, REGIONAL_SIGMA, PATTERN_SIGMA = 400.0, 0.08, 0.4
 """A background's error over a whole region: its length, its share of IPW, and that of the
 background's pattern."""
 TRANSIENT_SHARE = 0.3
-"""Of a shared error's sigma, the part that changes within a day, as pressure does."""
+"""Of a shared error's sigma, the part that changes within a day, and so cannot be removed."""
 SLOPE_STEP_M = 10_000.0
 """Over which the background's slope is taken."""
 MIN_LEVEL_MM = 2.0
@@ -429,7 +429,7 @@ class Measurements:
     shared_sigma_mm: FloatArray
     """The shared error that no neighbour can show up."""
     excess_sigma_mm: FloatArray
-    """That which a neighbour can."""
+    """That which a neighbour can, unless the day's biases have removed it."""
     slope: FloatArray
     """Less the background's."""
     slope_sigma: FloatArray
@@ -452,8 +452,9 @@ class Measurements:
         shared_mm = mean["shared_sigma_mm"] - excess_mm
         if biases := snapshot.biases:
             ipw_mm -= np.nan_to_num(biases.offset_mm[snapshot.station])
-            shared_mm = shared_mm + excess_mm * biases.shared_sigma[snapshot.station]
-            excess_mm = TRANSIENT_SHARE * excess_mm
+            # Were any of it left to the frame, that would take real changes for errors.
+            remaining = np.hypot(biases.shared_sigma[snapshot.station], TRANSIENT_SHARE)
+            shared_mm, excess_mm = shared_mm + excess_mm * np.minimum(remaining, 1), 0 * excess_mm
         return cls(
             _points_km(snapshot, snapshot.xyz_m),
             ipw_mm,

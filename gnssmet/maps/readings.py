@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 EPOCH = np.timedelta64(180, "s")
 """A span is taken in slices of about this length: the 3 min of Luo et al. (2008)."""
 MIN_STATIONS = 3
-COMPARABLE_KM = (150.0, 300.0)
+COMPARABLE_KM = (200.0, 300.0)
 """A station shows up another's shared error within the first distance, and not at all beyond the
 second, where the weather differs by more and for as long. A judgement."""
 HANDOVER = np.timedelta64(6, "h")

@@ -68,6 +68,9 @@ class Fields:
         self.settings, self._solution = settings, solution
         self._geostatistical = INTERPOLATORS[settings.method].geostatistical
         self._background = background if settings.background and self._geostatistical else None
+        # Kriging takes only the residuals from slants, and a large solution has millions without.
+        summary = record.summary
+        self._with_slants = not self._geostatistical or summary.modelled_slants != summary.slants
         self._solved: TimeArray = np.array(sorted(record.quality.days), "datetime64[ns]")
         # A frame reaches past midnight unless a day holds a whole number of them.
         overhang = np.timedelta64(settings.frame_min if 1440 % settings.frame_min else 0, "m")
@@ -98,12 +101,18 @@ class Fields:
     def key(self, midnight: np.datetime64) -> str:
         """Of all the data that a day's fields depend on."""
         others = self._window(midnight) if self._geostatistical else []
-        slants = read_table(self._solution, "slants", *self._span(midnight))
         digests = [self._digest(day) for day in (*others, midnight)]
-        return cache_key(str(midnight), digests, len(self._solved) > 1, _hashes(slants))
+        return cache_key(
+            str(midnight), digests, len(self._solved) > 1, _hashes(self._slants(midnight))
+        )
 
     def _span(self, midnight: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
         return midnight - MAX_SERIES_STEP, midnight + DAY + self._after
+
+    def _slants(self, midnight: np.datetime64) -> pd.DataFrame:
+        if not self._with_slants:
+            return table(SLANT_COLUMNS)
+        return read_table(self._solution, "slants", *self._span(midnight))
 
     def _window(self, midnight: np.datetime64) -> TimeArray:
         last = max(midnight, self._solved[0] + (FIRST_OFFSET_DAYS - 1) * DAY)
@@ -125,7 +134,7 @@ class Fields:
         span = self._span(midnight)
         if not len(zenith := read_table(self._solution, "zenith", *span)):
             return None
-        slants = read_table(self._solution, "slants", *span) if whole else table(SLANT_COLUMNS)
+        slants = self._slants(midnight) if whole else table(SLANT_COLUMNS)
         stored = self._read_background(*span)
         background = Background(stored, self.region.plane) if stored else None
         biases = self._biases(midnight) if whole and self._geostatistical else None

@@ -1,11 +1,14 @@
 """The map stage, from solution.nc to ipw.nc."""
 
 import json
+import math
+import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,6 +47,8 @@ OUTER_SHARE, MAX_CELLS_FOR_LIMITS = 0.005, 5000
 STRIP_SHARE = 0.1
 # A judgement: a steady offset beyond this is named in a warning.
 MAX_QUIET_OFFSET_MM = 1.5
+# An upper estimate of the address space that a run takes, with its pictures.
+BASE_BYTES, BYTES_PER_CELL = 1.5e9, 400
 _FIGURES = "maps.json"
 
 
@@ -88,6 +93,7 @@ def _map(update: Update, record: RunRecord, settings: MapSettings) -> tuple[Regi
     )
     fields = Fields(record, update.current(SOLUTION), background, settings, days_kept=0)
     region = fields.region
+    _check_memory(region)
     _warn_of_layout(region, set(read_table(update.current(SOLUTION), "stations")["station"]))
     surface = choose_surface(region, settings, record.solved_with["map"].get("terrain"), terrain)
     # The matrices are small, so threads serve better on whole frames.
@@ -101,6 +107,26 @@ def _map(update: Update, record: RunRecord, settings: MapSettings) -> tuple[Regi
     figures = _figures(days, fields, surface)
     _announce(figures, days)
     return region, figures
+
+
+def _check_memory(region: Region) -> None:
+    cells, limit = len(region.x_m) * len(region.y_m), _memory_bytes()
+    if cells > MAX_DEFAULT_CELLS * 2 and (needed := BASE_BYTES + BYTES_PER_CELL * cells) > limit:
+        cause = f"The map's {cells:,} cells need about {needed / 1e9:.1f} GB of memory"
+        remedy = "Choose a coarser map.grid_km, or narrower map.bounds_deg."
+        raise InputError(f"{cause}, and there are {limit / 1e9:.1f} GB", remedy)
+
+
+def _memory_bytes() -> float:
+    """The least of the machine's memory and the limits of its container and this process."""
+    limits = [math.inf]
+    with suppress(ImportError, ValueError, OSError):  # each is unknown on some systems
+        import resource
+
+        limits += [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+        limits += [resource.getrlimit(resource.RLIMIT_AS)[0]]
+        limits += [int(Path("/sys/fs/cgroup/memory.max").read_text())]
+    return min(limit for limit in limits if limit > 0)
 
 
 def _warn_of_layout(region: Region, solved: set[str]) -> None:

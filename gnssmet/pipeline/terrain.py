@@ -1,8 +1,11 @@
 """Choosing the mapped surface, and keeping a run's terrain so that `map` needs no inputs."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from gnssmet.config.network import Network
 from gnssmet.core.errors import InputError
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from gnssmet.maps.surface import Surface
 
 NONE = "none"
+MIN_SPARE_CELLS = 40
 MAX_KEPT_CELLS = 4_000_000
 """A finer elevation model is kept at so many cells; a judgement, for time and size."""
 
@@ -101,6 +105,13 @@ def _keep(models: list[Terrain], settings: MapSettings, update: Update) -> None:
         region = plan_region(stations, settings.model_copy(update={"grid_km": grid_km}))
     except NoMapError:
         return
+    # A coarser grid, or one in another plane, reaches a little farther.
+    spare = max(len(region.x_m) // 16, len(region.y_m) // 16, MIN_SPARE_CELLS)
+    x_m, y_m = (
+        axis[0] + region.cell_m * np.arange(-spare, len(axis) + spare)
+        for axis in (region.x_m, region.y_m)
+    )
+    region = replace(region, x_m=x_m, y_m=y_m)
     heights_m = ground_altitude_m(models, *region.plane.unproject(region.cells_m))
     axes_m, about = (
         (region.x_m, region.y_m),

@@ -91,11 +91,12 @@ def scattered(count, width_km=300, relief_m=600, centre=(48.0, 9.0), seed=0, **m
     return measured(stations_at(*offsets_km, relief_m * up**2, centre), **measuring)
 
 
-def readings_of(zenith, slants=None, region=None, **settings):
+def readings_of(zenith, slants=None, region=None, background=None, biases=None, **settings):
     """The region of a zenith table, and its readings."""
     stations = zenith[list(STATION_COLUMNS)].drop_duplicates("station")
     region = region or plan_region(stations, MapSettings(**settings))
-    return region, Readings(region, zenith, table(SLANT_COLUMNS, slants), 1000 * CENTRE_OF_MASS_KM)
+    slants, centre_m = table(SLANT_COLUMNS, slants), 1000 * CENTRE_OF_MASS_KM
+    return region, Readings(region, zenith, slants, centre_m, background, biases)
 
 
 def solved_run(folder, zenith, **settings):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gnssmet.maps import neighbours
+from gnssmet.maps import kriging, neighbours
 from gnssmet.maps.grid import MapGrid
 from gnssmet.maps.kriging import (
     Covariance,
@@ -14,6 +14,7 @@ from gnssmet.maps.kriging import (
     Measurements,
     Parameters,
 )
+from gnssmet.maps.layers import Layers
 from gnssmet.maps.linear import LinearInterpolator
 from gnssmet.maps.region import inside_hull
 from tests.maps.networks import NOON, Sky, measured, readings_of, scattered, stations_at
@@ -65,7 +66,7 @@ def test_the_closed_form_of_leaving_out_equals_leaving_out():
         direct = KrigingSystem(others, Parameters(), True).predict(
             measurements.points_km[[station]]
         )[:, 0]
-        noise = Parameters().nugget_mm ** 2 + measurements.own_sigma_mm[station] ** 2
+        noise = measurements.own_sigma_mm[station] ** 2
         assert_allclose(closed[:, station], direct + np.array([0, noise, 0, noise]), rtol=1e-6)
 
 
@@ -154,6 +155,13 @@ def test_a_sharp_front_flags_nobody():
     assert kriged(zenith)[1].used.all()
 
 
+def test_a_fit_that_is_cut_short_says_so(monkeypatch):
+    zenith = scattered(40, relief_m=3000, sky=Sky(share=0.3, scale_height_m=1200))
+    assert kriged(zenith)[1].converged
+    monkeypatch.setattr(kriging, "MAX_ITERATIONS", 1)
+    assert not kriged(zenith)[1].converged
+
+
 def test_ipw_is_never_negative():
     zenith = scattered(12, sky=Sky(sea_level_mm=1.0))
     region, field = kriged(zenith.assign(ipw_mm=zenith["ipw_mm"] - 1.0))
@@ -176,18 +184,18 @@ def test_antennas_at_the_very_same_place_do_no_harm():
 def test_neighbourhoods_give_nearly_the_map_of_the_whole(monkeypatch):
     region, _, snapshot = at_noon(scattered(250, width_km=800, gradients=True))
     xyz_m = places_inside(region, 600)
-    parts = KrigedField(Measurements.of(snapshot), Hyperparameters()).predict(xyz_m)
+    parts = KrigedField(snapshot, Hyperparameters()).predict(xyz_m)
     monkeypatch.setattr(neighbours, "MAX_GLOBAL_STATIONS", 1000)
-    whole = KrigedField(Measurements.of(snapshot), Hyperparameters()).predict(xyz_m)
+    whole = KrigedField(snapshot, Hyperparameters()).predict(xyz_m)
     assert 0 < rms((parts.ipw_mm - whole.ipw_mm) / whole.sigma_mm) < 0.2
 
 
 def test_the_lattice_gives_nearly_the_field_itself():
     region, _, snapshot = at_noon(scattered(16, relief_m=1500, gradients=True))
-    field = KrigedField(Measurements.of(snapshot), Hyperparameters())
+    field = KrigedField(snapshot, Hyperparameters())
     hills_m = 700 + 700 * np.sin(region.cells_m / 9000).prod(axis=-1)
     grid = MapGrid(region, hills_m)
-    quick, exact = (np.array(grid.evaluate(snapshot, field, smooth)) for smooth in (True, False))
+    quick, exact = (grid.evaluate(Layers(snapshot, field), smooth) for smooth in (True, False))
     assert 0 < np.nanmax(np.abs(quick - exact)[0]) < 0.1
     assert np.nanmedian(np.abs(quick / exact - 1)[1]) < 0.02
 
@@ -200,7 +208,7 @@ def test_paths_add_their_slope_but_do_not_outvote_other_stations():
         station="S000", time_gps=NOON, elevation_deg=20.0, multipath_m=0.01, swd_m=0.5, ipw_mm=25.0
     )
     snapshot = at_noon(zenith, slants)[2]
-    field = KrigedField(Measurements.of(snapshot), Hyperparameters())
+    field = KrigedField(snapshot, Hyperparameters())
     steps_m = np.array([[-5000, 0, 0], [0, 0, 0], [5000, 0, 0]])
     estimate = field.predict(snapshot.xyz_m[0] + steps_m)
     west, here, east = estimate.ipw_mm - estimate.m2_mm

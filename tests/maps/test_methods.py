@@ -45,6 +45,8 @@ class NetworkMean:
 
 
 class MeanField:
+    converged = True
+
     def __init__(self, ipw_mm):
         self.ipw_mm, self.used = ipw_mm, np.ones(len(ipw_mm), bool)
 

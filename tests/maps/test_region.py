@@ -4,7 +4,7 @@ import pytest
 from gnssmet.core.errors import InputError
 from gnssmet.maps.region import NoMapError, plan_region
 from gnssmet.maps.settings import MapSettings
-from gnssmet.maps.surface import station_surface
+from gnssmet.maps.surface import global_altitude_m, station_surface
 from tests.maps.networks import stations_at
 
 SQUARE = [(x, y) for x in (0, 40, 80) for y in (0, 40, 80)]
@@ -36,6 +36,41 @@ def test_the_extent_of_a_strip():
     assert region_of([(0, 0), (200, 0), (60, 9)]).extent_km == pytest.approx((200, 9), rel=0.01)
 
 
+def test_the_rectangle_has_a_margin_or_the_given_bounds():
+    region = region_of([(3 * x, 3 * y) for x, y in SQUARE])
+    assert region.inside.all()
+    assert np.ptp(region.x_m) / 1000 == pytest.approx(240 + 2 * 75, abs=8)
+    region = region_of(SQUARE, centre=(-17, 179.8), bounds_deg="-18,-15,179,-178")
+    lat_deg, lon_deg = region.plane.unproject(region.cells_m)
+    sides_deg = lat_deg.min(), lat_deg.max(), (lon_deg % 360).min(), (lon_deg % 360).max()
+    assert sides_deg == pytest.approx((-18, -15, 179, 182), abs=0.06)
+
+
+@pytest.mark.parametrize("bounds", ["49,45,8,10", "45,49,10,8", "45,49,8", "45,95,8,10"])
+def test_bounds_must_be_an_area(bounds):
+    with pytest.raises(ValueError, match="bounds_deg"):
+        MapSettings(bounds_deg=bounds)
+
+
+@pytest.mark.parametrize(
+    ("lat_deg", "lon_deg", "altitude_m", "within_m"),
+    [
+        (-16.5, 291.8, 3950, 150),  # the Altiplano at El Alto
+        (72.58, -38.46, 3216, 200),  # Summit, on Greenland's ice
+        (-90.0, 0.0, 2835, 100),
+        (40.0, -40.0, 0, 0),
+        (0.0, 180.0, 0, 0),
+    ],
+)
+def test_the_built_in_terrain_has_known_heights(lat_deg, lon_deg, altitude_m, within_m):
+    found_m = global_altitude_m(np.array(lat_deg), np.array(lon_deg))
+    assert found_m == pytest.approx(altitude_m, abs=within_m)
+
+
+def test_the_built_in_terrain_has_the_high_tatras():
+    assert global_altitude_m(*np.mgrid[49.1:49.3:0.02, 19.9:20.3:0.02]).max() > 1500
+
+
 def test_the_reach_can_be_set():
     assert len(region_of([*SQUARE, (600, 0)], reach_km=700).stations) == 10
     with pytest.raises(NoMapError, match="reach_km"):
@@ -45,7 +80,7 @@ def test_the_reach_can_be_set():
 @pytest.mark.parametrize("centre", [(-34, 151), (-17, 180), (90, 0), (-89.8, 30), (0, 0)])
 @pytest.mark.parametrize("plane", ["local", "gauss-krueger"])
 def test_the_area_is_the_same_anywhere_on_earth(centre, plane):
-    region = region_of(np.array(SQUARE) - 40, centre=centre, plane=plane)
+    region = region_of(np.array(SQUARE) - 40, centre=centre, plane=plane, extent="outline")
     assert region.inside.sum() == pytest.approx(80 * 80, rel=0.03)
 
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from gnssmet.api.map_run import map_run
 from gnssmet.api.run import run
 from gnssmet.core.errors import InputError
+from gnssmet.geodesy.frames import distance_km
 from gnssmet.pipeline import maps as mapping
 from tests.maps.networks import HOUR, NOON, Sky, measured, scattered, solved_run, stations_at
 from tests.simulated import campaign, mapped
@@ -68,12 +69,12 @@ def test_terrain_among_the_inputs_is_used_even_after_they_have_moved(tmp_path):
         assert maps.attrs["surface"] == "terrain of plateau.nc"
         assert_allclose(maps["surface_height"].to_numpy()[np.isfinite(maps["ipw"][0])], 700)
     assert maps_of(solved, terrain="none")[1].attrs["surface"].startswith("smooth")
-    assert maps_of(solved_run(tmp_path, scattered(6)))[1].attrs["surface"].startswith("smooth")
+    assert maps_of(solved_run(tmp_path, scattered(6)))[1].attrs["surface"] == "built-in terrain"
 
 
 @pytest.mark.parametrize(
     ("lon_deg", "phrase", "warning"),
-    [((9, 13), "terrain of a.nc, in part", "lacks"), ((20, 30), "smooth surface", "outside")],
+    [((9, 13), "terrain of a.nc, in part", "lacks"), ((20, 30), "built-in terrain", "outside")],
 )
 def test_terrain_that_falls_short_is_named(calm, tmp_path, lon_deg, phrase, warning):
     result, maps = maps_of(calm, terrain=write_plateau(tmp_path / "a.nc", 300.0, lon_deg))
@@ -103,7 +104,9 @@ def test_networks_across_180_and_round_a_pole_are_mapped(tmp_path, centre):
 def test_the_map_shrinks_while_a_corner_station_has_a_gap(tmp_path, method):
     zenith = measured(stations_at([0, 100, 100, 0], [0, 0, 100, 100]), hours=range(5))
     zenith = zenith[(zenith["station"] != "S000") | (zenith["time"] <= NOON + 2 * HOUR)]
-    _, maps = maps_of(solved_run(tmp_path, zenith), method=method, frame_min=60, grid_km=2)
+    _, maps = maps_of(
+        solved_run(tmp_path, zenith), method=method, frame_min=60, grid_km=2, extent="outline"
+    )
     assert_allclose(maps["ipw"].count(["x", "y"]), [2500, 2500, 1250, 1250], rtol=0.05)
 
 
@@ -113,7 +116,25 @@ def test_a_gross_station_is_named_and_not_mapped(tmp_path):
     result, maps = maps_of(solved_run(tmp_path, zenith))
     assert result.record["map"]["flagged"] == {"S007": 2}
     assert "S007" in result.record["left_out"]
-    assert maps["ipw"].max() < 26
+    assert list(maps["station_name"][~maps["station_used"].any("time")]) == ["S007"]
+    assert (maps["ipw"] * np.exp(maps["surface_height"] / 2200)).max() < 26
+
+
+def test_without_a_background_cells_end_where_the_stations_tell_nothing(calm):
+    result, maps = maps_of(calm, bounds_deg=(43, 53, 1, 17), grid_km=20)
+    frame, stations = maps.isel(time=0), result.stations
+    places = (frame[name].to_numpy()[..., None] for name in ("lat", "lon"))
+    apart_km = distance_km(*places, *stations[["lat_deg", "lon_deg"]].to_numpy().T).min(axis=-1)
+    assert np.isfinite(frame["ipw"].to_numpy()[apart_km < 150]).all()
+    assert np.isnan(frame["ztd"].to_numpy()[apart_km > 300]).all()
+    assert frame["gnss_share"].to_numpy()[apart_km < 15].min() > 0.9
+    assert "ipw_background" not in maps
+
+
+def test_a_grid_beyond_the_memory_is_refused_at_once(calm, monkeypatch):
+    monkeypatch.setattr(mapping, "_memory_bytes", lambda: 2e9)
+    with pytest.raises(InputError, match=r"cells need about .* GB"):
+        maps_of(calm, grid_km=0.12)
 
 
 def test_only_changed_days_are_mapped_again(tmp_path, monkeypatch):
