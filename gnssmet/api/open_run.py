@@ -38,7 +38,7 @@ class Run:
 
     @cached_property
     def stations(self) -> pd.DataFrame:
-        """The antennas' positions."""
+        """The antennas' positions, and `receiver`, `antenna`, `radome` and `domes` where known."""
         return self._stored.table("stations")
 
     @cached_property

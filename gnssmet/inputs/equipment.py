@@ -38,11 +38,8 @@ def station_records(inputs: Inputs, settings: StationSettings) -> Iterator[Obser
     for file in inputs.of_kind(Kind.OBSERVATIONS):
         for identity, records in zip(file.stations, file.load(), strict=True):
             if (name := inputs.names[identity]) not in settings.exclude:
-                near = [
-                    item
-                    for code in {name[:4]: 0, identity.name: 0}
-                    for item in stated.get(code, [])
-                ]
+                codes = dict.fromkeys([identity.name, name[:4]])
+                near = [item for code in codes for item in stated.get(code, [])]
                 own = [item for item in near if _describes(item[1].station, identity, name)]
                 if near and not own and name == identity.name:
                     warn(

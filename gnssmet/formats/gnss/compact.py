@@ -1,4 +1,4 @@
-"""Compact RINEX (Hatanaka 2008), expanded by the crx2rnx of the `hatanaka` package.
+"""Compact RINEX, expanded by the crx2rnx of the `hatanaka` package.
 
 The program is called directly, since the package's wrapper discards a truncated file.
 """
