@@ -163,7 +163,7 @@ def _patterns(
 ) -> Mapping[str, Pattern]:
     time = max(setup.start, observations.span[0])
     antenna = receiver_antenna(products.antennas, setup.antenna, setup.serial, time)
-    patterns = antenna.patterns() if antenna else {}
+    patterns = {band: p.to_horizon() for band, p in antenna.patterns().items()} if antenna else {}
     if patterns and not has_both_bands(patterns):
         warn(
             "antennas",

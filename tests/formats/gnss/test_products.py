@@ -12,7 +12,7 @@ from gnssmet.core.notices import collect
 from gnssmet.formats.recognise import recognise
 from gnssmet.formats.source import Source
 from gnssmet.geodesy import broadcast
-from gnssmet.geodesy.antennas import receiver_antenna, satellite_antenna
+from gnssmet.geodesy.antennas import Pattern, receiver_antenna, satellite_antenna
 from tests.formats.gnss import samples
 
 
@@ -64,6 +64,11 @@ def test_clk(read, version):
     clocks = read(samples.clk(version))
     assert clocks.satellites == ("G01",)
     assert clocks.offset_s[:, 0].tolist() == [-0.25e-3, -0.250000000001e-3]
+
+
+def test_a_pattern_that_ends_at_80_degrees_keeps_its_slope_to_the_horizon():
+    short = Pattern(np.zeros(3), np.array([0.0, 75, 80]), np.array([[0, 0.001, 0.004]]))
+    assert_allclose(short.to_horizon().variation_at(np.array([75.0, 85])), [0.001, 0.007])
 
 
 def test_antex_patterns_depend_on_azimuth_and_a_radome_falls_back_to_none(read):
