@@ -137,9 +137,8 @@ def _residual_sigma_m(paths: pd.DataFrame, differenced: int) -> FloatArray:
     scatter_m2 = ((squares_m2 + prior_m2) / (zenith_m.count() + PRIOR_COUNT)).min()
     lost_m2 = scatter_m2 / (differenced - 1) + PRIOR_SHARED_SIGMA_M**2 if converted else 0.0
     common_m = paths["common_sigma_m"].to_numpy()
-    return np.sqrt(
-        scatter_m2 / sin**2 + np.where(np.isnan(common_m), lost_m2 / sin**2, common_m**2)
-    )
+    common_m2 = np.where(np.isnan(common_m), lost_m2 / sin**2, common_m**2)
+    return np.asarray(np.sqrt(scatter_m2 / sin**2 + common_m2))
 
 
 def with_total_delays(slants: pd.DataFrame, zenith: pd.DataFrame) -> pd.DataFrame:
