@@ -10,7 +10,7 @@ import numpy as np
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.core.notices import listed, warn
-from gnssmet.formats.source import Limit, Source
+from gnssmet.formats.source import Limit, Source, split_limit
 
 T = TypeVar("T")
 Line = tuple[int, str]
@@ -78,7 +78,7 @@ def opening_match(source: Source, row: re.Pattern[bytes]) -> re.Match[bytes] | N
 
 def complete_lines(source: Source) -> list[str]:
     """All lines of a file of equally long rows, without a truncated last one."""
-    *lines, last = source.text_bytes().decode("latin-1").split("\n")
+    *lines, last = source.text_bytes(split_limit()).decode("latin-1").split("\n")
     if last.strip() and lines and len(last.rstrip()) >= len(lines[-1].rstrip()):
         return [*lines, last]
     if last.strip():

@@ -22,6 +22,8 @@ T = TypeVar("T")
 
 MAX_BYTES = 2 * 1024**3
 """Of one file, packed or unpacked. A day of every signal at 1 Hz takes about 1 GB."""
+MAX_SPLIT_BYTES = 512 * 1024**2
+"""Of a file that is read line by line, which takes several times its size in memory."""
 MAX_LINES = 50_000_000
 SINGLE_PASS_BYTES = 128 * 1024**2
 """Larger content is unpacked twice: first only to measure it, which bounds the memory."""
@@ -93,7 +95,7 @@ class Source:
 
     def lines(self) -> list[str]:
         """The content as lines. Latin-1 keeps columns in place whatever a comment holds."""
-        return self.text_bytes().decode("latin-1").removesuffix("\n").split("\n")
+        return self.text_bytes(split_limit()).decode("latin-1").removesuffix("\n").split("\n")
 
     def text_bytes(self, limit: Limit | None = None) -> bytes:
         """The unpacked content with Unix line ends and no byte-order mark."""
@@ -159,6 +161,11 @@ class Sink:
     def content(self) -> bytes:
         """What was kept."""
         return b"".join(self._blocks)
+
+
+def split_limit() -> Limit:
+    """The limit of a file that is split into lines."""
+    return Limit(min(MAX_BYTES, MAX_SPLIT_BYTES), "a file of this kind")
 
 
 def sources_in(path: Path) -> list[Source]:
