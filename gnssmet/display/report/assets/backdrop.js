@@ -2,10 +2,10 @@
 
 // A light casing keeps the dark lines visible over the dark colours of moist air.
 const STROKES = [
-  ["shore", "#ffffff8c", 2.3],
-  ["border", "#ffffffa6", 3],
-  ["shore", "#1c2430d9", 0.7],
-  ["border", "#1c2430e6", 1],
+  ["shore", "#ffffff8c", 2.6],
+  ["border", "#ffffffa6", 3.3],
+  ["shore", "#1c2430e6", 1.05],
+  ["border", "#1c2430e6", 1.3],
   ["outline", "#1c2430cc", 1, [5, 3]],
 ];
 
@@ -54,7 +54,7 @@ class Backdrop {
       }
     });
     Object.assign(over, { font: "10px system-ui, sans-serif", fillStyle: cssColour("--ink"), lineJoin: "round" });
-    this.taken = [];
+    this.taken = [this.camera.controls];
     if (this.widthKm) this.drawScaleBar(over);
     this.drawGraticule(over);
   }
@@ -69,12 +69,13 @@ class Backdrop {
     pen.restore();
   }
 
-  drawRelief(pen) {
+  drawRelief(pen, strength) {
     if (!this.shading) return;
     const { columns, rows, first, step } = this.relief.grid;
     const corner = (column, row) => this.camera.pixel(first[0] + (column - 0.5) * step[0], first[1] + (row - 0.5) * step[1]);
     const [[left, bottom], [right, top]] = [corner(0, 0), corner(columns, rows)];
     pen.save();
+    pen.globalAlpha = strength;
     pen.scale(1, -1);
     pen.drawImage(this.shading, left, -bottom, right - left, bottom - top);
     pen.restore();

@@ -110,7 +110,7 @@ class MapView {
     this.redrawing ??= requestAnimationFrame(() => {
       this.redrawing = null;
       this.backdrop.draw();
-      this.sites.arrange([...this.backdrop.taken, this.camera.controls]);
+      this.sites.arrange(this.backdrop.taken);
       this.paint();
     });
   }
@@ -125,7 +125,8 @@ class MapView {
     const corners = outline.map((corner) => camera.pixel(...corner));
     this.field.style.clipPath = `polygon(${corners.map(([x, y]) => `${x}px ${y}px`)})`;
     paintField(this.field, ratio, field, scale, key === "ipw");
-    this.backdrop.drawRelief(pen);
+    // Over the pale colours of small differences, full shading would look like data.
+    this.backdrop.drawRelief(pen, key === "ipw" ? 1 : 0.35);
     if (this.settled && key !== "share") stipple(pen, camera, field, scale, onScreen(camera, data.grid, share), data.stippled);
     const within = (x, y) => (withinOutline(outline, ...camera.place(x, y)) ? field(x, y) : NaN);
     this.sites.contrast((x, y) => !Number.isNaN(within(x, y)) && colourOf(scale, field(x, y)));

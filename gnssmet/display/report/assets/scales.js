@@ -20,7 +20,7 @@ function showLegend(legend, scale, title, saturates) {
   const stops = bands.map((rgb, band) => `rgb(${rgb}) ${edge(band)} ${edge(band + 1)}`);
   const bar = element("div");
   bar.style.background = `linear-gradient(to right, ${stops})`;
-  bar.style.setProperty("--low", saturates && low < 0 ? `rgb(${bands[0]})` : "none");
+  bar.style.setProperty("--low", saturates && low !== 0 ? `rgb(${bands[0]})` : "none");
   bar.style.setProperty("--high", saturates ? `rgb(${bands.at(-1)})` : "none");
   for (const tick of ticks) {
     const label = bar.appendChild(element("span", withMinus(tick)));
