@@ -25,7 +25,6 @@ VALUE_SPACING_PT, NAME_SPACING_PT = (0, 0, 5), (0, 2.5, 7)
 ColourAt = Callable[[FloatArray], FloatArray]
 """Red, green and blue of the map at places in metres."""
 
-MEASURED: dict[str, Any] = {"marker": "o", "mfc": style.PAPER, "mec": style.INK, "mew": 0.5}
 NO_DATA: dict[str, Any] = {"marker": "s", "mfc": "#a9b1bc", "mec": style.PAPER, "mew": 0.5}
 REJECTED: dict[str, Any] = {"marker": "X", "mfc": style.ALERT, "mec": style.PAPER, "mew": 0.5}
 
@@ -66,12 +65,12 @@ class StationMarks:
             for chosen, size, look in (
                 (~known, 0.7, NO_DATA),
                 (stations.rejected, 1.4, REJECTED),
-                (used, 1.0, MEASURED),
             )
         ]
         colours = scale.colours_of(stations.ipw_mm[used]) if scale else style.INK
         x_m, y_m = self._xy_m[used].T
-        artists.append(self._axes.scatter(x_m, y_m, (0.66 * size_pt) ** 2, color=colours, lw=0))
+        for size, colour in ((1.1, style.INK), (0.92, style.PAPER), (0.66, colours)):
+            artists.append(self._axes.scatter(x_m, y_m, (size * size_pt) ** 2, color=colour, lw=0))
         labels = list(zip(self._names, self._names_m, strict=True))
         if scale:
             texts = [f"{mm:z.1f}".replace("-", "−") for mm in stations.ipw_mm[known]]
@@ -123,7 +122,8 @@ def _short(name: str) -> str:
 
 def station_symbols(scale: Scale) -> list[Artist]:
     """For a sheet's key."""
-    measured = MEASURED | {"mfc": scale.bands[len(scale.bands) // 2]}
+    colour = scale.bands[len(scale.bands) // 2]
+    measured: dict[str, Any] = {"marker": "o", "mfc": colour, "mec": style.INK, "mew": 0.5}
     return [
         Line2D([], [], ls="none", ms=size_pt, label=label, **look)
         for label, size_pt, look in (
