@@ -141,7 +141,7 @@ def _nearest_loading(
         return None, np.inf
     lat_deg, lon_deg = np.array([(s.lat_deg, s.lon_deg) for s in known]).T
     apart_km = distance_km(site.lat_deg, site.lon_deg, lat_deg, lon_deg)
-    for index in np.flatnonzero(np.isnan(apart_km)):
+    for index in np.flatnonzero(np.isnan(apart_km)).tolist():
         apart_km[index] = 0 if known[index].name[:4] == site.name[:4] else np.inf
     nearest = int(np.argmin(apart_km))
     return known[nearest] if np.isfinite(apart_km[nearest]) else None, float(apart_km[nearest])

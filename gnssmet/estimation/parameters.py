@@ -263,7 +263,7 @@ def satellite_offsets(paths: Paths, body_axes: FloatArray, sigma_m: FloatArray) 
 
     `body_axes` are each row's. `sigma_m` is on (satellite, axis), and zero for a calibrated one.
     """
-    estimated = sigma_m.any(axis=1)
+    estimated = np.asarray(sigma_m.any(axis=1))
     number = np.maximum(np.cumsum(estimated) - 1, 0)[paths.satellite]
     partials = np.einsum("rij,rj->ri", body_axes, paths.direction)
     # What z adds to every range alike goes into the ambiguities.
