@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,17 +16,18 @@ from gnssmet.display.animation import draw_frames
 from gnssmet.display.atlas import Atlas
 from gnssmet.display.lettering import warn_of_missing_letters
 from gnssmet.display.report.layers import map_layers
-from gnssmet.display.report.page import Tab, report_page
+from gnssmet.display.report.page import Tab, report_data, report_page
 from gnssmet.display.report.series import Series
 from gnssmet.display.report.tomography import tomography_tab
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.sky import Skies, draw_skies
 from gnssmet.display.style import Scale, unattended
+from gnssmet.formats.netcdf import NetcdfFile
 from gnssmet.formats.solution_file import read_table
 from gnssmet.geodesy.time import DAY
 from gnssmet.pipeline.record import Stopwatch
 from gnssmet.storage.commit import Update
-from gnssmet.storage.runs import MAPS, SOLUTION
+from gnssmet.storage.runs import MAPS, SOLUTION, StoredRun
 
 
 def picture_stage(update: Update, record: RunRecord, settings: Settings) -> RunRecord:
@@ -49,6 +50,17 @@ def report_stage(update: Update, record: RunRecord, settings: Settings) -> None:
     """Stage the report alone."""
     with _open_atlas(update, record) as atlas:
         _write_report(update, record, settings, atlas, *_gather(update.current(SOLUTION), record))
+
+
+def stored_report_data(run: StoredRun, settings: Settings) -> tuple[dict[str, Any], Caption]:
+    """What the report's scripts draw of a stored run, and its caption."""
+    record, read = run.record, partial(read_table, run.solution)
+    layers, caption = None, Caption.of_run(record)
+    if record.map:
+        with run.maps() as maps:
+            atlas = Atlas.of(maps, record.map, read)
+            layers, caption = map_layers(atlas, _scale(record, settings)), atlas.caption(record)
+    return report_data(read("stations"), *_gather(run.solution, record), layers), caption
 
 
 @contextmanager
@@ -83,7 +95,7 @@ def _write_report(
     (update.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
 
 
-def _gather(solution: Path, record: RunRecord) -> tuple[Series, Skies]:
+def _gather(solution: NetcdfFile, record: RunRecord) -> tuple[Series, Skies]:
     summary = record.summary
     start, end = np.datetime64(summary.start, "ns"), np.datetime64(summary.end, "ns")
     series, skies = Series(summary.stations, start, end), Skies(summary.stations)

@@ -1,6 +1,7 @@
 """The report as its reader meets it, in Chromium."""
 
 import csv
+import json
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 
 from gnssmet.api import run as jobs
+from gnssmet.api.open_run import settings_of, stored_run
 from gnssmet.api.plot import plot_map
 from gnssmet.display.report.page import Tab, report_page
 from gnssmet.pipeline import pictures
@@ -282,10 +284,15 @@ def test_another_page_can_load_newer_frames_and_hear_of_clicks(browser, run):
         for (const site of document.querySelectorAll(".site")) site.remove();
         const view = new MapView({ ...data.map, frames: frames.slice(0, 2) }, { onPlace });
         view.load({ ...data.map, frames: frames.slice(0, 3) });
+        series.load({ ...data, span: [data.span[0], data.span[1] + 3600] });
     }"""
     with reading(browser, run) as page:
         expect(page.locator("#time")).not_to_be_empty()
         page.evaluate(script)
+        page.wait_for_function("series.plot.scales.x.max === data.span[1] + 3600")
+        stored = stored_run(run)
+        given, _ = pictures.stored_report_data(stored, settings_of(stored, None))
+        assert json.loads(json.dumps(given)) == page.evaluate("data")
         expect(page.locator("#time")).to_contain_text("13:00–13:30")
         page.mouse.click(*centre(page, "#map") + 31)
         *place, time_s = page.evaluate("heard")

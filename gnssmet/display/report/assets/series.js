@@ -13,13 +13,13 @@ function timeTicks(_plot, ticks, _axis, _space, step) {
 }
 
 class SeriesView {
-  constructor({ span: [start, end], thinned }, onTime) {
+  constructor(data, onTime) {
     const box = document.getElementById("series");
     const size = () => ({ width: box.clientWidth, height: box.clientHeight });
     const rule = { stroke: cssColour("--rule"), width: 1 };
     const axis = { stroke: cssColour("--faint"), grid: rule, ticks: { ...rule, size: 4 }, font: "11px system-ui, sans-serif" };
     const edge = { width: 0, points: { show: false } };
-    this.start = start;
+    this.load(data);
     this.reading = document.getElementById("reading");
     this.plot = new uPlot(
       {
@@ -28,7 +28,7 @@ class SeriesView {
         tzDate: (seconds) => uPlot.tzDate(new Date(1000 * seconds), "Etc/UTC"),
         legend: { show: false },
         cursor: { y: false, drag: { x: false }, points: { show: false } },
-        scales: { x: { range: start < end ? [start, end] : [start - 1800, end + 1800] } },
+        scales: { x: { range: () => this.range } },
         axes: [
           { ...axis, size: 38, space: (_plot, _axis, low, high) => (high - low > 4 * 86400 ? 80 : 58), values: timeTicks },
           { ...axis, size: 36 },
@@ -48,10 +48,17 @@ class SeriesView {
       this.plot.setCursor({ left: offsetX, top: offsetY });
       onTime(this.plot.posToVal(offsetX, "x"));
     };
+    new ResizeObserver(() => box.clientWidth && this.plot.setSize(size())).observe(box);
+  }
+
+  /** Take these data, or newer ones, in which the shown station is looked up again. */
+  load({ span: [start, end], thinned, stations }) {
+    this.start = start;
+    this.range = start < end ? [start, end] : [start - 1800, end + 1800];
     const save = document.getElementById("csv");
     save.textContent = thinned ? "CSV (thinned)" : "CSV";
     save.onclick = () => this.save(thinned ? "-thinned" : "");
-    new ResizeObserver(() => box.clientWidth && this.plot.setSize(size())).observe(box);
+    if (this.station) this.showStation(stations.find(({ name }) => name === this.station.name) ?? stations[0]);
   }
 
   showStation(station) {
