@@ -133,7 +133,7 @@ def _with_clock_epochs(time: TimeArray, products: Products, systems: str) -> Tim
     """The epochs, and those of the precise clocks that they would pass by."""
     every = np.union1d(time, regular_times(time[0], time[-1], DENSE_CLOCK_STEP_S)[1:-1])
     names = [name for name in products.orbits.satellites if name[0] in systems]
-    precise = clocks_at(products.clocks, names, every)[1].any(axis=1)
+    precise = np.asarray(clocks_at(products.clocks, names, every)[1].any(axis=1))
     own = np.isin(every, time)
     # Between two epochs that have precise clocks themselves, another would add only work.
     after = np.searchsorted(time, every)
