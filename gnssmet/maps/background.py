@@ -131,7 +131,7 @@ class Background:
         field = BackgroundField(
             self._stored.axes,
             self._plane,
-            known[list(weights)].all(axis=0),
+            np.asarray(known[list(weights)].all(axis=0)),
             [(weight, splines[epoch]) for epoch, weight in weights.items()],
         )
         return field if field.reaches(stations_m[:, :2]).mean() >= 0.5 else None

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
+from gnssmet.maps.biases import OFFSET_SIGMA_MM
 from gnssmet.maps.kriging import KrigedField, fit_hyperparameters
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.readings import MIN_STATIONS, Snapshot
@@ -58,7 +59,7 @@ class Kriging:
     ... )
     >>> ipw_mm, sigma_mm = kriging.predict(48.2, 8.8, [300, 1000])
     >>> ipw_mm.round(1), sigma_mm.round(1)
-    (array([26.1, 18.7]), array([0.7, 1.1]))
+    (array([26.1, 18.7]), array([0.8, 1.1]))
     """
 
     def __init__(self) -> None:
@@ -101,8 +102,9 @@ class Kriging:
         """IPW above some points, and its standard deviation, both in mm.
 
         The arguments broadcast, and the results have their shape. The sigma includes the variation
-        that the stations do not resolve and the nugget, but no error that they all share. Outside
-        the network the value tends to the stations' mean profile, and the sigma grows.
+        that the stations do not resolve, the nugget, and 0.3 mm for a site's steady offset, but no
+        error that they all share. Outside the network the value tends to the stations' mean
+        profile, and the sigma grows.
         """
         if self._fitted is None:
             raise InputError("This Kriging is not fitted", "Call fit before predict.")
@@ -118,6 +120,8 @@ class Kriging:
             cause = "Some points lie too far from the stations to be projected"
             raise InputError(cause, "Give latitude first, then longitude.")
         ipw_mm, sigma_mm, _ = field.predict(xyz_m)
+        # One epoch hardly shows the stations' offsets, which few close pairs reveal.
+        sigma_mm = np.hypot(sigma_mm, OFFSET_SIGMA_MM)
         return ipw_mm.reshape(lat.shape)[()], sigma_mm.reshape(lat.shape)[()]
 
 

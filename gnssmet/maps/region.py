@@ -132,7 +132,8 @@ def _corners_m(plane: Plane, outline_m: FloatArray, settings: MapSettings) -> Fl
     """The lower left and upper right corner of the grid."""
     points_m, margin_m = outline_m, 0.0
     if bounds := settings.bounds_deg:
-        lat_deg, lon_deg = np.meshgrid(np.linspace(*bounds[:2], 21), np.linspace(*bounds[2:], 21))
+        south, north, west, east = bounds
+        lat_deg, lon_deg = np.meshgrid(np.linspace(south, north, 21), np.linspace(west, east, 21))
         points_m = plane.project(lat_deg.ravel(), lon_deg.ravel())
         if not np.isfinite(points_m).all():
             cause = "map.bounds_deg reaches too far from the stations to be projected"

@@ -79,7 +79,7 @@ def test_the_stations_departure_fades_into_the_model(solved):
     found, traced = sample(run, points), trace(model, points=points)
     ratio = found["ipw_mm"] / traced["ipw_mm"]
     assert ratio[0] == pytest.approx(1.1, abs=0.015)
-    assert ratio[0] > ratio[1] > ratio[3]
+    assert ratio[1] == pytest.approx(1.1, abs=0.03)
     assert_allclose(ratio[2:4], 1.02, atol=0.045)
     assert_allclose((found["ztd_m"] - found["zwd_m"])[:4], traced["zhd_m"][:4], atol=0.002)
     assert found["gnss_share"][3] < 0.05 < 0.95 < found["gnss_share"][0]

@@ -9,7 +9,7 @@ from gnssmet.formats.fixed_width import character_matrix, parse_fixed
 from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.rinex import calendar, parse_epoch, system_letter
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Limit, Source
 from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.time import (
     GPS_EPOCH,
@@ -31,11 +31,13 @@ ORBIT_RADIUS_M = (1.5e7, 5e7)  # a wide margin about medium and geostationary or
 LINEAR_TOLERANCE_S = 2.5e-12
 SATELLITE = re.compile(rb"P[A-Z ][ \d]\d")
 UNUSED_RECORDS = (b"V", b"EP", b"EV", b"EOF", b"#", b"+", b"%", b"/*")
+# Reading takes some ten times the size in memory. A day of 150 satellites at 30 s has 26 MB.
+SIZE_LIMIT = Limit(256 * 1024**2, "an orbit file")
 
 
 def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     """Positions and clocks. Records that are zero or flagged as a manoeuvre are NaN."""
-    lines = source.text_bytes().split(b"\n")
+    lines = source.text_bytes(SIZE_LIMIT).split(b"\n")
     epochs, records, damaged = _split_epochs(lines)
     if not records:
         raise source.error("it holds no orbit records", damaged[0] if damaged else None)
