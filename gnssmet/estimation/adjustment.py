@@ -194,7 +194,7 @@ def _with_next_step(fit: Fit, paths: Paths, problem: Problem) -> Fit | None:
     found = [step for step in fit.steps if not step.announced]
     suspects = _suspects(fit, SUSPECT)
     sure = [steps for steps in suspects if steps[0].exceeds(CERTAIN)]
-    for new in filter(None, [*(sure or suspects)[:1], common_slip(paths, fit.slips)]):
+    for new in filter(None, [*(sure or suspects[:1]), common_slip(paths, fit.slips)]):
         if trial := _iterate(paths, problem, found + new):
             # An earlier step may have stood in for two, or for a neighbour's, and now falls away.
             real = [step for step in trial.steps if not step.announced and step.exceeds(CERTAIN)]
@@ -245,7 +245,7 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
     if not len(paths):
         return None
     jump_m = np.abs(_triple_differences_m(paths, paths.misclosure_m))
-    slips = jump_m > _prefit_slip_limit_m(paths, steps)
+    slips = jump_m > _prefit_slip_limit_m(paths)
     slipped = [np.column_stack([paths.station, paths.epoch])[slips & np.isfinite(jump_m)]]
     paths = _split_arcs(paths, slips)
     paths = paths.take(_has_redundancy(paths, states))
@@ -300,9 +300,9 @@ def _solve(
     return Fit(paths, sigmas, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))
 
 
-def _prefit_slip_limit_m(paths: Paths, steps: Sequence[Step]) -> FloatArray:
+def _prefit_slip_limit_m(paths: Paths) -> FloatArray:
     """The most that errors in position and of 0.3 m in ZWD change a row, plus a margin."""
-    moved = np.isin(paths.station, [step.station for step in steps])
+    moved = np.isin(paths.station, paths.station[paths.setup > 0])
     turn = norm(np.diff(paths.direction, axis=0, prepend=paths.direction[:1]))
     turn[np.diff(paths.setup, prepend=0) != 0] = 1
     position_m = np.where(moved, MOVED_POSITION_ERROR_M, POSITION_ERROR_M)
