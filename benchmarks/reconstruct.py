@@ -23,14 +23,15 @@ ZENITH_ONLY = {"tomography.gradients": False, "tomography.slants": False}
 NO_HYGROMETERS = {"tomography.surface_humidity": False}
 
 
-def hills_settings(side=5, hours=4):
+def hills_settings(side=5, hours=12):
     """Sites 9 km apart, from the Rhine valley up into the Black Forest, under a moist layer."""
     lat_deg, lon_deg = np.meshgrid(47.8 + 0.08 * np.arange(side), 7.7 + 0.12 * np.arange(side))
     lat_deg, lon_deg = lat_deg.ravel(), lon_deg.ravel()
     altitude_m = Land(SimulationSettings(centre=(48.0, 8.0))).altitude_m(lat_deg, lon_deg)
     places = np.column_stack([lat_deg, lon_deg, altitude_m]).round(3).tolist()
     sites = {f"H{number:03}": place for number, place in enumerate(places)}
-    return {"sites": sites, "start": "2024-07-12T09:00", "hours": hours, "moist_layer_g_m3": 3.0}
+    campaign = {"start": "2024-07-12T06:00", "hours": hours, "interval_s": 180, "systems": "GE"}
+    return campaign | {"sites": sites, "clock_files": True, "moist_layer_g_m3": 3.0}
 
 
 def simulated_run(folder, simulation):
@@ -113,7 +114,7 @@ def hills(folder):
     for name, settings in {
         "zenith delays": ZENITH_ONLY | NO_HYGROMETERS,
         "with gradients": {"tomography.slants": False} | NO_HYGROMETERS,
-        "with gradients and slants": NO_HYGROMETERS,
+        "with measured slants": NO_HYGROMETERS,
         "with surface humidity too": {},
     }.items():
         field = gnssmet.reconstruct(run, settings=settings, pictures=False)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -112,8 +113,9 @@ def draw_field(
 ) -> None:
     """Write the pictures of the folder's vapour.nc into it."""
     (folder / LAYERS).parent.mkdir(exist_ok=True)
-    voxels, middle_deg = domain.voxels, float(domain.voxels.lat_deg.mean())
-    west_to_east = middle_deg, voxels.lon_deg[0], middle_deg, voxels.lon_deg[-1]
+    middle_deg = float(domain.voxels.lat_deg.mean())
+    west_deg, east_deg = domain.voxels.lon_deg[[0, -1]] + [1e-3, -1e-3]
+    west_to_east = middle_deg, west_deg, middle_deg, east_deg
     with xr.open_dataset(folder / VAPOUR, cache=False) as field:
         scene = _Scene(field, domain, caption, settings.section_deg or west_to_east)
         time = field["time"].to_numpy()
@@ -207,12 +209,23 @@ def _animate(scene: _Scene, path: Path, frames_per_second: float) -> None:
     ]
     sheet.add_colour_bar(sheet.panels[1], scale, DENSITY)
     canvas, palette = FigureCanvasAgg(sheet.figure), Palette(scale)
+    # Only the fields, and what lies over them, are drawn again for each frame.
+    moving: list[Artist] = [sheet.time]
+    for axes in sheet.panels:
+        parts = *axes.collections, *axes.lines, *axes.patches, *axes.texts
+        moving += sorted((p for p in parts if p.zorder >= style.FIELD), key=lambda p: p.zorder)
+    for part in moving:
+        part.set_animated(True)
+    canvas.draw()
+    page = canvas.copy_from_bbox(sheet.figure.bbox)
     with write_gif(path, frames_per_second) as add:
         for time, both in track("Drawing", frames, len(frames)):
             sheet.time.set_text(time)
             for mesh, values in zip(meshes, both, strict=True):
                 mesh.set_array(values)
-            canvas.draw()
+            canvas.restore_region(page)
+            for part in moving:
+                sheet.figure.draw_artist(part)
             add(palette.apply(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")))
 
 

@@ -5,7 +5,7 @@ The climatology takes its size from the network's wet delays, and recent sondes 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.geodesy.time import day_of_year, seconds_since
 from gnssmet.raytracing.model import ModelEpoch, ModelSeries, rows_around
 from gnssmet.tomography.climate import Departures, MeanProfile, Persistence, given_the_column
-from gnssmet.tomography.covariance import Functionals, Levels, Term, distances_km
+from gnssmet.tomography.covariance import Functionals, Levels, distances_km, matern
 from gnssmet.tomography.domain import Domain
 from gnssmet.tomography.sondes import Ascent
 from gnssmet.tomography.voxels import unwrapped_deg
@@ -107,7 +107,7 @@ def with_recent_sondes(
         return climate
     lag_h = seconds_since(np.array([ascent.time for ascent in ascents]), time) / 3600
     places = np.array([(ascent.lat_deg, ascent.lon_deg) for ascent in ascents])
-    in_space, in_time = Term(climate.error_ppm2, SHAPE_SHARES).horizontal, Persistence().correlation
+    in_space, in_time = partial(matern, shares=SHAPE_SHARES), Persistence().correlation
     stations = domain.stations[["lat_deg", "lon_deg"]].to_numpy()
     with_network = in_space(distances_km(*places.T, *stations.T)).mean(axis=1) * in_time(lag_h)
     best = np.argsort(-with_network, kind="stable")[:RECENT_ASCENTS]

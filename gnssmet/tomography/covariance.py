@@ -93,16 +93,17 @@ class Term(NamedTuple):
 
     vertical_ppm2: FloatArray
     shares: dict[float, float]
-    """Of that covariance, by the scale s in km of (1 + d/s) exp(−d/s)."""
+    """Of that covariance, as `matern` takes them."""
 
-    def horizontal(self, distance_km: np.ndarray) -> np.ndarray:
-        """The factor of the vertical covariance."""
-        total = np.zeros_like(distance_km)
-        for scale_km, share in self.shares.items():
-            # The limit keeps single precision clear of subnormal numbers, which are slow.
-            ratio = np.maximum(distance_km * (-1 / scale_km), -25)
-            total += (float(share) - float(share) * ratio) * np.exp(ratio)
-        return total
+
+def matern(distance_km: np.ndarray, shares: dict[float, float]) -> np.ndarray:
+    """The sum of share · (1 + d/s) exp(−d/s), with the shares by their scale s in km."""
+    total = np.zeros_like(distance_km)
+    for scale_km, share in shares.items():
+        # The limit keeps single precision clear of subnormal numbers, which are slow.
+        ratio = np.maximum(distance_km * (-1 / scale_km), -25)
+        total += (float(share) - float(share) * ratio) * np.exp(ratio)
+    return total
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class Prior:
         verticals = [(term.vertical_ppm2 @ layers.T).astype("f4") for term in self.terms]
         for first, (xyz_km, weights) in zip(at, blocks, strict=False):
             distance_km = _distance_km(xyz_km, columns_km).reshape(*weights.shape[:2], -1)
-            horizontal = np.hstack([term.horizontal(distance_km) for term in self.terms])
+            horizontal = np.hstack([matern(distance_km, term.shares) for term in self.terms])
             vertical = np.hstack([weights @ each for each in verticals])
             np.matmul(vertical.swapaxes(1, 2), horizontal, result[first : first + len(weights)])
         result += np.outer(self._common(parts), layers @ self.common_ppm).astype("f4")[..., None]
@@ -169,7 +170,7 @@ class Prior:
         for other_km, other in others:
             distance_km, across = _distance_km(xyz_km, other_km), other.reshape(len(other_km), -1).T
             pieces = sum(
-                (vertical @ across) * term.horizontal(distance_km)
+                (vertical @ across) * matern(distance_km, term.shares)
                 for term, vertical in zip(self.terms, spread, strict=True)
             )
             rows = np.reshape(pieces, (*weights.shape[:2], -1)).sum(axis=1)

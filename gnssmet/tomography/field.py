@@ -212,12 +212,13 @@ def _day(
     for stamp, zenith in observations.zenith_at(series, stations, epochs).groupby("time"):
         time = stamp.to_datetime64()
         observed = [observations.zenith_delays(zenith, levels)]
-        if settings.gradients:
-            observed += observations.gradients(zenith, levels)
         if settings.slants:
             slants = tables("slants", time - SLANT_WINDOW, time + SLANT_WINDOW)
             if slants["residual_m"].notna().any():
                 observed.append(observations.measured_slants(slants, zenith, levels))
+        if settings.gradients:  # a station's slants hold its gradient already
+            slanted = zenith["station"].isin([s for part in observed[1:] for s in part.site])
+            observed += observations.gradients(zenith[~slanted], levels)
         observed.append(observations.surface_humidity(readings[readings["time"] == time], levels))
         yield Moment(time, domain, zenith, observed, sources.models)
 

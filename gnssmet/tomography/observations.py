@@ -23,7 +23,7 @@ from gnssmet.core.interpolation import interpolate_series
 from gnssmet.geodesy.constants import MEAN_RADIUS_M
 from gnssmet.geodesy.frames import destination_deg
 from gnssmet.geodesy.time import seconds_since
-from gnssmet.tomography.covariance import Functionals, Levels
+from gnssmet.tomography.covariance import Functionals, Levels, distances_km, matern
 from gnssmet.tomography.sondes import Ascent
 
 # A ray's pieces: their faces above the antenna, and the heights at which they are placed.
@@ -42,10 +42,11 @@ SONDE_FACES_M = np.r_[0:3000:300, 3000:5000:500, 5000:9001:1000].astype(float)
 # The errors are judgements. Those of the stations are where the fit to the run starts.
 ZENITH_MM, GRADIENT_MM, SLANT_MM = 2.5, 0.3, 2.0
 """Beyond the formal sigmas; a slant's is mapped to the zenith."""
-ABSORBED_MM = 20.0
-"""For the patterns that the adjustment took out of the residuals: so wide that they are free."""
-HYDROSTATIC_GRADIENT_MM = 0.5
-"""What remains in all stations' gradients, where no weather model took it out."""
+ABSORBED_MM, SATELLITE_MM = 20.0, 4.0
+"""What a station's paths have lost to its zenith delay and clock, so wide that it is free; and what
+a satellite's have lost to its clock."""
+HYDROSTATIC_MM, MODELLED_HYDROSTATIC_MM, HYDROSTATIC_KM = 0.5, 0.2, 200.0
+"""The hydrostatic gradient, what a weather model leaves of it, and its scale."""
 SONDE_SHARE, SONDE_BIAS_SHARE, SONDE_PPM = 0.05, 0.04, 0.3
 SURFACE_SHARE, SURFACE_BIAS_SHARE, SURFACE_PPM = 0.08, 0.05, 1.0
 """Mostly the difference between the air at 2 m and that of the lowest hundred metres."""
@@ -103,10 +104,16 @@ def error_covariances(parts: Sequence[Observed]) -> dict[str, FloatArray]:
             sigmas[first:last] = sigma
             if key is not None:
                 keys[first:last] = key
-    covariances: dict[str, FloatArray] = {}
+    covariances = {}
     for source, (sigmas, keys) in sources.items():
         group = pd.factorize(keys)[0]
         covariances[source] = np.outer(sigmas, sigmas) * (group == group[:, None])
+    # Taken for wet, a gradient that varies smoothly would add up to a gross error in the profile.
+    lat_deg = np.concatenate([part.functionals.lat_deg[:, 0] for part in parts])
+    lon_deg = np.concatenate([part.functionals.lon_deg[:, 0] for part in parts])
+    for source in covariances.keys() & {"hydrostatic north", "hydrostatic east"}:
+        apart_km = distances_km(lat_deg, lon_deg, lat_deg, lon_deg)
+        covariances[source] *= matern(apart_km, {HYDROSTATIC_KM: 1.0})
     return covariances
 
 
@@ -149,11 +156,7 @@ def gradients(zenith: pd.DataFrame, levels: Levels) -> Iterator[Observed]:
     for axis, azimuth_deg in ("north", 0), ("east", 90):
         rows = zenith.dropna(subset=f"gradient_{axis}_m")
         hydrostatic_m = rows[f"hydrostatic_gradient_{axis}_m"]
-        errors = [
-            Error("hydrostatic", HYDROSTATIC_GRADIENT_MM * hydrostatic_m.isna().to_numpy(), axis),
-            Error("formal", 1000 * rows["gradient_sigma_m"].fillna(0).to_numpy()),
-            Error("gradient", GRADIENT_MM),
-        ]
+        errors = [*_gradient_errors(rows, axis, 1.0), Error("gradient", GRADIENT_MM)]
         difference = _cone(rows, {azimuth_deg: factor, azimuth_deg + 180: -factor}, levels)
         values_mm = 1000 * (rows[f"gradient_{axis}_m"] - hydrostatic_m.fillna(0)).to_numpy()
         yield Observed("gradients", rows["station"].to_numpy(), difference, values_mm, errors)
@@ -163,9 +166,9 @@ def measured_slants(slants: pd.DataFrame, zenith: pd.DataFrame, levels: Levels) 
     """Each path's mean over the given slants, mapped to the zenith, in mm.
 
     A slant without a residual only repeats its station's zenith delay and gradient, and is ignored.
-    Nor do measured ones tell these again. The paths of a station share the errors of its zenith
-    delay, gradient and clock, and those of a satellite that of its clock. Least squares has made
-    the residuals zero in just these patterns, whatever the air, so only what is left counts.
+    The paths of a station share the errors of its zenith delay, gradient and clock, and those of a
+    satellite that of its clock. Least squares has taken the first and the clock out of the
+    residuals whatever the air, so slants say nothing of them. They do correct the gradient.
     """
     slants = unflagged(slants).dropna(subset="residual_m")
     azimuth = np.radians(slants["azimuth_deg"])
@@ -184,10 +187,12 @@ def measured_slants(slants: pd.DataFrame, zenith: pd.DataFrame, levels: Levels) 
     site, cotangent = paths["station"].to_numpy(), 1 / np.tan(np.radians(elevation_deg))
     errors = [
         Error("station's zenith delay", ABSORBED_MM, site),
-        Error("station's north gradient", ABSORBED_MM * north * cotangent / 5, site),
-        Error("station's east gradient", ABSORBED_MM * east * cotangent / 5, site),
+        *_gradient_errors(paths, "north", north * cotangent),
+        *_gradient_errors(paths, "east", east * cotangent),
+        Error("station's north gradient", GRADIENT_MM * north * cotangent, site),
+        Error("station's east gradient", GRADIENT_MM * east * cotangent, site),
         Error("receiver clock", ABSORBED_MM / factor, site),
-        Error("satellite clock", ABSORBED_MM / factor, paths["satellite"].to_numpy()),
+        Error("satellite clock", SATELLITE_MM / factor, paths["satellite"].to_numpy()),
         Error("slant", SLANT_MM),
     ]
     rays = _rays(paths, np.degrees(np.arctan2(east, north)), elevation_deg, SLANT_PIECES_M, levels)
@@ -244,6 +249,18 @@ def surface_humidity(readings: pd.DataFrame, levels: Levels) -> Observed:
     functionals = Functionals.vertical(lat_deg, lon_deg, levels.at(height_m))
     site = readings["station"].to_numpy()
     return Observed("surface humidity", site, functionals, wet_ppm, errors)
+
+
+def _gradient_errors(rows: pd.DataFrame, axis: str, factor: Floats) -> list[Error]:
+    """The formal error counts twice: double differences hardly see a tilt of the whole network."""
+    formal_mm = 1000 * rows["gradient_sigma_m"].fillna(0).to_numpy() * factor
+    unmodelled = rows[f"hydrostatic_gradient_{axis}_m"].isna().to_numpy()
+    hydrostatic_mm = np.where(unmodelled, HYDROSTATIC_MM, MODELLED_HYDROSTATIC_MM) * factor
+    return [
+        Error(f"hydrostatic {axis}", hydrostatic_mm, "all"),
+        Error(f"formal {axis}", formal_mm, rows["station"].to_numpy()),
+        Error(f"network's tilt {axis}", formal_mm, "all"),
+    ]
 
 
 def _cone(sites: pd.DataFrame, factors: dict[int, float], levels: Levels) -> Functionals:
