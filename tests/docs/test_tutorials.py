@@ -28,11 +28,11 @@ def follow(tmp_path, monkeypatch, notices):
     plt.close("all")
 
 
-def test_the_tomography_comes_closer_to_the_truth_than_its_first_guess(follow):
-    names = follow("tutorial-tomography.md")
-    assert names["found_rms"] < 0.7 * names["guess_rms"]
-    found, truth = names["layer"].values.reshape(2, -1)
-    assert np.corrcoef(found, truth)[0, 1] > 0.8
+def test_the_matrix_for_a_solver_of_ones_own_maps_density_to_slant_water(follow):
+    names = follow("tomography.md", "## A solver of your own")
+    profile = np.exp(-names["rays"]["height"].to_numpy() / 2100)[:, None, None]
+    modelled = names["length_km"] @ np.broadcast_to(profile, names["shape"]).ravel()
+    assert np.corrcoef(modelled, names["water_mm"])[0, 1] > 0.95
 
 
 def test_the_python_tutorial_plots_plausible_water(follow):
