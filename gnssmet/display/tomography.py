@@ -221,8 +221,8 @@ def _animate(scene: _Scene, path: Path, frames_per_second: float) -> None:
     with write_gif(path, frames_per_second) as add:
         for time, both in track("Drawing", frames, len(frames)):
             sheet.time.set_text(time)
-            for mesh, values in zip(meshes, both, strict=True):
-                mesh.set_array(values)
+            for mesh, shown in zip(meshes, both, strict=True):
+                mesh.set_array(shown)
             canvas.restore_region(page)
             for part in moving:
                 sheet.figure.draw_artist(part)
@@ -230,7 +230,7 @@ def _animate(scene: _Scene, path: Path, frames_per_second: float) -> None:
 
 
 def _draw_layer(axes: Axes, scene: _Scene, values: FloatArray, scale: Scale) -> Any:
-    mesh = _mesh(axes, *np.moveaxis(scene.corners_m, -1, 0), values, scale)
+    mesh = _mesh(axes, scene.corners_m[..., 0], scene.corners_m[..., 1], values, scale)
     stations_m = scene.plane.project(*scene.domain.stations[["lat_deg", "lon_deg"]].to_numpy().T)
     marks: dict[str, Any] = {"color": style.INK, "zorder": style.STATIONS}
     axes.plot(
@@ -283,8 +283,8 @@ def _draw_profile(
 
 
 def _mesh(axes: Axes, x: FloatArray, y: FloatArray, values: FloatArray, scale: Scale) -> Any:
-    colours = scale.mappable
-    return axes.pcolormesh(x, y, values, cmap=colours.cmap, norm=colours.norm, zorder=style.FIELD)
+    colours, low, high = scale.mappable.cmap, scale.low, scale.high
+    return axes.pcolormesh(x, y, values, cmap=colours, vmin=low, vmax=high, zorder=style.FIELD)
 
 
 def _scale(values: FloatArray, colours: str = "water") -> Scale:
