@@ -24,7 +24,7 @@ from gnssmet.estimation.signals import choose_signals
 from gnssmet.formats.format import Kind
 from gnssmet.geodesy.antennas import Antenna, has_both_bands, receiver_antenna, split_model
 from gnssmet.geodesy.frames import distance_matrix_km, ecef_to_geodetic
-from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.heights import Site, sites_of
 from gnssmet.geodesy.tides import OceanLoading
 from gnssmet.geodesy.time import Span, format_time, regular_times
 from gnssmet.inputs.equipment import station_records
@@ -168,7 +168,7 @@ def _check_day(day: Day) -> _DayFindings:
             solution = merge_solutions(
                 inputs, day.kept, settings.reading, settings.stations.exclude
             )
-            sites = [Site.at(*row) for row in solution.stations.itertuples(index=False)]
+            sites = list(sites_of(solution.stations).values())
             zenith = solution.zenith
             findings = [
                 _orbits_of_import(day, len(solution.paths) > 0),

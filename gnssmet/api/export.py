@@ -11,17 +11,21 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.api.open_run import settings_of, stored_run
-from gnssmet.config.network import PathLike, resolve_settings
+from gnssmet.config.network import Overrides, PathLike, nested, resolve_settings
 from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import listed, track, warn
+from gnssmet.core.solution import EQUIPMENT_COLUMNS
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract, met_source_code
 from gnssmet.formats.exports.gacos import write_gacos
 from gnssmet.formats.exports.geotiff import write_geotiff
+from gnssmet.formats.exports.little_r import write_little_r
 from gnssmet.formats.exports.ray_file import write_rays
+from gnssmet.formats.exports.settings import ExportSettings
 from gnssmet.formats.exports.swd import write_modelled_lines, write_swd
 from gnssmet.formats.format import SIMULATED
+from gnssmet.formats.solutions.bufr import write_bufr
 from gnssmet.formats.solutions.cost716 import write_cost716
 from gnssmet.formats.solutions.sinex_tro import write_sinex_tro
 from gnssmet.geodesy.time import DAY
@@ -33,6 +37,7 @@ from gnssmet.tomography.design_matrix import GridOptions, design_blocks, plan_gr
 STATION_AGGREGATES = {"first": "min", "last": "max", "altitude_m": "first", "met": "min"}
 
 SLANT_FILTERS = ("stations", "min_elevation_deg")
+NO_SLANTS = "no-slants"
 GRID_OPTIONS = ("voxel_km", "heights_m", "bounds_deg")
 
 
@@ -49,20 +54,24 @@ def export(
     heights_m: Sequence[float] | None = None,
     bounds_deg: Sequence[float] | None = None,
     at: str | datetime | None = None,
+    slants: bool = True,
+    settings: Overrides | None = None,
 ) -> pd.DataFrame:
-    """Write a run as `swd`, `sinex-tro`, `cost716`, `rays`, `geotiff` or `gacos`.
+    """Write a run in a format that other programs read.
 
+    `format` is `swd`, `sinex-tro`, `cost716`, `bufr`, `little-r`, `rays`, `geotiff` or `gacos`.
     `to` is a file, or a folder for `geotiff` and `gacos`; docs/exports.md has the formats.
     `start` and `end` are both included. `gacos` is of the one time `at`, within `bounds_deg`.
     The grid of `rays` has voxels `voxel_km` wide, faces at the ellipsoidal `heights_m`, and
     `bounds_deg` as south, north, west and east; by default it fits the stations.
+    `slants=False` leaves the slants out. `settings` overrides the run's `export` settings.
     Returns the files that were written, as `file` and `bytes`. They appear whole or not at all.
     """
     if (name := format.strip().lower().replace("_", "-")) not in EXPORTS:
         raise InputError(f"There is no export format {format!r}", f"Choose {', '.join(EXPORTS)}.")
     writer, options = EXPORTS[name]
-    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg, at)
-    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS, "at"), given, strict=True):
+    given = (stations, min_elevation_deg, voxel_km, heights_m, bounds_deg, at, not slants or None)
+    for option, value in zip((*SLANT_FILTERS, *GRID_OPTIONS, "at", NO_SLANTS), given, strict=True):
         if value is not None and option not in options:
             raise InputError(f"The option {option} does not apply to {name}", "Leave it out.")
     if "at" in options:
@@ -72,7 +81,9 @@ def export(
         start = end = at
     if min_elevation_deg is not None and not 0 <= min_elevation_deg <= 90:
         raise InputError(f"There is no elevation of {min_elevation_deg}°", "Give 0 to 90.")
-    selection = _Selection(stored_run(run), *_span(start, end), stations, min_elevation_deg)
+    stored = stored_run(run)
+    sender = _export_settings(stored, settings)
+    selection = _Selection(stored, sender, *_span(start, end), stations, min_elevation_deg, slants)
     try:
         with ExitStack() as renames:
             job = _Job(
@@ -85,6 +96,14 @@ def export(
         warn("export", "The run is simulated, and the exported files say so.")
     sizes = [path.stat().st_size for path in job.files]
     return pd.DataFrame({"file": map(str, job.files), "bytes": sizes})
+
+
+def _export_settings(run: StoredRun, overrides: Overrides | None) -> ExportSettings:
+    settings = resolve_settings(run.record.settings, None, overrides)
+    if other := [key for key in nested(overrides or {}) if key.lower() != "export"]:
+        cause = f"The {other[0]} settings have no effect on an export"
+        raise InputError(cause, "Give them to `gnssmet run` or `gnssmet map`.")
+    return settings.export
 
 
 def _span(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
@@ -106,10 +125,12 @@ class _Selection:
     """A run, and the filters on it. Both ends of the time are included."""
 
     run: StoredRun
+    settings: ExportSettings
     start: np.datetime64
     end: np.datetime64
     stations: Iterable[str] | None = None
     min_elevation_deg: float | None = None
+    slants: bool = True
 
     def extract(self) -> Extract:
         """Raises InputError where the filters lie outside the run."""
@@ -131,14 +152,18 @@ class _Selection:
         stations = pd.concat(spans).groupby("station").agg(STATION_AGGREGATES)
         stations = stations[(stations["first"] <= self.end) & (stations["last"] >= self.start)]
         stations[["first", "last"]] = stations[["first", "last"]].clip(self.start, self.end)
+        sites = self.run.table("stations").set_index("station")
+        sites = sites.assign(**{name: "" for name in EQUIPMENT_COLUMNS if name not in sites})
         return Extract(
             name=self.run.record.name,
             simulated=self.run.record.simulated,
-            stations=stations.join(self.run.table("stations").set_index("station")),
+            stations=stations.join(sites),
             dates=dates,
             zenith_on=self._zenith_on,
             slants_on=self._slants_on,
             zenith_step_s=min(filter(np.isfinite, steps_s), default=0.0),
+            systems=self.run.record.quality.systems or "",
+            settings=self.settings,
         )
 
     def empty_error(self, what: str) -> InputError:
@@ -165,6 +190,8 @@ class _Selection:
 
     def _slants_on(self, date: np.datetime64) -> pd.DataFrame:
         slants = self._read("slants", *self._within(date))
+        if not self.slants:
+            slants = slants.iloc[:0]
         if self.min_elevation_deg is not None:
             slants = slants[slants["elevation_deg"] >= self.min_elevation_deg]
         return with_total_delays(slants, self._zenith_around(date))
@@ -237,6 +264,10 @@ def _identity(path: Path) -> object:
     return status.st_dev, status.st_ino
 
 
+def _series(write: Callable[[Extract, Path], None]) -> Callable[[_Job], None]:
+    return lambda job: write(job.with_zenith(), job.stage(job.to))
+
+
 def _swd(job: _Job) -> None:
     extract, delays = job.with_slants(), job.stage(job.to)
     if job.to.suffix.upper() == ".NEU":
@@ -299,8 +330,10 @@ def _gacos(job: _Job) -> None:
 
 EXPORTS: dict[str, tuple[Callable[[_Job], None], tuple[str, ...]]] = {
     "swd": (_swd, SLANT_FILTERS),
-    "sinex-tro": (lambda job: write_sinex_tro(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
-    "cost716": (lambda job: write_cost716(job.with_zenith(), job.stage(job.to)), SLANT_FILTERS),
+    "sinex-tro": (_series(write_sinex_tro), (*SLANT_FILTERS, NO_SLANTS)),
+    "cost716": (_series(write_cost716), (*SLANT_FILTERS, NO_SLANTS)),
+    "bufr": (_series(write_bufr), ("stations", NO_SLANTS)),
+    "little-r": (_series(write_little_r), ("stations", NO_SLANTS)),
     "rays": (_rays, (*SLANT_FILTERS, *GRID_OPTIONS)),
     "geotiff": (_geotiff, ()),
     "gacos": (_gacos, ("at", "bounds_deg")),

@@ -6,9 +6,7 @@ from typing import Annotated
 from typer import Option
 
 import gnssmet
-from gnssmet.cli.options import (
-    RunFolder,
-)
+from gnssmet.cli.options import RunFolder, Set, overrides
 from gnssmet.cli.terminal import show_table, working
 from gnssmet.core.errors import InputError
 
@@ -16,7 +14,10 @@ from gnssmet.core.errors import InputError
 def export(
     run: RunFolder,
     format: Annotated[
-        str, Option(metavar="F", help="swd, sinex-tro, cost716, rays, geotiff or gacos.")
+        str,
+        Option(
+            metavar="F", help="swd, sinex-tro, cost716, bufr, little-r, rays, geotiff or gacos."
+        ),
     ],
     to: Annotated[Path, Option(metavar="PATH", help="A file; for geotiff and gacos a folder.")],
     start: Annotated[
@@ -40,6 +41,10 @@ def export(
         str | None, Option(metavar="S,N,W,E", help="rays, gacos: the grid's sides in degrees.")
     ] = None,
     at: Annotated[str | None, Option(metavar="TIME", help="gacos: the time of the image.")] = None,
+    no_slants: Annotated[
+        bool, Option("--no-slants", help="sinex-tro, cost716: leave the slants out.")
+    ] = False,
+    settings: Set = None,
 ) -> None:
     """Write a run's results in a format that other programs read.
 
@@ -58,6 +63,8 @@ def export(
             heights_m=_numbers("--heights", heights),
             bounds_deg=_numbers("--bounds", bounds),
             at=at,
+            slants=not no_slants,
+            settings=overrides(settings),
         )
     show_table(files)
 

@@ -9,6 +9,7 @@ from gnssmet.atmosphere.settings import WeatherSettings
 from gnssmet.core.settings import Names, Section, Time
 from gnssmet.display.settings import PictureSettings
 from gnssmet.estimation.settings import EstimationSettings
+from gnssmet.formats.exports.settings import ExportSettings
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.maps.settings import MapSettings
 from gnssmet.retrieval.settings import RetrievalSettings
@@ -113,6 +114,7 @@ class Settings(Section):
     map: MapSettings = MapSettings()
     pictures: PictureSettings = PictureSettings()
     tomography: TomographySettings = TomographySettings()
+    export: ExportSettings = ExportSettings()
     simulation: SimulationSettings = SimulationSettings()
     fetch: FetchSettings = FetchSettings()
 

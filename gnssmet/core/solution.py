@@ -11,7 +11,7 @@ TIME = "datetime64[ns]"
 
 STATION_COLUMNS = {"station": "str", "lat_deg": "f8", "lon_deg": "f8", "height_m": "f8"}
 EQUIPMENT_COLUMNS = dict.fromkeys(("receiver", "antenna", "radome", "domes"), "str")
-"""What an estimated solution adds to its stations: IGS names, and empty where unknown."""
+"""What a solution adds to its stations: IGS names, and empty where unknown."""
 ZENITH_COLUMNS = {
     "station": "str",
     "time": TIME,

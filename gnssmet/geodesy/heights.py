@@ -6,6 +6,7 @@ Throughout gnssmet `height_m` is above the ellipsoid, and `altitude_m` above sea
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,9 @@ from gnssmet.geodesy.constants import (
     EQUATORIAL_RADIUS_M,
     STANDARD_GRAVITY_M_S2,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 GEOID_STEP_DEG = 0.25
 
@@ -36,6 +40,12 @@ class Site:
         """The site at an ellipsoidal height."""
         altitude_m = float(height_m - geoid_undulation_m(lat_deg, lon_deg))
         return cls(name, float(lat_deg), float(lon_deg), float(height_m), altitude_m)
+
+
+def sites_of(stations: "pd.DataFrame") -> dict[str, Site]:
+    """The sites of a solution's table of stations, by name."""
+    places = stations[["station", "lat_deg", "lon_deg", "height_m"]].itertuples(index=False)
+    return {place[0]: Site.at(*place) for place in places}
 
 
 def geoid_undulation_m(lat_deg: ArrayLike, lon_deg: ArrayLike) -> FloatArray:

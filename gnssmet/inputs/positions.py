@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core.arrays import FloatArray, norm
-from gnssmet.core.names import SAME_PLACE_M
+from gnssmet.core.names import SAME_PLACE_M, domes_number
 from gnssmet.core.notices import leave_out, listed, warn
-from gnssmet.core.solution import STATION_COLUMNS, table
+from gnssmet.core.solution import EQUIPMENT_COLUMNS, STATION_COLUMNS, table
 from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solutions.imported import YEAR, Marker, short_name
+from gnssmet.geodesy.antennas import split_model
 from gnssmet.geodesy.frames import ecef_to_geodetic
 from gnssmet.inputs.files import Inputs
 
@@ -37,7 +38,7 @@ def locate(
     time: np.datetime64,
     settings: ReadingSettings,
 ) -> pd.DataFrame:
-    """The antennas' positions. A station that has none is announced and left out.
+    """The antennas' positions and equipment. A station that has none is announced and left out.
 
     The settings come first, then the solution's `own` markers, then coordinate files, and last
     what any other file says of the station, such as a RINEX header.
@@ -84,7 +85,22 @@ def locate(
     plausible = stations["height_m"].between(*HEIGHT_RANGE_M)
     for name, height_m in stations.loc[~plausible, ["station", "height_m"]].to_numpy():
         leave_out("stations", name, f"its coordinates put it at a height of {height_m:.0f} m")
-    return stations[plausible].reset_index(drop=True)
+    stations = stations[plausible].reset_index(drop=True)
+    domes = {name: d for i, name in sorted(inputs.names.items()) if (d := domes_number(i.marker))}
+    equipment = [
+        _equipment([*from_files.get(name, []), *own.get(name, [])], domes.get(name, ""))
+        for name in stations["station"]
+    ]
+    return stations.join(pd.DataFrame(equipment, columns=list(EQUIPMENT_COLUMNS), dtype="str"))
+
+
+def _equipment(markers: Sequence[Marker], domes: str) -> tuple[str, ...]:
+    """Receiver, antenna, radome and DOMES number, each from the last marker that names it."""
+    receiver = antenna = ""
+    for marker in markers:
+        receiver, antenna = marker.receiver or receiver, marker.antenna or antenna
+        domes = marker.domes or domes_number(marker.name) or domes
+    return receiver, *(split_model(antenna) if antenna else ("", "")), domes
 
 
 def _from_coordinate_files(inputs: Inputs) -> dict[str, list[Marker]]:

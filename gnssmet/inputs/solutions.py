@@ -21,7 +21,7 @@ from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.solutions.imported import STATION_KEYS, ImportedSolution, Marker
-from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.heights import sites_of
 from gnssmet.geodesy.time import DAY, Span
 from gnssmet.inputs.files import Files, InputFile, Inputs
 from gnssmet.inputs.positions import locate
@@ -64,7 +64,7 @@ def merge_solutions(
 
     with collect() as notices:
         stations = locate(names, own, inputs, span[0] + (span[1] - span[0]) / 2, settings)
-        sites = {row[0]: Site.at(*row) for row in stations.itertuples(index=False)}
+        sites = sites_of(stations)
         series = clean_delays(_without_conflicts(delays), sites)
     if series.empty:
         raise _no_station(notices)

@@ -15,7 +15,7 @@ from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS, PATH_COLUMNS, Solut
 from gnssmet.estimation.settings import EstimationSettings
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
 from gnssmet.geodesy.frames import geodetic_to_ecef, local_axes, look_angles
-from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.heights import Site, sites_of
 from gnssmet.geodesy.orbits import Orbits, interpolate_orbits
 from gnssmet.geodesy.time import regular_times
 from gnssmet.retrieval.conversion import PATH_KEYS
@@ -39,7 +39,7 @@ def complete_paths(
 
     Without orbits only the files' own paths remain, and no double difference.
     """
-    sites = {row[0]: Site.at(*row) for row in solution.stations.itertuples(index=False)}
+    sites = sites_of(solution.stations)
     given = _distinct_paths(solution.paths)
     if "total_m" in given:
         given = _residuals_of_totals(given, solution.zenith, sites, weather, mapping)

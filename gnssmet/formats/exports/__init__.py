@@ -1,6 +1,6 @@
 """What an export draws on, and the formats that gnssmet writes but cannot read.
 
-SINEX_TRO and COST-716 are written beside their readers, in `solutions`.
+SINEX_TRO, COST-716 and BUFR are written beside their readers, in `solutions`.
 """
 
 import re
@@ -9,16 +9,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gnssmet.atmosphere.weather import CLIMATOLOGY_SOURCES
+from gnssmet.formats.exports.settings import ExportSettings
 from gnssmet.formats.format import SIMULATED
 
 DayTable = Callable[[np.datetime64], pd.DataFrame]
 
 RAYS_TITLE = "GNSS rays through voxels"
+LITTLE_R_SOURCE = "GNSSMET"
+_LITTLE_R = re.compile(
+    rf"[ -~]{{120}}FM-11[14] GPS[ZDPW]+ +({LITTLE_R_SOURCE}|{SIMULATED})".encode()
+)
 _FILE_NAMES = re.compile(
     r".+\.(swd|neu|(simulated|modelled)\.txt)|(simulated_)?ipw_\d{8}T\d{4}\.tif"
     r"|\d{8}\.ztd(\.rsc)?",
@@ -36,13 +42,16 @@ class Extract:
     name: str
     simulated: bool
     stations: pd.DataFrame
-    """By name: position, `altitude_m`, the series' `first` and `last` time, its worst `met`."""
+    """By name: position, equipment, the series' `first` and `last` time, and its worst `met`."""
     dates: Sequence[np.datetime64]
     zenith_on: DayTable
     slants_on: DayTable
     """With the columns that `retrieval.slants.with_total_delays` adds."""
     zenith_step_s: float
     """Zero where there is only one epoch."""
+    systems: str
+    """The constellations' letters; empty for an imported solution."""
+    settings: ExportSettings
 
     @property
     def label(self) -> str:
@@ -68,11 +77,18 @@ def met_source_code(met_source: str) -> str:
     return "OBS/LOCAL" if met_source == "barometer" else "NWP"
 
 
+def antenna_type(site: Any) -> str:
+    """The IGS's 20 characters of antenna and radome; empty if the antenna is unknown."""
+    return f"{site.antenna:15} {site.radome}" if site.antenna else ""
+
+
 def is_unreadable_export(path: Path) -> bool:
-    """Whether a file is an `swd`, `geotiff`, `gacos` or `rays` export, to be skipped quietly."""
+    """Whether a file is an export that is no input, and so is skipped without a warning."""
     if not path.is_file():
         return False
+    head = b""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(TITLE_WITHIN_BYTES)
     if path.suffix.lower() == ".nc":
-        with suppress(OSError), path.open("rb") as file:
-            return RAYS_TITLE.encode() in file.read(TITLE_WITHIN_BYTES)
-    return bool(_FILE_NAMES.fullmatch(path.name))
+        return RAYS_TITLE.encode() in head
+    return bool(_FILE_NAMES.fullmatch(path.name) or _LITTLE_R.match(head))

@@ -2,6 +2,7 @@
 
 from gnssmet.formats.solutions import (
     bernese,
+    bufr,
     cost716,
     gamit,
     gipsy,
@@ -14,7 +15,8 @@ from gnssmet.formats.solutions import (
 
 FORMATS = (
     *bernese.FORMATS,
-    *(module.FORMAT for module in (sinex_tro, sinex, cost716, gipsy, rtklib, suominet)),
+    *(module.FORMAT for module in (sinex_tro, sinex, cost716, bufr)),
+    *(module.FORMAT for module in (gipsy, rtklib, suominet)),
     *gamit.FORMATS,
     *pride.FORMATS,
 )

@@ -14,10 +14,11 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.atmosphere.mapping import gradient_mapping
+from gnssmet.core.names import domes_number
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
-from gnssmet.formats.exports import MODELLED, Extract
+from gnssmet.formats.exports import MODELLED, Extract, antenna_type
 from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, station_codes
 from gnssmet.formats.format import SIMULATED, number
 from gnssmet.formats.records import MONTHS, Line, numbered_lines, parse_records, warn_of_damage
@@ -35,7 +36,7 @@ from gnssmet.geodesy.heights import geoid_undulation_m
 from gnssmet.geodesy.time import DAY, from_calendar, to_gps_time
 
 HEADER_LINES, FIELD = 9, 7
-NAME_LINE, PLACE_LINE, DATE_LINE = 1, 3, 4  # after a header's first
+NAME_LINE, EQUIPMENT_LINE, PLACE_LINE, DATE_LINE = 1, 2, 3, 4  # after a header's first
 _DATE = re.compile(r" ?(\d\d?)-([A-Za-z]{3})-(\d{4}) +(\d\d?):(\d\d):(\d\d)")
 DELAYS = ["ztd_m", "ztd_sigma_m", "zwd_m"]
 SAMPLE = [*DELAYS, "ipw_mm", "pressure_hpa", "temperature_k", "humidity_pct"]
@@ -47,6 +48,7 @@ GINAN_ELEVATION_DEG = 30.0
 NAME_WIDTH, MAX_SAMPLES, MM = 4, 9999, 1e3
 MAX_SLANT_OFFSET = pd.Timedelta(seconds=90)
 """From a slant's epoch to the sample that it is written under: half the default interval."""
+UNKNOWN, NO_DOMES = "UNKNOWN", "XXXXXXXXX"
 MODELLED_MARK = "SLANTS ONLY MODELLED"
 CENTRED_TIME_BIT, SYSTEM_BITS = 1 << 5, {"G": 1 << 6, "R": 1 << 7, "E": 1 << 8}
 
@@ -161,6 +163,10 @@ def _read_header(source: Source, first: int, lines: list[str]) -> _Header | None
     except ValueError:
         marker = Marker(name, (0, 0, 0))
         warn_of_damage(source, [first + PLACE_LINE])
+    equipment = lines[EQUIPMENT_LINE].upper().replace(UNKNOWN, " " * len(UNKNOWN))
+    receiver, antenna = equipment[:20].strip(), equipment[25:45].strip()
+    domes = domes_number(lines[NAME_LINE][:25])
+    marker = replace(marker, receiver=receiver, antenna=antenna, domes=domes)
     ginan = re.search(r"GINAN|\bPEA\b", lines[5].upper())
     scale = 1 / float(gradient_mapping(GINAN_ELEVATION_DEG)) if ginan else 1.0
     modelled = bool(re.search(rf"\((\d+) OF \1 {MODELLED_MARK}", lines[NAME_LINE]))
@@ -256,20 +262,22 @@ def _header_text(
     extract: Extract, name: str, code: str, samples: pd.DataFrame, slants: pd.DataFrame
 ) -> str:
     site = extract.stations.loc[name]
-    systems = {satellite[0] for satellite in slants["satellite"].unique()}
+    systems = {satellite[0] for satellite in slants["satellite"].unique()} | set(extract.systems)
     flags = CENTRED_TIME_BIT + sum(SYSTEM_BITS.get(system, 0) for system in systems)
     # The format has no flags for a slant, and no comments.
     modelled = slants["modelled"].sum()
     mark = f" ({modelled} OF {len(slants)} {MODELLED_MARK})" if modelled else ""
+    settings, identity = extract.settings, f"{code:4} {site.domes or NO_DOMES}"
+    delivery = settings.project or extract.name, settings.status
     rows = [
         "-" * 100,
-        _text_fields("COST-716 V2.2a", SIMULATED if extract.simulated else extract.name, "TEST"),
-        _text_fields(f"{code:4} XXXXXXXXX") + printable(name, 60 - len(mark)).rstrip() + mark,
-        _text_fields("UNKNOWN", "UNKNOWN"),
+        _text_fields("COST-716 V2.2a", *((SIMULATED, "TEST") if extract.simulated else delivery)),
+        _text_fields(identity) + printable(name, 60 - len(mark)).rstrip() + mark,
+        _text_fields(site.receiver or UNKNOWN, antenna_type(site) or UNKNOWN),
         f"{site.lat_deg:12.6f}{site.lon_deg % 360:12.6f}"
         f"{site.height_m:12.3f}{site.altitude_m:12.3f}{0:12.3f}",
         _text_fields(_format_time(samples["time"].iloc[0]), _format_time(pd.Timestamp.now("UTC"))),
-        _text_fields("XXXX", f"GNSSMET V{__version__}", "UNKNOWN", site.met),
+        _text_fields(settings.centre, f"GNSSMET V{__version__}", UNKNOWN, site.met),
         f"{round(extract.zenith_step_s / 60):5d}{1440:5d}{1440:5d}",
         f"{flags:08X}",
         f"{len(samples):4d}",

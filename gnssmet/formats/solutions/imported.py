@@ -49,6 +49,10 @@ class Marker:
     """False for an a priori value, which may be stale."""
     since: np.datetime64 | None = None
     """Start of validity, where a file has one position before a discontinuity and one after."""
+    receiver: str = ""
+    antenna: str = ""
+    """Type and radome, as the file spells them."""
+    domes: str = ""
 
     @classmethod
     def at(cls, name: str, lat_deg: float, lon_deg: float, height_m: float) -> "Marker":

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gnssmet.core.names import SAME_PLACE_M
+from gnssmet.core.names import SAME_PLACE_M, domes_number
 from gnssmet.core.notices import warn
 from gnssmet.formats.format import number
 from gnssmet.formats.records import Line, numbered_lines, parse_records
@@ -16,6 +16,7 @@ from gnssmet.formats.solutions.imported import Marker, Vector, coordinates_forma
 from gnssmet.formats.source import Source
 from gnssmet.geodesy.time import from_calendar
 
+_EQUIPMENT = re.compile(r" *(\S+) .*?(?: +\d+:\d{3}:\d{5}){2} (.{1,20})")
 _DECIMAL = re.compile(r"-?\d+\.\d+")
 _DEGREES = re.compile(r" (-?\d+\.\d{3,}) +(-?\d+\.\d{3,}) +(-?\d+\.\d+)( +-?\d+\.\d+)?$")
 _SEXAGESIMAL = re.compile(r" +(-?\d+) +(-?\d+) +(-?\d*\.\d+)" * 2 + r" +(-?\d*\.\d+)$")
@@ -110,7 +111,27 @@ def site_markers(source: Source, blocks: list[Block]) -> list[Marker]:
     # Of a name's positions the last is taken, unless they are those of namesakes.
     last = {marker.name: marker for marker in markers}
     apart = [m for m in markers if math.dist(m.xyz_m, last[m.name].xyz_m) > SAME_PLACE_M]
-    return _with_antenna_heights(source, blocks, [*apart, *last.values()])
+    return _with_equipment(blocks, _with_antenna_heights(source, blocks, [*apart, *last.values()]))
+
+
+def _with_equipment(blocks: list[Block], markers: Iterable[Marker]) -> list[Marker]:
+    """The markers with the last receiver and antenna that the file gives each, and their DOMES."""
+
+    def types(block: str) -> dict[str, str]:
+        found = (_EQUIPMENT.match(line.upper()) for _, line in _lines_of(blocks, block))
+        return {match[1]: match[2].strip(" -") for match in found if match}
+
+    receivers, antennas = types("SITE/RECEIVER"), types("SITE/ANTENNA")
+    domes = {ln.split()[0].upper(): domes_number(ln) for _, ln in _lines_of(blocks, "SITE/ID")}
+    return [
+        replace(
+            marker,
+            receiver=receivers.get(marker.name, ""),
+            antenna=antennas.get(marker.name, ""),
+            domes=domes.get(marker.name, ""),
+        )
+        for marker in markers
+    ]
 
 
 def _with_antenna_heights(

@@ -18,7 +18,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
-from gnssmet.formats.exports import Extract
+from gnssmet.formats.exports import Extract, antenna_type
 from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, spaced, station_codes
 from gnssmet.formats.records import parse_records
 from gnssmet.formats.solutions import sinex
@@ -66,7 +66,7 @@ _KEYWORD = re.compile(
     r"|(SOLUTION_FIELDS_\d|TIME SYSTEM|SOURCE OF MET\S*?)):?\s+(.*)"
 )
 
-AGENCY, NAME_WIDTH, MM = "---", 9, 1e3
+NAME_WIDTH, MM = 9, 1e3
 Parameters = tuple[tuple[str, Number | Text], ...]
 
 ZENITH_FIELDS: Parameters = (
@@ -154,13 +154,14 @@ def write_sinex_tro(extract: Extract, path: Path) -> None:
         _format_epoch(extract.stations["last"].max()),
     )
     created = _format_epoch(pd.Timestamp.now("UTC"))
+    agency = "---" if extract.settings.centre == "XXXX" else extract.settings.centre[:3]
     days = extract.slant_days()
     first_slants = next(days, None)
     blocks = [
         _reference_block(extract),
         _comment_block(extract),
         _description_block(extract, first_slants),
-        *_site_blocks(extract.stations, codes),
+        *_site_blocks(extract.stations, codes, agency),
         _solution_block(
             "TROP", ZENITH_FIELDS, map(extract.zenith_on, extract.dates), "time", codes
         ),
@@ -170,7 +171,7 @@ def write_sinex_tro(extract: Extract, path: Path) -> None:
             _solution_block("SLANT", SLANT_FIELDS, chain([first_slants], days), "time_gps", codes)
         )
     with path.open("wb") as file:
-        file.write(f"%=TRO 2.00 {AGENCY} {created} {AGENCY} {first} {last} P MIX\n".encode())
+        file.write(f"%=TRO 2.00 {agency} {created} {agency} {first} {last} P MIX\n".encode())
         file.writelines(chain(*blocks, [b"%=ENDTRO\n"]))
 
 
@@ -311,20 +312,32 @@ def _declared(block: str, parameters: Parameters) -> dict[str, str]:
     }
 
 
-def _site_blocks(stations: pd.DataFrame, codes: Mapping[str, str]) -> list[Iterator[bytes]]:
-    identities, coordinates = [], []
+def _site_blocks(
+    stations: pd.DataFrame, codes: Mapping[str, str], agency: str
+) -> list[Iterator[bytes]]:
+    identities, coordinates, receivers, antennas = [], [], [], []
     for site in stations.itertuples():
         code = f"{codes[site.Index]:9}  A"
         # Readers split at blanks, and would take a name in the description for a number.
         identities.append(
-            f"{code} {'-' * 9} P {'':22} {site.lon_deg % 360:10.6f} {site.lat_deg:10.6f} "
-            f"{site.height_m:9.3f} {site.altitude_m:9.3f}"
+            f"{code} {site.domes or '-' * 9} P {'':22} {site.lon_deg % 360:10.6f} "
+            f"{site.lat_deg:10.6f} {site.height_m:9.3f} {site.altitude_m:9.3f}"
         )
         xyz = " ".join(
             f"{x:12.3f}" for x in geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m)
         )
         span = f"{_format_epoch(site.first)} {_format_epoch(site.last)}"
-        coordinates.append(f"{code}    1 P {span} {xyz} ------ {AGENCY:>5}")
+        coordinates.append(f"{code}    1 P {span} {xyz} ------ {agency:>5}")
+        # Serial numbers, firmware and the calibration's release are not known here.
+        if site.receiver:
+            name = printable(site.receiver, 20)
+            receivers.append(f"{code}    1 P {span} {name} {'-' * 20} {'-' * 11}")
+        if site.antenna:
+            name = printable(antenna_type(site), 20)
+            antennas.append(f"{code}    1 P {span} {name} {'-' * 20} {'-' * 10}")
+    equipment = (
+        "STATION__ PT SOLN T __DATA_START__ __DATA_END____ DESCRIPTION_________ S/N" + "_" * 17
+    )
     return [
         _format_block(
             "SITE/ID",
@@ -338,6 +351,8 @@ def _site_blocks(stations: pd.DataFrame, codes: Mapping[str, str]) -> list[Itera
             "__STA_Z_____ SYSTEM REMRK",
             coordinates,
         ),
+        *[_format_block("SITE/RECEIVER", f"{equipment} FIRMW______", receivers)] * bool(receivers),
+        *[_format_block("SITE/ANTENNA", f"{equipment} PCV_MODEL_", antennas)] * bool(antennas),
     ]
 
 

@@ -148,3 +148,44 @@ def test_cost_columns_are_those_of_an_e_gvap_file(written, shared):
         for lines in (ours, sample):
             assert all(re.match(r" \S", lines[row][column - 1 :]) for column in columns)
     assert ours[5].startswith("12-JUL-2024 12:00:00")
+
+
+def test_cost716_names_its_sender_and_a_real_file_keeps_its_equipment(shared, tmp_path):
+    (given,) = (
+        p
+        for p in (shared / "solutions").rglob("*")
+        if p.is_file() and b"AASC XXXX" in Source(p).head
+    )
+    run = solve(given, tmp_path / "run", settings={"export.project": "E-GVAP"})
+    export(
+        run,
+        "cost716",
+        tmp_path / "out",
+        settings={"export.centre": "NGA1", "export.status": "oper"},
+    )
+    ours, theirs = (
+        text[text.index("COST-716") :].splitlines()
+        for text in ((tmp_path / "out").read_text(), Source(given).read().decode())
+    )
+    assert ours[0].split() == theirs[0].split() == ["COST-716", "V2.2a", "E-GVAP", "OPER"]
+    assert ours[2].split() == theirs[2].split() == ["TRIMBLE", "NETR9", "TRM57971.00", "TZGD"]
+    assert ours[5][:4] == theirs[5][:4]
+
+
+@pytest.mark.parametrize("format", ["sinex-tro", "cost716"])
+def test_equipment_goes_from_the_inputs_into_the_export_and_back(format, written, tmp_path):
+    stated = {"station": "KARL", "receiver": "SEPT POLARX5", "domes": "14216M001"}
+    run = solved({"stations.equipment": [stated]})
+    path = written(format, run, slants=False, settings={"export.status": "OPER"})
+    columns = ["station", "receiver", "antenna", "radome", "domes"]
+    again = solve(path, tmp_path / "again").stations[columns]
+    pd.testing.assert_frame_equal(
+        *(t.replace("UNKNOWN", "") for t in (again, run.stations[columns]))
+    )
+    assert list(again.set_index("station").loc["KARL", ["receiver", "domes"]]) == [
+        "SEPT POLARX5",
+        "14216M001",
+    ]
+    assert (again["antenna"] != "").all()
+    assert read(path).paths.empty
+    assert "OPER" not in path.read_text()  # a simulation is never operational
