@@ -16,6 +16,8 @@ from gnssmet.retrieval.zenith import zenith_water
 
 # A correlation of fewer says little (judgement).
 MIN_PATHS_TO_COMPARE = 30
+# Beyond this a one-way residual holds a jump of the products, as between two days (judgement).
+MAX_CLOCK_ERROR_M = 0.05
 
 
 def retrieve(
@@ -61,9 +63,10 @@ def _with_best_residuals(paths: pd.DataFrame, converted_m: pd.Series) -> pd.Data
 def _agreement(converted_m: pd.Series, single_station_m: pd.Series) -> dict[str, Any]:
     """How the converted residuals compare with one-way ones, at the precise clocks' epochs."""
     both = pd.DataFrame({"converted": converted_m, "single_station": single_station_m}).dropna()
+    both["difference"] = both["converted"] - both["single_station"]
+    both = both[both["difference"].abs() <= MAX_CLOCK_ERROR_M]
     if len(both) < MIN_PATHS_TO_COMPARE:
         return {}
-    both["difference"] = both["converted"] - both["single_station"]
     figures = {
         f"{name}_rms_mm": round(1000 * float((both[name] ** 2).mean() ** 0.5), 2) for name in both
     }
