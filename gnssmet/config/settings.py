@@ -29,6 +29,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "zenith_walk_mm": 1000.0,
             "gradients": False,
             "estimate_loading": False,
+            "use_eclipses": False,
             "baselines": "star",
             "common_part": False,
         },

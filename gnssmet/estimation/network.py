@@ -17,7 +17,7 @@ from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Problem
 from gnssmet.estimation.caveats import warn_of_limits
 from gnssmet.estimation.clusters import adjust_in_clusters
-from gnssmet.estimation.observation_model import model_station, predicted_loading
+from gnssmet.estimation.observation_model import model_station, ocean_loading_for, predicted_loading
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, prepare_stations
 from gnssmet.estimation.products import Products, SatelliteStates, satellite_states
@@ -73,7 +73,11 @@ def estimate(
 
         def model(index: int) -> Paths:
             zenith_m = np.interp(epoch_s, time_s, hydrostatic_m[index]), wet_m[index]
-            return model_station(stations[index], states, products, mapping, zenith_m)
+            given = products
+            if not settings.estimate_loading:
+                own = ocean_loading_for(stations[index].site, products.ocean_loading)
+                given = replace(products, ocean_loading=[own] if own else [])
+            return model_station(stations[index], states, given, mapping, zenith_m)
 
         modelled = list(
             track("Modelling", map_threaded(model, range(len(stations))), len(stations))
@@ -120,7 +124,7 @@ def _satellite_states(
         raise InputError("The orbits hold none of the constellations that were tracked", remedy)
     if settings.common_part:
         time = _with_clock_epochs(time, products, systems)
-    states = satellite_states(products, systems, time)
+    states = satellite_states(products, systems, time, settings.use_eclipses)
     if not np.isfinite(states.position_m).any():
         raise InputError(f"No satellite has an orbit without gaps for {observed}", remedy)
     if not states.usable.any():

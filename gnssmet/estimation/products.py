@@ -112,7 +112,9 @@ class SatelliteStates:
         return line_of_sight_m
 
 
-def satellite_states(products: Products, systems: str, time: TimeArray) -> SatelliteStates:
+def satellite_states(
+    products: Products, systems: str, time: TimeArray, use_eclipses: bool = True
+) -> SatelliteStates:
     """The states of these constellations' satellites, but for geostationary ones.
 
     Positions are moved from the centre of mass to the phase centre, and clocks get the periodic
@@ -128,6 +130,11 @@ def satellite_states(products: Products, systems: str, time: TimeArray) -> Satel
     presumed = [presumed_block(name) for name in names]
     blocks = [(a.model if a else block.name) for a, block in zip(antennas, presumed, strict=True)]
     axes, yaw_known = _attitude(products.attitudes, names, blocks, time, states, sun_m)
+    if not use_eclipses:
+        lawless = modelled_x_axis(
+            [""] * len(names), time, states.position_m, states.velocity_m_s, sun_m
+        )
+        yaw_known &= np.isfinite(lawless[..., 0])
     offset_sigma_m = np.zeros(offset_m.shape)
     if products.orbits.of_phase_centre:
         offset_m[:], precise[:] = 0, False

@@ -42,7 +42,9 @@ class EstimationSettings(Section):
     gradients: bool = True
     """Estimate north and east gradients, with hourly nodes."""
     estimate_loading: bool = True
-    """Estimate the ocean loading of stations for which no file gives it."""
+    """Where no file gives a station's ocean loading, predict it from others and estimate it."""
+    use_eclipses: bool = True
+    """Use satellites in eclipse and in yaw turns, where their attitude is known."""
     baselines: Literal["short", "star"] = "short"
     """`short` spans the network with the shortest ones; `star` joins all to the reference."""
     reference: str | None = None
