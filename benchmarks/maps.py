@@ -184,7 +184,7 @@ def simulation(folder):
     campaign = simulate(DEMO_NETWORK, folder / "campaign")
     run = solve(campaign, folder / "simulated")
     for method in INTERPOLATORS:
-        run = map_run(run, settings={"map.method": method}, pictures=False)
+        run = map_run(run, settings={"map.method": method, "map.extent": "outline"}, pictures=False)
         m3, m2, sigma = map_errors_mm(campaign, run)
         report(f"Simulation, {method}: RMS, M2", rms(m2), "mm")
         report(f"Simulation, {method}: RMS, M3", rms(m3), "mm", (method == "kriging") * rms(m2))

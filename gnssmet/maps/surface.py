@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator, RectBivariateSpline
+from scipy.ndimage import distance_transform_edt
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.core.interpolation import bilinear, bilinear_corners
@@ -20,6 +21,8 @@ MAX_SMOOTH_NODES = 160
 """Along an axis, at which the surface through the stations is computed; a judgement, for speed."""
 SMOOTHING_M = 100.0
 """A judgement, which lets two antennas of one site differ in height."""
+BLEND_M = 30_000.0
+"""Beyond a user's model, over which it gives way to the built-in one; a judgement."""
 SEA, LAND = 0, 1
 MASK_STEP_DEG = 5 / 60
 MIN_LAND_ALTITUDE_M = -440.0  # the shore of the Dead Sea
@@ -69,7 +72,7 @@ def terrain_surface(region: Region, models: Sequence[Terrain] = (), name: str = 
     altitudes_m, description = ground_altitude_m(models, lat_deg, lon_deg), f"terrain of {name}"
     if not (void := np.isnan(altitudes_m)).any():
         return Surface(altitudes_m, description)
-    altitudes_m[void] = global_altitude_m(lat_deg[void], lon_deg[void])
+    altitudes_m = _continued_m(altitudes_m, global_altitude_m(lat_deg, lon_deg), region.cell_m)
     among_stations = inside_hull(region.outline_m, region.cells_m)
     if void.all():
         if models:
@@ -83,6 +86,15 @@ def terrain_surface(region: Region, models: Sequence[Terrain] = (), name: str = 
             "There the map is on the built-in terrain, whose cells are 9 km.",
         )
     return Surface(altitudes_m, description, TERRAIN_CREDIT)
+
+
+def _continued_m(given_m: FloatArray, built_in_m: FloatArray, cell_m: float) -> FloatArray:
+    """The given heights, and beyond them the built-in ones, without a step at the edge."""
+    if (void := np.isnan(given_m)).all():
+        return built_in_m
+    apart_m, nearest = distance_transform_edt(void, cell_m, return_indices=True)
+    step_m = (given_m - built_in_m)[tuple(nearest)]
+    return np.where(void, built_in_m + step_m * np.maximum(1 - apart_m / BLEND_M, 0) ** 2, given_m)
 
 
 def global_altitude_m(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:

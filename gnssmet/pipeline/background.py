@@ -94,7 +94,7 @@ def _vmf_epochs(inputs: Inputs, dates: TimeArray) -> tuple[str, Lattice | None, 
         if file.span and _is_needed(file.span[0], dates):
             grid = _loaded(file)
             if grid.lattice.size in orographies and grid.zwd_m is not None:
-                found.append((grid.lattice, grid.version, np.datetime64(grid.time, "ns"), file))
+                found.append((grid.lattice, grid.version, grid.time.astype("datetime64[ns]"), file))
     found.sort(key=lambda each: each[0].size)
 
     def columns(file: InputFile[object], axes: Axes) -> FloatArray:

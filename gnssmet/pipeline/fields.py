@@ -100,7 +100,7 @@ class Fields:
 
     def key(self, midnight: np.datetime64) -> str:
         """Of all the data that a day's fields depend on."""
-        others = self._window(midnight) if self._geostatistical else []
+        others = self._window(midnight) if self._geostatistical else self._solved[:0]
         digests = [self._digest(day) for day in (*others, midnight)]
         return cache_key(
             str(midnight), digests, len(self._solved) > 1, _hashes(self._slants(midnight))

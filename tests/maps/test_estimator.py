@@ -33,7 +33,8 @@ def test_it_gives_what_the_pipeline_gives(count):
     lat_deg, lon_deg, altitude_m, _ = network(seed=1).values()
     expected = field.predict(np.column_stack([region.plane.project(lat_deg, lon_deg), altitude_m]))
     kriging = Kriging().fit(*stations, zenith["ipw_mm"])
-    assert_allclose(kriging.predict(lat_deg, lon_deg, altitude_m), expected[:2], rtol=1e-6)
+    with_offset = expected.ipw_mm, np.hypot(expected.sigma_mm, 0.3)
+    assert_allclose(kriging.predict(lat_deg, lon_deg, altitude_m), with_offset, rtol=1e-6)
 
 
 @pytest.mark.parametrize("centre", [(48, 9), (-17, 180), (90, 0)])

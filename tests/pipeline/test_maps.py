@@ -83,6 +83,13 @@ def test_terrain_that_falls_short_is_named(calm, tmp_path, lon_deg, phrase, warn
     assert np.isfinite(maps["surface_height"]).all()
 
 
+def test_a_users_terrain_gives_way_to_the_built_in_one_without_a_step(calm, tmp_path):
+    plateau = write_plateau(tmp_path / "a.nc", 3000.0, (9, 13))
+    maps = maps_of(calm, terrain=plateau, bounds_deg=(48.6, 48.8, 8.3, 9.3), grid_km=1)[1]
+    assert np.ptp(maps["surface_height"].to_numpy()) > 2000
+    assert abs(maps["surface_height"].diff("x")).max() < 300
+
+
 def test_a_wrong_terrain_file_is_refused(calm, tmp_path):
     (tmp_path / "notes.txt").write_text("hills")
     for name, message in (("notes.txt", "no elevation model"), ("absent.nc", "no such file")):
