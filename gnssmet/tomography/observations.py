@@ -35,7 +35,7 @@ receiver's clock. A gradient is the difference of two opposite ones."""
 REFRACTED_RADIUS_M = 4 / 3 * MEAN_RADIUS_M  # the effective Earth, over which rays are straight
 SLANT_WINDOW = np.timedelta64(450, "s")
 """Residuals are averaged this long before and after an epoch; the air moves some 5 km."""
-MAX_SLANTS, MIN_STATION_SLANTS = 720, 4
+MAX_SLANTS, MIN_STATION_SLANTS = 540, 4
 """In an epoch, for speed. Each station keeps its lowest, which differ most from its zenith."""
 SONDE_FACES_M = np.r_[0:3000:300, 3000:5000:500, 5000:9001:1000].astype(float)
 
