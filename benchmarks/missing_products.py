@@ -12,7 +12,8 @@ from tests.simulated import campaign
 def solve(scratch, name, *without, **estimation):
     (folder,) = (DATA / "networks").glob(f"{name}*")
     files = [p for p in folder.iterdir() if not any(word in p.name.lower() for word in without)]
-    return gnssmet.solve(files, tempfile.mkdtemp(dir=scratch), settings={"estimation": estimation})
+    settings = {"estimation": estimation} | ({"time.end": "2020-01-02"} if name == "europe" else {})
+    return gnssmet.solve(files, tempfile.mkdtemp(dir=scratch), settings=settings)
 
 
 def apart_mm(run, other):
