@@ -97,7 +97,7 @@ def test_the_slants_residuals_give_back_the_double_differences_and_have_zero_mea
     assert rms(differences["residual_m"]) > 0.003
     assert_allclose((a1 - b1) - (a2 - b2), differences["residual_m"], atol=1e-12)
 
-    weighted_m = slants["residual_m"] * np.sin(np.radians(slants["elevation_deg"])) ** 2
+    weighted_m = slants["converted_residual_m"] * np.sin(np.radians(slants["elevation_deg"])) ** 2
     assert_allclose(
         weighted_m.groupby([slants["time_gps"], slants["satellite"]]).sum(), 0, atol=1e-12
     )
