@@ -2,10 +2,13 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs site
+.PHONY: demo serve test lint docs site
 
 demo: $(VENV)/.run
 	$(BIN)/gnssmet demo
+
+serve: $(VENV)/.serve
+	$(BIN)/gnssmet serve
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadscope
@@ -31,6 +34,10 @@ $(BIN)/python:
 $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
+
+$(VENV)/.serve: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[serve]'
+	touch $@ $(VENV)/.run
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'

@@ -30,5 +30,6 @@ from .core.errors import InputError as InputError
 from .core.notices import GnssmetWarning as GnssmetWarning
 from .retrieval.conversion import to_single_differences as to_single_differences
 from .retrieval.conversion import to_zero_differences as to_zero_differences
+from .service.server import serve as serve
 
 __version__: str

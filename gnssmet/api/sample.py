@@ -1,6 +1,8 @@
 """IPW and delays at the user's places and times."""
 
 from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +11,17 @@ from threadpoolctl import ThreadpoolController
 
 from gnssmet.api.open_run import settings_of, stored_run
 from gnssmet.config.network import Overrides, PathLike, resolve_settings
-from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.core.arrays import FloatArray, IntArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
 from gnssmet.formats.source import Source
 from gnssmet.formats.tables.user_tables import POINT_COLUMNS, read_points
 from gnssmet.geodesy.heights import geoid_undulation_m
+from gnssmet.maps.layers import Layers
 from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.maps.points import COLUMNS, NO_DELAYS, TOO_FAR, layers_at, sample_points
 from gnssmet.maps.settings import MAX_ALTITUDE_M, MIN_ALTITUDE_M, MapSettings
-from gnssmet.pipeline.fields import DAYS_KEPT, Fields
+from gnssmet.pipeline.fields import DAYS_KEPT, Fields, MapDay
 from gnssmet.storage.runs import StoredRun
 
 
@@ -42,9 +45,19 @@ def sample(
 
 
 class Sampler:
-    """`sample` for many calls: it keeps what it has read and fitted for the last `days_kept`."""
+    """`sample` for many calls: it keeps what it has read and fitted for the last `days_kept`.
 
-    def __init__(self, run: StoredRun, settings: MapSettings, days_kept: int = DAYS_KEPT):
+    `minutes_kept` keeps the fields of so many minutes too, for callers that ask for them again.
+    """
+
+    def __init__(
+        self,
+        run: StoredRun,
+        settings: MapSettings,
+        days_kept: int = DAYS_KEPT,
+        minutes_kept: int = 0,
+    ):
+        self._kept = lru_cache(minutes_kept)(self._minute) if minutes_kept else None
         self._fields, self._threads = Fields.of(run, settings, days_kept), ThreadpoolController()
 
     def __call__(self, points: pd.DataFrame) -> pd.DataFrame:
@@ -65,8 +78,7 @@ class Sampler:
         with self._threads.limit(limits=1, user_api="blas"):
             for day in filter(None, map(fields.day, wanted)):
                 today = np.flatnonzero(dates == day.midnight)
-                found = layers_at(day.readings, day.interpolator, settings.frame_min, time[today])
-                for layers, own in found:
+                for layers, own in self._layers(day, time[today]):
                     rows = today[own]
                     values[rows], reason[rows] = sample_points(layers, fields.region, xyz_m[rows])
         values[reason != ""] = np.nan
@@ -76,6 +88,22 @@ class Sampler:
             counted = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common())
             warn("sample", f"{causes.total()} of {len(points)} points have no value: {counted}.")
         return points.assign(**dict(zip(COLUMNS, values.T, strict=True)), empty_because=reason)
+
+    def _layers(self, day: MapDay, time: TimeArray) -> Iterator[tuple[Layers, IntArray]]:
+        if self._kept is None:
+            yield from layers_at(day.readings, day.interpolator, day.settings.frame_min, time)
+            return
+        for minute in np.unique(time):
+            if layers := self._kept(day.midnight, minute):
+                yield layers, np.flatnonzero(time == minute)
+
+    def _minute(self, midnight: np.datetime64, minute: np.datetime64) -> Layers | None:
+        day = self._fields.day(midnight)
+        assert day is not None
+        found = layers_at(
+            day.readings, day.interpolator, day.settings.frame_min, np.array([minute])
+        )
+        return next((layers for layers, _ in found), None)
 
 
 def parse_points(

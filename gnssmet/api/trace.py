@@ -79,13 +79,23 @@ def trace(
             return _trace_sondes(inputs, network, request, pairs)
         files = inputs.load(Kind.WEATHER_MODEL)
         sources = [file.source for file in inputs.files]
-    models = _level_series(files)
+    models = level_series(files)
     if points is None:
         _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
         folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
         return _map_model(models, files, wanted_span(network), folder, altitude_m, pictures)
     _refuse_unused("points", out=out, altitude=altitude_m)
-    traced = trace_points(models, _parse_points(points, sources, models, network), request)
+    return trace_model(models, parse_points(points, sources, models, network), request, azimuth_deg)
+
+
+def trace_model(
+    models: Sequence[ModelSeries],
+    points: pd.DataFrame,
+    request: TraceRequest,
+    azimuth_deg: float | None,
+) -> pd.DataFrame:
+    """The rows of `trace` for points from `parse_points`."""
+    traced = trace_points(models, points, request)
     if azimuth_deg is not None:
         traced = traced.assign(
             **asymmetries({n: traced[n].to_numpy() for n in traced}, azimuth_deg)
@@ -117,7 +127,8 @@ def _trace_sondes(
     return table
 
 
-def _level_series(given: Sequence[ModelFile]) -> list[ModelSeries]:
+def level_series(given: Sequence[ModelFile]) -> list[ModelSeries]:
+    """The files on pressure levels, by grid. Raises InputError if there are none."""
     with collect() as notices:
         models = series_by_grid(given)
     if not models:
@@ -140,12 +151,13 @@ def _level_series(given: Sequence[ModelFile]) -> list[ModelSeries]:
     return models
 
 
-def _parse_points(
+def parse_points(
     given: PathLike | pd.DataFrame,
     others: Sequence[Source],
     models: list[ModelSeries],
     network: Network,
 ) -> pd.DataFrame:
+    """Named and checked, with their height above sea level."""
     file = None if isinstance(given, pd.DataFrame) else Path(given)
     if file:
         others = [source for source in others if source.path != file.absolute()]
@@ -212,7 +224,7 @@ def _map_model(
     epochs = np.flatnonzero((model.time >= span[0]) & (model.time <= span[1]))
     if not len(epochs):
         raise InputError("No epoch is at the wanted time", f"The model covers {model.describe()}.")
-    surface_altitude_m, surface = _mapped_surface(model, files, altitude_m)
+    surface_altitude_m, surface = mapped_surface(model, files, altitude_m)
     pictured = epochs[:MAX_PICTURED_EPOCHS] if pictures else epochs[:0]
     if 0 < len(pictured) < len(epochs):
         message = f"Only the first {len(pictured)} epochs get pictures; traced.nc holds them all."
@@ -243,9 +255,10 @@ def _map_model(
     return table
 
 
-def _mapped_surface(
+def mapped_surface(
     model: ModelSeries, files: Sequence[ModelFile], altitude_m: float | None
 ) -> tuple[FloatArray, str]:
+    """The altitude at which each node is traced, and what to call that surface."""
     if altitude_m is not None:
         if not -500 <= altitude_m <= 20_000:
             raise InputError(

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from gnssmet.cli import export, models, networks, results, running
+from gnssmet.cli import export, models, networks, results, running, serving
 from gnssmet.cli.terminal import drop_unwritten_output
 from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
@@ -41,7 +41,7 @@ def _program(
     """
 
 
-for _module in (running, networks, results, export, models):
+for _module in (running, networks, results, export, models, serving):
     for _name, _command in _module.COMMANDS.items():
         app.command(_name)(_command)
 

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import pickle
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any, TypedDict
@@ -39,6 +40,8 @@ READ_IN_PARTS = (Kind.WEATHER_MODEL, Kind.TERRAIN, Kind.TRUTH, Kind.MULTIPATH)
 """Kinds that are never held whole, and so have no limit of size."""
 SPARSE_KINDS = (Kind.SOUNDINGS, Kind.POINTS, Kind.WEATHER_MODEL, Kind.ISD_WEATHER)
 """Kinds in which a lone epoch, or one before GPS, is ordinary."""
+
+_is_whole: ContextVar[Callable[[Path], bool] | None] = ContextVar("is_whole", default=None)
 
 
 class _Entry(TypedDict):
@@ -93,8 +96,18 @@ def surveyed(network: Network, kinds: Sequence[Kind], wanted: str) -> Iterator[I
         announce(notice)
 
 
-def find_sources(paths: Iterable[Path]) -> list[Source]:
-    """Every file and zip member, but no hidden file and no result that gnssmet wrote."""
+@contextmanager
+def admitting(is_whole: Callable[[Path], bool]) -> Iterator[None]:
+    """Let the enclosed code find only these files, while others are still being written."""
+    token = _is_whole.set(is_whole)
+    try:
+        yield
+    finally:
+        _is_whole.reset(token)
+
+
+def find_files(paths: Iterable[Path]) -> list[Path]:
+    """Every file, but no hidden one and no result that gnssmet wrote."""
     found: dict[Path, Path] = {}
     for path in paths:
         if not path.exists():
@@ -103,8 +116,13 @@ def find_sources(paths: Iterable[Path]) -> list[Source]:
             )
         for file in _walk(path, set()) if path.is_dir() else [path]:
             found.setdefault(file.resolve(), file)
+    return sorted(filter(_is_whole.get(), found.values()))
+
+
+def find_sources(paths: Iterable[Path]) -> list[Source]:
+    """Those of `find_files`, with each member of a zip archive."""
     sources = []
-    for path in sorted(found.values()):
+    for path in find_files(paths):
         try:
             sources += sources_in(path)
         except InputError as error:

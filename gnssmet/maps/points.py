@@ -1,6 +1,7 @@
 """IPW and delays at given places and times."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gnssmet.geodesy.time import GPS_EPOCH
 from gnssmet.maps.coverage import Coverage, is_known
 from gnssmet.maps.interpolator import Interpolator
 from gnssmet.maps.layers import Layers, with_delays
+from gnssmet.maps.plane import Plane
 from gnssmet.maps.readings import EPOCH, Readings, Snapshot
 from gnssmet.maps.region import Region, convex_hull_m, inside_hull
 from gnssmet.maps.settings import MAX_DISTANCE_KM
@@ -31,7 +33,7 @@ def sample_points(
     `xyz_m` holds the plane's x and y and the altitude above sea level.
     """
     xy_m, reason = xyz_m[:, :2], np.full(len(xyz_m), "", object)
-    share, distance_km = Coverage(region.plane, layers.stations_m).at(xy_m)
+    share, distance_km = _coverage(region.plane, layers.stations_m.tobytes()).at(xy_m)
     values = np.vstack([with_delays(layers.predict(xyz_m))[[0, 1, 4, 5]], share]).T
     if region.rectangular:
         reason[~is_known(share, distance_km, layers.in_background(xy_m))] = NO_BACKGROUND
@@ -41,6 +43,12 @@ def sample_points(
         inside = outline_m is not None and inside_hull(outline_m, xy_m)
         reason[~(inside & np.isfinite(values[:, 0]))] = OUTSIDE
     return values, reason
+
+
+@lru_cache(32)
+def _coverage(plane: Plane, stations_m: bytes) -> Coverage:
+    """Most minutes have the same stations."""
+    return Coverage(plane, np.frombuffer(stations_m).reshape(-1, 2))
 
 
 def layers_at(
