@@ -46,8 +46,11 @@ def area_around(places_deg: Sequence[tuple[float, float]]) -> Area:
     return min(north, 90), west, max(south, -90), east
 
 
-def era5_day(day: datetime, area: Area) -> WantedFile:
-    """The CDS has no addresses for its files, so these name them for the cache and a mirror."""
+def era5_day(day: datetime, area: Area, mirrored: bool) -> WantedFile:
+    """The CDS has no addresses for its files, so these name them for the cache and a mirror.
+
+    A mirror's file for an area of its own choice counts only if `mirrored`.
+    """
     request = {
         "product_type": ["reanalysis"],
         "variable": ["geopotential", "temperature", "specific_humidity"],
@@ -65,15 +68,14 @@ def era5_day(day: datetime, area: Area) -> WantedFile:
 
     def transfer(client: Client, address: str, path: Path) -> bool:
         if address == of_any_area:
-            return bool(client.settings.mirror) and client.download(address, path)
+            return client.download(address, path)
         if client.settings.mirror and client.download(address, path):
             return True
         return client.download(_order(client, request, address), path)
 
     span = day, day + timedelta(hours=23)
-    return WantedFile(
-        Kind.WEATHER_MODEL, "", (of_any_area, of_area), span, "ERA5", transfer=transfer
-    )
+    addresses = (of_any_area, of_area) if mirrored else (of_area,)
+    return WantedFile(Kind.WEATHER_MODEL, "", addresses, span, "ERA5", transfer=transfer)
 
 
 def _order(client: Client, request: dict[str, Any], address: str) -> str:

@@ -119,8 +119,9 @@ class Order:
         results = self._work([*tasks, *map(self._task, self._other_products(needs))])
         if self.settings.era5 and needs.places_deg:
             area = era5.area_around(needs.places_deg)
+            mirrored = bool(self.settings.mirror) or self.store.client is None
             for day in needs.weather_model:  # in turn, as the CDS asks of its users
-                wanted, due = era5.era5_day(day, area), day + era5.LATENCY <= self.now
+                wanted, due = era5.era5_day(day, area, mirrored), day + era5.LATENCY <= self.now
                 results.append(self.store.obtain(wanted if due else replace(wanted, addresses=())))
         return results
 

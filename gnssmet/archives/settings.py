@@ -35,7 +35,7 @@ def _listed(value: object) -> object:
 
 def _archive_names(names: tuple[str, ...]) -> tuple[str, ...]:
     for name in names:
-        if not re.fullmatch(r"[A-Z0-9]{4}([0-9]{2}[A-Z]{3})?", name):
+        if not re.fullmatch(r"[A-Z0-9_]{4}([0-9]{2}[A-Z]{3})?", name):
             raise ValueError(f"{name!r} is not a station name like BRUX00BEL or BRUX")
     return tuple(dict.fromkeys(names))
 
@@ -161,7 +161,8 @@ class FetchSettings(Section):
     """Published lists of ocean-loading coefficients. Each of them is fetched."""
     antennas: Templates = (
         "https://files.igs.org/pub/station/general/{frame}.atx",
-        "https://files.igs.org/pub/station/general/pcv_archive/{frame}_1627.atx",  # igs05's last
+        # The last releases of igs08 and igs05.
+        "https://files.igs.org/pub/station/general/pcv_archive/{frame}_{1930,1627}.atx{,.gz}",
     )
     """The ANTEX file of the products' reference frame."""
     vmf_grids: Templates = (
@@ -173,7 +174,8 @@ class FetchSettings(Section):
     station_lists: Templates = (
         "https://files.igs.org/pub/station/general/IGSNetwork.csv",
         "https://epncb.oma.be/_networkdata/stationlist.php",
-        "https://geodesy.noaa.gov/corsdata/coord/coord_20/itrf2020_geo.comp.txt",
+        "https://{noaa-cors-pds.s3.amazonaws.com,geodesy.noaa.gov/corsdata}"
+        "/coord/coord_20/itrf2020_geo.comp.txt",
     )
     """Where `bounds_deg` finds stations with observations. Each of them is fetched."""
     ngl_stations: Templates = (NGL + "/NGLStationPages/DataHoldings.txt",)

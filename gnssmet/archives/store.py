@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -94,10 +94,13 @@ class Store:
     cache: Path
     client: Client | None
     """Without one, the store only tells what it holds."""
+    only: Container[Path] | None = None
+    """If given, the cache's other files are passed over."""
 
     def held(self, wanted: WantedFile) -> Path | None:
         """The copy at hand, however old; the newest of several."""
         paths = [self._cached(address) for address in wanted.addresses if wanted.shared]
+        paths = [path for path in paths if self.only is None or path in self.only]
         if self.folder and wanted.subfolder:
             paths += sorted((self.folder / wanted.subfolder).glob("[!.]*"))
         return max(filter(Path.is_file, paths), key=lambda p: p.stat().st_mtime, default=None)

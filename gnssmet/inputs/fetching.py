@@ -1,8 +1,9 @@
 """Completing the inputs: what they lack, downloading it, and finding it again without a network."""
 
 import hashlib
+import json
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gnssmet.archives.client import Client
 from gnssmet.archives.order import DAY, HOUR, ISSUE_STEP, Needs, Order, Place, report_missing, steps
@@ -20,7 +21,7 @@ from gnssmet.archives.store import CACHE_VARIABLE, Result, Store, cache_folder
 from gnssmet.config.network import Network
 from gnssmet.config.settings import Settings
 from gnssmet.core.errors import InputError, unwritable
-from gnssmet.core.notices import announce, collect, warn
+from gnssmet.core.notices import announce, collect, listed, warn
 from gnssmet.estimation.observation_model import ocean_loading_for
 from gnssmet.formats.format import Kind
 from gnssmet.geodesy.antennas import receiver_antenna
@@ -34,6 +35,14 @@ from gnssmet.storage.commit import read_json, replacing
 STORE = "fetched"
 MAX_OPEN_SPAN = 31 * DAY
 """A region's span without an end is taken to run up to now only if it is this short."""
+
+
+class _Note(BaseModel):
+    """What was fetched for one input path."""
+
+    settings: FetchSettings
+    sizes: dict[str, int]
+    """Of the products, in bytes, by their paths within the cache."""
 
 
 @dataclass(frozen=True)
@@ -60,15 +69,16 @@ class Fetcher:
         with _writing():
             found = self.order.products(needs)
             self.results.extend(found)
+            paths = sorted({result.path for result in found if result.path})
             if self.order.store.client:
-                _remember(self.network)
+                _remember(self.network, inputs, paths)
                 wanted = self.order.settings
                 if (wanted.era5 or wanted.sondes) and needs.days and not needs.places_deg:
                     warn("fetch", "No weather is fetched, since no file places a station.")
                 elif wanted.sondes and needs.days:
                     self._require_folder()
                     self.results.extend(self.order.soundings(needs.days, needs.places_deg))
-        return sorted({result.path for result in found if result.path})
+        return paths
 
     def failure(self, *kinds: Kind) -> str | None:
         """The first thing that went wrong with files of these kinds."""
@@ -137,8 +147,8 @@ def supplied(
 ) -> Iterator[Inputs]:
     """A survey of the network's paths, and of the products that it has from the user's cache.
 
-    With `fetch` these are downloaded first. Otherwise only a network that was fetched before
-    draws on the cache, so that no result changes because another network was fetched.
+    With `fetch` these are downloaded first. Otherwise a network gets only those that were fetched
+    for it, so that no result changes unannounced because another network was fetched.
     """
     reading = network.settings.reading
     with ExitStack() as stack:
@@ -146,14 +156,21 @@ def supplied(
         if fetcher:
             fetcher.stations()
             _make_folder(fetcher)
-        elif earlier := _remembered(network):
-            fetcher = _fetcher(network, earlier, None)
+        else:
+            fetcher = _offline(network)
         inputs = stack.enter_context(survey(network.paths, reading, cache, datasets))
         if fetcher and inputs.of_kind(*SOLVED_KINDS):
             # The survey takes a folder's index and spool for its own.
             if index := cache and cache.with_name("products"):
                 index.mkdir(exist_ok=True)
-            paths = fetcher.products(inputs)
+            paths, store = fetcher.products(inputs), fetcher.order.store
+            cached = [path.name for path in paths if path.is_relative_to(store.cache)]
+            if cached and not fetch and store.only is None:  # as after moving a network
+                warn(
+                    "fetch",
+                    f"Nothing was fetched under this path, so the run takes {listed(cached, 4)} "
+                    "as the cache has them now. Give --fetch once.",
+                )
             with collect() as notices:
                 products = stack.enter_context(survey(paths, reading, index))
             # Published lists have damaged entries. A station that needs one is warned of anyway.
@@ -181,9 +198,11 @@ def _now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
-def _fetcher(network: Network, settings: FetchSettings, client: Client | None) -> Fetcher:
+def _fetcher(
+    network: Network, settings: FetchSettings, client: Client | None, only: set[Path] | None = None
+) -> Fetcher:
     folder = next((path.absolute() / STORE for path in network.paths if not path.is_file()), None)
-    return Fetcher(network, Order(_now(), settings, Store(folder, cache_folder(), client)))
+    return Fetcher(network, Order(_now(), settings, Store(folder, cache_folder(), client, only)))
 
 
 def _make_folder(fetcher: Fetcher) -> None:
@@ -312,30 +331,52 @@ def _joined(inputs: Inputs, products: Inputs) -> Inputs:
     return replace(inputs, files=tuple(files))
 
 
-def _notes(network: Network) -> list[Path]:
-    """Where the cache notes that a path was fetched for, since the path may be read-only."""
-    names = (hashlib.sha256(bytes(path.resolve())).hexdigest()[:32] for path in network.paths)
-    return [cache_folder() / ".networks" / f"{name}.json" for name in names]
+def _note_files(paths: Iterable[Path]) -> list[Path]:
+    """Notes lie in the cache, since an input path may be read-only."""
+    names = {hashlib.sha256(bytes(path.resolve())).hexdigest()[:32] for path in paths}
+    return [cache_folder() / ".networks" / f"{name}.json" for name in sorted(names)]
 
 
-def _remember(network: Network) -> None:
-    """Keep the settings, which say what files in the cache are this network's; but no password."""
-    stated = network.settings.fetch.model_dump_json(
-        exclude_defaults=True, exclude={"mirror"}, context={"queries": True}
-    )
-    for note in _notes(network):
-        note.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(note) as partial:
-            partial.touch(0o600)
-            partial.write_text(stated, "utf-8")
-
-
-def _remembered(network: Network) -> FetchSettings | None:
-    for note in _notes(network):
+def _notes(files: Iterable[Path]) -> Iterator[_Note]:
+    for file in files:
         with suppress(ValidationError):
-            if (stated := read_json(note)) is not None:
-                return FetchSettings.model_validate(stated)
-    return network.settings.fetch if names_stations(network) else None
+            yield _Note.model_validate(read_json(file))
+
+
+def _remember(network: Network, inputs: Inputs, products: Iterable[Path]) -> None:
+    """Note the products for the paths that hold the stations. Networks may share other paths."""
+    cache, solved = cache_folder(), {f.source.path for f in inputs.of_kind(*SOLVED_KINDS)}
+    paths = [p for p in network.paths if any(f.is_relative_to(p.absolute()) for f in solved)]
+    settings = network.settings.fetch.model_dump(
+        mode="json", exclude_defaults=True, exclude={"mirror"}, context={"queries": True}
+    )
+    names = {path.relative_to(cache).as_posix() for path in products if path.is_relative_to(cache)}
+    for file in _note_files(paths or network.paths):
+        # Those of earlier days stay, as a fetch of the last hours does not want them again.
+        held = names.union(*(note.sizes for note in _notes([file])))
+        sizes = {name: size for name in sorted(held) if (size := _size(cache / name))}
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(file) as partial:
+            partial.touch(0o600)
+            partial.write_text(json.dumps({"settings": settings, "sizes": sizes}), "utf-8")
+
+
+def _offline(network: Network) -> Fetcher | None:
+    """A fetcher that finds what was fetched for these paths before."""
+    if not (notes := list(_notes(_note_files(network.paths)))):
+        return _fetcher(network, network.settings.fetch, None) if names_stations(network) else None
+    sizes = [(cache_folder() / name, size) for note in notes for name, size in note.sizes.items()]
+    if changed := sorted({path.name for path, size in sizes if _size(path) != size}):
+        warn(
+            "fetch",
+            f"Since these inputs were fetched for, the cache has lost or renewed {listed(changed)}"
+            ", so results may differ from earlier ones. Give --fetch once.",
+        )
+    return _fetcher(network, notes[0].settings, None, {path for path, _ in sizes})
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
 
 
 def _cannot_do_without(inputs: Inputs, network: Network) -> bool:

@@ -33,6 +33,7 @@ DEFAULTS = FetchSettings()
         ("ngl_delays", "2020-06-01", "MORZ", "IGS20/trop/MORZ/MORZ.2020.trop.zip"),
         ("soundings", "2026-07-21", "UKM00003808", "data-y2d/UKM00003808-data-beg2026.txt.zip"),
         ("final_orbits", "2022-11-27", "", "2238/IGS0OPSFIN_20223310000_01D_15M_ORB.SP3.gz"),
+        ("antennas", "2015-01-01", "", "pcv_archive/igs08_1930.atx.gz"),
         ("vmf_grids", "2021-01-01T06", "", "VMF3_OP/2021/VMF3_20210101.H06"),
     ],
 )

@@ -12,6 +12,9 @@ import pytest
 import gnssmet
 from gnssmet.archives import client
 from gnssmet.archives.store import cache_folder
+from gnssmet.config.network import configure
+from gnssmet.formats.format import Kind
+from gnssmet.inputs import fetching
 from tests.conftest import refuse_outside
 from tests.simulated import campaign, solved
 
@@ -68,6 +71,45 @@ def test_observations_alone_are_solved_and_the_cache_serves_again(archive, rinex
     archive.asked.clear()
     assert gnssmet.solve(other, settings=archive.mirror).zenith.equals(run.zenith)
     assert not archive.asked
+
+
+def used(*paths):
+    with fetching.supplied(configure(paths), False) as inputs:
+        return sorted(f.source.path.name for f in inputs.of_kind(Kind.ORBITS, Kind.CLOCKS))
+
+
+def test_another_networks_fetch_changes_no_run(archive, rinex, tmp_path):
+    rapid, other = ORBITS.replace("FIN", "RAP"), shutil.copytree(rinex, tmp_path / "other")
+    (common := tmp_path / "common").mkdir()
+    archive.files[rapid] = archive.files.pop(ORBITS)
+    gnssmet.fetch([rinex, common], settings=archive.mirror)
+    assert used(other, common) == []
+    archive.files[ORBITS] = archive.orbits
+    gnssmet.fetch([other, common], settings=archive.mirror)
+    assert used(rinex, common) == [Path(rapid).name]
+    gnssmet.fetch(rinex, settings=archive.mirror)
+    assert used(rinex) == used(other) == [Path(ORBITS).name, Path(CLOCKS).name]
+
+
+def test_a_product_that_the_cache_has_lost_or_renewed_is_named(archive, rinex, notices):
+    def warnings():
+        notices.clear()
+        used(rinex)
+        return " ".join(notice.message for notice in notices if notice.topic == "fetch")
+
+    gnssmet.fetch(rinex, settings=archive.mirror)
+    assert not warnings()
+    (cache_folder() / CLOCKS).unlink()
+    (cache_folder() / ANTENNAS).write_bytes(archive.antennas + b"\n")
+    assert f"lost or renewed {Path(CLOCKS).name}, igs20.atx" in warnings()
+    gnssmet.fetch(rinex, settings=archive.mirror)
+    assert not warnings()
+
+
+def test_a_moved_network_says_what_it_takes_from_the_cache(archive, tmp_path, notices):
+    archive.fetch()
+    assert used(archive.folder.rename(tmp_path / "moved")) == ["final23225.clk", "final23225.sp3"]
+    assert "Nothing was fetched under this path" in notices[-1].message
 
 
 def test_check_can_fetch(archive, rinex):
