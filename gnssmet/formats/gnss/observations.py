@@ -14,6 +14,7 @@ from textwrap import wrap
 import numpy as np
 
 from gnssmet.core.arrays import BoolArray, IntArray, TimeArray
+from gnssmet.core.errors import InputError
 from gnssmet.core.names import are_namesakes, domes_number
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.observations import (
@@ -176,8 +177,13 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
         found = (EPOCH_V2 if version_2 else EPOCH_V3).match(line)
         if not found:
             if HEADER_START in line:  # files joined end to end
-                segment, index = _read_header(lines, index, source)
-                segments.append(segment)
+                try:
+                    segment, index = _read_header(lines, index, source)
+                    segments.append(segment)
+                except InputError as error:
+                    warn("input", f"{error} The epochs under that header are skipped.")
+                    later = range(index + 1, len(lines))
+                    index = next((n for n in later if HEADER_START in lines[n]), len(lines))
                 moving = False
                 continue
             if line.strip() and not resyncing and not _is_comment(line):

@@ -74,6 +74,8 @@ SLANT_FIELDS = (
     Number("azimuth_deg", 7, 1, 1, "-9.9"),
     Number("elevation_deg", 7, 1, 1, "-9.9"),
 )
+_SOFTWARE = re.compile(r" *\w[^\0]* [^\0]*\w[^\0]*")
+"""The centre and its software; orbits and the source of weather may follow."""
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,9 @@ def _read_header(source: Source, first: int, lines: list[str]) -> _Header | None
     receiver, antenna = equipment[:20].strip(), equipment[25:45].strip()
     domes = domes_number(lines[NAME_LINE][:25])
     marker = replace(marker, receiver=receiver, antenna=antenna, domes=domes)
+    if lines[5] and not _SOFTWARE.fullmatch(lines[5]):
+        cost = "That station's gradients are read by the standard, and its weather is not used."
+        warn_of_damage(source, [first + 5], cost)
     ginan = re.search(r"GINAN|\bPEA\b", lines[5].upper())
     scale = 1 / float(gradient_mapping(GINAN_ELEVATION_DEG)) if ginan else 1.0
     modelled = bool(re.search(rf"\((\d+) OF \1 {MODELLED_MARK}", lines[NAME_LINE]))

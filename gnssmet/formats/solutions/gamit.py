@@ -47,6 +47,8 @@ def read_metutil(source: Source) -> ImportedSolution:
             station, measured, count = found[1].upper(), False, 0
         elif "METUTIL" in line.upper() and count:
             station = ""  # another header, whose first line is lost
+        if line.startswith("* Inp") and len(line.partition(":")[2].split()) < 2:
+            raise ValueError("it does not name the files of delays and of weather")
         if "Input files" in line:
             measured = bool(re.search(r"\.\d\dm\b|_MM\.rnx", line, re.IGNORECASE))
         if line.startswith("*"):

@@ -20,7 +20,7 @@ from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import Extract, antenna_type
 from gnssmet.formats.fixed_width import Number, Text, format_rows, printable, spaced, station_codes
-from gnssmet.formats.records import parse_records
+from gnssmet.formats.records import parse_records, warn_of_damage
 from gnssmet.formats.solutions import sinex
 from gnssmet.formats.solutions.imported import (
     ImportedSolution,
@@ -65,6 +65,12 @@ _KEYWORD = re.compile(
     r" *(?:(TROPO|SLANT) PARAMETERS? (NAMES|UNITS)"
     r"|(SOLUTION_FIELDS_\d|TIME SYSTEM|SOURCE OF MET\S*?)):?\s+(.*)"
 )
+_USED_KEYWORDS = (
+    *(f"{kind} PARAMETER {what}" for kind in ("TROPO", "SLANT") for what in ("NAMES", "UNITS")),
+    *("SOLUTION_FIELDS_1", "TIME SYSTEM", "SOURCE OF MET/DATA"),
+)
+_DESCRIPTION = re.compile(r" *[A-Za-z][\w/:.()-]*(\s[^\0]*)?", re.ASCII)
+"""Any keyword, with or without a value."""
 
 NAME_WIDTH, MM = 9, 1e3
 Parameters = tuple[tuple[str, Number | Text], ...]
@@ -110,7 +116,7 @@ def read_sinex_tro(source: Source) -> ImportedSolution:
     from_ngl = b"NGL" in source.head[:80].split()[2:3]
     for block in blocks:
         if block.name == "TROP/DESCRIPTION":
-            keywords = _read_description(block)
+            keywords = _read_description(source, block)
         elif block.name == "TROP/SOLUTION" and block.lines:
             rows = _read_solution(source, block, keywords, "TROPO", ZENITH)
             # NGL names the weather model behind its hydrostatic delay among the inputs.
@@ -175,13 +181,26 @@ def write_sinex_tro(extract: Extract, path: Path) -> None:
         file.writelines(chain(*blocks, [b"%=ENDTRO\n"]))
 
 
-def _read_description(block: sinex.Block) -> dict[str, str]:
+def _read_description(source: Source, block: sinex.Block) -> dict[str, str]:
     keywords: dict[str, str] = {}
-    for _, line in block.lines:
+    last_lines, damaged = {}, []
+    for number, line in block.lines:
         if found := _KEYWORD.fullmatch(line.upper()):
             key = f"{found[1]} {found[2]}" if found[1] else found[3].split()[0]
             key = "TROPO NAMES" if key.startswith("SOLUTION_FIELDS") else key
             keywords[key] = f"{keywords.get(key, '')} {found[4]}".strip()
+            last_lines[key] = number
+        elif not _DESCRIPTION.fullmatch(line) or any(
+            keyword.startswith(line.strip().upper()) for keyword in _USED_KEYWORDS
+        ):
+            damaged.append(number)
+    for kind in ("TROPO", "SLANT"):
+        names, units = (keywords.get(f"{kind} {what}", "").split() for what in ("NAMES", "UNITS"))
+        if units and (len(units) < len(names) or np.isnan(pd.to_numeric(units, "coerce")).any()):
+            damaged.append(last_lines[f"{kind} UNITS"])
+        elif 0 < len(names) < len(units):
+            damaged.append(last_lines[f"{kind} NAMES"])
+    warn_of_damage(source, damaged, "Where nothing else is declared, mm and GPS time are taken.")
     return keywords
 
 

@@ -208,6 +208,15 @@ def test_compact_files_joined_end_to_end(read, version, notices):
     assert not notices
 
 
+@versions
+def test_a_damaged_header_among_joined_files_costs_only_its_epochs(read, version, notices):
+    first, second, third = (rinex(version, epochs) for epochs in ([0], [1], [2, 3]))
+    second = second.replace(b"TYPES", b"T?PES")
+    assert epochs_if_right(read(first + second + third)[0]) == [0, 2, 3]
+    (notice,) = notices
+    assert f"line {len(first.splitlines()) + 1}:" in notice.message
+
+
 def test_a_moving_antenna_is_refused_as_such_and_ends_with_its_file(read, notices):
     moving = rinex(epochs=[0, 1], events={0: [(2, [])]})
     with pytest.raises(InputError, match="antenna moves during 2 epochs"):
