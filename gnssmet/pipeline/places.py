@@ -6,12 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from gnssmet.core.arrays import FloatArray, norm
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import Water
 from gnssmet.estimation.preprocessing import MIN_MOVE_M
+from gnssmet.formats.solutions.imported import STATION_KEYS
 from gnssmet.geodesy.frames import geodetic_to_ecef
-
-STATION_KEYS = ("station", "station_a", "station_b")
 
 
 def named_by_place(days: Iterable[Water], markers: Collection[str]) -> Iterator[Water]:
@@ -42,6 +41,23 @@ def named_by_place(days: Iterable[Water], markers: Collection[str]) -> Iterator[
             tables = {key: _renamed(rows, changed) for key, rows in vars(water).items()}
             water = replace(water, **tables)
         yield water
+
+
+def without_places(days: Iterable[Water], excluded: Collection[str]) -> Iterator[Water]:
+    """The days without the excluded names that no file has, since they arise while solving."""
+    unseen = set(excluded)
+    for water in days:
+        if found := set(water.stations["station"]).intersection(excluded):
+            unseen -= found
+            tables = {
+                key: rows[~rows.filter(STATION_KEYS).isin(found).any(axis=1)]
+                for key, rows in vars(water).items()
+            }
+            water = replace(water, **tables)
+        if len(water.stations):
+            yield water
+    if unseen:
+        warn("stations", f"stations.exclude names {listed(sorted(unseen))}, which no file holds.")
 
 
 def _renamed(rows: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:

@@ -32,7 +32,7 @@ from gnssmet.pipeline.day import (
     solve_day,
 )
 from gnssmet.pipeline.multipath import Multipath
-from gnssmet.pipeline.places import named_by_place
+from gnssmet.pipeline.places import named_by_place, without_places
 from gnssmet.pipeline.record import Stopwatch, run_quality
 from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.pipeline.workers import Workers
@@ -102,9 +102,12 @@ def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
         corrected: Iterator[Water] = map(
             multipath.correct, solved, (read_water(day.path) for day in days)
         )
+        markers = set(job.inputs.names.values())
         if job.inputs.of_kind(Kind.OBSERVATIONS):
-            corrected = named_by_place(corrected, set(job.inputs.names.values()))
-        summary = write_tables(update, map(flag_impossible, _joined(days, corrected)))
+            corrected = named_by_place(corrected, markers)
+        excluded = set(job.network.settings.stations.exclude) - markers
+        wanted = without_places(_joined(days, corrected), excluded)
+        summary = write_tables(update, map(flag_impossible, wanted))
     warn_of_impossible(summary.impossible)
     keep_terrain(job.inputs, job.network, update)
     if job.inputs.of_kind(Kind.WEATHER_MODEL, Kind.VMF_GRID):
@@ -143,8 +146,6 @@ def _solve_days(update: Update, job: Job, workers: Workers) -> Outcomes:
     days = list(plan_days(inputs, settings, update.cache))
     if not days:
         raise _nothing_to_solve(inputs, job.notices)
-    if unknown := set(settings.stations.exclude) - set(inputs.names.values()):
-        warn("stations", f"stations.exclude names {listed(sorted(unknown))}, which no file holds.")
     outcomes = _outcomes(days, workers)
     for _, outcome in outcomes:
         job.watch.add(outcome.stage_times_s)

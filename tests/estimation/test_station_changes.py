@@ -34,14 +34,16 @@ def files():
     return [join_observations(own) for own in pieces.values()], others
 
 
-def solve(folder, *pieces, antex=None):
+def solve(folder, *pieces, antex=None, settings=None):
     (folder / "in").mkdir(parents=True)
     for number, piece in enumerate(pieces):
         anonymous = replace(piece, marker="TEST", approximate_xyz_m=(0, 0, 0))
         (folder / "in" / str(number)).write_bytes(observation_bytes(anonymous, ""))
     others = files()[1]
     return gnssmet.solve(
-        [folder / "in", *others[".sp3"], *(antex or others[".atx"])], folder / "out"
+        [folder / "in", *others[".sp3"], *(antex or others[".atx"])],
+        folder / "out",
+        settings=settings,
     )
 
 
@@ -77,6 +79,16 @@ def test_an_antenna_at_another_place_is_another_station(tmp_path, moved):
     assert run.stations["station"].tolist() == ["TEST", "TEST_2"]
     assert set(run.slants["station"]) == {"TEST", "TEST_2"}
     assert any("is called TEST_2" in warning for warning in run.warnings)
+
+
+@pytest.mark.parametrize("moved", [1.5, 3], ids=["within a day", "at midnight"])
+def test_a_further_place_can_be_excluded(tmp_path, moved):
+    here, there = files()[0]
+    pieces = hours(here, 0, moved), hours(there, moved, 6)
+    run = solve(tmp_path, *pieces, settings={"stations.exclude": ["TEST_2", "TEST_3"]})
+    for table in (run.stations, run.zenith, run.slants):
+        assert set(table["station"]) == {"TEST"}
+    assert any("names TEST_3, which no file holds" in warning for warning in run.warnings)
 
 
 def test_a_calibration_of_one_frequency_is_announced_and_in_the_sigma(tmp_path):
