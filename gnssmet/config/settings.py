@@ -1,8 +1,11 @@
 """All settings, as network.toml holds them."""
 
+import unicodedata
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
 
 from gnssmet.archives.settings import FetchSettings
 from gnssmet.atmosphere.settings import WeatherSettings
@@ -60,6 +63,20 @@ class TimeSettings(Section):
     end: Time | None = None
     """Last time. A date alone means the midnight at which it begins."""
 
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _spelt_as_in_tables(cls, value: object) -> object:
+        """Such as 13.02.2024 or 13 Feb 2024. What is ambiguous is left to be refused."""
+        if not isinstance(value, str) or value.strip().replace(".", "", 1).isdigit():
+            return value
+        with suppress(ValueError):
+            return datetime.fromisoformat(value.strip())
+        from gnssmet.formats.tables.values import AmbiguousDateError, parse_times  # needs pandas
+
+        with suppress(AmbiguousDateError):
+            return parse_times([value], None, UTC)[0].astype("datetime64[us]").item() or value
+        return value
+
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.start and self.end and self.end <= self.start:
@@ -67,7 +84,11 @@ class TimeSettings(Section):
         return self
 
 
-Label = Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True)]
+Label = Annotated[
+    str,
+    StringConstraints(strip_whitespace=True, to_upper=True),
+    AfterValidator(lambda text: unicodedata.normalize("NFKC", text)),
+]
 
 
 class EquipmentSettings(TimeSettings):

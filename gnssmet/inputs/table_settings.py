@@ -60,7 +60,12 @@ def with_settings(sources: Sequence[Source], hints: ReadingSettings) -> list[Sou
             meant = [n for n in rivals if rank[n] == min(rank.values())]
             if len(rivals) > 1:
                 _warn_of_guess(setting, [given[n] for n in meant], [given[n] for n in rivals])
-        for number in touched.keys() - meant:
+        elif setting.name == "time_zone":
+            # Times without a zone read well either way, so a second logger's would pass as UTC.
+            kinds = {tables[n].kind for n in meant}
+            if len(rivals := [n for n in touched if tables[n].kind in kinds]) > len(meant):
+                _warn_of_guess(setting, [given[n] for n in meant], [given[n] for n in rivals])
+        for number in tables.keys() - meant if meant else ():
             given[number] = setting.withheld(given[number])
     return given
 

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import gnssmet
 from gnssmet.core.errors import InputError
 from gnssmet.formats.csv_writer import csv_blocks
 from gnssmet.formats.recognise import recognise
@@ -86,3 +87,35 @@ def test_our_own_tables_are_in_utc_whatever_is_set():
     hints = {"time_zone": {"*": "-08:00"}, "decimal_mark": ",", "units": {"ztd": "mm"}}
     zenith = read(b"".join(csv_blocks(rows)), **hints).zenith
     pd.testing.assert_frame_equal(zenith[["time", "ztd_m"]], rows[["time", "ztd_m"]])
+
+
+def test_a_zone_that_reaches_only_one_of_two_logs_is_announced(tmp_path, notices):
+    (tmp_path / "a.csv").write_text(LOCAL.replace("time", "time (LST)"), "utf-8")
+    (tmp_path / "b.csv").write_text(LOCAL, "utf-8")
+    with_settings(
+        list(map(Source, sorted(tmp_path.iterdir()))), ReadingSettings(time_zone="-08:00")
+    )
+    assert "a.csv, but not to" in said(notices)
+
+
+def test_a_users_table_called_zenith_csv_can_be_given_its_zone_and_units(tmp_path, notices):
+    (path := tmp_path / "zenith.csv").write_text("station,time,ZWD\nBUTE,2024-02-03T12:00:00,15\n")
+
+    def row(zone):
+        settings = {"reading.time_zone": zone, "reading.units": {"zwd": "cm"}}
+        return gnssmet.read(path, settings=settings).iloc[0]
+
+    named = row({"zenith.csv": "+01:00"})
+    assert (named["time"].hour, named["zwd_m"]) == (11, pytest.approx(0.15))
+    assert not notices
+    assert row("+01:00")["time"].hour == 12
+    assert '{ "zenith.csv" = "+01:00" }' in said(notices)
+
+
+def test_an_extract_of_zenith_csv_beside_a_local_log_needs_no_warning(tmp_path, notices):
+    (tmp_path / "zenith.csv").write_text(DELAYS.replace(" 12:00", "T12:00:00"), "utf-8")
+    (tmp_path / "log.csv").write_text(LOCAL, "utf-8")
+    sources = list(map(Source, sorted(tmp_path.iterdir())))
+    log, delays = with_settings(sources, ReadingSettings(time_zone="-08:00"))
+    assert recognise(delays).read(delays).zenith["time"][0] == recognise(log).read(log)[0].time[0]
+    assert not notices

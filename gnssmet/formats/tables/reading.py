@@ -56,8 +56,7 @@ def read_table(source: Source, table: Table) -> pd.DataFrame:
     layout = find_layout(text, table)
     if layout is None or layout.missing:
         raise missing_columns_error(source, table, layout)
-    if _is_ours(source, layout, text):
-        source = replace(source, hints=ReadingSettings())
+    source = replace(source, hints=_settings_for(source, layout, text))
     sheet = Sheet(source, table, layout, text)
     rows = _rows(sheet)
     _warn_of_ignored(sheet)
@@ -115,11 +114,19 @@ def ellipsoidal_height_m(rows: pd.DataFrame) -> FloatArray:
     return np.asarray(np.where(np.isnan(height_m), altitude_m + geoid_m, height_m))
 
 
-def _is_ours(source: Source, layout: Layout, text: str) -> bool:
-    """Whether it is as gnssmet writes its tables. No setting applies to those."""
-    headed = any(own <= set(layout.headings) for own in OWN_HEADINGS)
+def _settings_for(source: Source, layout: Layout, text: str) -> ReadingSettings:
+    """None apply to a table as gnssmet writes it, and no plain zone to an extract of zenith.csv."""
+    hints = source.hints
+    if layout.line > 1 or not _OWN_TIME.search(text[:4096]):
+        return hints
+    if any(own <= set(layout.headings) for own in OWN_HEADINGS):
+        return ReadingSettings()
     named = source.name == "zenith.csv" and layout.headings[:2] == ("station", "time")
-    return (headed or named) and layout.line == 1 and bool(_OWN_TIME.search(text[:4096]))
+    if named and isinstance(hints.time_zone, str):
+        remedy = f'set reading.time_zone = {{ "zenith.csv" = "{hints.time_zone}" }}'
+        warn("input", f"{source} is read as UTC, as gnssmet writes it. If it is not, {remedy}.")
+        return hints.model_copy(update={"time_zone": None})
+    return hints
 
 
 def _warn_of_ignored(sheet: Sheet) -> None:
