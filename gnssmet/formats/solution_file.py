@@ -29,8 +29,6 @@ TABLES = {
     "slants": ("slant", SLANT_COLUMNS, "time_gps"),
     "double_differences": ("difference", DOUBLE_DIFFERENCE_COLUMNS, "time_gps"),
 }
-ADDED_COLUMNS = {"converted_residual_m", "flag"}
-"""Files of the first release lack these, which are then read as empty."""
 UNITS = {"m": "m", "mm": "mm", "deg": "degree", "hpa": "hPa", "k": "K", "factor": "1"}
 CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 8192, "difference": 8192}
 
@@ -116,9 +114,6 @@ def read_table(
         data: dict[str, Any] = {}
         for column, kind in columns.items():
             if f"{dimension}_{column}" not in file.variables:  # younger than the file
-                data[column] = np.full(last - first, np.nan if kind == "f8" else "")
-                continue
-            if f"{dimension}_{column}" not in file.variables and column in ADDED_COLUMNS:
                 data[column] = np.full(last - first, np.nan if kind == "f8" else "")
                 continue
             values = file[f"{dimension}_{column}"][first:last]
