@@ -170,8 +170,7 @@ def _profiles_figure(scene: _Scene, epoch: int, profiles: Sequence[Comparison]) 
     profiles = profiles[:MAX_PROFILES]
     titles = tuple(f"{each.ascent.site}, {format_time(each.ascent.time)}" for each in profiles)
     subject = "Profiles, each made without its own site's sondes" if titles else "Profile"
-    note = "The band is the 95 % interval."
-    caption, titles = replace(scene.caption, note=note), titles or ("Middle of the grid",)
+    caption, titles = replace(scene.caption, note=""), titles or ("Middle of the grid",)
     sheet = Sheet.blank(caption, subject, 0.75, titles)
     for axes, each in zip(sheet.panels, profiles, strict=False):
         _draw_profile(axes, each.altitude_m, each.wet_ppm, each.sigma_ppm, each.background_ppm)
@@ -276,7 +275,9 @@ def _draw_profile(
     background_ppm: FloatArray,
 ) -> None:
     altitude_km, band = altitude_m / 1000, (wet_ppm - 1.96 * sigma_ppm, wet_ppm + 1.96 * sigma_ppm)
-    axes.fill_betweenx(altitude_km, *band, color=FIELD_COLOUR, alpha=0.18, linewidth=0)
+    axes.fill_betweenx(
+        altitude_km, *band, color=FIELD_COLOUR, alpha=0.18, linewidth=0, label="95 % interval"
+    )
     axes.plot(wet_ppm, altitude_km, color=FIELD_COLOUR, linewidth=1.8, label="field")
     axes.plot(background_ppm, altitude_km, "--", color=style.ALERT, linewidth=1, label="background")
     label_axes(axes, "wet refractivity, ppm", "km above sea level")
