@@ -13,6 +13,8 @@ from gnssmet.geodesy.antennas import Antenna, satellite_antenna
 from gnssmet.geodesy.attitude import (
     Attitudes,
     body_axes,
+    in_shadow,
+    in_yaw_turn,
     modelled_x_axis,
     tabulated_axes,
     yawed_axes,
@@ -131,10 +133,8 @@ def satellite_states(
     blocks = [(a.model if a else block.name) for a, block in zip(antennas, presumed, strict=True)]
     axes, yaw_known = _attitude(products.attitudes, names, blocks, time, states, sun_m)
     if not use_eclipses:
-        lawless = modelled_x_axis(
-            [""] * len(names), time, states.position_m, states.velocity_m_s, sun_m
-        )
-        yaw_known &= np.isfinite(lawless[..., 0])
+        yaw_known &= ~in_shadow(states.position_m, sun_m[:, None])
+        yaw_known &= ~in_yaw_turn(states.position_m, states.velocity_m_s, sun_m[:, None])
     offset_sigma_m = np.zeros(offset_m.shape)
     if products.orbits.of_phase_centre:
         offset_m[:], precise[:] = 0, False

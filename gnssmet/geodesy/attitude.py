@@ -206,6 +206,14 @@ def in_shadow(position_m: FloatArray, sun_m: FloatArray) -> BoolArray:
     return (sunward_m < 0) & (off_axis_squared < (EQUATORIAL_RADIUS_M + PENUMBRA_M) ** 2)
 
 
+def in_yaw_turn(position_m: FloatArray, velocity_m_s: FloatArray, sun_m: FloatArray) -> BoolArray:
+    """Whether a satellite is so near the line to the Sun that some block would be turning."""
+    sun = unit(sun_m)
+    sin_beta = dot(unit(np.cross(position_m, velocity_m_s)), sun)
+    near_line = np.abs(dot(unit(position_m), sun)) > np.cos(np.radians(YAW_TURN_DEG))
+    return np.asarray(near_line & (np.abs(sin_beta) < np.sin(np.radians(YAW_TURN_BETA_DEG))))
+
+
 def wind_up_cycles(towards_enu: FloatArray, x_enu: FloatArray, y_enu: FloatArray) -> FloatArray:
     """Phase wind-up within ±0.5 cycle for an antenna that faces north (Wu et al. 1993).
 

@@ -138,3 +138,5 @@ def test_the_preset_follows_the_paper(solved):
     assert run.double_differences["station_a"].value_counts(normalize=True).iloc[0] > 0.95
     assert run.zenith.groupby("station")["ipw_mm"].agg(np.ptp).max() < 0.5
     assert "reproduc" in run.warnings[0]
+    # As in the first release, down to the epochs at which a yaw turn begins and ends.
+    assert len(run.slants) == 24_714
