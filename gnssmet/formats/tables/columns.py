@@ -140,7 +140,7 @@ PRESSURE = Column(
     "pressure_hpa",
     "stationpressure stnpress stnpressure stationlevelpressure surfacepressure qfe pressure "
     "airpressure atmosphericpressure barometricpressure atmpressure barometer baro bp luftdruck "
-    "press pres pr po p",
+    "patm press pres pr po p",
     HECTOPASCALS,
     (300, 1100),
     "hpa pa kpa dapa",

@@ -19,6 +19,12 @@ _ABBREVIATION = re.compile(
     re.IGNORECASE,
 )
 _TITLE_ZONE = re.compile(r"(?i:time ?zone|\btz)\W*?[:=,;\t ]\s*\"?([^,;\t\"\n]+)")
+# In the plural, since `Export time: 09:00 +01:00` says nothing of the rows.
+_TIMES_ARE = re.compile(r"(?i)\b(?:times|time ?stamps|dates|(?:utc|gmt)[ _]offset)\b([^\n]*)")
+_SCALE = re.compile(
+    r"(?i:\b(?:(utc?|gmt|gpst?)\b(?! ?[-+−] ?\d)|local\b))|\b(?:[A-Z]{1,2}[SD]T|[CEW]ET)\b"
+)
+_CLOCK_SPAN = re.compile(r"\d:\d\d ?[-−]\d\d:\d\d")  # 08:00-12:00 holds no offset
 _DATE_PATTERN = re.compile(r"[(\[][dmyhs\W]{6,}[)\]]", re.IGNORECASE)
 _BARE_SIGMA = re.compile(r"(sigma|sig|stddev|stdev|std|sd|error|err)(c?m|mm)?")
 _HEIGHT = re.compile(
@@ -53,8 +59,16 @@ def zone_in_heading(heading: str) -> str | None:
 
 
 def zone_in_title(title: str) -> str | None:
-    """The zone of a line such as `# Time zone: UTC+1` above the headings."""
-    return zone_named(found[1]) if (found := _TITLE_ZONE.search(title)) else None
+    """The zone of a line such as `# Time zone: UTC+1` or `All times are local`."""
+    if found := _TITLE_ZONE.search(title):
+        return zone_named(found[1])
+    for sentence in _TIMES_ARE.findall(title):
+        scale, zones = _SCALE.search(sentence), set(_ZONE.findall(_CLOCK_SPAN.sub("", sentence)))
+        if scale and scale[1]:
+            return "UTC"
+        if scale or zones:
+            return zone_named(zones.pop()) if len(zones) == 1 else LOCAL
+    return None
 
 
 def zone_named(text: str) -> str:
