@@ -13,7 +13,7 @@ from gnssmet.core.notices import warn
 from gnssmet.formats.format import Format, Kind, number
 from gnssmet.formats.records import warn_of_damage
 from gnssmet.formats.rinex import header_line, parse_epoch
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Source, split_limit
 from gnssmet.geodesy.antennas import Antenna, Pattern
 
 ALWAYS_VALID = np.datetime64("1900-01-01", "ns"), np.datetime64("2200-01-01", "ns")
@@ -57,7 +57,7 @@ class _Patterns:
 
 def read_antex(source: Source) -> list[Antenna]:
     """Every complete antenna entry. Its patterns are parsed when first used."""
-    text = source.text_bytes().decode("latin-1")
+    text = source.text_bytes(split_limit()).decode("latin-1")
     if (_record(text[:20_000], "PCV TYPE / REFANT") or "A").startswith("R"):
         remedy = "Use absolute calibrations, such as igs20.atx."
         raise source.error("its calibrations are relative", remedy=remedy)

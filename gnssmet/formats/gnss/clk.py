@@ -8,7 +8,7 @@ import numpy as np
 from gnssmet.formats import rinex
 from gnssmet.formats.format import Coverage, Format, Kind
 from gnssmet.formats.records import warn_of_damage
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Source, split_limit
 from gnssmet.geodesy.orbits import Clocks
 from gnssmet.geodesy.time import is_stray, to_gps_time
 
@@ -24,7 +24,7 @@ TIME_SYSTEM = re.compile(rb"^ *([A-Z]{3}) +TIME SYSTEM ID", re.MULTILINE)
 
 def read_clk(source: Source) -> Clocks:
     """Satellite clock offsets."""
-    data = source.text_bytes()
+    data = source.text_bytes(split_limit())
     body = max(data.find(b"END OF HEADER"), 0)
     records = RECORD.findall(data, body)
     if not records:
