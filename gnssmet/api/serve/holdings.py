@@ -33,6 +33,8 @@ from gnssmet.storage.commit import RECORD, Update, stored_record
 POLL_S = 1.0
 MAX_POLL_SHARE = 0.1
 """Of the time; a large archive is looked through less often."""
+WARM_S = 15.0
+"""For at most so long a new run is fitted ahead, before it takes the old one's place."""
 RETRY_S = 300.0
 """After a failed update, unless files change before."""
 
@@ -228,6 +230,9 @@ class Holdings:
         if stamp(feed.folder / RECORD) != feed.record:
             self._attempt(feed.errors, "open", self._open, feed)
         feed.updating = False
+        if feed.served:
+            with suppress(WorkerError):  # the next round finds that it has ended
+                feed.served.warm(POLL_S)
         return looked_s
 
     def _look(self, feed: Feed) -> bool:
@@ -259,7 +264,8 @@ class Holdings:
         if feed.paths and (feed.only_profiles or not (feed.record or feed.served)):
             return
         with self._new_worker() as worker:
-            served = ServedRun(feed.folder, worker, warm=feed.served is not None)
+            served = ServedRun(feed.folder, worker)
+            served.warm(WARM_S if feed.served else POLL_S)
             with self._lock:
                 self._holders[worker] += 1
                 old, feed.served = feed.served, served

@@ -6,10 +6,10 @@ import json
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -21,15 +21,15 @@ from gnssmet.api.serve.tables import Answer, Rows, to_rows
 from gnssmet.api.serve.worker import Worker
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import collect
 from gnssmet.geodesy.frames import distance_km
 from gnssmet.geodesy.heights import geoid_undulation_m
 
 DAYS_KEPT = 8
-STATION_MINUTES_KEPT = 100_000
+STATION_MINUTES_KEPT, MAX_MINUTES_KEPT = 100_000, 1500
 """Of fitted fields: a day of 70 stations."""
-WARM_HOURS = 24
-"""So many of the newest hours are fitted before a run takes another's place."""
+WARM_STEP = 10
+"""Minutes that are fitted ahead in one go; a request may have to wait for them."""
+IDLE_S = 1.0
 PART_POINTS, PART_TIMES = 250, 2
 """A request is sampled in parts of this size, and other requests are served between them."""
 
@@ -37,18 +37,26 @@ PART_POINTS, PART_TIMES = 250, 2
 class ServedRun:
     """All its answers come from the run that the folder held when it was opened."""
 
-    def __init__(self, folder: Path, worker: Worker, warm: bool):
+    def __init__(self, folder: Path, worker: Worker):
         self.worker, self._thread = worker, ThreadPoolExecutor(1)
         self._waiting: list[tuple[Rows, Future[Answer]]] = []
         self._lock = threading.Lock()
-        worker.create(_OpenRun, folder, WARM_HOURS if warm else 1)
+        self._cold, self._asked_s = True, -IDLE_S
+        worker.create(_OpenRun, folder)
         self.about: dict[str, Any] = worker.call("about")[0]
         self.page_data: bytes = worker.call("page_data")[0]
         """What the page draws, as compressed JSON."""
 
+    def warm(self, limit_s: float) -> None:
+        """Fit the newest minutes ahead, for at most so long, and only while nobody asks."""
+        end_s = monotonic() + limit_s
+        while self._cold and self._asked_s + IDLE_S < monotonic() < end_s:
+            self._cold = self.worker.call("warm")[0]
+
     def sample(self, points: Rows) -> Future[Answer]:
         """For one of `parts`. All that waits is sampled in one call, which costs little more."""
         future: Future[Answer] = Future()
+        self._asked_s = monotonic()
         with self._lock:
             self._waiting.append((points, future))
         self._thread.submit(self._serve_waiting)
@@ -95,16 +103,24 @@ def parts(points: Rows) -> Iterator[list[int]]:
 class _OpenRun:
     """The worker's side."""
 
-    def __init__(self, folder: Path, warm_hours: int):
+    def __init__(self, folder: Path):
         self._run = stored_run(folder)
         self._settings = settings_of(self._run, None)
         self._sampler: Sampler | None = None
         summary = self._run.record.summary
-        hours = pd.date_range(end=summary.end, periods=warm_hours, freq="h")
-        place = self._run.table("stations").iloc[0][["lat_deg", "lon_deg", "height_m"]].to_dict()
-        # A run of too few stations cannot be sampled, but has series to show.
-        with suppress(InputError), collect():
-            self.sample([place | {"time": hour} for hour in hours])
+        self._minutes = min(STATION_MINUTES_KEPT // len(summary.stations), MAX_MINUTES_KEPT)
+        self._cold = pd.date_range(summary.start, summary.end, freq="min")[-self._minutes :]
+        antenna = self._run.table("stations").iloc[0]
+        self._place = antenna[["lat_deg", "lon_deg", "height_m"]].to_dict()
+
+    def warm(self) -> bool:
+        """Whether there is more to do."""
+        self._cold, now = self._cold[:-WARM_STEP], self._cold[-WARM_STEP:]
+        try:
+            self.sample([self._place | {"time": time} for time in now])
+        except InputError:  # too few stations to sample, but they have series to show
+            return False
+        return len(self._cold) > 0
 
     def about(self) -> dict[str, Any]:
         record, newest = self._run.record, None
@@ -148,8 +164,7 @@ class _OpenRun:
 
     def sample(self, points: Rows) -> Rows:
         if self._sampler is None:
-            minutes = min(STATION_MINUTES_KEPT // len(self._run.record.summary.stations), 1500)
-            self._sampler = Sampler(self._run, self._settings.map, DAYS_KEPT, minutes)
+            self._sampler = Sampler(self._run, self._settings.map, DAYS_KEPT, self._minutes)
         table = pd.DataFrame(
             points, columns=["lat_deg", "lon_deg", "height_m", "altitude_m", "time"]
         )
