@@ -12,7 +12,7 @@ import pytest
 from benchmarks.service import serving, until
 from gnssmet.api.open_run import open_run
 from gnssmet.api.serve import arrivals
-from gnssmet.api.serve.holdings import Holdings, Plan, _run_network
+from gnssmet.api.serve.holdings import Holdings, Plan, _feeds, _run_network
 from tests.service.networks import POINT, at, delays, write_network
 
 POINTS = {"points": [POINT | {"time": at(hour)} for hour in (0.2, 0.6, 1.0, 1.4, 1.8)]}
@@ -173,3 +173,14 @@ def test_without_a_path_the_demo_is_served(tmp_path):
     small = "--set", "simulation.stations=4", "--set", "simulation.hours=1"
     with serving("--out", tmp_path / "demo", "--no-pictures", *small) as service:
         assert (state(service)["name"], state(service)["stations"]) == ("demo", 4)
+
+
+def test_loose_files_that_share_a_name_displace_no_run_or_network(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    network = write_network(tmp_path / "alps")
+    (network / "network.toml").write_text("map.grid_km = 10\n")
+    (loose := tmp_path / "sondes/alps").mkdir(parents=True)
+    assert [feed.name for feed in _feeds([network, loose], Plan())] == ["alps", "alps-files"]
+    _run_network([network], tmp_path / "outputs/alps", Plan(pictures=False), None)
+    (feed,) = _feeds([tmp_path / "outputs/alps", loose], Plan())
+    assert feed.asked_for

@@ -62,7 +62,7 @@ class Plan:
         return {**self.settings, "time.start": first.isoformat()}
 
 
-@dataclass
+@dataclass(eq=False)
 class Feed:
     """A run folder, and the paths that it is made from, if any."""
 
@@ -70,6 +70,8 @@ class Feed:
     folder: Path
     paths: Sequence[Path] = ()
     network: Network | None = None
+    asked_for: bool = True
+    """Whether the folder itself is among the service's paths."""
     served: ServedRun | None = None
     updating: bool = False
     errors: dict[str, str] = field(default_factory=dict)
@@ -261,7 +263,7 @@ class Holdings:
 
     def _open(self, feed: Feed) -> None:
         feed.record = stamp(feed.folder / RECORD)
-        if feed.paths and (feed.only_profiles or not (feed.record or feed.served)):
+        if not feed.asked_for and (feed.only_profiles or not (feed.record or feed.served)):
             return
         with self._new_worker() as worker:
             served = ServedRun(feed.folder, worker)
@@ -368,11 +370,14 @@ def _feeds(paths: Sequence[Path], plan: Plan) -> list[Feed]:
         if plan.out:
             alone = len(groups) == 1 or (len(groups) == 2 and loose and group is not loose)
             folder = plan.out if alone else plan.out / name
-        if any(f.folder.resolve() == folder.resolve() for f in feeds if f.paths):
+        same = [feed for feed in feeds if feed.folder.resolve() == folder.resolve()]
+        if group is loose and any(feed.paths for feed in same):  # as sondes beside a network
+            folder, name, same = folder.with_name(f"{name}-files"), f"{name}-files", []
+        if any(feed.paths for feed in same):
             cause = f"Two networks would be run into {folder}"
             raise InputError(cause, "Give each a `name` in its network.toml.")
-        feeds = [f for f in feeds if f.folder.resolve() != folder.resolve()]
-        feeds.append(Feed(name, folder.absolute(), group, network))
+        feeds = [f for f in feeds if f not in same]
+        feeds.append(Feed(name, folder.absolute(), group, network, bool(same)))
     taken: set[str] = set()
     for feed in feeds:
         names = (feed.name + f"-{n}" * (n > 1) for n in range(1, len(feeds) + 1))
@@ -385,7 +390,7 @@ def _kinds(path: Path) -> set[Kind]:
     kinds = set()
     with collect(), suppress(InputError):
         for source in sources_in(path):
-            with suppress(InputError):
+            with suppress(Exception):  # the run names the file, and keeps any fault's traceback
                 kinds.add(recognise(source).kind)
     return kinds
 

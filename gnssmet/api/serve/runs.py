@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import json
+import re
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -79,8 +80,12 @@ class ServedRun:
             for _, future in waiting:
                 future.set_exception(error)
             return
-        # Those that count empty points are of the whole call; `empty_because` says the same.
-        warnings = [text for text in warnings if "points have no value" not in text]
+        # Counts are of the whole call, and `empty_because` says which points have no value.
+        warnings = [
+            re.sub(r"\d+ of \d+ points", "some minutes", text)
+            for text in warnings
+            if "points have no value" not in text
+        ]
         for points, future in waiting:
             future.set_result((rows[: len(points)], warnings))
             del rows[: len(points)]

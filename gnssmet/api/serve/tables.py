@@ -34,7 +34,7 @@ def to_csv(rows: Rows) -> bytes:
     return b"".join(csv_blocks(pd.DataFrame(rows)))
 
 
-def model_delays(model: str, *arguments: Any, **surface: float | None) -> Answer:
+def model_delays(model: str, *arguments: Any, **surface: Any) -> Answer:
     """`delay`, for a model's name but never a file's."""
     name = model.lower() if model.lower() in MEAN_TEMPERATURES else model_name(model)
     with collect() as notices:
