@@ -67,9 +67,10 @@ class Layers:
     @cached_property
     def _departures(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Some stations, their mean departures in ZHD and Tm, and the kriging weights."""
-        snapshot, used = self.snapshot, np.flatnonzero(self.field.used)
-        parts = partition_stations(snapshot.xyz_m[used], -(-len(used) // MAX_STATIONS))
-        chosen, mean = used[[part[0] for part in parts]], snapshot.mean
+        snapshot, chosen, mean = self.snapshot, np.flatnonzero(self.field.used), self.snapshot.mean
+        if len(chosen) > MAX_STATIONS:
+            parts = partition_stations(snapshot.xyz_m[chosen], -(-len(chosen) // MAX_STATIONS))
+            chosen = chosen[[part[0] for part in parts]]
         # What a wrong pressure has added to the water, it has taken from the hydrostatic delay.
         misplaced_mm = snapshot.shared_error_mm / pwv_conversion_factor(mean["tm_k"])
         measured = np.log([mean["zhd_m"] + misplaced_mm / 1000, mean["tm_k"]])[:, chosen]
