@@ -75,15 +75,20 @@ class Sampler:
         dates, values = time.astype("datetime64[D]"), np.full((len(points), len(COLUMNS)), np.nan)
         dates[reason != NO_DELAYS] = np.datetime64("NaT")
         wanted = np.intersect1d(fields.midnights, dates[~np.isnat(dates)])
+        unsure = np.zeros(len(points), bool)
         with self._threads.limit(limits=1, user_api="blas"):
             for day in filter(None, map(fields.day, wanted)):
                 today = np.flatnonzero(dates == day.midnight)
                 for layers, own in self._layers(day, time[today]):
                     rows = today[own]
                     values[rows], reason[rows] = sample_points(layers, fields.region, xyz_m[rows])
+                    unsure[rows] = not layers.field.converged
         values[reason != ""] = np.nan
         if not INTERPOLATORS[settings.method].uses_height:
             warn("sample", f"{settings.method.title()} interpolation ignores the points' heights.")
+        if count := np.count_nonzero(unsure & (reason == "")):
+            cause = f"The kriging's fit did not converge for {count} of {len(points)} points"
+            warn("sample", f"{cause}, so their sigma is less sure. Look for faulty stations.")
         if causes := Counter(filter(None, reason)):
             counted = "; ".join(f"{cause} ({count})" for cause, count in causes.most_common())
             warn("sample", f"{causes.total()} of {len(points)} points have no value: {counted}.")

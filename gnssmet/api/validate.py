@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 from gnssmet.api.open_run import settings_of, stored_run
 from gnssmet.config.network import Overrides, PathLike
 from gnssmet.core.errors import InputError
-from gnssmet.core.notices import track, warn
+from gnssmet.core.notices import listed, track, warn
 from gnssmet.maps.cross_validation import leave_one_out_scores
 from gnssmet.maps.methods import INTERPOLATORS
 from gnssmet.pipeline.fields import Fields
@@ -28,12 +28,17 @@ def validate(run: PathLike, *, settings: Overrides | None = None) -> pd.DataFram
     tables = {}
     for name in INTERPOLATORS:
         fields = Fields.of(solved, chosen.model_copy(update={"method": name}), days_kept=0)
-        names, sums, offsets_mm = fields.region.stations.index, [], []
+        names, sums, offsets_mm, unsure = fields.region.stations.index, [], [], []
         with threadpool_limits(1, "blas"):
             for day in track("Validating", fields.days(), len(fields.midnights)):
                 sums.append(day.tally())
+                if not day.interpolator.converged:
+                    unsure.append(np.datetime_as_string(day.midnight, "D"))
                 if (biases := day.readings.biases) and sums[-1].any():
                     offsets_mm.append(biases.offset_mm)
+        if unsure:
+            cause = f"A fit of the {name} parameters did not converge on {listed(unsure)}"
+            warn("validate", f"{cause}, so the scores are less sure. Look for faulty stations.")
         scores = leave_one_out_scores(np.sum(sums, axis=0), names)
         offset_mm = pd.DataFrame(offsets_mm, columns=names, dtype=float).mean()
         tables[name] = scores.assign(offset_mm=scores["station"].map(offset_mm))

@@ -47,5 +47,9 @@ class Interpolator(Protocol):
     def __init__(self, readings: Readings):
         """The readings hold the hours around the snapshots, for fitting parameters."""
 
+    @property
+    def converged(self) -> bool:
+        """Whether the fits of all its fields so far reached their optimum."""
+
     def fit(self, snapshot: Snapshot) -> Field:
         """The field during a snapshot."""

@@ -145,6 +145,11 @@ class KrigingInterpolator:
         self._readings = readings
         self._fits: dict[tuple[np.datetime64, bool], Hyperparameters] = {}
 
+    @property
+    def converged(self) -> bool:
+        """Whether all fits so far did."""
+        return all(fit.converged for fit in self._fits.values())
+
     def fit(self, snapshot: Snapshot) -> KrigedField:
         """The field during a snapshot."""
         middle = snapshot.start + (snapshot.end - snapshot.start) // 2

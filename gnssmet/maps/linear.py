@@ -21,7 +21,7 @@ SCALE_HEIGHT_M = 1000 * SCALE_HEIGHT_KM
 class LinearInterpolator:
     """Height enters only its sigma, and it rejects no station."""
 
-    smooth = False
+    smooth, converged = False, True
 
     def __init__(self, readings: Readings):
         """It has no parameters to fit."""

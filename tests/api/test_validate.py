@@ -34,3 +34,13 @@ def test_three_stations_get_a_warning_and_two_an_error(tmp_path, gnssmet_cli):
     assert (code, "extrapolation" in errors) == (0, True)
     code, _, errors = gnssmet_cli("validate", solved_run(tmp_path, scattered(2)).folder)
     assert (code, "two stations" in errors) == (2, True)
+
+
+def test_a_fit_that_did_not_converge_is_named(tmp_path, gnssmet_cli, monkeypatch):
+    zenith, points = scattered(12), tmp_path / "points.csv"
+    zenith[["lat_deg", "lon_deg", "height_m", "time"]].head(1).to_csv(points, index=False)
+    folder = solved_run(tmp_path / "run", zenith).folder
+    commands = ("validate", folder), ("sample", folder, points)
+    assert not any("converge" in gnssmet_cli(*command)[2] for command in commands)
+    monkeypatch.setattr("gnssmet.maps.kriging.MAX_FINAL_GRADIENT", 0)
+    assert all("converge" in gnssmet_cli(*command)[2] for command in commands)
