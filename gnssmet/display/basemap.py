@@ -151,13 +151,29 @@ def _gshhg_lines(view: View, kind: str) -> Iterator[tuple[int, FloatArray, Float
         own = slice(first[line], first[line] + count[line])
         lon_lat_deg = points[own].astype(float)
         if near[line] or Path(lon_lat_deg).contains_point(tuple(centre)):
-            xy_m = view.plane.project(*_clamped_to_circle(lon_lat_deg, towards[own], axes, reach))
-            shown = (xy_m.max(axis=0) > view.low_m) & (xy_m.min(axis=0) < view.high_m)
+            if (meridian_deg := view.plane.mercator_meridian_deg) is None:
+                copies_deg = [_clamped_to_circle(lon_lat_deg, towards[own], axes, reach)]
+            else:
+                copies_deg = _clamped_to_cylinder(lon_lat_deg, meridian_deg)
             inland = LAKE <= level[line] < ANTARCTICA
             least = MIN_LAKE_SIZE if inland else MIN_ISLAND_SIZE * (kind == "gshhs")
-            speck = np.ptp(xy_m, axis=0).max() < least * view.size_m.max()
-            if shown.all() and np.isfinite(xy_m).all() and not speck:
-                yield int(level[line]), lon_lat_deg, xy_m
+            for xy_m in (view.plane.project(*copy_deg) for copy_deg in copies_deg):
+                shown = (xy_m.max(axis=0) > view.low_m) & (xy_m.min(axis=0) < view.high_m)
+                speck = np.ptp(xy_m, axis=0).max() < least * view.size_m.max()
+                if shown.all() and np.isfinite(xy_m).all() and not speck:
+                    yield int(level[line]), lon_lat_deg, xy_m
+
+
+def _clamped_to_cylinder(
+    lon_lat_deg: FloatArray, meridian_deg: float
+) -> list[tuple[FloatArray, FloatArray]]:
+    """A line on each side of the projection's cut that it reaches, ending at that cut."""
+    lon_deg, lat_deg = lon_lat_deg.T
+    return [
+        (np.clip(lat_deg, -89, 89), meridian_deg + np.clip(east_deg, -179.999, 179.999))
+        for east_deg in lon_deg - meridian_deg + np.array([[-360], [0], [360]])
+        if (np.abs(east_deg) < 180).any()
+    ]
 
 
 def _clamped_to_circle(

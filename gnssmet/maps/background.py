@@ -20,7 +20,7 @@ from gnssmet.core.arrays import BoolArray, FloatArray, TimeArray
 from gnssmet.formats.background_file import Axes, StoredBackground
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.geodesy.heights import geoid_undulation_m
-from gnssmet.maps.plane import Plane
+from gnssmet.maps.plane import Plane, longitude_arc_deg
 from gnssmet.maps.settings import MAX_DISTANCE_KM, SCALE_HEIGHT_KM
 from gnssmet.maps.surface import KM_PER_DEG
 from gnssmet.raytracing.model import ModelEpoch, rows_around
@@ -40,11 +40,9 @@ def axes_around(
     """To MAX_DISTANCE_KM around places, on the lattice with that node and those steps."""
     reach_deg = MAX_DISTANCE_KM / KM_PER_DEG
     south, north = max(lat_deg.min() - reach_deg, -90), min(lat_deg.max() + reach_deg, 90)
-    # The places' arc of longitude begins after their widest gap.
-    ordered = np.sort(lon_deg % 360)
-    gaps_deg = np.diff(ordered, prepend=ordered[-1] - 360)
+    west, width = longitude_arc_deg(lon_deg)
     reach_deg /= max(np.cos(np.radians(max(-south, north))), 1e-3)
-    west, width = ordered[gaps_deg.argmax()] - reach_deg, 360 - gaps_deg.max() + 2 * reach_deg
+    west, width = west - reach_deg, width + 2 * reach_deg
     limits = np.array([[south, west], [north, west + width]])
     if width >= 360:
         limits[:, 1] = -180, 180

@@ -10,7 +10,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
 from gnssmet.maps.biases import OFFSET_SIGMA_MM
 from gnssmet.maps.kriging import KrigedField, fit_hyperparameters
-from gnssmet.maps.plane import Plane
+from gnssmet.maps.plane import MAX_RADIUS_KM, Plane
 from gnssmet.maps.readings import MIN_STATIONS, Snapshot
 from gnssmet.maps.settings import MAX_ALTITUDE_M, MIN_ALTITUDE_M
 
@@ -22,8 +22,6 @@ VALID_RANGES = {
     "ipw_mm": (-9, 150),
 }
 MIN_WETTEST_MM = 0.1  # a judgement: in metres, even tropical IPW stays below it
-MAX_RADIUS_KM = 4000.0
-"""Of the stations about their centre. There the projection stretches distances by a fifth."""
 
 
 class Kriging:
@@ -82,11 +80,10 @@ class Kriging:
         if 0 < ipw.max() < MIN_WETTEST_MM:
             raise InputError(f"ipw_mm is at most {ipw.max():g}", "Give millimetres, not metres.")
         plane = Plane.for_network("local", lat, lon)
-        xy_m = plane.project(lat, lon)
-        if not (np.hypot(*xy_m.T) <= 1000 * MAX_RADIUS_KM).all():
+        if not plane.is_regional(lat, lon):
             cause = f"Some stations lie over {MAX_RADIUS_KM:,.0f} km from the network's centre"
             raise InputError(cause, "Fit one region at a time.")
-        snapshot = Snapshot.of_values(np.column_stack([xy_m, altitude]), ipw)
+        snapshot = Snapshot.of_values(np.column_stack([plane.project(lat, lon), altitude]), ipw)
         field = KrigedField(snapshot, fit_hyperparameters([snapshot]))
         if not field.converged:
             warn("map", "The fit of the kriging parameters did not converge; distrust the sigma.")

@@ -10,6 +10,13 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
 from gnssmet.geodesy.frames import local_axes
 
+MAX_RADIUS_KM = 4000.0
+"""Of one region about its centre. There a transverse Mercator stretches distances by a fifth."""
+MAX_TURN_DEG = 60.0
+"""Of north at a station, beyond which a continent lies on its side; a judgement."""
+MAX_MERCATOR_LAT_DEG, MAX_MERCATOR_SPAN_DEG = 72.0, 300.0
+"""Judgements. Beyond them, Mercator's projection stretches too much, or meets itself."""
+
 
 @dataclass(frozen=True)
 class Plane:
@@ -23,7 +30,10 @@ class Plane:
         x, y, z = local_axes(lat_deg, lon_deg)[:, 2].mean(axis=0)
         lat, lon = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(2)
         if name == "local":
-            return cls(pyproj.CRS(proj="tmerc", lat_0=lat, lon_0=lon, datum="WGS84"))
+            plane = cls(pyproj.CRS(proj="tmerc", lat_0=lat, lon_0=lon, datum="WGS84"))
+            if plane._topples(lat_deg, lon_deg):
+                return cls._mercator(lat_deg, lon_deg) or plane
+            return plane
         if name == "gauss-krueger":
             zone = round(lon / 3)
             false_easting_m = zone % 120 * 1e6 + 5e5
@@ -41,6 +51,35 @@ class Plane:
             cause = f"map.plane = {name!r} mirrors the network's area, or does not reach it"
             raise InputError(cause, remedy)
         return cls(crs)
+
+    def is_regional(self, lat_deg: FloatArray, lon_deg: FloatArray) -> bool:
+        """Whether this local plane holds the places within MAX_RADIUS_KM of its centre."""
+        radius_m = np.hypot(*self.project(lat_deg, lon_deg).T)
+        return self.mercator_meridian_deg is None and bool((radius_m <= 1000 * MAX_RADIUS_KM).all())
+
+    def _topples(self, lat_deg: FloatArray, lon_deg: FloatArray) -> bool:
+        if self.is_regional(lat_deg, lon_deg):
+            return False
+        with np.errstate(invalid="ignore"):
+            return not (np.abs(self.convergence_deg(lat_deg, lon_deg)) <= MAX_TURN_DEG).all()
+
+    @classmethod
+    def _mercator(cls, lat_deg: FloatArray, lon_deg: FloatArray) -> "Plane | None":
+        """For several continents, true to scale at their median latitude."""
+        west_deg, span_deg = longitude_arc_deg(lon_deg)
+        if np.abs(lat_deg).max() > MAX_MERCATOR_LAT_DEG or span_deg > MAX_MERCATOR_SPAN_DEG:
+            return None
+        lat, lon = round(np.median(np.abs(lat_deg))), round(west_deg + span_deg / 2)
+        lon = (lon + 180) % 360 - 180
+        return cls(pyproj.CRS(proj="merc", lat_ts=lat, lon_0=lon, datum="WGS84"))
+
+    @cached_property
+    def mercator_meridian_deg(self) -> float | None:
+        """The central meridian, if this is Mercator's projection, which is cut opposite to it."""
+        method = self.crs.coordinate_operation
+        if method is None or not method.method_name.startswith("Mercator"):
+            return None
+        return next(p.value for p in method.params if p.name.startswith("Longitude"))
 
     def _keeps_orientation_at(self, lat_deg: float, lon_deg: float) -> bool:
         """Whether a small anticlockwise triangle is projected as one."""
@@ -69,6 +108,13 @@ class Plane:
         """Meridian convergence: a grid bearing is the azimuth less this angle."""
         south, north = (self.project(np.clip(lat_deg + d, -90, 90), lon_deg) for d in (-1e-4, 1e-4))
         return np.asarray(-np.degrees(np.arctan2(*np.moveaxis(north - south, -1, 0))))
+
+
+def longitude_arc_deg(lon_deg: FloatArray) -> tuple[float, float]:
+    """The western end and the length of the shortest arc that holds the longitudes."""
+    ordered = np.sort(lon_deg % 360)
+    gaps_deg = np.diff(ordered, prepend=ordered[-1] - 360)
+    return float(ordered[gaps_deg.argmax()]), float(360 - gaps_deg.max())
 
 
 def path_offsets_m(

@@ -80,3 +80,17 @@ def test_the_scale_is_that_of_the_ground_and_a_map_of_the_world_has_none():
     view = View(mercator, middle_m - 1e5, middle_m + 1e5)
     assert view.ground_per_metre == pytest.approx(0.5, rel=0.005)
     assert View(mercator, np.full(2, -1e7), np.full(2, 1e7)).ground_per_metre is None
+
+
+def test_two_continents_stand_upright_and_the_cut_draws_no_land():
+    lat_deg, lon_deg = np.array([[34, -118], [47, -53], [70, 19], [38, -9], [50, 100]], float).T
+    plane = Plane.for_network("local", lat_deg, lon_deg)
+    assert plane.convergence_deg(lat_deg, lon_deg) == pytest.approx(0, abs=1e-6)
+    view = View.around(plane, plane.project(lat_deg, lon_deg))
+    assert all(is_land(view, *place) for place in ((40, -100), (62, 100), (65, -130), (25, 10)))
+    assert not any(is_land(view, *place) for place in ((40, -40), (68, 0), (60, -85)))
+
+
+def test_a_network_around_a_pole_keeps_the_pole_in_its_plane():
+    plane = Plane.for_network("local", np.full(5, -68.0), np.array([-65.0, 0, 60, 110, 140]))
+    assert np.hypot(*plane.project(np.array(-90.0), np.array(0.0))) < 2e6
