@@ -33,6 +33,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "gradients": False,
             "estimate_loading": False,
             "use_eclipses": False,
+            "constrain_level": False,
             "baselines": "star",
             "common_part": False,
         },

@@ -40,6 +40,8 @@ MAX_COORDINATE_OFFSET_M = 10.0
 # Predicted clocks come at the price of loosening their good orbits. Across less than this they
 # still give the common delay better than double differences do (judgement).
 SMALL_NETWORK_M = 200e3
+# Far above any error of an a priori zenith delay: it only keeps the normal matrix regular.
+FREE_LEVEL_SIGMA_M = 1.0
 
 
 def estimate(
@@ -61,7 +63,7 @@ def estimate(
         states = _satellite_states(observations, products, settings)
         stations = _prepare(observations, states, products, settings)
         if np.isinf(states.clock_sigma_m[states.usable]).all() and _needs_any_clock(
-            stations, products
+            stations, any_extent=settings.constrain_level and products.orbits.of_phase_centre
         ):
             states = states.with_broadcast_sigmas()
         _warn_of_lost_epochs(stations, observations, states, settings.interval_s)
@@ -69,6 +71,8 @@ def estimate(
             states.time[0], states.time[-1], min(SERIES_STEP_S, 60 * settings.zenith_interval_min)
         )
         hydrostatic_m, wet_m, level_sigma_m = _a_priori_m(stations, time, weather)
+        if not settings.constrain_level:
+            level_sigma_m = np.full(len(stations), FREE_LEVEL_SIGMA_M)
         epoch_s, time_s = seconds_since(states.time, time[0]), seconds_since(time, time[0])
 
         def model(index: int) -> Paths:
@@ -167,13 +171,13 @@ def _prepare(
     return stations
 
 
-def _needs_any_clock(stations: Sequence[Station], products: Products) -> bool:
+def _needs_any_clock(stations: Sequence[Station], any_extent: bool) -> bool:
     """Whether clocks that are not precise improve the level; with broadcast orbits they do."""
     seen = np.concatenate([np.unique(station.measurements.epoch) for station in stations])
     together = len(stations) == 1 or np.bincount(seen).max() > 1
     positions_m = np.array([station.position_m for station in stations])
     small = norm(positions_m[:, None] - positions_m).max() < SMALL_NETWORK_M
-    return bool(together and (small or products.orbits.of_phase_centre))
+    return bool(together and (small or any_extent))
 
 
 def _a_priori_m(

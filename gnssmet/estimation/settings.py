@@ -45,6 +45,8 @@ class EstimationSettings(Section):
     """Where no file gives a station's ocean loading, predict it from others and estimate it."""
     use_eclipses: bool = True
     """Use satellites in eclipse and in yaw turns, where their attitude is known."""
+    constrain_level: bool = True
+    """Hold the level with the weather's wet delay, and in a wide network with broadcast clocks."""
     baselines: Literal["short", "star"] = "short"
     """`short` spans the network with the shortest ones; `star` joins all to the reference."""
     reference: str | None = None

@@ -140,3 +140,12 @@ def test_the_preset_follows_the_paper(solved):
     assert "reproduc" in run.warnings[0]
     # As in the first release, down to the epochs at which a yaw turn begins and ends.
     assert len(run.slants) == 24_714
+
+
+def test_the_preset_leaves_the_level_free(solved):
+    without = (".sp3", "zimm", "rovn", "zegv")
+    free, held = (
+        solved("netherlands", without, "luo2008", **settings).zenith["ztd_sigma_m"].median()
+        for settings in ({}, {"constrain_level": True})
+    )
+    assert free > held
