@@ -111,6 +111,7 @@ def hungary(folder):
 
 def hills(folder):
     campaign, run = simulated_run(folder, hills_settings())
+    zenith_only = None
     for name, settings in {
         "zenith delays": ZENITH_ONLY | NO_HYGROMETERS,
         "with gradients": {"tomography.slants": False} | NO_HYGROMETERS,
@@ -119,7 +120,8 @@ def hills(folder):
     }.items():
         field = gnssmet.reconstruct(run, settings=settings, pictures=False)
         error, background_error, sigma = density_errors(field, campaign)
-        report(f"Hills: {name}", rms(error), "g/m³")
+        report(f"Hills: {name}", rms(error), "g/m³", at_most=zenith_only or rms(background_error))
+        zenith_only = zenith_only or rms(error)
         report("  in the 95 % interval", 100 * np.mean(abs(error) <= 1.96 * sigma), "%")
     report("Hills: background", rms(background_error), "g/m³")
     report_column("Hills", run, field)

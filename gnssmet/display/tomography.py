@@ -127,14 +127,21 @@ def draw_field(
 
 
 def _layers_figure(scene: _Scene, epoch: int) -> Figure:
-    note = "Heights are above the ellipsoid. Dots are stations, and A to B is the section."
-    caption, titles = replace(scene.caption, note=note), map(scene.layer_title, scene.layers)
-    sheet = Sheet.blank(caption, "Water vapour in layers", scene.view.aspect, tuple(titles))
+    note = "Ellipsoidal heights; blank under the ground. Dots are stations, A to B is the section."
+    density, sigma = (scene.values(n, epoch)[scene.layers] for n in ("density", "density_sigma"))
+    usual_sigma = np.nanmedian(sigma, axis=(1, 2))
+    titles = tuple(
+        f"{scene.layer_title(layer)}, sigma about {each:.2g} g/m³"
+        for layer, each in zip(scene.layers, usual_sigma, strict=True)
+    )
+    caption = replace(scene.caption, note=note)
+    sheet = Sheet.blank(caption, "Water vapour in layers", scene.view.aspect, titles)
     sheet.time.set_text(scene.time(epoch))
-    density = scene.values("density", epoch)
-    for axes, layer in zip(sheet.panels, scene.layers, strict=True):
-        scale = _scale(density[layer])
-        _draw_layer(axes, scene, density[layer], scale)
+    for axes, values, each in zip(sheet.panels, density, usual_sigma, strict=True):
+        # The colours span a sigma at least, or differences that mean nothing would look like air.
+        least = np.maximum(np.nanmedian(values) + np.array([-each, each]) / 2, 0)
+        scale = _scale(np.r_[least, values.ravel()])
+        _draw_layer(axes, scene, values, scale)
         sheet.add_colour_bar(axes, scale, DENSITY)
     return sheet.figure
 

@@ -24,13 +24,15 @@ from gnssmet.geodesy.time import format_time, regular_times
 from gnssmet.maps.surface import TERRAIN_CREDIT, global_altitude_m, ground_altitude_m
 from gnssmet.storage.commit import Update
 from gnssmet.storage.runs import SOLUTION, TERRAIN
-from gnssmet.tomography.domain import Domain, plan_domain
+from gnssmet.tomography.domain import STATION_REACH_KM, Domain, plan_domain
 from gnssmet.tomography.field import Points, Sources, moments, on_grid, tally
 from gnssmet.tomography.sondes import Ascent
 from gnssmet.tomography.validation import MAX_LAG, Comparison, compare_left_out, score_layers
 
 MIN_REJECTED_SHARE = 0.05
 """Of a site's observations of one kind, for their rejection to deserve a warning."""
+MOIST_AIR_KM = 3.0
+"""About four fifths of the vapour lie below this height."""
 
 
 @dataclass
@@ -63,7 +65,12 @@ def plan_tomography(
     kept = [read_terrain_netcdf(Source(update.folder / TERRAIN))] if TERRAIN in record.files else []
     stations = read_table(update.folder / SOLUTION, "stations")
     ground = partial(_ground_altitude_m, kept)
-    return plan_domain(stations, settings.tomography, ground, len(epochs)), epochs
+    domain = plan_domain(stations, settings.tomography, ground, len(epochs))
+    distant = sorted(set(stations["station"]) - set(domain.stations.index))
+    if distant and settings.tomography.bounds_deg is None:
+        cause = f"Not used, being over {STATION_REACH_KM:g} km from the grid: {listed(distant)}"
+        warn("tomography", f"{cause}. tomography.bounds_deg chooses another region.")
+    return domain, epochs
 
 
 def tomography_stage(
@@ -150,8 +157,9 @@ def _description(
 
 def _resolution(domain: Domain, used: Counter[str]) -> str:
     """What the rays can and cannot resolve at this spacing."""
+    others = "the sondes and the background" if used["sonde layers"] else "the background"
     if np.isnan(domain.spacing_km):
-        return "One site measures only its own column. All else is the background."
+        return f"One site measures only its own column. All else comes from {others}."
     # Where two rays of 10° meet, halfway between neighbours.
     crossing_km = domain.spacing_km / 2 * np.tan(np.radians(10))
     text = (
@@ -160,13 +168,15 @@ def _resolution(domain: Domain, used: Counter[str]) -> str:
         "and measure the profile within that range. "
     )
     if used["slants"]:
+        text += f"Neighbours' rays of 10° cross {crossing_km:.1f} km up"
         text += (
-            f"Neighbours' rays of 10° cross {crossing_km:.1f} km up. They can place a local patch "
-            "of vapour above that height, but not a layer that is alike everywhere. "
+            ". They can place a local patch of vapour above that height, but not a layer that is "
+            "alike everywhere. "
+            if crossing_km < MOIST_AIR_KM
+            else ", above most of the vapour, and so say little of its height. "
         )
     else:
         text += "No measured slants were used. "
-    others = "the sondes and the background" if used["sonde layers"] else "the background"
     return f"{text}The rest of the vertical structure comes from {others}."
 
 

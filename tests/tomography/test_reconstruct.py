@@ -1,6 +1,7 @@
 """`gnssmet tomography`, on air whose profile is known."""
 
 import io
+import re
 import shutil
 
 import numpy as np
@@ -112,6 +113,19 @@ def test_measured_slants_and_the_runs_hygrometers_are_used(measured):
     used = field_of(measured).attrs["observations"]
     assert "slants" in used
     assert "surface humidity" in used
+
+
+def test_rays_that_cross_above_the_vapour_are_said_to(measured):
+    comment = field_of(measured).attrs["comment"]
+    assert float(re.search(r"cross (\S+) km up", comment)[1]) > 3
+    assert "say little of its height" in comment
+
+
+def test_stations_far_from_the_default_grid_are_named(tmp_path, notices):
+    table = delays()
+    far = table[table["station"] == "S000"].assign(station="AWAY", lat_deg=30.0)
+    field_of(solve(tmp_path, pd.concat([table, far])))
+    assert any("km from the grid: AWAY." in notice.message for notice in notices)
 
 
 def test_modelled_slants_add_nothing(measured):
