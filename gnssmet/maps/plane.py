@@ -79,7 +79,7 @@ class Plane:
         method = self.crs.coordinate_operation
         if method is None or not method.method_name.startswith("Mercator"):
             return None
-        return next(p.value for p in method.params if p.name.startswith("Longitude"))
+        return next(float(p.value) for p in method.params if p.name.startswith("Longitude"))
 
     def _keeps_orientation_at(self, lat_deg: float, lon_deg: float) -> bool:
         """Whether a small anticlockwise triangle is projected as one."""

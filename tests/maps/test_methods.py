@@ -35,7 +35,7 @@ gnssmet.check(folder / "in", settings=settings).to_csv(folder / "findings.csv")
 
 
 class NetworkMean:
-    smooth = False
+    smooth, converged = False, True
 
     def __init__(self, readings):
         pass
