@@ -51,8 +51,8 @@ def plan_tomography(
 ) -> tuple[Domain, TimeArray]:
     """The grid and the epochs. This is quick, so that a mistake is refused at once."""
     first, last = (np.datetime64(time, "ns") for time in (record.summary.start, record.summary.end))
-    start = max(first, np.datetime64(settings.time.start or first, "ns"))
-    end = min(last, np.datetime64(settings.time.end or last, "ns"))
+    start = max(first, np.datetime64(settings.time.start or record.summary.start, "ns"))
+    end = min(last, np.datetime64(settings.time.end or record.summary.end, "ns"))
     epochs = regular_times(start, end, 60 * settings.tomography.interval_min)
     if not len(epochs := epochs[(epochs >= start) & (epochs <= end)]):
         cause = f"no epoch lies within its time, {format_time(first)} to {format_time(last)}"
