@@ -233,4 +233,4 @@ def _anomaly(ascent: Ascent, levels: Levels) -> FloatArray:
     anomaly = departure_ppm / np.sqrt(np.diag(_error_ppm2(usual_ppm, altitude_km)))
     anomaly[levels.height_m > ascent.top_m] = 0
     flown = levels.height_m >= base_m
-    return np.interp(levels.height_m, levels.height_m[flown], anomaly[flown])
+    return np.asarray(np.interp(levels.height_m, levels.height_m[flown], anomaly[flown]))

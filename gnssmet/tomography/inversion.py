@@ -141,7 +141,7 @@ def estimate_variance_components(epochs: Sequence[Epoch]) -> dict[str, float]:
             weighted = inverse @ innovations
             total += innovations @ weighted / 2 - np.log(np.diag(whitening)).sum()
             slope += np.exp(logs) * np.tensordot(parts, inverse - np.outer(weighted, weighted)) / 2
-        return total, slope
+        return float(total), slope
 
     bounds = np.column_stack([start - 3 * LOG_SIGMA, start + 4 * LOG_SIGMA])
     found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-5)

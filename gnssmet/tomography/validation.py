@@ -53,7 +53,8 @@ def compare_left_out(
             "background_error": found.background[:, 0] - sonde_ppm[known],
         }
         height_m = ascent.height_m[ascent.height_m <= PROFILE_TOP_M][::PROFILE_STEP]
-        wet_ppm, sigma_ppm, *_ = at_points(analysis, *np.repeat(place, len(height_m), 1), height_m)
+        lat_deg, lon_deg = np.repeat(place, len(height_m), 1)
+        wet_ppm, sigma_ppm, *_ = at_points(analysis, lat_deg, lon_deg, height_m)
         background_ppm = levels.at(height_m) @ analysis.epoch.background.wet_at(*place)[0]
         profile = height_m - ascent.geoid_m, wet_ppm, sigma_ppm, background_ppm
         yield Comparison(ascent, pd.DataFrame(layers), *profile)

@@ -228,7 +228,9 @@ def test_an_interval_that_misses_the_records_and_the_clocks_is_named():
 
     said = messages(solved({"estimation.interval_s": 80}, **HALF_DAY))
     assert "are 60 s apart, and meet estimation.interval_s = 80 only every 240 s" in said
-    assert "precise clocks only every 3600 s" in said
+    assert "precise clocks" not in said  # their own epochs are adjusted too
+    without = {"estimation.interval_s": 80, "estimation.common_part": False}
+    assert "precise clocks only every 3600 s" in messages(solved(without, **HALF_DAY))
     assert not messages(solved(**HALF_DAY))
 
 

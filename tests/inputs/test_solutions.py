@@ -71,7 +71,7 @@ def test_where_windows_overlap_the_smallest_sigma_wins(merged):
     late = early.assign(time=early["time"] + pd.Timedelta("1h"), ztd_m=[2.315, 2.325, 2.33])
     solution = merged(w.trp(late), w.trp(early), w.crd(early))
     assert_allclose(solution.zenith["ztd_m"], [2.30, 2.31, 2.325, 2.33])
-    assert_allclose(solution.stations.iloc[0, 1:].astype(float), [-47.5, -179.25, 180], atol=1e-4)
+    assert_allclose(solution.stations.iloc[0, 1:4].astype(float), [-47.5, -179.25, 180], atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -56,10 +56,12 @@ def apart(tmp_path):
 
 def test_no_common_epochs_and_no_trusted_clocks_is_an_error(apart, tmp_path):
     stations, products = apart
+    orbits, *others = products
+    lines = orbits.read_text().splitlines()
+    predicted = (line[:60].ljust(75) + "P" if line[0] == "P" else line for line in lines)
+    (tmp_path / orbits.name).write_text("\n".join(predicted) + "\n")
     with pytest.raises(gnssmet.InputError, match="No two stations have epochs in common"):
-        gnssmet.solve(
-            [*stations, *(p for p in products if "atx" not in p.name.lower())], tmp_path / "out"
-        )
+        gnssmet.solve([*stations, tmp_path / orbits.name, *others], tmp_path / "out")
 
 
 def test_no_common_epochs_but_clocks_gives_series_and_says_why_there_is_no_map(apart, tmp_path):

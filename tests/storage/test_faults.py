@@ -11,7 +11,7 @@ def our_bug(*_):
     return {}["missing"]
 
 
-@pytest.mark.parametrize("place", ["day.retrieve", "solve.write_tables", "maps.plan_region"])
+@pytest.mark.parametrize("place", ["day.retrieve", "solve.write_tables", "maps.choose_surface"])
 def test_a_fault_says_that_it_is_ours_and_where_its_traceback_is(
     tmp_path, monkeypatch, gnssmet_cli, place
 ):
