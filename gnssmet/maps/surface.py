@@ -72,7 +72,7 @@ def terrain_surface(region: Region, models: Sequence[Terrain] = (), name: str = 
     altitudes_m, description = ground_altitude_m(models, lat_deg, lon_deg), f"terrain of {name}"
     if not (void := np.isnan(altitudes_m)).any():
         return Surface(altitudes_m, description)
-    altitudes_m = _continued_m(altitudes_m, global_altitude_m(lat_deg, lon_deg), region.cell_m)
+    altitudes_m = _continued_m(altitudes_m, lat_deg, lon_deg, region.cell_m)
     among_stations = inside_hull(region.outline_m, region.cells_m)
     if void.all():
         if models:
@@ -88,13 +88,20 @@ def terrain_surface(region: Region, models: Sequence[Terrain] = (), name: str = 
     return Surface(altitudes_m, description, TERRAIN_CREDIT)
 
 
-def _continued_m(given_m: FloatArray, built_in_m: FloatArray, cell_m: float) -> FloatArray:
+def _continued_m(
+    given_m: FloatArray, lat_deg: FloatArray, lon_deg: FloatArray, cell_m: float
+) -> FloatArray:
     """The given heights, and beyond them the built-in ones, without a step at the edge."""
-    if (void := np.isnan(given_m)).all():
-        return built_in_m
-    apart_m, nearest = distance_transform_edt(void, cell_m, return_indices=True)
-    step_m = (given_m - built_in_m)[tuple(nearest)]
-    return np.where(void, built_in_m + step_m * np.maximum(1 - apart_m / BLEND_M, 0) ** 2, given_m)
+    built_in_m, void = global_altitude_m(lat_deg, lon_deg), np.isnan(given_m)
+    # The sea is filled in however far from the model, so its shore is no edge of it.
+    beyond = void | (given_m == 0) & (_surface_type(lat_deg, lon_deg) == SEA)
+    if not beyond.all():
+        apart_m, nearest = distance_transform_edt(beyond, cell_m, return_indices=True)
+        edge_m, step_m = given_m[tuple(nearest)], (given_m - built_in_m)[tuple(nearest)]
+        shifted_m = built_in_m + step_m * np.maximum(1 - apart_m / BLEND_M, 0) ** 2
+        # No ground is made that lies above or below both models.
+        built_in_m = np.clip(shifted_m, *np.sort([built_in_m, edge_m], axis=0))
+    return np.where(void, built_in_m, given_m)
 
 
 def global_altitude_m(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:

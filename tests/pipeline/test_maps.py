@@ -90,6 +90,21 @@ def test_a_users_terrain_gives_way_to_the_built_in_one_without_a_step(calm, tmp_
     assert abs(maps["surface_height"].diff("x")).max() < 300
 
 
+def test_the_blend_makes_no_ground_beyond_both_models_and_spares_distant_shores(tmp_path):
+    coordinates = {"lat": np.linspace(-33.6, -33, 7), "lon": np.linspace(-70.6, -70.2, 5)}
+    xr.DataArray(np.full((7, 5), 160.0), coordinates, name="elevation").to_netcdf(tmp_path / "a.nc")
+    andes = solved_run(tmp_path, scattered(5, width_km=60, centre=(-33.3, -70.6)))
+    area = {"bounds_deg": (-34, -32.6, -72, -69.6), "grid_km": 3}
+    built_in_m = maps_of(andes, **area)[1]["surface_height"].to_numpy()
+    maps = maps_of(andes, terrain=str(tmp_path / "a.nc"), **area)[1]
+    found_m, lat, lon = (maps[name].to_numpy() for name in ("surface_height", "lat", "lon"))
+    assert_allclose(found_m[(abs(lat + 33.3) < 0.29) & (abs(lon + 70.4) < 0.19)], 160)
+    inland, coast = lon > -71.1, (lon < -71.1) & (found_m != 0)
+    assert (found_m >= np.minimum(built_in_m, 160) - 0.01)[inland].all()
+    assert (found_m <= np.maximum(built_in_m, 160) + 0.01).all()
+    assert_allclose(found_m[coast], built_in_m[coast], atol=0.01)
+
+
 def test_a_wrong_terrain_file_is_refused(calm, tmp_path):
     (tmp_path / "notes.txt").write_text("hills")
     for name, message in (("notes.txt", "no elevation model"), ("absent.nc", "no such file")):
