@@ -177,12 +177,13 @@ def has_date(parts: Collection[str]) -> bool:
 def join_parts(parts: Mapping[str, Sequence[str]]) -> Sequence[str]:
     """One text for each row, from the columns that hold its time."""
     stamps = parts.get("stamp", ())
+    years = [_full_year(cell.strip()) for cell in parts.get("year", ())]
     if any(len(cell) > 7 and ":" not in cell[:4] and _match_time(cell) for cell in stamps[:20]):
         dates, stamps = stamps, ()
     elif "year" in parts and "month" in parts and "day" in parts:
-        dates = _joined("{}-{}-{}", parts["year"], parts["month"], parts["day"])
+        dates = _joined("{}-{}-{}", years, parts["month"], parts["day"])
     elif "year" in parts and "doy" in parts:
-        dates = _joined("{}-{:0>3}", parts["year"], parts["doy"])
+        dates = _joined("{}-{:0>3}", years, parts["doy"])
     elif "date" in parts or "mjd" in parts:
         dates = parts.get("date") or parts["mjd"]
     else:
@@ -207,6 +208,12 @@ def has_offset(text: str) -> bool:
     """Whether a time ends in `UTC` or an offset from it. A bare `Z` is added to GPS times too."""
     found = _match_time(text)
     return bool(found and (found["zone"] or "z") != "z")
+
+
+def _full_year(text: str) -> str:
+    """With four digits, so that no order of dates can take it for the day."""
+    short = len(text) == 2 and text.isdecimal()
+    return str(from_calendar(int(text), 1, 1))[:4] if short else text
 
 
 def _joined(pattern: str, *columns: Sequence[str]) -> list[str]:
@@ -260,8 +267,7 @@ def _match_time(text: str) -> re.Match[str] | None:
     text = " ".join(unicodedata.normalize("NFKC", text[:80]).lower().split())
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", "", text)
     if sinex := re.fullmatch(r"(\d\d|\d{4}):(\d{3}):(\d{5})", text):
-        year = sinex[1] if len(sinex[1]) == 4 else str(from_calendar(int(sinex[1]), 1, 1))[:4]
-        text = f"{year}-{sinex[2]} {_clock_of_seconds(sinex[3])}"
+        text = f"{_full_year(sinex[1])}-{sinex[2]} {_clock_of_seconds(sinex[3])}"
     if re.fullmatch(r"(19|20)\d{6}(\d\d){1,3}", text):
         text = f"{text[:8]} {text[8:]}"
     return _STAMP.fullmatch(text)

@@ -324,3 +324,10 @@ def test_damage_gives_data_or_our_own_error(content, data):
     with collect(), suppress(InputError):
         zenith = getattr(read(damaged), "zenith", None)
         assert zenith is None or not (zenith["ztd_m"] > 3.5).any()
+
+
+@pytest.mark.parametrize("order", [None, "dmy", "mdy"])
+@pytest.mark.parametrize(("headings", "cells"), [("year,month,day", "12,2,3"), ("yr,doy", "12,34")])
+def test_a_column_of_two_digit_years_is_the_year_whatever_order_is_set(headings, cells, order):
+    rows = table(f"id,{headings},hour,ztd\nA,{cells},6,2.4", date_order=order)
+    assert list(rows["time"]) == [pd.Timestamp("2012-02-03 06:00")]
