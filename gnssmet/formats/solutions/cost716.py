@@ -15,7 +15,7 @@ import pandas as pd
 
 from gnssmet.atmosphere.mapping import gradient_mapping
 from gnssmet.core.names import domes_number
-from gnssmet.core.notices import warn
+from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import PATH_COLUMNS, ZENITH_COLUMNS, table
 from gnssmet.core.version import __version__
 from gnssmet.formats.exports import MODELLED, Extract, antenna_type
@@ -84,8 +84,8 @@ class _Header:
     start: np.datetime64
     gradient_scale: float
     met_source: str
-    modelled: bool
-    """Whether it says that none of its slants is measured."""
+    modelled_share: float
+    """Of its slants, by the count after its name."""
 
 
 def read_cost716(source: Source) -> ImportedSolution:
@@ -112,6 +112,12 @@ def read_cost716(source: Source) -> ImportedSolution:
     zenith = [known_weather(_zenith(rows), met) for met, rows in samples.items() if rows]
     if not zenith:
         raise source.error("it holds no readable delays")
+    if mixed := {header.marker.name for header, _ in blocks if 0 < header.modelled_share < 1}:
+        warn(
+            "input",
+            f"{source}: some slants of {listed(sorted(mixed))} are {MODELLED}. It cannot say "
+            "which, so all count as measured. An export as sinex-tro marks each one.",
+        )
     columns = ["station", "time_gps", "satellite", "total_m", "azimuth_deg", "elevation_deg"]
     paths = table(PATH_COLUMNS, pd.DataFrame(slants, columns=columns))
     paths["time_gps"] = to_gps_time(paths["time_gps"].to_numpy(), "UTC")
@@ -174,8 +180,9 @@ def _read_header(source: Source, first: int, lines: list[str]) -> _Header | None
         warn_of_damage(source, [first + 5], cost)
     ginan = re.search(r"GINAN|\bPEA\b", lines[5].upper())
     scale = 1 / float(gradient_mapping(GINAN_ELEVATION_DEG)) if ginan else 1.0
-    modelled = bool(re.search(rf"\((\d+) OF \1 {MODELLED_MARK}", lines[NAME_LINE]))
-    return _Header(marker, start, scale, lines[5][75:].strip(), modelled)
+    counts = re.search(rf"\((\d+) OF ([1-9]\d*) {MODELLED_MARK}", lines[NAME_LINE])
+    share = int(counts[1]) / int(counts[2]) if counts else 0.0
+    return _Header(marker, start, scale, lines[5][75:].strip(), share)
 
 
 def _start(line: str) -> np.datetime64:
@@ -211,7 +218,7 @@ def _read_body(
             return None
         if not re.match(r"[ \d]{9} ", line):
             total_mm, _, azimuth_deg, elevation_deg = _parse_fields(line[4:], 4)
-            total_m = np.nan if header.modelled else total_mm / 1000
+            total_m = np.nan if header.modelled_share == 1 else total_mm / 1000
             slant = satellite_name(line[:4]), total_m, azimuth_deg, elevation_deg
             return (name, time, *slant) if good and total_mm > 0 else None
         good = counted = False

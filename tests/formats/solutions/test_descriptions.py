@@ -37,3 +37,11 @@ def test_it_is_named_and_the_delays_are_read(case, notices):
     lines[number - 1] = damage(lines[number - 1])
     assert list(read("\n".join(lines)).zenith["ztd_m"]) == list(clean["ztd_m"])
     assert f"line {number} is" in said(notices)
+
+
+def test_slants_of_which_only_some_are_measured_are_announced(notices):
+    lines = COST.split("\n")
+    name = next(n for n, line in enumerate(lines) if line.startswith("BUTE"))
+    lines[name] += " (12 OF 340 SLANTS ONLY MODELLED)"
+    read("\n".join(lines))
+    assert "some slants of BUTE are only modelled" in said(notices)
