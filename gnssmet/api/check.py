@@ -16,7 +16,7 @@ from gnssmet.core.arrays import BoolArray, FloatArray, norm, robust_sigma
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, collect, leave_out, listed, track
 from gnssmet.core.solution import STATION_COLUMNS, ZENITH_COLUMNS, table
-from gnssmet.estimation.observation_model import ocean_loading_for
+from gnssmet.estimation.observation_model import MAX_LOADING_DISTANCE_KM, ocean_loading_for
 from gnssmet.estimation.products import SatelliteStates, satellite_states
 from gnssmet.estimation.results import UNCALIBRATED_ZTD_SIGMA_M
 from gnssmet.estimation.settings import SYSTEM_NAMES
@@ -67,8 +67,8 @@ ABSOLUTE_ZTD_SIGMA_RANGE_M = (0.002, 0.1)
 BROADCAST_M_PER_KM = 0.25 / 20_000
 """A broadcast orbit's metre of error enters a baseline in the ratio of its length to the range,
 and about a quarter of that survives the mean over the satellites."""
-COASTAL_LOADING_M = 0.001
-"""The ZTD error that estimated ocean loading leaves, as on the real networks."""
+ESTIMATED_LOADING_M, IGNORED_LOADING_M = 0.001, 0.003
+"""The ZTD error that ocean loading leaves at a coast, as at San Fernando."""
 VAPOUR_SCALE_HEIGHT_M = 2500.0
 """IPW falls by a third over 1 km of height."""
 
@@ -286,7 +286,8 @@ def _check_observations(day: Day) -> tuple[list[Site], list[_Finding]]:
             for model, serial in sorted(station.antennas)
         ]
     loading = [site for file in day.inputs.load(Kind.OCEAN_LOADING) for site in file]
-    return sites, findings + [_loading(site, loading) for site in sites]
+    estimated = day.settings.estimation.estimate_loading
+    return sites, findings + [_loading(site, loading, estimated) for site in sites]
 
 
 def _stations(day: Day, known: Mapping[str, FloatArray]) -> dict[str, _Station]:
@@ -392,11 +393,15 @@ def _antenna(station: str, model: str, found: Antenna | None) -> _Finding:
     )
 
 
-def _loading(site: Site, loading: list[OceanLoading]) -> _Finding:
+def _loading(site: Site, loading: list[OceanLoading], estimated: bool) -> _Finding:
     if ocean_loading_for(site, loading):
         return _Finding("loading", site.name, "ok", "Ocean-loading coefficients are given.")
-    text = "No ocean-loading coefficients, so the tides are estimated. Add a BLQ file."
-    return _Finding("loading", site.name, "missing", text, IPW_MM_PER_DELAY_M * COASTAL_LOADING_M)
+    text = (
+        f"No ocean-loading coefficients, so the tides are {'estimated' if estimated else 'ignored'}"
+        f". Add a BLQ file with an entry within {MAX_LOADING_DISTANCE_KM:g} km."
+    )
+    cost_m = ESTIMATED_LOADING_M if estimated else IGNORED_LOADING_M
+    return _Finding("loading", site.name, "missing", text, IPW_MM_PER_DELAY_M * cost_m)
 
 
 def _a_priori_delays(sites: Sequence[Site], span: Span, weather: WeatherSource) -> pd.DataFrame:

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from gnssmet.api.check import check
+from tests.estimation.disturbed import files_of
 from tests.simulated import campaign, solved
 
 
@@ -80,3 +81,9 @@ def test_the_dutch_network(shared):
     )
     assert of(findings, "map")["status"]["ZIMM"] == "left out"
     assert of(findings, "clocks")["status"].item() == "ok"
+
+
+def test_loading_that_is_not_estimated_is_said_to_be_ignored():
+    files = files_of(campaign(), 1, without=["blq"])
+    findings = check(files, settings={"estimation.estimate_loading": False})
+    assert "the tides are ignored" in of(findings, "loading")["finding"].item()
