@@ -16,7 +16,7 @@ from PIL import Image
 from pyproj import Geod
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.core.interpolation import bilinear
+from gnssmet.core.interpolation import bilinear_corners
 from gnssmet.core.notices import track
 from gnssmet.display import style
 from gnssmet.display.animation import write_gif
@@ -28,6 +28,7 @@ from gnssmet.display.style import Palette, Scale, halo, label_axes, unattended
 from gnssmet.formats.vapour_file import ANIMATION, LAYERS, PROFILES, SECTION, VAPOUR
 from gnssmet.geodesy.time import format_time
 from gnssmet.maps.plane import Plane
+from gnssmet.maps.surface import TERRAIN_CREDIT
 from gnssmet.tomography.domain import Domain
 from gnssmet.tomography.settings import TomographySettings
 from gnssmet.tomography.validation import Comparison
@@ -92,13 +93,17 @@ class _Scene:
     def along_line(self, name: str, epoch: int) -> FloatArray:
         """On (layer, sample). The lowest voxel of a column reaches down to the drawn ground."""
         values, (lat_deg, lon_deg, _) = self.values(name, epoch), self.line
-        for layer in range(len(values) - 2, -1, -1):
-            values[layer] = np.where(np.isnan(values[layer]), values[layer + 1], values[layer])
         row, column = (
             np.interp(along, axis, np.arange(len(axis)))
             for along, axis in zip((lat_deg, lon_deg), self.domain.axes[1:], strict=True)
         )
-        section = np.array([bilinear(layer, row, column) for layer in values])
+        rows, columns, weights = bilinear_corners(row, column, values.shape[1:])
+        # Only voxels of one layer are mixed, or every slope would seem to dry the air beside it.
+        corners = values[:, rows, columns]
+        known = (weights * np.isfinite(corners)).sum(axis=1)
+        section = np.nansum(weights * corners, axis=1) / np.where(known > 0, known, np.nan)
+        for layer in range(len(section) - 2, -1, -1):
+            section[layer] = np.where(np.isnan(section[layer]), section[layer + 1], section[layer])
         return np.where(self.domain.voxels.encloses(lat_deg, lon_deg), section, np.nan)
 
 
@@ -138,9 +143,7 @@ def _layers_figure(scene: _Scene, epoch: int) -> Figure:
     sheet = Sheet.blank(caption, "Water vapour in layers", scene.view.aspect, titles)
     sheet.time.set_text(scene.time(epoch))
     for axes, values, each in zip(sheet.panels, density, usual_sigma, strict=True):
-        # The colours span a sigma at least, or differences that mean nothing would look like air.
-        least = np.maximum(np.nanmedian(values) + np.array([-each, each]) / 2, 0)
-        scale = _scale(np.r_[least, values.ravel()])
+        scale = _layer_scale(values, each)
         _draw_layer(axes, scene, values, scale)
         sheet.add_colour_bar(axes, scale, DENSITY)
     return sheet.figure
@@ -162,7 +165,7 @@ def _section_figure(scene: _Scene, epoch: int) -> Figure:
         ),
     }
     subject = f"Section from A, {start}, to B, {end}"
-    sheet = Sheet.blank(replace(scene.caption, note=""), subject, 1.2, tuple(panels))
+    sheet = Sheet.blank(replace(scene.caption, note=TERRAIN_CREDIT), subject, 1.2, tuple(panels))
     sheet.time.set_text(scene.time(epoch))
     for axes, (name, label, colours) in zip(sheet.panels, panels.values(), strict=True):
         values = scene.along_line(name, epoch)
@@ -198,23 +201,30 @@ def _profiles_figure(scene: _Scene, epoch: int, profiles: Sequence[Comparison]) 
 
 
 def _animate(scene: _Scene, path: Path, frames_per_second: float) -> None:
-    """A layer beside the section, in one scale. A long run shows every second or later epoch."""
+    """A layer beside the section. A long run shows every second or later epoch."""
     count, layer = scene.field.sizes["time"], scene.layers[len(scene.layers) // 2]
     frames = []
     for epoch in range(0, count, -(-count // MAX_FRAMES)):
         values = scene.values("density", epoch)[layer], scene.along_line("density", epoch)
         frames.append((scene.time(epoch), values))
-    scale = _scale(np.concatenate([[0], *(each.ravel() for _, both in frames for each in both)]))
+    layers, sections = map(np.array, zip(*(both for _, both in frames), strict=True))
+    sigma = np.nanmedian(scene.values("density_sigma", count // 2)[layer])
+    scales = _layer_scale(layers, sigma), _scale(np.r_[0, sections.ravel()])
     titles = scene.layer_title(layer), "Section from A to B"
-    sheet = Sheet.blank(replace(scene.caption, note=""), "Water vapour", scene.view.aspect, titles)
+    caption = replace(scene.caption, note=TERRAIN_CREDIT)
+    sheet = Sheet.blank(caption, "Water vapour", scene.view.aspect, titles)
     meshes = [
         draw(axes, scene, values, scale)
-        for draw, axes, values in zip(
-            (_draw_layer, _draw_section), sheet.panels, frames[0][1], strict=True
+        for draw, axes, values, scale in zip(
+            (_draw_layer, _draw_section), sheet.panels, frames[0][1], scales, strict=True
         )
     ]
-    sheet.add_colour_bar(sheet.panels[1], scale, DENSITY)
-    canvas, palette = FigureCanvasAgg(sheet.figure), Palette(scale)
+    for axes, scale in zip(sheet.panels, scales, strict=True):
+        sheet.add_colour_bar(axes, scale, DENSITY)
+    canvas, palette = (
+        FigureCanvasAgg(sheet.figure),
+        Palette(max(scales, key=lambda each: len(each.bands))),
+    )
     # Only the fields, and what lies over them, are drawn again for each frame.
     moving: list[Artist] = [sheet.time]
     for axes in sheet.panels:
@@ -293,6 +303,12 @@ def _draw_profile(
 def _mesh(axes: Axes, x: FloatArray, y: FloatArray, values: FloatArray, scale: Scale) -> Any:
     colours, low, high = scale.mappable.cmap, scale.low, scale.high
     return axes.pcolormesh(x, y, values, cmap=colours, vmin=low, vmax=high, zorder=style.FIELD)
+
+
+def _layer_scale(values: FloatArray, sigma: float) -> Scale:
+    """It spans a sigma at least, or differences that mean nothing would look like air."""
+    least = np.maximum(np.nanmedian(values) + np.array([-sigma, sigma]) / 2, 0)
+    return _scale(np.r_[least, values.ravel()])
 
 
 def _scale(values: FloatArray, colours: str = "water") -> Scale:

@@ -64,6 +64,7 @@ def test_samples_agree_with_the_map(run):
             .dropna()
             .reset_index()
         )
+    assert len(cells) > 100
     points = cells.rename(columns={"lat": "lat_deg", "lon": "lon_deg"})
     points["height_m"] = cells["surface_height"] + geoid_undulation_m(cells["lat"], cells["lon"])
     sampled = sample(run, points)

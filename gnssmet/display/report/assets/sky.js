@@ -24,7 +24,7 @@ class SkyView {
       const pen = canvas.getContext("2d");
       pen.translate(DOME_PX / 2, DOME_PX / 2);
       this.drawCells(pen, values.subarray(index * this.cells ** 2, (index + 1) * this.cells ** 2));
-      drawCompass(pen, DOME_PX / canvas.clientWidth);
+      drawCompass(pen, DOME_PX / (canvas.clientWidth || DOME_PX / 2)); // a hidden tab has no width
     });
   }
 
