@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.core.threads import map_threaded
@@ -140,36 +139,41 @@ class NormalEquations:
 
     def _element(self, rows: IntArray) -> Element:
         """Some blocks' normal matrix. A station has few unknowns, so its partials are dense."""
-        layout, columns = self.clocks.layout, self.design.columns[rows]
-        block, station, (_, slots, stations) = (
-            layout.block[rows],
-            layout.station[rows],
-            layout.shape,
-        )
-        blocks = slice(block.min(), block.max() + 1)
-        used = np.zeros((stations, len(self.design.a_priori)), bool)
-        used[station[:, None], columns] = True
+        clocks, layout = self.clocks, self.clocks.layout
+        block, slot, station = layout.block[rows], layout.slot[rows], layout.station[rows]
+        blocks, slots = slice(block.min(), block.max() + 1), slot.max() + 1
+        stations, unknowns = layout.shape[2], len(self.design.a_priori)
+        seen = self.design.columns.take(rows, axis=0) + unknowns * station[:, None]
+        used = np.zeros((stations, unknowns), bool)
+        used.ravel()[seen] = True
         place, count = np.cumsum(used, axis=1) - 1, used.sum(axis=1)
-        partials = np.zeros((blocks.stop - blocks.start, slots, stations, count.max()))
-        cell = ((block - blocks.start) * slots + layout.slot[rows]) * stations + station
-        partials.ravel()[(cell * count.max())[:, None] + place[station[:, None], columns]] = (
-            self.design.partials[rows]
-        )
 
-        partials -= np.einsum("bsr,bsrk->brk", self.clocks.receiver_weight[blocks], partials)[
-            :, None
-        ]
-        weighted = self.clocks.weight[blocks, ..., None] * partials
-        left, right = (
-            part.reshape(-1, *part.shape[2:]).swapaxes(0, 1) for part in (partials, weighted)
+        # Times the root of their weights, on (station, its unknown, block, slot).
+        partials = np.zeros((stations, count.max(), blocks.stop - blocks.start, slots))
+        cell = station * partials[0].size + (block - blocks.start) * slots + slot
+        partials.ravel()[(place * partials[0, 0].size).take(seen) + cell[:, None]] = (
+            self.design.partials.take(rows, axis=0) * np.sqrt(self.weight[rows, None])
         )
-        whitened = self.clocks.inverse_factor[blocks] @ weighted.reshape(len(weighted), slots, -1)
-        held = (np.arange(count.max()) < count[:, None]).ravel()
-        whitened = whitened.reshape(-1, len(held))[:, held]
-        matrix = block_diag(*(own[:n, :n] for own, n in zip(left.mT @ right, count, strict=True)))
-        return _merge_shared_unknowns(
-            int(self._step[rows[0]]), np.nonzero(used)[1], matrix - whitened.T @ whitened
+        by_block, flat = partials.swapaxes(1, 2), partials.reshape(stations, count.max(), -1)
+
+        # What each kind of clock absorbs is a square. The small factors are multiplied first.
+        weight, share = (
+            part[blocks, :slots].transpose(2, 0, 1)
+            for part in (clocks.weight, clocks.receiver_weight)
         )
+        receiver = (by_block @ np.sqrt(share, order="C")[..., None])[..., 0]
+        factor = clocks.inverse_factor[blocks, :slots, :slots].mT
+        whitening = np.subtract(factor, share[:, :, None] @ factor, order="C")
+        whitening *= np.sqrt(weight)[..., None]
+        satellite = np.empty_like(partials)
+        np.matmul(by_block, whitening, out=satellite.swapaxes(1, 2))
+        absorbed = satellite.reshape(flat.shape)[np.arange(count.max()) < count[:, None]]
+
+        matrix = -(absorbed @ absorbed.T)
+        owns = flat @ flat.mT - receiver.mT @ receiver
+        for own, n, end in zip(owns, count, np.cumsum(count), strict=True):
+            matrix[end - n : end, end - n : end] += own[:n, :n]
+        return _merge_shared_unknowns(int(self._step[rows[0]]), np.nonzero(used)[1], matrix)
 
 
 def _element_rows(block: IntArray, step: IntArray) -> list[IntArray]:

@@ -71,7 +71,8 @@ class Design:
 def assemble(groups: Mapping[str, ParameterGroup]) -> Design:
     """Number the unknowns of all groups in one sequence."""
     edges = np.cumsum([0, *(len(group.a_priori) for group in groups.values())])
-    columns = np.hstack([g.columns + edge for g, edge in zip(groups.values(), edges, strict=False)])
+    columns = np.hstack([group.columns for group in groups.values()])
+    columns += np.repeat(edges[:-1], [group.columns.shape[1] for group in groups.values()])
     partials = np.hstack([group.partials for group in groups.values()])
     row_starts = np.arange(0, columns.size + 1, columns.shape[1])
     return Design(
@@ -227,7 +228,8 @@ def tidal_loading(paths: Paths, time_s: FloatArray, prior: sparse.coo_array) -> 
     level = np.cos(elevation)
     towards_enu = level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)
     angle = 2 * np.pi * time_s / M2_PERIOD_S
-    partials = [-along * wave for along in towards_enu for wave in (np.cos(angle), np.sin(angle))]
+    waves = -np.cos(angle), -np.sin(angle)
+    partials = [along * wave for along in towards_enu for wave in waves]
     count = prior.shape[0]
     return ParameterGroup(
         paths.station[:, None] + np.arange(0, count, count // len(partials)),
