@@ -7,8 +7,6 @@ from email.utils import parsedate_to_datetime
 from pathlib import Path
 from time import monotonic, sleep, time
 
-import httpx
-
 from gnssmet.archives.settings import FetchSettings
 from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
@@ -34,6 +32,8 @@ class Client:
     """Downloads for several threads at once."""
 
     def __init__(self, settings: FetchSettings, recheck_s: float = 0.0):
+        import httpx  # slow to import, and most runs download nothing
+
         self.settings, self._recheck_s = settings, recheck_s
         for key in [key for key, (until, _) in _missed.copy().items() if until < monotonic()]:
             _missed.pop(key, None)
@@ -78,6 +78,8 @@ class Client:
 
     def download(self, address: str, path: Path) -> bool:
         """Write an address's whole content to `path`; False if the server has no such file."""
+        import httpx
+
         server, retries = redacted(address).split("/")[2], self.settings.retries
         if self.settings.mirror:
             server, address = f"the mirror of {server}", self.located(address)
@@ -107,6 +109,8 @@ class Client:
         raise UnavailableError(failure)
 
     def _try(self, address: str, path: Path) -> bool:
+        import httpx
+
         deadline = monotonic() + MAX_DOWNLOAD_S
         with self._http.stream("GET", address) as response:
             if response.status_code in NOT_FOUND:

@@ -9,7 +9,6 @@ elevation and grows between the epochs that its product tabulates.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_mean, group_median
 from gnssmet.estimation.paths import Columns
@@ -143,7 +142,7 @@ def _variance_components(means: _Means) -> tuple[float, FloatArray]:
     total_m2 = means.own_m2 + np.median(means.value_m**2) + MIN_CLOCK_SIGMA_M**2
     for _ in range(VARIANCE_ITERATIONS):
         excess_m2 = np.minimum(means.value_m**2, OUTLIER_SIGMAS**2 * total_m2) - means.own_m2
-        shared_m2, all_m2 = nnls(design / total_m2[:, None], excess_m2 / total_m2)[0]
+        shared_m2, all_m2 = _non_negative_pair(design / total_m2[:, None], excess_m2 / total_m2)
         total_m2 = means.own_m2 + design @ [shared_m2, max(all_m2, MIN_CLOCK_SIGMA_M**2)]
     weight = total_m2**-2 / np.mean(total_m2**-2)
     rest_m2 = means.value_m**2 - means.own_m2 - shared_m2 * means.mapping**2
@@ -151,6 +150,16 @@ def _variance_components(means: _Means) -> tuple[float, FloatArray]:
         np.bincount(means.satellite, weight) + PRIOR_COUNT
     )
     return float(shared_m2), np.maximum(clock_m2, MIN_CLOCK_SIGMA_M**2)
+
+
+def _non_negative_pair(design: FloatArray, values: FloatArray) -> FloatArray:
+    """Least squares for two unknowns that cannot be negative; scipy's `nnls` is slow to import."""
+    both, _, rank, _ = np.linalg.lstsq(design, values)
+    if rank == 2 and (both >= 0).all():
+        return np.asarray(both, float)
+    right = values @ design
+    alone = np.maximum(right, 0) / np.sum(design**2, axis=0)
+    return np.where(np.arange(2) == np.argmax(alone * right), alone, 0.0)
 
 
 def _variance_factor(

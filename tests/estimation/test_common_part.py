@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import nnls
 
 import gnssmet
-from gnssmet.estimation.common_part import OneWay, restore_common_part
+from gnssmet.estimation.common_part import OneWay, _non_negative_pair, restore_common_part
 from tests.estimation.references import nrcan_agreement, rms
 from tests.simulated import solved
 
@@ -90,3 +91,14 @@ def test_sao_paulos_residuals_are_those_of_an_independent_solution(shared, tmp_p
     correlation, amplitude = nrcan_agreement(run, shared, "residual_m")
     assert correlation >= 0.85
     assert amplitude >= 0.9
+
+
+@pytest.mark.parametrize("truth", [(2, 3), (2, -3), (-0.1, 9), (-2, -3), (0, 0)])
+@pytest.mark.parametrize("rows", [1, 40])
+def test_two_variances_are_fitted_as_by_lawson_and_hanson(truth, rows):
+    rng = np.random.default_rng(0)
+    design = np.column_stack([rng.uniform(1, 30, rows), np.ones(rows)])
+    values = design @ truth + rng.normal(0, 0.1, rows)
+    found = _non_negative_pair(design, values)
+    assert (found >= 0).all()
+    assert_allclose(design @ found, design @ nnls(design, values)[0], atol=1e-10)
