@@ -76,7 +76,8 @@ def test_the_double_differences_stay_and_the_converted_residuals_are_kept(settin
 def test_an_interval_that_misses_the_clocks_epochs_still_gets_them():
     run = solved({"estimation.interval_s": 420})
     assert set(run.slants["time_gps"].drop_duplicates().diff().dropna().dt.seconds) == {420}
-    assert run.slants["residual_m"].ne(run.slants["converted_residual_m"]).mean() > 0.99
+    restored_m = (run.slants["residual_m"] - run.slants["converted_residual_m"]).dropna()
+    assert (restored_m != 0).mean() > 0.99
     assert not any("clocks only every" in warning for warning in run.warnings)
 
 
