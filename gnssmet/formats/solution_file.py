@@ -31,6 +31,9 @@ TABLES = {
 }
 UNITS = {"m": "m", "mm": "mm", "deg": "degree", "hpa": "hPa", "k": "K", "factor": "1"}
 CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 8192, "difference": 8192}
+# Times, names and a multipath of zeros pack to a few per cent. The other numbers are noise in their
+# low bits: packing them would save a sixth of their size, and take five times as long.
+PACKED_NUMBERS = ("multipath_m",)
 
 
 class WaterWriter:
@@ -52,6 +55,8 @@ class WaterWriter:
                     dimension,
                     chunksizes=[CHUNK_ROWS[dimension]],
                     fill_value=False,
+                    zlib=kind != "f8" or name in PACKED_NUMBERS,
+                    complevel=1,
                 )
                 variable.set_var_chunk_cache(size=1 << 18)
                 if kind == "f8":
