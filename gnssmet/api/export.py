@@ -15,8 +15,9 @@ from gnssmet.config.network import Overrides, PathLike, nested, resolve_settings
 from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import listed, track, warn
-from gnssmet.core.solution import EQUIPMENT_COLUMNS
+from gnssmet.core.solution import EQUIPMENT_COLUMNS, SLANT_COLUMNS
 from gnssmet.core.version import __version__
+from gnssmet.formats.csv_writer import csv_blocks
 from gnssmet.formats.exports import Extract, met_source_code
 from gnssmet.formats.exports.gacos import write_gacos
 from gnssmet.formats.exports.geotiff import write_geotiff
@@ -59,7 +60,8 @@ def export(
 ) -> pd.DataFrame:
     """Write a run in a format that other programs read.
 
-    `format` is `swd`, `sinex-tro`, `cost716`, `bufr`, `little-r`, `rays`, `geotiff` or `gacos`.
+    `format` is `swd`, `sinex-tro`, `cost716`, `bufr`, `little-r`, `rays`, `slants-csv`,
+    `geotiff` or `gacos`.
     `to` is a file, or a folder for `geotiff` and `gacos`; docs/exports.md has the formats.
     `start` and `end` are both included. `gacos` is of the one time `at`, within `bounds_deg`.
     The grid of `rays` has voxels `voxel_km` wide, faces at the ellipsoidal `heights_m`, and
@@ -268,17 +270,31 @@ def _series(write: Callable[[Extract, Path], None]) -> Callable[[_Job], None]:
     return lambda job: write(job.with_zenith(), job.stage(job.to))
 
 
+def _note_simulation(job: _Job) -> None:
+    """In a file beside the export."""
+    note = job.to.with_name(f"{job.to.name}.SIMULATED.txt")
+    if job.selection.run.record.simulated:
+        job.stage(note).write_text(f"{SIMULATED}: these delays were not observed.\n")
+    else:
+        note.unlink(missing_ok=True)
+
+
+def _slants_csv(job: _Job) -> None:
+    extract = job.with_slants()
+    with job.stage(job.to).open("wb") as file:
+        for index, date in enumerate(extract.dates):
+            slants = extract.slants_on(date)[list(SLANT_COLUMNS)]
+            file.writelines(csv_blocks(slants, header=not index))
+    _note_simulation(job)
+
+
 def _swd(job: _Job) -> None:
     extract, delays = job.with_slants(), job.stage(job.to)
     if job.to.suffix.upper() == ".NEU":
         raise InputError("that name is for the list of stations", "End it with .SWD.", job.to)
     write_swd(extract, delays, job.stage(job.to.with_suffix(".NEU")))
     # Neither file has room for a comment.
-    note = job.to.with_name(f"{job.to.name}.SIMULATED.txt")
-    if extract.simulated:
-        job.stage(note).write_text(f"{SIMULATED}: these delays were not observed.\n")
-    else:
-        note.unlink(missing_ok=True)
+    _note_simulation(job)
     note = job.to.with_name(f"{job.to.name}.MODELLED.txt")
     if extract.modelled_note:
         write_modelled_lines(extract, job.stage(note))
@@ -335,6 +351,7 @@ EXPORTS: dict[str, tuple[Callable[[_Job], None], tuple[str, ...]]] = {
     "bufr": (_series(write_bufr), ("stations", NO_SLANTS)),
     "little-r": (_series(write_little_r), ("stations", NO_SLANTS)),
     "rays": (_rays, (*SLANT_FILTERS, *GRID_OPTIONS)),
+    "slants-csv": (_slants_csv, SLANT_FILTERS),
     "geotiff": (_geotiff, ()),
     "gacos": (_gacos, ("at", "bounds_deg")),
 }

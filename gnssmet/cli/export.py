@@ -16,7 +16,8 @@ def export(
     format: Annotated[
         str,
         Option(
-            metavar="F", help="swd, sinex-tro, cost716, bufr, little-r, rays, geotiff or gacos."
+            metavar="F",
+            help="swd, sinex-tro, cost716, bufr, little-r, rays, slants-csv, geotiff or gacos.",
         ),
     ],
     to: Annotated[Path, Option(metavar="PATH", help="A file; for geotiff and gacos a folder.")],

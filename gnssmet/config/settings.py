@@ -38,7 +38,12 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "common_part": False,
         },
         "weather": {"source": "standard", "mapping": "niell"},
-        "retrieval": {"wet_delay": "share", "geoid": False, "multipath": False},
+        "retrieval": {
+            "wet_delay": "share",
+            "geoid": False,
+            "multipath": False,
+            "sparse_slants": False,
+        },
         "map": {
             "method": "linear",
             "extent": "outline",
@@ -117,6 +122,13 @@ class StationSettings(Section):
     `eccentricity_enu_m`, `receiver` and `domes`. At a `start` the antenna gets new coordinates."""
 
 
+class OutputSettings(Section):
+    """Which files a run writes."""
+
+    slants_csv: bool = True
+    """Write `slants.csv`. Without it, `export --format slants-csv` writes it on demand."""
+
+
 class Settings(Section):
     """A network and how to process it."""
 
@@ -134,6 +146,7 @@ class Settings(Section):
     estimation: EstimationSettings = EstimationSettings()
     weather: WeatherSettings = WeatherSettings()
     retrieval: RetrievalSettings = RetrievalSettings()
+    output: OutputSettings = OutputSettings()
     map: MapSettings = MapSettings()
     pictures: PictureSettings = PictureSettings()
     tomography: TomographySettings = TomographySettings()

@@ -88,6 +88,7 @@ def with_lines_of_sight(
     weather: WeatherSource,
     mapping: MappingFunction,
     settings: EstimationSettings,
+    sparse: bool,
 ) -> Solution:
     """A merged solution with its paths completed from the orbits at hand, if any."""
     orbits, needed = None, not solution.double_differences.empty
@@ -98,7 +99,7 @@ def with_lines_of_sight(
         except InputError as error:
             lost = "The double differences give no slants" if needed else "Orbits give no slants"
             warn("orbits", f"{lost}. {error}")
-    return complete_paths(solution, orbits, weather, mapping, settings)
+    return complete_paths(solution, orbits, weather, mapping, settings, sparse)
 
 
 def load_span(file: InputFile[ImportedSolution], span: Span) -> ImportedSolution:

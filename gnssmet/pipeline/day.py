@@ -178,7 +178,8 @@ def _solution(
     inputs, settings = day.inputs, day.settings
     if not inputs.of_kind(Kind.OBSERVATIONS):
         merged = merge_solutions(inputs, day.solved, settings.reading, settings.stations.exclude)
-        return with_lines_of_sight(merged, inputs, source, mapping, settings.estimation), {}
+        sparse = settings.retrieval.sparse_slants
+        return with_lines_of_sight(merged, inputs, source, mapping, settings.estimation, sparse), {}
     stations = _observations(day)
     antennas = {station.station: _antenna(station, day.kept) for station in stations}
     spans = np.array([station.span for station in stations])

@@ -107,7 +107,8 @@ def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
             corrected = named_by_place(corrected, markers)
         excluded = set(job.network.settings.stations.exclude) - markers
         wanted = without_places(_joined(days, corrected), excluded)
-        summary = write_tables(update, map(flag_impossible, wanted))
+        with_slants_csv = job.network.settings.output.slants_csv
+        summary = write_tables(update, map(flag_impossible, wanted), with_slants_csv)
     warn_of_impossible(summary.impossible)
     keep_terrain(job.inputs, job.network, update)
     if job.inputs.of_kind(Kind.WEATHER_MODEL, Kind.VMF_GRID):

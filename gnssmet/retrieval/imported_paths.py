@@ -26,6 +26,8 @@ MAX_RESIDUAL_M = 0.5
 """A judgement: more than the atmosphere leaves, so a cycle slip or a wrong unit."""
 VOID_RESIDUAL_M = 0.0003
 """In the zenith. A judgement: above the files' rounding, and a tenth of a receiver's noise."""
+HOURLY, SPARSE_INTERVAL_S = np.timedelta64(1, "h"), 900
+"""Slants that are modelled from so coarse a series say nothing new every few minutes."""
 
 
 def complete_paths(
@@ -34,6 +36,7 @@ def complete_paths(
     weather: WeatherSource,
     mapping: MappingFunction,
     settings: EstimationSettings,
+    sparse: bool,
 ) -> Solution:
     """The solution with a path for each residual, and for all satellites where it has none.
 
@@ -50,6 +53,11 @@ def complete_paths(
         pieces.append(_differenced_paths(differences, orbits, sites))
         with_paths = {name for piece in pieces for name in piece["station"].unique()}
         without = solution.zenith[~solution.zenith["station"].isin(with_paths)]
+        if sparse and settings.interval_s == EstimationSettings().interval_s:
+            hourly = without["station"].isin(_hourly_stations(without))
+            seldom = settings.model_copy(update={"interval_s": SPARSE_INTERVAL_S})
+            pieces += _visible_paths(without[hourly], orbits, sites, seldom)
+            without = without[~hourly]
         pieces += _visible_paths(without, orbits, sites, settings)
     else:
         differences = differences[:0]
@@ -132,6 +140,14 @@ def _differenced_paths(
         )
         return table(PATH_COLUMNS)
     return paths.assign(azimuth_deg=angles[0], elevation_deg=angles[1])[angles[1] > 0]
+
+
+def _hourly_stations(zenith: pd.DataFrame) -> pd.Index:
+    """Those whose epochs are all an hour or more apart."""
+    rows = zenith.sort_values("time", ignore_index=True)
+    steps = rows.groupby("station", observed=True)["time"].diff()
+    shortest = steps.groupby(rows["station"], observed=True).min()
+    return shortest.index[shortest >= HOURLY]
 
 
 def _visible_paths(

@@ -14,3 +14,6 @@ class RetrievalSettings(Section):
     """Give the atmosphere's models heights above sea level. The paper used ellipsoidal ones."""
     multipath: bool = True
     """Subtract the residuals that repeat on other days."""
+    sparse_slants: bool = True
+    """Model the slants of an hourly or coarser solution only every 15 min, as long as
+    `estimation.interval_s` has its default. Turn it off for `linear` maps, which use them."""

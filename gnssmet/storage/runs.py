@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -87,7 +88,7 @@ def read_record(folder: Path) -> RunRecord:
         raise InputError(cause, remedy, folder) from error
 
 
-def write_tables(update: Update, days: Iterable[Water]) -> Summary:
+def write_tables(update: Update, days: Iterable[Water], with_slants_csv: bool) -> Summary:
     """Stage solution.nc and the CSV tables, with one day in memory at a time."""
     stations: set[str] = set()
     slants, modelled, times = 0, 0, []
@@ -95,12 +96,13 @@ def write_tables(update: Update, days: Iterable[Water]) -> Summary:
     with (
         write_water(update.staging / SOLUTION) as solution,
         (update.staging / ZENITH).open("wb") as zenith_csv,
-        (update.staging / SLANTS).open("wb") as slants_csv,
+        (update.staging / SLANTS).open("wb") if with_slants_csv else nullcontext() as slants_csv,
     ):
         for index, water in enumerate(days):
             solution.append(water)
             zenith_csv.writelines(csv_blocks(water.zenith, header=not index))
-            slants_csv.writelines(csv_blocks(water.slants, header=not index))
+            if slants_csv:
+                slants_csv.writelines(csv_blocks(water.slants, header=not index))
             stations.update(water.stations["station"])
             slants += len(water.slants)
             modelled += int(water.slants["residual_m"].isna().sum())

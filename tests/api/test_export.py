@@ -16,6 +16,7 @@ from benchmarks.tomography import errors_pct
 from gnssmet.api import export as exporting
 from gnssmet.api.export import EXPORTS, export
 from gnssmet.api.open_run import open_run
+from gnssmet.api.solve import solve
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.solution_file import read_water, write_water
@@ -136,6 +137,20 @@ def test_gdal_finds_each_cell_of_a_geotiff_at_its_latitude_and_longitude(run, tm
         assert np.isnan(image.nodata)
 
 
+def test_slants_csv_can_be_left_to_the_export(tmp_path):
+    given = campaign(stations=3, hours=2, start="2024-07-12T23:00", interval_s=180)
+    table = solve(given, tmp_path / "run").folder / "slants.csv"
+    expected = table.read_bytes()
+    assert b"2024-07-12T" in expected
+    assert b"2024-07-13T" in expected
+    lean = solve(given, tmp_path / "run", settings={"output.slants_csv": False})
+    assert not table.exists()
+    export(lean, "slants-csv", tmp_path / "all.csv")
+    assert (tmp_path / "all.csv").read_bytes() == expected
+    export(lean, "slants-csv", tmp_path / "high.csv", min_elevation_deg=40)
+    assert len(pd.read_csv(tmp_path / "high.csv")) == (lean.slants["elevation_deg"] >= 40).sum()
+
+
 @pytest.mark.parametrize("format", EXPORTS)
 def test_only_exports_of_simulations_say_so(run, unmarked, tmp_path, format):
     def marked(source, to):
@@ -171,6 +186,8 @@ def test_hostile_names_stay_text(run, unmarked, tmp_path, format):
     assert [name.replace(str(tmp_path / "a"), str(tmp_path / "b")) for name in ours] == list(plain)
     if format == "rays":
         assert set(xr.load_dataset(ours[0])["station"].values) == set(names)
+    elif format == "slants-csv":
+        assert set(pd.read_csv(ours[0])["station"]) == {*names} - {"=1+1"} | {"'=1+1"}
     elif format != "geotiff":
         with open(ours[0], encoding="ascii") as text, open(plain[0]) as other:  # noqa: PTH123
             rows, expected = list(text), list(other)

@@ -61,6 +61,28 @@ def test_orbits_alone_give_slants_of_delay_and_gradients(again):
     assert set(result.slants["satellite"].str[0]) == {"G"}
 
 
+def test_only_hourly_series_give_sparse_slants(again):
+    zenith = solved().zenith[SOLUTION]
+    dense = zenith["station"].iloc[0]
+    text = zenith[(zenith["time"].dt.minute == 0) | (zenith["station"] == dense)].to_csv(
+        index=False
+    )
+
+    def steps_s(slants):
+        epochs = slants.drop_duplicates(["station", "time_gps"]).groupby("station")["time_gps"]
+        return epochs.apply(lambda time: time.diff().max().total_seconds())
+
+    sparse = again([text]).slants
+    assert steps_s(sparse)[dense] == 180
+    assert set(steps_s(sparse).drop(dense)) == {900}
+    assert set(steps_s(again([text], **{"estimation.interval_s": 360}).slants)) == {360}
+    full = again([text], **{"retrieval.sparse_slants": False}).slants
+    assert set(steps_s(full)) == {180}
+    both = sparse.merge(full, on=["station", "time_gps", "satellite"])
+    assert len(both) == len(sparse)
+    assert_allclose(both["swd_m_x"], both["swd_m_y"], atol=1e-9)
+
+
 def test_cost716s_total_delays_give_back_their_residuals(again, tmp_path):
     export(solved(), "cost716", tmp_path / "cost")
     result = again([(tmp_path / "cost").read_text()]).slants
