@@ -18,11 +18,11 @@ class Cost(NamedTuple):
     peak_gb: float
 
 
-def process(*command):
+def process(*command, cwd=None):
     """The cost of a whole process, which must succeed."""
     with tempfile.TemporaryFile() as output:
         start = time.perf_counter()
-        child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=output)
+        child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, cwd=cwd)
         _, status, usage = os.wait4(child.pid, 0)
         wall_s, child.returncode = time.perf_counter() - start, status
         if status:
@@ -34,6 +34,11 @@ def process(*command):
 def gnssmet(*arguments):
     """The cost of one gnssmet command."""
     return process(sys.executable, "-m", "gnssmet", *arguments)
+
+
+def disk_bytes(folder):
+    """The size of all files in a folder."""
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
 def best_s(function, repeats=3):

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import DATA, gnssmet, report
+from benchmarks.common import DATA, disk_bytes, gnssmet, report
 from gnssmet.api.demo import DEMO_NETWORK
 
 
@@ -30,8 +30,7 @@ def main(scratch):
     report("  memory", ten.peak_gb / one.peak_gb, "times", at_most=1.3)
     solved = gnssmet("solve", campaign, "--out", scratch / "solved")
     report("Solving alone: CPU time of a station and day", solved.cpu_s / 160, "s")
-    size = sum(path.stat().st_size for path in (scratch / "solved").rglob("*") if path.is_file())
-    report("  disk", size / 160e6, "MB")
+    report("  disk", disk_bytes(scratch / "solved") / 160e6, "MB")
     shared = gnssmet("solve", campaign, "--out", scratch / "shared", "--workers", 2)
     report("  time with --workers 2", shared.wall_s / solved.wall_s, "times")
 

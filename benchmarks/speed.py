@@ -17,6 +17,7 @@ from tests.simulated import campaign, solved
 DUTCH = DATA / "networks/netherlands-2021-001"
 RTKLIB_OPTIONS = """\
 pos1-posmode=static
+pos1-soltype=forward
 pos1-frequency=l1+l2
 pos1-elmask=7
 pos1-ionoopt=dual-freq
@@ -30,13 +31,13 @@ out-outstat=state
 """
 
 
-def rtklib_s(scratch, direction):
+def rtklib_s(scratch):
     """The five baselines to ZEGV, one after another, from files that are already unpacked."""
     plain = {}
     for path in DUTCH.glob("*.21[do]"):
         plain[path.name[:4]] = scratch / f"{path.stem}.21o"
         plain[path.name[:4]].write_bytes(hatanaka.decompress(path))
-    (scratch / "options").write_text(f"{RTKLIB_OPTIONS}pos1-soltype={direction}\n")
+    (scratch / "options").write_text(RTKLIB_OPTIONS)
     base, products, total_s = plain.pop("zegv"), [DUTCH / "brdc0010.21n", DUTCH / "igs21385.sp3"], 0
     for name, rover in plain.items():
         total_s += process(
@@ -47,7 +48,7 @@ def rtklib_s(scratch, direction):
 
 
 def beside_rtklib(scratch):
-    """Each of RTKLIB's runs stands between two of ours, since a machine's speed drifts."""
+    """RTKLIB's run stands between two of ours, since a machine's speed drifts."""
     if not shutil.which("rnx2rtkp"):
         sys.exit("rnx2rtkp is missing: apt-get install rtklib")
     settings = ["--set", "estimation.interval_s=30", "--set", "estimation.systems=G"]
@@ -55,11 +56,10 @@ def beside_rtklib(scratch):
     def ours_s():
         return gnssmet("solve", DUTCH, "--out", tempfile.mkdtemp(dir=scratch), *settings).wall_s
 
-    for direction in ("combined", "forward"):
-        before_s, peer_s, after_s = ours_s(), rtklib_s(scratch, direction), ours_s()
-        report("Dutch network at 30 s, whole process", (before_s + after_s) / 2, "s")
-        report(f"  rnx2rtkp on its five baselines, {direction}", peer_s, "s")
-        report("  gnssmet's share of that", (before_s + after_s) / 2 / peer_s, at_most=0.2)
+    before_s, peer_s, after_s = ours_s(), rtklib_s(scratch), ours_s()
+    report("Dutch network at 30 s, whole process", (before_s + after_s) / 2, "s")
+    report("  rnx2rtkp on its five baselines, forward only", peer_s, "s")
+    report("  gnssmet's share of that", (before_s + after_s) / 2 / peer_s, at_most=0.18)
 
 
 def ten_times_the_rate(scratch):
