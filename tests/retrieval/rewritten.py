@@ -45,7 +45,7 @@ FORMS = {
 
 
 def write_files(folder, texts):
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for number, text in enumerate(texts):
         (folder / f"{number}.txt").write_text(text)
     return folder
