@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from rasterio.warp import transform
 
+import gnssmet
 from benchmarks.tomography import errors_pct
 from gnssmet.api import export as exporting
 from gnssmet.api.export import EXPORTS, export
@@ -151,14 +152,21 @@ def test_slants_csv_can_be_left_to_the_export(tmp_path):
     assert len(pd.read_csv(tmp_path / "high.csv")) == (lean.slants["elevation_deg"] >= 40).sum()
 
 
+def briefly(format):
+    """The options of a small export."""
+    if format == "gacos":
+        return {"at": "2024-07-12T12:15", "bounds_deg": (48.4, 48.8, 8.4, 8.9)}
+    return {"end": "2024-07-12T12:15"}
+
+
 @pytest.mark.parametrize("format", EXPORTS)
 def test_only_exports_of_simulations_say_so(run, unmarked, tmp_path, format):
     def marked(source, to):
-        files = export(source, format, to / "export", end="2024-07-12T12:15")["file"]
+        files = export(source, format, to / "export", **briefly(format))["file"]
         assert len(files)
         return any(
-            SIMULATED.encode() in path.read_bytes()
-            for path in to.rglob("*.*" if format == "geotiff" else "*")
+            SIMULATED.encode() in path.read_bytes().replace(b"_", b" ")
+            for path in to.rglob("*.*" if format in ("geotiff", "gacos") else "*")
         )
 
     assert marked(run, tmp_path / "a")
@@ -180,7 +188,7 @@ def test_hostile_names_stay_text(run, unmarked, tmp_path, format):
         run, tmp_path / "run", rename, name="../<script>\n%=ENDTRO\n", simulated=False
     )
     ours, plain = (
-        export(source, format, tmp_path / to / "deep" / "export", end="2024-07-12T12:15")["file"]
+        export(source, format, tmp_path / to / "deep" / "export", **briefly(format))["file"]
         for source, to in ((hostile, "a"), (unmarked, "b"))
     )
     assert [name.replace(str(tmp_path / "a"), str(tmp_path / "b")) for name in ours] == list(plain)
@@ -188,7 +196,9 @@ def test_hostile_names_stay_text(run, unmarked, tmp_path, format):
         assert set(xr.load_dataset(ours[0])["station"].values) == set(names)
     elif format == "slants-csv":
         assert set(pd.read_csv(ours[0])["station"]) == {*names} - {"=1+1"} | {"'=1+1"}
-    elif format != "geotiff":
+    elif format == "bufr":
+        assert set(gnssmet.read(ours[0])["station"]) == {"_SCR", "_1_1", "A_B_", "____"}
+    elif format not in ("geotiff", "gacos"):
         with open(ours[0], encoding="ascii") as text, open(plain[0]) as other:  # noqa: PTH123
             rows, expected = list(text), list(other)
         assert len(rows) == len(expected)
@@ -273,7 +283,8 @@ def test_a_guessed_pressure_is_never_passed_off_as_measured(run, tmp_path):
     mixed = altered(run, tmp_path / "run", guess_once)
     for format, words in (("sinex-tro", ["NONE"]), ("cost716", ["NONE", *["OBS/LOCAL"] * 3])):
         export(mixed, format, tmp_path / format)
-        assert re.findall("NONE|NWP|OBS/LOCAL", (tmp_path / format).read_text()) == words
+        sources = r"(?m)^(?: SOURCE OF MET/DATA|XXXX +GNSSMET).* (NONE|NWP|OBS/LOCAL)"
+        assert re.findall(sources, (tmp_path / format).read_text()) == words
 
 
 def without_residuals(water, rows):
