@@ -154,8 +154,10 @@ def create_app(holdings: Holdings, token: str | None, local_only: bool) -> FastA
 
 async def _sampled(run: ServedRun, points: Rows, groups: list[list[int]]) -> Answer:
     rows: dict[int, dict[str, Any]] = {}
+    warnings: list[str] = []
     for group in groups:
-        found, warnings = await asyncio.wrap_future(run.sample([points[n] for n in group]))
+        found, said = await asyncio.wrap_future(run.sample([points[n] for n in group]))
+        warnings += [text for text in said if text not in warnings]
         rows.update(zip(group, found, strict=True))
     return [rows[number] for number in range(len(points))], warnings
 

@@ -3,6 +3,8 @@
 import asyncio
 import socket
 import threading
+from concurrent.futures import Future
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import httpx
@@ -102,3 +104,14 @@ def test_clients_do_not_learn_the_servers_folders():
         "/srv/my data/a.rnx, line 3: 5 m/s is wrong. See docs/inputs.md or https://a.example/b/c."
     )
     assert without_folders(said) == said.removeprefix("/srv/my data/")
+
+
+def test_a_sample_in_parts_keeps_the_warnings_of_each():
+    def sample(points):
+        (future := Future()).set_result((points, ["always", points[0]["time"]]))
+        return future
+
+    run = SimpleNamespace(sample=sample, about={"version": "1"})
+    body = {"points": [POINT | {"time": at(hour)} for hour in range(3)]}
+    answer = asyncio.run(in_memory(run=lambda _: nullcontext(run)).post("/v1/sample", json=body))
+    assert answer.json()["warnings"] == ["always", at(0), at(2)]

@@ -184,3 +184,27 @@ def test_loose_files_that_share_a_name_displace_no_run_or_network(tmp_path, monk
     _run_network([network], tmp_path / "outputs/alps", Plan(pictures=False), None)
     (feed,) = _feeds([tmp_path / "outputs/alps", loose], Plan())
     assert feed.asked_for
+
+
+def test_a_growing_log_neither_starts_an_update_nor_holds_one_up(tmp_path):
+    network, now_s = write_network(tmp_path / "network"), [0.0]
+    holdings = Holdings([network], Plan(watch=True, out=tmp_path / "run"))
+    (feed,) = holdings._feeds
+    feed.arrivals = arrivals.Arrivals(lambda: now_s[0])
+
+    def updates(seconds, logging=False):
+        count = 0
+        for _ in range(seconds):
+            now_s[0] += 1
+            if logging:
+                (network / "nohup.out").write_text("Running ...\n" * int(now_s[0]))
+            count += holdings._look(feed)
+        return count
+
+    assert updates(5) == 1
+    assert updates(1, logging=True) + updates(5) == 1  # which warns of the file
+    assert updates(70, logging=True) + updates(5) == 0
+    (network / "second.csv").write_text(delays(2.25, 4))
+    assert updates(5, logging=True) == 1
+    (network / "nohup.out").write_text(delays(4.25, 6))
+    assert updates(5) == 1

@@ -4,7 +4,7 @@ import gzip
 import os
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -61,8 +61,8 @@ class Arrivals:
         self.waiting: list[Path] = []
         """The files that are not whole yet."""
 
-    def whole(self, paths: Sequence[Path]) -> Listing | None:
-        """The files to run now, or None while it is better to wait."""
+    def whole(self, paths: Sequence[Path], unread: Set[Path] = frozenset()) -> Listing | None:
+        """The files to run now, or None while it is better to wait, as for none of the `unread`."""
         now_s, seen = self._clock(), {}
         for path, current in listing(paths).items():
             if path.suffix.lower() in TRANSFER_SUFFIXES:
@@ -77,11 +77,12 @@ class Arrivals:
         resting = {p for p, s in seen.items() if s.rest_s is None}
         unfinished = {p for p, s in seen.items() if now_s - s.since_s < (s.rest_s or 0)}
         self.waiting = sorted(resting | unfinished)
+        resting -= unread
         if not resting or first_look:
             self._calm_s = now_s
         gathering = resting and now_s - self._calm_s < MAX_GATHER_S
         # To leave out a file that is being extended would take away what it gave so far.
-        if gathering or any(path in self._whole for path in self.waiting):
+        if gathering or any(path in self._whole and path not in unread for path in self.waiting):
             return None
         self._calm_s = now_s
         self._whole = {path: s.stamp for path, s in seen.items() if path not in self.waiting}

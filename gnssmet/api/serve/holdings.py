@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,6 +24,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import collect
 from gnssmet.formats.format import Kind
 from gnssmet.formats.recognise import recognise
+from gnssmet.formats.settings import ReadingSettings
 from gnssmet.formats.source import sources_in
 from gnssmet.inputs.fetching import STORE, names_stations
 from gnssmet.inputs.files import SOLVED_KINDS
@@ -77,7 +78,10 @@ class Feed:
     errors: dict[str, str] = field(default_factory=dict)
     """Of the last attempt at each step."""
     arrivals: Arrivals = field(default_factory=Arrivals)
-    files: Listing | None = None
+    files: Listing = field(default_factory=dict)
+    """The whole ones of a known format, and the settings."""
+    unread: set[Path] = field(default_factory=set)
+    """The others. One may be the service's own log, so only their arrival starts an update."""
     kinds: dict[tuple[Path, Stamp], set[Kind]] = field(default_factory=dict)
     overrides: Overrides | None = None
     record: Stamp | None = None
@@ -86,6 +90,16 @@ class Feed:
     def files_of(self, wanted: Sequence[Kind]) -> Listing:
         """Those that hold any of some kinds."""
         return {path: at for (path, at), kinds in self.kinds.items() if kinds & set(wanted)}
+
+    def take(self, network: Network, whole: Listing) -> None:
+        """Note what each file holds."""
+        hints = network.settings.reading
+        self.kinds = {
+            key: self.kinds[key] if key in self.kinds else _kinds(key[0], hints)
+            for key in whole.items()
+        }
+        self.files = {p: at for (p, at), kinds in self.kinds.items() if kinds or p == network.file}
+        self.unread = (whole.keys() - self.files) | self.unread.intersection(self.arrivals.waiting)
 
     @property
     def only_profiles(self) -> bool:
@@ -197,7 +211,7 @@ class Holdings:
                 self._attempt(feed.errors, "open", self._open, feed)
                 continue
             if feed.network:
-                self._take(feed, listing(feed.network.paths))
+                feed.take(feed.network, listing(feed.network.paths))
                 self._update(feed)
             self._open(feed)
         self._load_profiles()
@@ -241,23 +255,20 @@ class Holdings:
         """Whether an update is due."""
         overrides = self._plan.overrides()
         feed.network = network = configure(feed.paths, self._plan.preset, overrides)
-        files = feed.arrivals.whole([*network.paths, *filter(None, [network.file])])
-        unchanged = (files, overrides) == (feed.files, feed.overrides)
-        if files is None or (unchanged and time.monotonic() < feed.due_s):
+        before, unread = (feed.files, feed.overrides), feed.unread
+        whole = feed.arrivals.whole([*network.paths, *filter(None, [network.file])], unread)
+        if whole is None:
             return False
-        self._take(feed, files)
+        feed.take(network, whole)
         feed.overrides = overrides
-        return True
-
-    def _take(self, feed: Feed, files: Listing) -> None:
-        feed.kinds = {k: feed.kinds[k] if k in feed.kinds else _kinds(k[0]) for k in files.items()}
-        feed.files = files
+        changed = (feed.files, overrides) != before or not feed.unread <= unread
+        return changed or time.monotonic() >= feed.due_s
 
     def _update(self, feed: Feed) -> None:
         if feed.only_profiles:
             return
         log.info("Running %s into %s ...", feed.name, feed.folder)
-        whole = set(feed.files or ()) if self._plan.watch else None
+        whole = {path for path, _ in feed.kinds} if self._plan.watch else None
         with self._new_worker() as worker:
             worker.create(_run_network, feed.paths, feed.folder, self._plan, whole)
 
@@ -386,12 +397,12 @@ def _feeds(paths: Sequence[Path], plan: Plan) -> list[Feed]:
     return feeds
 
 
-def _kinds(path: Path) -> set[Kind]:
+def _kinds(path: Path, hints: ReadingSettings) -> set[Kind]:
     kinds = set()
     with collect(), suppress(InputError):
         for source in sources_in(path):
             with suppress(Exception):  # the run names the file, and keeps any fault's traceback
-                kinds.add(recognise(source).kind)
+                kinds.add(recognise(replace(source, hints=hints)).kind)
     return kinds
 
 

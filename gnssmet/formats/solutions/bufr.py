@@ -68,7 +68,7 @@ NO_GRADIENT_M = -0.00999
 NAME_WIDTH = 20
 MAX_SUBSETS = 500
 """A judgement, which keeps a message near the 15 kB of the bulletins on the GTS."""
-_SITE_AND_CENTRE = re.compile(r"(\w{4})-[\w ]{1,4}")
+_SITE_AND_CENTRE = re.compile(r"(\w{1,4})-[\w ]{1,4}")
 _REMEDY = "Install the extra: pip install 'gnssmet[bufr]'."
 
 
@@ -203,9 +203,12 @@ def _marker(name: str, lat_deg: float, lon_deg: float, altitude_m: float) -> Mar
 
 def _subsets(zenith: pd.DataFrame, step_s: float) -> pd.DataFrame:
     """The columns of ELEMENTS. A receiver takes a pressure for measured, so no other is given."""
-    rows = zenith.assign(time=zenith["time"].dt.round("min")).drop_duplicates(["station", "time"])
+    minute = zenith["time"].dt.round("min")
+    nearest_first = (zenith["time"] - minute).abs().argsort(kind="stable").to_numpy()
+    rows = zenith.assign(time=minute).iloc[nearest_first].drop_duplicates(["station", "time"])
+    rows = rows.sort_values(["time", "station"])
     if len(rows) < len(zenith):
-        warn("export", "BUFR's times are whole minutes, so only one epoch of each is written.")
+        warn("export", "BUFR's times are whole minutes, so only the nearest epoch is written.")
     measured = rows["met_source"].map(met_source_code) == "OBS/LOCAL"
     return rows.assign(
         **{name: getattr(rows["time"].dt, name) for name in CALENDAR},

@@ -123,3 +123,15 @@ def test_a_real_bulletin_gives_the_water_of_a_european_february(shared, tmp_path
     # The EPN gives AQUI an ellipsoidal height of 713 m.
     assert run.stations.set_index("station")["height_m"]["AQUI"] == pytest.approx(713, abs=2)
     assert 5 < np.median(run.zenith["ipw_mm"]) < 25
+
+
+def test_each_minute_gets_its_own_epoch_and_a_short_name_comes_back(tmp_path):
+    time = pd.date_range("2024-02-08T12:00", periods=9, freq="30s")
+    place = {"station": "KA", "lat_deg": 49.0, "lon_deg": 8.4, "height_m": 180.0}
+    given = pd.DataFrame(place | {"time": time, "ztd_m": 2.4 + 2e-4 * np.arange(9)})
+    given.to_csv(tmp_path / "delays.csv", index=False)
+    run = gnssmet.solve(tmp_path / "delays.csv", tmp_path / "run")
+    gnssmet.export(run, "bufr", tmp_path / "out.bufr")
+    zenith = read_bufr(Source(tmp_path / "out.bufr")).zenith
+    assert_allclose(zenith["ztd_m"], given["ztd_m"][::2])
+    assert set(zenith["station"]) == {"KA"}
