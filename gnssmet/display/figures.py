@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy.sparse import csr_array
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import style
@@ -101,17 +102,26 @@ class Painter:
     def paint(self, scene: Scene) -> Image.Image:
         """The picture of a frame, with a colour table that is the same for all."""
         sheet = self._sheet
-        np.copyto(self._pixels, self._ground)
+        self._start_page(scene.stations.caution)
         self._paint_field(scene.ipw_mm)
         artists = _draw_over_field(self._panel, scene, self._scale)
         self._draw_once([artist for artist in artists if artist.zorder < style.LINES])
         covered = Image.alpha_composite(Image.fromarray(self._pixels), self._overlay)
         np.copyto(self._pixels, np.asarray(covered))
         self._draw_once([artist for artist in artists if artist.zorder >= style.LINES])
-        for label, text in ((sheet.time, scene.time), (sheet.caution, scene.stations.caution)):
-            label.set_text(text)
-            sheet.figure.draw_artist(label)
+        sheet.time.set_text(scene.time)
+        sheet.figure.draw_artist(sheet.time)
         return self._palette.apply(Image.fromarray(self._pixels).convert("RGB"))
+
+    def _start_page(self, caution: str) -> None:
+        """Text is slow to draw, and most frames have the caution of the one before."""
+        label = self._sheet.caution
+        if caution != label.get_text():
+            np.copyto(self._pixels, self._ground)
+            label.set_text(caution)
+            self._sheet.figure.draw_artist(label)
+            self._page = self._pixels.copy()
+        np.copyto(self._pixels, self._page)
 
     def _draw_once(self, artists: list[Artist]) -> None:
         for artist in artists:
@@ -128,7 +138,7 @@ class Painter:
             artist.set_visible(False)
         self._canvas.draw()
         pixels = np.asarray(self._canvas.buffer_rgba())
-        self._ground = pixels.copy()
+        self._ground = self._page = pixels.copy()
         self._canvas.get_renderer().clear()
         for artist in above:
             artist.set_visible(True)
@@ -146,21 +156,27 @@ class Painter:
         )
         x, y = (np.arange(a, b) + 0.5 for a, b in zip(low, high, strict=True))
         centres_m = to_pixels.inverted().transform(np.dstack(np.meshgrid(x, y)).reshape(-1, 2))
-        self._inside = inside_hull(ground.edge_m, centres_m.reshape(len(y), len(x), 2))
+        centres_m = centres_m.reshape(len(y), len(x), 2)
+        self._inside = inside_hull(ground.edge_m, centres_m)
         # Rows count upward here, as on the grid.
         self._window = self._pixels.view(np.uint32)[::-1, :, 0][low[1] : high[1], low[0] : high[0]]
-        left_m, _, bottom_m, _ = self._panel.extent_m
-        corners_m = to_pixels.inverted().transform([low, high]) - [left_m, bottom_m]
-        self._cells = tuple((corners_m / ground.cell_m).ravel())
+        self._across = _linear_weights(ground.x_m, centres_m[0, :, 0])
+        self._upward = _linear_weights(ground.y_m, centres_m[:, 0, 1])
         opaque = np.column_stack([self._scale.bands, np.ones(len(self._scale.bands))])
         self._colours = np.round(255 * opaque).astype(np.uint8).view(np.uint32)[:, 0]
 
     def _paint_field(self, values: FloatArray) -> None:
-        # Pillow resamples several times faster than matplotlib.
-        field = Image.fromarray(values.take(self._panel.rim).astype(np.float32))
-        size, smooth = self._inside.shape[::-1], Image.Resampling.BILINEAR
-        fine = np.asarray(
-            field.transform(size, Image.Transform.EXTENT, self._cells, smooth, fillcolor=np.nan)
-        )
-        shown = self._inside & np.isfinite(fine)
-        self._window[shown] = self._colours[self._scale.band_of(fine[shown])]
+        # One axis at a time is many times faster than matplotlib's or Pillow's resampling.
+        field = values.take(self._panel.rim).astype(np.float32)
+        fine = self._upward @ (self._across @ field.T).T
+        with np.errstate(invalid="ignore"):  # the band of a NaN is not shown
+            colours = self._colours.take(self._scale.band_of(fine), mode="clip")
+        np.copyto(self._window, colours, where=self._inside & np.isfinite(fine))
+
+
+def _linear_weights(axis_m: FloatArray, at_m: FloatArray) -> csr_array:
+    """The matrix that interpolates from an axis's cells to places along it."""
+    position = np.interp(at_m, axis_m, np.arange(len(axis_m)))
+    cells, share = np.r_[np.floor(position), np.ceil(position)].astype(int), position % 1
+    places, weights = np.tile(np.arange(len(at_m)), 2), np.r_[1 - share, share]
+    return csr_array((weights, (places, cells)), (len(at_m), len(axis_m)), np.float32)

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import style
@@ -54,11 +55,10 @@ def draw_isolines(
     ):
         parts, half_pt = [line_pt], 0.32 * ISOLINE_FONT_PT * len(f"{level:g}") + 2
         if len(labels) < MAX_ISOLINE_LABELS and along_pt[-1] > MIN_LABELLED_PT:
-            others = [
-                boxes_around(at, 2 * (SAME_VALUE_SPACING_PT if v == level else LABEL_SPACING_PT))
-                for v, at, _ in labels
-            ]
-            avoided_pt = np.vstack([taken_pt, *others])
+            placed_pt = np.reshape([label.at_pt for label in labels], (-1, 2))
+            alike = np.array([label.level for label in labels])[:, None] == level
+            spacing_pt = np.where(alike, SAME_VALUE_SPACING_PT, LABEL_SPACING_PT)
+            avoided_pt = np.vstack([taken_pt, boxes_around(placed_pt, 2 * spacing_pt)])
             if spot := _straightest(line_pt, along_pt, half_pt, avoided_pt, frame_pt):
                 at_pt, (start, end) = spot
                 parts = [
@@ -75,7 +75,8 @@ def draw_isolines(
     dark = style.lightness(scale.colours_of(np.array(piece_levels))) < style.WHITE_LINES_BELOW
     ends = np.cumsum([len(piece) for piece in pieces])
     lines = LineCollection(np.split(in_metres(axes, np.vstack(pieces)), ends[:-1]), linewidths=0.5)
-    lines.set(color=np.where(dark, style.PAPER, style.FAINT_INK), alpha=0.55, zorder=style.ISOLINES)
+    colours = np.where(dark[:, None], to_rgb(style.PAPER), to_rgb(style.FAINT_INK))
+    lines.set(color=colours, alpha=0.55, zorder=style.ISOLINES)
     return [axes.add_collection(lines, autolim=False), *_draw_values(axes, labels, scale)]
 
 

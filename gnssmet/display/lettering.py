@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgb
 from matplotlib.font_manager import FontProperties, findfont, fontManager
 from matplotlib.ft2font import FT2Font
 from matplotlib.patches import BoxStyle
@@ -98,7 +99,8 @@ def draw_labels(
 
     `under` is the map's red, green and blue at each label.
     """
-    inks = np.where(style.lightness(under) < style.WHITE_TEXT_BELOW, style.PAPER, style.INK)
+    dark = style.lightness(under) < style.WHITE_TEXT_BELOW
+    inks = np.where(dark[:, None], to_rgb(style.PAPER), to_rgb(style.INK))
     to_pixels = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
     artists: list[Artist] = []
     for shapes, colours, opacity in (([*map(_patch_behind, texts)], under, 0.75), (texts, inks, 1)):
@@ -133,6 +135,8 @@ def boxes_around(centres: FloatArray, sizes: FloatArray | float) -> FloatArray:
 
 def are_free(boxes: FloatArray, taken: FloatArray, frame: FloatArray) -> BoolArray:
     """Whether each box lies wholly in the frame, and meets none that is taken."""
-    meets = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
+    left, bottom, right, top = boxes.T[..., None]
+    meets = (left < taken[:, 2]) & (bottom < taken[:, 3])
+    meets &= (right > taken[:, 0]) & (top > taken[:, 1])
     enclosed = (boxes[:, :2] >= frame[:2]) & (boxes[:, 2:] <= frame[2:])
-    return np.asarray(enclosed.all(axis=-1) & ~meets.all(axis=-1).any(axis=-1))
+    return np.asarray(enclosed.all(axis=-1) & ~meets.any(axis=-1))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from scipy.spatial import KDTree
 
@@ -66,11 +67,15 @@ class StationMarks:
                 (~known, 0.7, NO_DATA),
                 (stations.rejected, 1.4, REJECTED),
             )
+            if chosen.any()
         ]
-        colours = scale.colours_of(stations.ipw_mm[used]) if scale else style.INK
-        x_m, y_m = self._xy_m[used].T
-        for size, colour in ((1.1, style.INK), (0.92, style.PAPER), (0.66, colours)):
-            artists.append(self._axes.scatter(x_m, y_m, (size * size_pt) ** 2, color=colour, lw=0))
+        # Rim, ring and centre are one collection, since each costs more to make than to draw.
+        colours = np.empty((3, used.sum(), 3))
+        colours[0], colours[1] = to_rgb(style.INK), to_rgb(style.PAPER)
+        colours[2] = scale.colours_of(stations.ipw_mm[used]) if scale else colours[0]
+        sizes_pt = np.repeat([1.1, 0.92, 0.66], used.sum()) * size_pt
+        x_m, y_m = np.tile(self._xy_m[used].T, 3)
+        artists.append(self._axes.scatter(x_m, y_m, sizes_pt**2, fc=colours.reshape(-1, 3), lw=0))
         labels = list(zip(self._names, self._names_m, strict=True))
         if scale:
             texts = [f"{mm:z.1f}".replace("-", "−") for mm in stations.ipw_mm[known]]
