@@ -32,6 +32,8 @@ MAX_HOLD, MAX_STEP = np.timedelta64(3, "h"), np.timedelta64(12, "h")
 """Judgements: an epoch alone serves this long, and two are joined over this step."""
 MIN_IPW_MM = 0.01
 CHUNK_COLUMNS = 500
+MIN_KEPT_POINTS, MAX_KEPT_EPOCHS = 2000, 4
+"""An epoch's values at a map's points are kept for the next frames; those at stations are not."""
 
 
 def axes_around(
@@ -120,6 +122,7 @@ class Background:
 
     def __init__(self, stored: StoredBackground, plane: Plane):
         self._stored, self._plane = stored, plane
+        self._kept: dict[tuple[int, bytes], FloatArray] = {}
 
     def at(self, time: np.datetime64, stations_m: FloatArray) -> "BackgroundField | None":
         """None unless the model reaches that time, and half of the stations."""
@@ -130,7 +133,9 @@ class Background:
             self._stored.axes,
             self._plane,
             np.asarray(known[list(weights)].all(axis=0)),
-            [(weight, splines[epoch]) for epoch, weight in weights.items()],
+            weights,
+            splines,
+            self._kept,
         )
         return field if field.reaches(stations_m[:, :2]).mean() >= 0.5 else None
 
@@ -155,8 +160,12 @@ class BackgroundField:
     plane: Plane
     known: BoolArray
     """The nodes that the model reaches."""
-    epochs: list[tuple[float, np.ndarray]]
-    """The weight and the spline coefficients of each."""
+    weights: dict[int, float]
+    """Of the epochs that serve this time."""
+    splines: np.ndarray
+    """The coefficients of all epochs."""
+    kept: dict[tuple[int, bytes], FloatArray]
+    """Logarithms by epoch and points, shared with the fields of other times."""
 
     def ipw_mm(self, xyz_m: FloatArray) -> FloatArray:
         """At rows of x, y and height above sea level."""
@@ -164,12 +173,26 @@ class BackgroundField:
 
     def logarithms(self, xyz_m: FloatArray, quantities: slice = slice(3)) -> FloatArray:
         """Of IPW, ZHD and Tm, as rows."""
+        if len(xyz_m) < MIN_KEPT_POINTS:
+            return self._interpolate(self.weights, xyz_m, quantities)
+        points, result = xyz_m.tobytes(), np.zeros((3, len(xyz_m)))[quantities]
+        for epoch, weight in self.weights.items():
+            if (values := self.kept.get((epoch, points))) is None:
+                values = self.kept[epoch, points] = self._interpolate({epoch: 1.0}, xyz_m, slice(3))
+                for oldest in list(self.kept)[:-MAX_KEPT_EPOCHS]:
+                    self.kept.pop(oldest, None)  # another thread may have done so
+            result += weight * values[quantities]
+        return result
+
+    def _interpolate(
+        self, weights: dict[int, float], xyz_m: FloatArray, quantities: slice
+    ) -> FloatArray:
         place = np.clip(self._place(xyz_m[:, :2]).T, 0, np.array(self.known.shape) - 1).T
         level = np.interp(xyz_m[:, 2], self.axes.altitude_m, np.arange(len(self.axes.altitude_m)))
         result = np.zeros((3, len(xyz_m)))[quantities]
         for number in np.union1d(np.floor(level), np.ceil(level)).astype(int):
             near = np.flatnonzero(np.abs(level - number) < 1)
-            layers = sum(weight * spline[quantities, number] for weight, spline in self.epochs)
+            layers = sum(w * self.splines[i, quantities, number] for i, w in weights.items())
             for total, layer in zip(result, np.asarray(layers), strict=True):
                 values = map_coordinates(layer, place[:, near], float, 3, "mirror", prefilter=False)
                 total[near] += (1 - np.abs(level[near] - number)) * values

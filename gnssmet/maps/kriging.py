@@ -37,7 +37,13 @@ from gnssmet.atmosphere.overlay import matern_correlation
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, robust_sigma
 from gnssmet.geodesy.time import regular_times
 from gnssmet.maps.interpolator import Estimate
-from gnssmet.maps.neighbours import inverse_distance, neighbourhoods, partition_stations, same_site
+from gnssmet.maps.neighbours import (
+    inverse_distance,
+    neighbourhoods,
+    partition_stations,
+    same_site,
+    verticals,
+)
 from gnssmet.maps.readings import Readings, Snapshot
 from gnssmet.maps.settings import SCALE_HEIGHT_KM, WEATHER_LENGTH_KM
 
@@ -213,7 +219,8 @@ class KrigedField:
         neighbourhood_of = np.empty(len(self._kept), int)
         for number, (_, core) in enumerate(self._neighbourhoods):
             neighbourhood_of[core] = number
-        owner = neighbourhood_of[KDTree(self._kept.points_km[:, :2]).query(points_km[:, :2])[1]]
+        xy_km, vertical = verticals(points_km)
+        owner = neighbourhood_of[KDTree(self._kept.points_km[:, :2]).query(xy_km)[1]][vertical]
         result = np.empty((4, len(points_km)))
         for number in np.unique(owner):
             own = np.flatnonzero(owner == number)
@@ -383,12 +390,14 @@ class Covariance:
         right = left if second is first else self._amplitudes(second)
         profile, *sizes = (a @ b.T for a, b in zip(left, right, strict=True))
         if _has_background(first):
-            profile *= matern_correlation(cdist(first[:, :2], second[:, :2]), REGIONAL_KM)
+            xy_km, vertical = verticals(first)
+            profile *= matern_correlation(cdist(xy_km, second[:, :2]), REGIONAL_KM)[vertical]
         gains, parts = (self.parameters.weather_gain, self.parameters.local_gain), []
         for scale, gain, size in zip(self._scales, gains, sizes, strict=True):
             distance = cdist(first[:, :3] @ scale, second[:, :3] @ scale)
             metric = (scale @ scale)[:2, :2]
-            parts.append(_MaternPart(size * np.exp(-distance), distance, metric, gain))
+            size *= np.exp(-distance)
+            parts.append(_MaternPart(size, distance, metric, gain))
         return profile, parts
 
 

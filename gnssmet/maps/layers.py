@@ -16,7 +16,7 @@ from gnssmet.atmosphere.thermodynamics import LAPSE_RATE_K_M, pressure_aloft_hpa
 from gnssmet.atmosphere.water import BEVIS, pwv_conversion_factor
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.maps.interpolator import Field
-from gnssmet.maps.neighbours import partition_stations
+from gnssmet.maps.neighbours import partition_stations, verticals
 from gnssmet.maps.readings import Snapshot
 
 # Judgements for the departures of pressure and Tm, which are of synoptic scale. Relative to their
@@ -24,7 +24,7 @@ from gnssmet.maps.readings import Snapshot
 SYNOPTIC_KM, NOISE, TILT_PER_KM = 700.0, 0.05, 0.4
 MAX_STATIONS = 128
 """More add nothing to fields so smooth."""
-CHUNK_POINTS = 2000
+CHUNK_POINTS = 1000
 FALLING = 4
 """So many rows of `Layers.predict` are in mm, and fall with height as water does."""
 
@@ -51,7 +51,7 @@ class Layers:
         prior, (stations_km, mean, weights) = self._prior(xyz_m), self._departures
         for first in range(0, len(xyz_m), CHUNK_POINTS):
             own = slice(first, first + CHUNK_POINTS)
-            prior[1:, own] += (mean + _correlation(xyz_m[own] / 1000, stations_km) @ weights).T
+            prior[1:, own] += (mean + _correlated(xyz_m[own] / 1000, stations_km, weights)).T
         return np.vstack([*self.field.predict(xyz_m), np.exp(prior[0]), prior[1:]])
 
     def _prior(self, xyz_m: FloatArray) -> FloatArray:
@@ -76,15 +76,18 @@ class Layers:
         measured = np.log([mean["zhd_m"] + misplaced_mm / 1000, mean["tm_k"]])[:, chosen]
         departures = (measured - self._prior(snapshot.xyz_m[chosen])[1:]).T
         stations_km, level = snapshot.xyz_m[chosen] / 1000, departures.mean(axis=0)
-        among = _correlation(stations_km, stations_km) + NOISE**2 * np.eye(len(chosen))
+        identity = np.eye(len(chosen))
+        among = _correlated(stations_km, stations_km, identity) + NOISE**2 * identity
         return stations_km, level, np.linalg.solve(among, departures - level)
 
 
-def _correlation(points_km: FloatArray, stations_km: FloatArray) -> FloatArray:
-    middle_km = stations_km[:, 2].mean()
-    tilt = TILT_PER_KM**2 * np.outer(points_km[:, 2] - middle_km, stations_km[:, 2] - middle_km)
-    apart_km = cdist(points_km[:, :2], stations_km[:, :2])
-    return np.asarray(matern_correlation(apart_km, SYNOPTIC_KM) * (1 + tilt))
+def _correlated(points_km: FloatArray, stations_km: FloatArray, weights: FloatArray) -> FloatArray:
+    """The points' correlation with the stations, times weights on (station, quantity)."""
+    middle_km, (xy_km, vertical) = stations_km[:, 2].mean(), verticals(points_km)
+    tilt, station_tilt = (TILT_PER_KM * (p[:, 2:] - middle_km) for p in (points_km, stations_km))
+    horizontal = matern_correlation(cdist(xy_km, stations_km[:, :2]), SYNOPTIC_KM)
+    level, tilted = horizontal @ weights, horizontal @ (station_tilt * weights)
+    return np.asarray(level[vertical] + tilt * tilted[vertical])
 
 
 def with_delays(predicted: FloatArray) -> FloatArray:

@@ -73,12 +73,24 @@ def neighbourhoods(xyz_m: FloatArray) -> list[Neighbourhood]:
     return found
 
 
+def verticals(points: FloatArray) -> tuple[FloatArray, IntArray]:
+    """The x and y of each run of points above one another, as in a lattice; and each point's run.
+
+    What does not depend on height is then computed once for a run.
+    """
+    first = np.ones(len(points), bool)
+    first[1:] = (points[1:, 0] != points[:-1, 0]) | (points[1:, 1] != points[:-1, 1])
+    return points[first, :2], np.cumsum(first) - 1
+
+
 def inverse_distance(stations_km: FloatArray, values: FloatArray, at_km: FloatArray) -> FloatArray:
     """Interpolation that never overshoots. The weights vanish at the sixth nearest station."""
-    apart_km, nearest = KDTree(stations_km[:, :2]).query(at_km[:, :2], 6)
+    xy_km, vertical = verticals(at_km)
+    apart_km, nearest = KDTree(stations_km[:, :2]).query(xy_km, 6)
     inverse = 1 / (apart_km + 1e-3)
     weight = (inverse - inverse[:, -1:]) ** 2 + 1e-30 * np.isfinite(apart_km)
-    return np.asarray(np.sum(weight * np.append(values, 0)[nearest], axis=1) / weight.sum(axis=1))
+    mean = np.sum(weight * np.append(values, 0)[nearest], axis=1) / weight.sum(axis=1)
+    return np.asarray(mean[vertical])
 
 
 def in_regional_network(

@@ -16,7 +16,14 @@ from gnssmet.atmosphere.water import pwv_conversion_factor
 from gnssmet.formats.background_file import StoredBackground
 from gnssmet.geodesy.frames import distance_km
 from gnssmet.geodesy.heights import geoid_undulation_m
-from gnssmet.maps.background import Background, axes_around, epoch_weights, vmf_columns
+from gnssmet.maps.background import (
+    MAX_KEPT_EPOCHS,
+    MIN_KEPT_POINTS,
+    Background,
+    axes_around,
+    epoch_weights,
+    vmf_columns,
+)
 from gnssmet.maps.kriging import KrigingInterpolator
 from tests.maps.networks import (
     HOUR,
@@ -143,3 +150,22 @@ def test_a_station_in_a_moist_band_that_the_model_has_is_no_outlier():
         readings = readings_of(zenith, region=region, background=prior)[1]
         field = KrigingInterpolator(readings).fit(next(readings.at(np.array([NOON]))))
         assert list(np.flatnonzero(~field.used)) == outliers
+
+
+def test_what_is_kept_of_a_map_serves_only_its_own_points_and_epochs():
+    region, readings = readings_of(scattered(8))
+    axes = axes_around(
+        *region.stations[["lat_deg", "lon_deg"]].to_numpy().T, np.zeros(2), np.ones(2)
+    )
+    random, hour = np.random.default_rng(1), np.timedelta64(60, "m")
+    values = random.uniform(5, 50, (4, 3, *map(len, axes)))
+    stored = StoredBackground("", axes, NOON + hour * np.arange(4), values)
+    background = Background(stored, region.plane)
+    maps_m = random.uniform(0, [1e5, 1e5, 2000], (2, MIN_KEPT_POINTS, 3))
+    for third in (1, 2, 4, 8, 1):
+        field = background.at(NOON + third * hour // 3, readings.xyz_m)
+        for xyz_m in maps_m:
+            afresh = field.logarithms(xyz_m[:50])
+            assert np.abs(field.logarithms(xyz_m)[:, :50] - afresh).max() < 1e-5
+            assert np.abs(np.log(field.ipw_mm(xyz_m)[:50]) - afresh[0]).max() < 1e-5
+    assert len(field.kept) == MAX_KEPT_EPOCHS
