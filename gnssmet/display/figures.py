@@ -97,6 +97,7 @@ class Painter:
         self._panel.draw_relief()
         self._canvas: Any = self._sheet.figure.canvas
         self._pixels = self._draw_fixed_layers()
+        self._page = self._ground
         self._plan_field()
 
     def paint(self, scene: Scene) -> Image.Image:
@@ -138,7 +139,7 @@ class Painter:
             artist.set_visible(False)
         self._canvas.draw()
         pixels = np.asarray(self._canvas.buffer_rgba())
-        self._ground = self._page = pixels.copy()
+        self._ground: np.ndarray = pixels.copy()
         self._canvas.get_renderer().clear()
         for artist in above:
             artist.set_visible(True)
