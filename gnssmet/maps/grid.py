@@ -54,7 +54,7 @@ class MapGrid:
             return None
         maps = np.full((FALLING + 3, share.size), np.nan, np.float32)
         inside = None if self.region.rectangular else np.flatnonzero(self.region.inside)
-        for own, values in self._cells.predict(layers, smooth):
+        for own, values in self._cells.predict(layers, smooth, known[self.region.inside]):
             maps[:-1, own if inside is None else inside[own]] = values
         maps[-1], maps[FALLING - 1, ~in_background.ravel()] = share.ravel(), np.nan
         np.copyto(maps, np.nan, where=~known.ravel() | np.isnan(maps[0]))
@@ -102,10 +102,15 @@ class Cells:
     def _lattice(self) -> _Lattice | None:
         return _Lattice.around(self.xyz_m, self.cell_m, self.stations)
 
-    def predict(self, layers: Layers, smooth: bool) -> Iterator[tuple[slice, FloatArray]]:
-        """The rows of `with_delays` for some cells at a time, which bounds the memory."""
+    def predict(
+        self, layers: Layers, smooth: bool, wanted: BoolArray | None = None
+    ) -> Iterator[tuple[slice, FloatArray]]:
+        """The rows of `with_delays` for some cells at a time, which bounds the memory.
+
+        Cells that are not `wanted` may be NaN.
+        """
         lattice = self._lattice if smooth else None
-        at_nodes = lattice.predict(layers) if lattice else None
+        at_nodes = lattice.predict(layers, wanted) if lattice else None
         for number, first in enumerate(range(0, len(self.xyz_m), CHUNK_CELLS)):
             own = slice(first, first + CHUNK_CELLS)
             if lattice:
@@ -162,8 +167,18 @@ class _Lattice:
         matrices = [csr_array(chunk, (len(chunk[2]) - 1, len(nodes))) for chunk in chunks]
         return cls(origin_m + step_m * np.column_stack(np.unravel_index(nodes, shape)), matrices)
 
-    def predict(self, layers: Layers) -> np.ndarray:
+    def predict(self, layers: Layers, wanted: BoolArray | None) -> np.ndarray:
         """On (node, row). Water is divided by its a priori profile, and so varies little."""
-        values = layers.predict(self.nodes_m)
-        values[:FALLING] /= _profile(self.nodes_m)
-        return np.ascontiguousarray(values.T, np.float32)
+        needed = self._nodes_of(wanted)
+        values = layers.predict(self.nodes_m[needed])
+        values[:FALLING] /= _profile(self.nodes_m[needed])
+        at_nodes = np.full((len(needed), len(values)), np.nan, np.float32)
+        at_nodes[needed] = values.T
+        return at_nodes
+
+    def _nodes_of(self, cells: BoolArray | None) -> BoolArray:
+        """Those that some cells rest on. Most of a wide map can be out of the stations' reach."""
+        if cells is None or cells.all() or not cells.any():
+            return np.ones(len(self.nodes_m), bool)
+        chunks = np.split(cells, range(CHUNK_CELLS, len(cells), CHUNK_CELLS))
+        return np.asarray(sum(own @ w for own, w in zip(chunks, self.weights, strict=True)) > 0)
