@@ -8,7 +8,7 @@ import pandas as pd
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
 from gnssmet.core.solution import Solution, Water
-from gnssmet.geodesy.heights import Site
+from gnssmet.geodesy.heights import sites_of
 from gnssmet.retrieval.conversion import zero_differences_m
 from gnssmet.retrieval.settings import RetrievalSettings
 from gnssmet.retrieval.slants import slant_water
@@ -32,8 +32,7 @@ def retrieve(
 
     Without `common_part` the slants' sigmas take no account of what the conversion loses.
     """
-    places = solution.stations[["station", "lat_deg", "lon_deg", "height_m"]]
-    sites = {name: Site.at(name, *place) for name, *place in places.itertuples(index=False)}
+    sites = sites_of(solution.stations)
     if not settings.geoid:
         sites = {name: replace(site, altitude_m=site.height_m) for name, site in sites.items()}
     zenith = zenith_water(solution.zenith, sites, weather, settings)
