@@ -75,6 +75,15 @@ def run(tmp_path_factory):
     return jobs.run(campaign(), tmp_path_factory.mktemp("run"), settings={"map.grid_km": 3})
 
 
+def wait_until(page, condition, argument=None):
+    """Playwright's wait_for_function repeats with `eval`, which the report's policy forbids."""
+    for _ in range(1500):
+        if page.evaluate(condition, argument):
+            return
+        page.wait_for_timeout(20)
+    pytest.fail(f"Never came true: {condition}")
+
+
 def drawing(page, selector):
     return page.locator(selector).first.evaluate("canvas => canvas.toDataURL()")
 
@@ -134,7 +143,7 @@ def test_the_pointer_reads_each_layer_as_the_map_file_has_it(browser, run):
         ):
             last = drawing(page, "#field")
             page.click(f"#layers [value={layer}]")
-            page.wait_for_function("last => field.toDataURL() !== last", arg=last)
+            wait_until(page, "last => field.toDataURL() !== last", last)
             page.mouse.move(*middle)
             shown = page.locator("#pointer b").inner_text().split()[0].replace("−", "-")
             assert float(shown) == pytest.approx(float(wanted), abs=tolerance), layer
@@ -147,9 +156,7 @@ def test_a_clicked_station_shows_its_series_and_sky(browser, run):
         last = drawing(page, "#sky canvas")
         page.click(f".site[value='{name}']")
         expect(page.locator("#stations")).to_have_value(name)
-        page.wait_for_function(
-            "last => document.querySelector('#sky canvas').toDataURL() !== last", arg=last
-        )
+        wait_until(page, "last => document.querySelector('#sky canvas').toDataURL() !== last", last)
         page.hover("#series .u-over")
         row = run.zenith.set_index(["station", "time"]).loc[name, "2024-07-12T13:00"]
         expect(page.locator("#reading")).to_contain_text("2024-07-12 13:00: ")
@@ -213,7 +220,7 @@ def test_a_further_tab_can_use_the_scripts(browser, tmp_path, monkeypatch):
 
 def spread_px(page):
     """How far apart the stations are on the screen."""
-    page.wait_for_function("!map.redrawing")
+    wait_until(page, "!map.redrawing")
     return np.ptp(page.evaluate("map.sites.all.map((site) => site.x)"))
 
 
@@ -248,7 +255,7 @@ def test_two_fingers_zoom_and_one_reads_the_map_and_the_series(browser, run):
             fingers = [{"x": x + side * reach, "y": y, "id": side + 1} for side in (-1, 1)]
             touch({"type": kind, "touchPoints": fingers})
         touch({"type": "touchEnd", "touchPoints": []})
-        page.wait_for_function("map.camera.fingers.size === 0")
+        wait_until(page, "map.camera.fingers.size === 0")
         assert spread_px(page) == pytest.approx(2 * before_px, rel=0.03)
         page.touchscreen.tap(x, y)
         expect(page.locator("#pointer")).to_contain_text("mm")
@@ -259,7 +266,7 @@ def test_two_fingers_zoom_and_one_reads_the_map_and_the_series(browser, run):
 
 def test_isolines_are_labelled_with_the_value_under_the_label(browser, run):
     with reading(browser, run) as page:
-        page.wait_for_function("map.labels?.length > 1")
+        wait_until(page, "map.labels?.length > 1")
         box = page.locator("#map").bounding_box()
         for label in page.evaluate("map.labels")[:3]:
             page.mouse.move(box["x"] + label["x"], box["y"] + label["y"])
@@ -289,7 +296,7 @@ def test_another_page_can_load_newer_frames_and_hear_of_clicks(browser, run):
     with reading(browser, run) as page:
         expect(page.locator("#time")).not_to_be_empty()
         page.evaluate(script)
-        page.wait_for_function("series.plot.scales.x.max === data.span[1] + 3600")
+        wait_until(page, "series.plot.scales.x.max === data.span[1] + 3600")
         stored = stored_run(run)
         given, _ = pictures.stored_report_data(stored, settings_of(stored, None))
         assert json.loads(json.dumps(given)) == page.evaluate("data")
