@@ -36,12 +36,12 @@ def run(
     """
     network, datasets = configure_given(paths, preset, settings)
     pool = Workers(workers, scheduler)
-    with updating(Path(out or network.default_folder)) as update:
+    with updating(Path(out or network.default_folder)) as update, pool.start():
         with read_stage(update, network, datasets, fetch) as job:
             key = job.key("pictures" if pictures else "maps")
             if is_done(update, key):
                 return open_run(update.folder)
-            record = solve_stage(update, job, pool)
+            record = solve_stage(update, job)
         record, _ = map_stage(update, record, network.settings)
         if pictures:
             from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import

@@ -28,8 +28,8 @@ def solve(
     """
     network, datasets = configure_given(paths, preset, settings)
     pool = Workers(workers, scheduler)
-    with updating(Path(out or network.default_folder)) as update:
+    with updating(Path(out or network.default_folder)) as update, pool.start():
         with read_stage(update, network, datasets, fetch) as job:
             if not is_done(update, key := job.key("solution")):
-                commit_run(update, solve_stage(update, job, pool), key)
+                commit_run(update, solve_stage(update, job), key)
         return open_run(update.folder)

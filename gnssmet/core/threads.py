@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 from gnssmet.core.notices import Notice, announce, collect
@@ -32,17 +33,9 @@ def map_threaded(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     if len(items) < 2 or threading.current_thread() is not threading.main_thread():
         yield from map(function, items)
         return
-
-    def call(item: T) -> tuple[R, list[Notice]]:
-        with collect() as notices:
-            return function(item), notices
-
     pool = ThreadPoolExecutor(min(core_count(), MAX_THREADS))
     try:
-        for result, notices in pool.map(call, items):
-            for notice in notices:
-                announce(notice)
-            yield result
+        yield from _announcing(pool.map, function, items)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -60,7 +53,25 @@ def spreading(spread: Spread | None) -> Iterator[None]:
         _spread.reset(token)
 
 
-def map_large(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """Like `map`, for tasks that pickle and are worth sending to any workers that there are."""
+def map_large(
+    function: Callable[[T], R], items: Sequence[T], otherwise: Spread = map_threaded
+) -> Iterator[R]:
+    """Like `map`, for tasks that pickle and are worth sending to any workers that there are.
+
+    Without workers they go to `otherwise`. Give `map` where one task fills the memory or the cores,
+    or reads netCDF while the caller holds such a file open.
+    """
     spread = _spread.get() if len(items) > 1 else None
-    return (spread or map_threaded)(function, items)
+    return _announcing(spread, function, items) if spread else otherwise(function, items)
+
+
+def _announcing(spread: Spread, function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    for result, notices in spread(partial(_collecting, function), items):
+        for notice in notices:
+            announce(notice)
+        yield result
+
+
+def _collecting(function: Callable[[T], R], item: T) -> tuple[R, list[Notice]]:
+    with collect() as notices:
+        return function(item), notices

@@ -16,7 +16,7 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, listed, track, warn
 from gnssmet.core.record import FORMAT_VERSION, RunInput, RunRecord
 from gnssmet.core.solution import Water
-from gnssmet.core.threads import spreading
+from gnssmet.core.threads import map_large
 from gnssmet.core.version import __version__
 from gnssmet.formats.format import Kind
 from gnssmet.formats.solution_file import read_water
@@ -35,7 +35,6 @@ from gnssmet.pipeline.multipath import Multipath
 from gnssmet.pipeline.places import named_by_place, without_places
 from gnssmet.pipeline.record import Stopwatch, run_quality
 from gnssmet.pipeline.terrain import keep_terrain
-from gnssmet.pipeline.workers import Workers
 from gnssmet.retrieval.flags import flag_impossible, warn_of_impossible
 from gnssmet.storage.cache import forget_replaced_days
 from gnssmet.storage.commit import Update
@@ -93,9 +92,9 @@ def read_stage(
         yield Job(network, of_one_origin(inputs, settings.reading), notices, watch)
 
 
-def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
+def solve_stage(update: Update, job: Job) -> RunRecord:
     """Stage the solution's files, and begin the record."""
-    solved = _solve_days(update, job, workers)
+    solved = _solve_days(update, job)
     days = [day for day, _ in solved]
     with job.watch.stage("write"):
         multipath = Multipath(update, solved, job.inputs, job.network.settings)
@@ -141,13 +140,13 @@ def solve_stage(update: Update, job: Job, workers: Workers) -> RunRecord:
     ).with_stage("solve", job.notices, {})
 
 
-def _solve_days(update: Update, job: Job, workers: Workers) -> Outcomes:
+def _solve_days(update: Update, job: Job) -> Outcomes:
     """The days that could be solved. The others are announced; if there is none, it raises."""
     inputs, settings = job.inputs, job.network.settings
     days = list(plan_days(inputs, settings, update.cache))
     if not days:
         raise _nothing_to_solve(inputs, job.notices)
-    outcomes = _outcomes(days, workers)
+    outcomes = _outcomes(days)
     for _, outcome in outcomes:
         job.watch.add(outcome.stage_times_s)
     _announce_failed(outcomes, update.folder)
@@ -158,16 +157,12 @@ def _solve_days(update: Update, job: Job, workers: Workers) -> Outcomes:
     return solved
 
 
-def _outcomes(days: Sequence[Day], workers: Workers) -> Outcomes:
+def _outcomes(days: Sequence[Day]) -> Outcomes:
     """Several days go to the workers whole. A single day sends them its clusters of stations."""
     known = [(day, cached_outcome(day)) for day in days]
     due = [day for day, outcome in known if outcome is None]
-    with (workers if due else Workers()).start() as spread:
-        if len(due) > 1:
-            new = list(track("Days", (spread or map)(solve_day, due), len(due)))
-        else:
-            with spreading(spread):
-                new = [solve_day(day) for day in due]
+    solving = map_large(solve_day, due, map)
+    new = list(track("Days", solving, len(due)) if len(due) > 1 else solving)
     return [(day, outcome or new.pop(0)) for day, outcome in known]
 
 

@@ -1,21 +1,25 @@
-"""Where days and clusters are solved: here, in local processes, or on a Dask cluster."""
+"""Where the large tasks of a run are done: here, in local processes, or on a Dask cluster."""
 
 import multiprocessing
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gnssmet.core.cache_key import CODE_HASH
 from gnssmet.core.errors import InputError
-from gnssmet.core.threads import Spread
+from gnssmet.core.threads import Spread, spreading
 
 WORKER_ERRORS = (BrokenExecutor, CancelledError)
 """Raised through a task that waits for others, and explained by `Workers.start`."""
 CONNECT_S = 10
+AHEAD = 3
+"""Tasks under way for each worker. A judgement: one slow task then leaves no worker idle."""
 RESUME = "Run the same command again: finished days are kept."
 
 
@@ -33,16 +37,25 @@ class Workers:
             raise InputError("Both workers and a scheduler are given", "Choose one of them.")
 
     @contextmanager
-    def start(self) -> Iterator[Spread | None]:
-        """A `map` over the workers, or None to work in this process."""
-        if self.scheduler:
-            with _dask(self.scheduler) as spread:
-                yield spread
-        elif self.count > 1:
-            with _processes(self.count) as spread:
-                yield spread
+    def start(self) -> Iterator[None]:
+        """Let the workers do the enclosed code's `map_large`."""
+        if self.scheduler or self.count > 1:
+            workers = _dask(self.scheduler) if self.scheduler else _processes(self.count)
+            with workers as spread, spreading(spread):
+                yield
         else:
-            yield None
+            yield
+
+
+def _in_order(submit: Callable[[Any], Any], items: Sequence[Any], workers: int) -> Iterator[Any]:
+    """The results of `submit`'s futures. Few run ahead, or they would pile up in memory."""
+    futures: deque[Any] = deque()
+    for item in items:
+        futures.append(submit(item))
+        if len(futures) > AHEAD * workers:
+            yield futures.popleft().result()
+    while futures:
+        yield futures.popleft().result()
 
 
 @contextmanager
@@ -50,7 +63,7 @@ def _processes(count: int) -> Iterator[Spread]:
     # A forked child would inherit the folder's lock and open netCDF files.
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
     try:
-        yield pool.map
+        yield lambda function, items: _in_order(partial(pool.submit, function), items, count)
     except BrokenExecutor:
         raise InputError("A worker ended abruptly, perhaps for lack of memory", RESUME) from None
     finally:
@@ -84,13 +97,14 @@ def _dask(address: str) -> Iterator[Spread]:
         raise InputError(f"No Dask scheduler answers at {address} ({error})", remedy) from None
 
     def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        # Submitted, not scattered: the scheduler can then repeat the task of a lost worker.
-        futures = [client.submit(_Task(function, item, CODE_HASH), pure=False) for item in items]
-        while futures:
-            try:
-                yield futures.pop(0).result()
-            except KilledWorker as error:
-                raise BrokenExecutor(str(error)) from error
+        def submit(item: Any) -> Any:
+            # Submitted, not scattered: the scheduler can then repeat the task of a lost worker.
+            return client.submit(_Task(function, item, CODE_HASH), pure=False)
+
+        try:
+            yield from _in_order(submit, items, max(1, sum(client.nthreads().values())))
+        except KilledWorker as error:
+            raise BrokenExecutor(str(error)) from error
 
     with client:
         try:
