@@ -1,7 +1,7 @@
 """solution.nc: the tables of retrieved water in one netCDF file, appended and read by time."""
 
 import bisect
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -102,9 +102,12 @@ def read_table(
     name: str,
     start: np.datetime64 | None = None,
     end: np.datetime64 | None = None,
+    *,
+    only: Collection[str] | None = None,
 ) -> pd.DataFrame:
-    """One of the tables of `Water`, from `start` to `end`, both included."""
+    """One of the tables of `Water`, from `start` to `end`, both included; `only` some columns."""
     dimension, columns, ordered_by = TABLES[name]
+    columns = {column: columns[column] for column in only or columns}
     with open_netcdf(path, FORMAT_VERSION) as file:
         first, last = 0, len(file.dimensions[dimension])
         if ordered_by and start is not None:
