@@ -19,7 +19,9 @@ from gnssmet.formats.netcdf import (
     add_axis,
     add_variable,
     create_netcdf,
+    open_dataset,
     open_netcdf,
+    using_netcdf,
 )
 from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
 
@@ -196,3 +198,32 @@ def _grid_mapping(crs: CRS) -> dict[str, Any]:
     if "azimuth_of_central_line" in mapping:
         mapping["azimuth"] = mapping["azimuth_of_central_line"]
     return mapping
+
+
+class MapReader:
+    """An open ipw.nc that threads may share. Unlike xarray, it takes no time to import or open."""
+
+    def __init__(self, path: NetcdfFile):
+        self._path = path
+        with using_netcdf(path):
+            self._file = file = open_dataset(path, FORMAT_VERSION)
+            self.attributes: dict[str, Any] = vars(file)
+            self.crs_attributes: dict[str, Any] = vars(file["crs"])
+            for name in _layers_of(file):
+                file[name].set_var_chunk_cache(size=0)
+
+    def __enter__(self) -> "MapReader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with using_netcdf(self._path):
+            self._file.close()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._file.variables
+
+    def read(self, name: str, index: Any = ...) -> np.ndarray:
+        """A variable, or the part of it at a numpy index."""
+        with using_netcdf(self._path):
+            values = np.asarray(self._file[name][index])
+        return UNIX_EPOCH + duration(values) if name == "time_bounds" else values

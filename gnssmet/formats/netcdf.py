@@ -3,7 +3,7 @@
 import errno
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -80,13 +80,28 @@ def open_netcdf(path: NetcdfFile, newest_version: int) -> Iterator[Any]:
 
     A failure in the enclosed code is blamed on the file, so enclose only the reading.
     """
+    with using_netcdf(path), open_dataset(path, newest_version) as file:
+        yield file
+
+
+def open_dataset(path: NetcdfFile, newest_version: int) -> Any:
+    """What `open_netcdf` gives, for a caller that closes it. Use it within `using_netcdf`."""
     import netCDF4
 
+    with ExitStack() as on_failure:
+        file = netCDF4.Dataset(path) if isinstance(path, Path) else path.open_netcdf()
+        on_failure.enter_context(file).set_auto_maskandscale(False)
+        check_version(int(file.format_version), newest_version, path)
+        on_failure.pop_all()
+    return file
+
+
+@contextmanager
+def using_netcdf(path: NetcdfFile) -> Iterator[None]:
+    """Hold the library's lock, and blame a failure on this file."""
     try:
-        with LOCK, netCDF4.Dataset(path) if isinstance(path, Path) else path.open_netcdf() as file:
-            file.set_auto_maskandscale(False)
-            check_version(int(file.format_version), newest_version, path)
-            yield file
+        with LOCK:
+            yield
     except (OSError, RuntimeError, AttributeError, IndexError) as error:
         cause = f"it is missing, damaged or not written by gnssmet ({error})"
         raise InputError(cause, "Make it again.", path) from error

@@ -57,12 +57,16 @@ class StoredRun:
 
     def maps(self) -> "xr.Dataset":
         """ipw.nc, opened lazily."""
+        return self.map_file().xarray()
+
+    def map_file(self) -> PinnedFile:
+        """ipw.nc. Raises InputError if the run has none."""
         if MAPS not in self.record.files:
             said = [w.message for w in self.record.warnings if w.message.startswith("No map")]
             raise InputError(
                 "it holds no maps", (said or ["Run `gnssmet map` on it."])[0], self.folder
             )
-        return self._maps.xarray()
+        return self._maps
 
 
 def open_stored(folder: Path) -> StoredRun:
