@@ -13,15 +13,8 @@ import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.geodesy.time import DAY
-from gnssmet.maps.kriging import (
-    DECORRELATION_TIME,
-    MIN_NEIGHBOURS,
-    TRANSIENT_SHARE,
-    Measurements,
-    fit_hyperparameters,
-    reject_outliers,
-    shared_correlation,
-)
+from gnssmet.maps.hyperparameters import DECORRELATION_TIME, fit_hyperparameters
+from gnssmet.maps.measurements import MIN_NEIGHBOURS, TRANSIENT_SHARE, Screened, shared_correlation
 from gnssmet.maps.neighbours import same_site
 from gnssmet.maps.readings import Biases, Readings
 
@@ -59,15 +52,14 @@ def gather_evidence(readings: Readings, midnight: np.datetime64, offsets: bool) 
     snapshots = modelled if 2 * len(modelled) > len(snapshots) else snapshots
     if len(snapshots) > len(modelled):
         snapshots = [snapshot.bare() for snapshot in snapshots]
-    epochs = [Measurements.of(snapshot) for snapshot in snapshots]
-    if not any(offsets or each.excess_sigma_mm.max() > MIN_EXCESS_MM for each in epochs):
+    if not any(offsets or each.excess_sigma_mm.max() > MIN_EXCESS_MM for each in snapshots):
         return None
-    parameters, count = fit_hyperparameters(snapshots, slopes=False).parameters, len(readings.xyz_m)
+    epochs = [Screened.of(snapshot) for snapshot in snapshots]
+    parameters, count = fit_hyperparameters(epochs, slopes=False).parameters, len(readings.xyz_m)
     # The unknowns are each station's offset, and then its shared error.
     normal, right = np.zeros((2, 2, count, count)), np.zeros((2, count))
-    for snapshot, measurements in zip(snapshots, epochs, strict=True):
-        used = reject_outliers(measurements)
-        rows, kept = snapshot.station[used], measurements[used]
+    for epoch in epochs:
+        rows, kept = epoch.snapshot.station[epoch.used], epoch.kept
         design, model = [np.ones(len(kept)), kept.excess_sigma_mm.copy()], kept.model(parameters)
         kept.excess_sigma_mm[:] *= TRANSIENT_SHARE
         weight = np.linalg.inv(kept.covariance(model, False)) * (EPOCH_STEP / DECORRELATION_TIME)

@@ -9,7 +9,9 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import listed, warn
 from gnssmet.maps.biases import OFFSET_SIGMA_MM
-from gnssmet.maps.kriging import KrigedField, fit_hyperparameters
+from gnssmet.maps.hyperparameters import fit_hyperparameters
+from gnssmet.maps.kriging import KrigedField
+from gnssmet.maps.measurements import Screened
 from gnssmet.maps.plane import MAX_RADIUS_KM, Plane
 from gnssmet.maps.readings import MIN_STATIONS, Snapshot
 from gnssmet.maps.settings import MAX_ALTITUDE_M, MIN_ALTITUDE_M
@@ -84,7 +86,7 @@ class Kriging:
             cause = f"Some stations lie over {MAX_RADIUS_KM:,.0f} km from the network's centre"
             raise InputError(cause, "Fit one region at a time.")
         snapshot = Snapshot.of_values(np.column_stack([plane.project(lat, lon), altitude]), ipw)
-        field = KrigedField(snapshot, fit_hyperparameters([snapshot]))
+        field = KrigedField(snapshot, fit_hyperparameters([Screened.of(snapshot)]))
         if not field.converged:
             warn("map", "The fit of the kriging parameters did not converge; distrust the sigma.")
         if len(outliers := np.flatnonzero(~field.used)):

@@ -170,8 +170,9 @@ class _Lattice:
     def predict(self, layers: Layers, wanted: BoolArray | None) -> np.ndarray:
         """On (node, row). Water is divided by its a priori profile, and so varies little."""
         needed = self._nodes_of(wanted)
-        values = layers.predict(self.nodes_m[needed])
-        values[:FALLING] /= _profile(self.nodes_m[needed])
+        nodes_m = self.nodes_m if needed.all() else self.nodes_m[needed]
+        values = layers.predict(nodes_m.astype(np.float32))
+        values[:FALLING] /= _profile(nodes_m)
         at_nodes = np.full((len(needed), len(values)), np.nan, np.float32)
         at_nodes[needed] = values.T
         return at_nodes

@@ -28,7 +28,7 @@ class Field(Protocol):
         """Whether the fit of its parameters, if it has any, reached its optimum."""
 
     def predict(self, xyz_m: FloatArray) -> Estimate:
-        """At rows of x, y and height above sea level."""
+        """At rows of x, y and height above sea level. Single precision asks for no more."""
 
     def left_out(self) -> Estimate:
         """Each station's value as the others predict it, with the sigma of the difference.
@@ -52,4 +52,4 @@ class Interpolator(Protocol):
         """Whether the fits of all its fields so far reached their optimum."""
 
     def fit(self, snapshot: Snapshot) -> Field:
-        """The field during a snapshot."""
+        """The field during a snapshot. Several threads may ask at once."""

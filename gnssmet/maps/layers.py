@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from gnssmet.atmosphere.overlay import matern_correlation
 from gnssmet.atmosphere.thermodynamics import LAPSE_RATE_K_M, pressure_aloft_hpa
 from gnssmet.atmosphere.water import BEVIS, pwv_conversion_factor
 from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.maps.covariance import matern, offsets_and_distances
 from gnssmet.maps.interpolator import Field
 from gnssmet.maps.neighbours import partition_stations, verticals
 from gnssmet.maps.readings import Snapshot
@@ -24,7 +23,7 @@ from gnssmet.maps.readings import Snapshot
 SYNOPTIC_KM, NOISE, TILT_PER_KM = 700.0, 0.05, 0.4
 MAX_STATIONS = 128
 """More add nothing to fields so smooth."""
-CHUNK_POINTS = 1000
+CHUNK_PAIRS = 200_000
 FALLING = 4
 """So many rows of `Layers.predict` are in mm, and fall with height as water does."""
 
@@ -48,10 +47,12 @@ class Layers:
 
     def predict(self, xyz_m: FloatArray) -> FloatArray:
         """Rows of IPW, its sigma, M2, the background's IPW, and the logarithms of ZHD and Tm."""
-        prior, (stations_km, mean, weights) = self._prior(xyz_m), self._departures
-        for first in range(0, len(xyz_m), CHUNK_POINTS):
-            own = slice(first, first + CHUNK_POINTS)
-            prior[1:, own] += (mean + _correlated(xyz_m[own] / 1000, stations_km, weights)).T
+        exact_m, (stations_km, mean, weights) = np.asarray(xyz_m, float), self._departures
+        prior, step = self._prior(exact_m), CHUNK_PAIRS // len(stations_km)
+        weights = weights.astype(np.result_type(xyz_m, np.float32))
+        for first in range(0, len(xyz_m), step):
+            own = slice(first, first + step)
+            prior[1:, own] += mean[:, None] + _correlated(exact_m[own] / 1000, stations_km, weights)
         return np.vstack([*self.field.predict(xyz_m), np.exp(prior[0]), prior[1:]])
 
     def _prior(self, xyz_m: FloatArray) -> FloatArray:
@@ -74,20 +75,29 @@ class Layers:
         # What a wrong pressure has added to the water, it has taken from the hydrostatic delay.
         misplaced_mm = snapshot.shared_error_mm / pwv_conversion_factor(mean["tm_k"])
         measured = np.log([mean["zhd_m"] + misplaced_mm / 1000, mean["tm_k"]])[:, chosen]
-        departures = (measured - self._prior(snapshot.xyz_m[chosen])[1:]).T
-        stations_km, level = snapshot.xyz_m[chosen] / 1000, departures.mean(axis=0)
+        departures = measured - self._prior(snapshot.xyz_m[chosen])[1:]
+        stations_km, level = snapshot.xyz_m[chosen] / 1000, departures.mean(axis=1)
         identity = np.eye(len(chosen))
         among = _correlated(stations_km, stations_km, identity) + NOISE**2 * identity
-        return stations_km, level, np.linalg.solve(among, departures - level)
+        return stations_km, level, np.linalg.solve(among, departures.T - level).T
 
 
 def _correlated(points_km: FloatArray, stations_km: FloatArray, weights: FloatArray) -> FloatArray:
-    """The points' correlation with the stations, times weights on (station, quantity)."""
+    """Weights on (quantity, station) times the stations' correlation with the points.
+
+    In the precision of the weights.
+    """
     middle_km, (xy_km, vertical) = stations_km[:, 2].mean(), verticals(points_km)
-    tilt, station_tilt = (TILT_PER_KM * (p[:, 2:] - middle_km) for p in (points_km, stations_km))
-    horizontal = matern_correlation(cdist(xy_km, stations_km[:, :2]), SYNOPTIC_KM)
-    level, tilted = horizontal @ weights, horizontal @ (station_tilt * weights)
-    return np.asarray(level[vertical] + tilt * tilted[vertical])
+    tilt, station_tilt = (TILT_PER_KM * (p[:, 2] - middle_km) for p in (points_km, stations_km))
+    scaled = (
+        np.ascontiguousarray((p - stations_km[0, :2]).T * np.sqrt(3) / SYNOPTIC_KM, weights.dtype)
+        for p in (stations_km[:, :2], xy_km)
+    )
+    both = np.vstack([weights, station_tilt * weights], dtype=weights.dtype)
+    level, tilted = np.split(
+        (both @ matern(offsets_and_distances(*scaled)[1])).take(vertical, 1), 2
+    )
+    return np.asarray(level + tilt * tilted)
 
 
 def with_delays(predicted: FloatArray) -> FloatArray:

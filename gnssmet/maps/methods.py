@@ -5,7 +5,7 @@ method, follow from this table. The contract is typed in `gnssmet.maps.interpola
 
     interpolator = INTERPOLATORS[name](readings)  # the series of a day and the hours around it
     field = interpolator.fit(snapshot)            # once for each frame or epoch
-    field.predict(xyz_m), field.left_out()        # each an Estimate; threads may call `predict`
+    field.predict(xyz_m), field.left_out()        # each an Estimate; threads may call all three
 """
 
 from dataclasses import dataclass

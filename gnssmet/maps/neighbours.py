@@ -1,8 +1,11 @@
 """Relations between stations: co-location, adjacency, neighbourhoods, distant references."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree, QhullError
 from scipy.spatial.distance import cdist
@@ -19,6 +22,25 @@ REACH_SPACINGS, MIN_REACH_KM = 3.0, 150.0
 """Within the minimum reach, moisture is alike enough to be mapped however dense the rest is."""
 MIN_GROUP_SHARE = 0.25
 """Of the largest group's sites, for a separate group to be mapped too."""
+LAYOUTS_KEPT, MAX_KEPT_POINTS = 4, 100_000
+
+T = TypeVar("T")
+
+
+def _remembered(function: Callable[..., T]) -> Callable[..., T]:
+    """For a function of tables of points, since most frames have those of the frame before."""
+
+    @lru_cache(LAYOUTS_KEPT)
+    def kept(*tables: tuple[bytes, tuple[int, ...]]) -> T:
+        return function(*(np.frombuffer(data).reshape(shape) for data, shape in tables))
+
+    @wraps(function)
+    def call(*tables: FloatArray) -> T:
+        if max(map(len, tables)) > MAX_KEPT_POINTS:
+            return function(*tables)
+        return kept(*((np.asarray(table, float).tobytes(), table.shape) for table in tables))
+
+    return call
 
 
 class Neighbourhood(NamedTuple):
@@ -63,6 +85,11 @@ def neighbourhoods(xyz_m: FloatArray) -> list[Neighbourhood]:
     """One for a small network; for a large one, enough that the cost grows linearly."""
     if len(xyz_m) <= MAX_GLOBAL_STATIONS:
         return [Neighbourhood(np.arange(len(xyz_m)), np.arange(len(xyz_m)))]
+    return _overlapping_neighbourhoods(xyz_m)
+
+
+@_remembered
+def _overlapping_neighbourhoods(xyz_m: FloatArray) -> list[Neighbourhood]:
     across, found = delaunay_neighbours(xyz_m), []
     for core in partition_stations(xyz_m, MAX_CORE_STATIONS):
         apart_m = cdist(xyz_m[core, :2], xyz_m[:, :2]).min(axis=0)
@@ -83,14 +110,20 @@ def verticals(points: FloatArray) -> tuple[FloatArray, IntArray]:
     return points[first, :2], np.cumsum(first) - 1
 
 
-def inverse_distance(stations_km: FloatArray, values: FloatArray, at_km: FloatArray) -> FloatArray:
-    """Interpolation that never overshoots. The weights vanish at the sixth nearest station."""
+@_remembered
+def inverse_distance(stations_km: FloatArray, at_km: FloatArray) -> tuple[IntArray, csr_array]:
+    """Each point's nearest station, and weights on (point, station) that never overshoot.
+
+    They vanish at the sixth nearest station.
+    """
     xy_km, vertical = verticals(at_km)
-    apart_km, nearest = KDTree(stations_km[:, :2]).query(xy_km, 6)
+    apart_km, nearest = KDTree(stations_km).query(xy_km, 6)
     inverse = 1 / (apart_km + 1e-3)
     weight = (inverse - inverse[:, -1:]) ** 2 + 1e-30 * np.isfinite(apart_km)
-    mean = np.sum(weight * np.append(values, 0)[nearest], axis=1) / weight.sum(axis=1)
-    return np.asarray(mean[vertical])
+    weight /= weight.sum(axis=1, keepdims=True)
+    station = np.minimum(nearest, len(stations_km) - 1)  # of fewer than six, the rest weigh nothing
+    rows = weight.ravel(), station.ravel(), 6 * np.arange(len(xy_km) + 1)
+    return station[vertical, 0], csr_array(rows, (len(xy_km), len(stations_km)))[vertical]
 
 
 def in_regional_network(

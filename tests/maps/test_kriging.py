@@ -1,21 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal
 
-from gnssmet.maps import kriging, neighbours
+from gnssmet.maps import hyperparameters, neighbours
+from gnssmet.maps.covariance import FIRST_SLOPE_PARAMETER, Covariance, Parameters
 from gnssmet.maps.grid import MapGrid
-from gnssmet.maps.kriging import (
-    Covariance,
-    Hyperparameters,
-    KrigedField,
-    KrigingInterpolator,
-    KrigingSystem,
-    Measurements,
-    Parameters,
-)
+from gnssmet.maps.hyperparameters import Hyperparameters
+from gnssmet.maps.kriging import KrigedField, KrigingInterpolator
+from gnssmet.maps.kriging_system import KrigingSystem
 from gnssmet.maps.layers import Layers
 from gnssmet.maps.linear import LinearInterpolator
+from gnssmet.maps.measurements import Measurements
 from gnssmet.maps.region import inside_hull
 from tests.maps.networks import NOON, Sky, measured, readings_of, scattered, stations_at
 
@@ -54,6 +53,48 @@ def test_covariances_of_slopes_are_the_derivatives_of_those_of_values():
     difference = np.kron([[2 * step_km, 0, 0, 0, 0], [0, 1, -1, 0, 0], [0, 0, 0, 1, -1]], np.eye(3))
     numeric = difference @ model.among(shifted, False) @ difference.T / (2 * step_km) ** 2
     assert_allclose(model.among(points, True), numeric, rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize("slopes", [False, True])
+@pytest.mark.parametrize("background", [False, True])
+def test_the_fit_has_the_normal_density_and_its_derivatives(background, slopes):
+    mean = Measurements.of(at_noon(scattered(9, relief_m=1500, gradients=True))[2])
+    random = np.random.default_rng(3)
+    if background:
+        modelled_mm = mean.ipw_mm * random.uniform(0.7, 1.3, 9)
+        mean = replace(mean, points_km=np.column_stack([mean.points_km, modelled_mm]))
+    epochs = [
+        replace(mean, ipw_mm=random.normal(mean.ipw_mm), own_sigma_mm=random.random(9))
+        for _ in range(3)
+    ]
+    at = Hyperparameters(random.normal(0, 0.7, len(Parameters()))).parameters
+
+    def expected(factors):
+        model = mean.model(Parameters(*factors * at))
+        matrix = mean.modelled_covariance(model, slopes)
+        densities = (
+            multivariate_normal(cov=matrix + np.diag(e.formal_variance(slopes))).logpdf(
+                e.anomalies(model, slopes)
+            )
+            for e in epochs
+        )
+        return -sum(densities) - len(epochs) * len(matrix) * np.log(2 * np.pi) / 2
+
+    patch = hyperparameters._Patch(mean, epochs)
+    misfit = (
+        hyperparameters._slope_misfit(patch, at._replace(weather_gain=2.0, slope_per_km=0.01))
+        if slopes
+        else hyperparameters._value_misfit(patch)
+    )
+    steps = np.split(1e-4 * np.eye(len(at)), [FIRST_SLOPE_PARAMETER])[slopes]
+    numeric = [(expected(np.exp(step)) - expected(np.exp(-step))) / 2e-4 for step in steps]
+    assert_allclose(misfit(at), [expected(np.ones(len(at))), *numeric], rtol=1e-4, atol=1e-4)
+
+
+def test_single_precision_gives_the_field_to_the_step_of_the_stored_maps():
+    region, field = kriged(scattered(60, sky=Sky(sea_level_mm=70), gradients=True))
+    xyz_m = places_inside(region, 1500).astype(np.float32)
+    assert_allclose(field.predict(xyz_m), field.predict(xyz_m.astype(float)), atol=2**-7)
 
 
 def test_the_closed_form_of_leaving_out_equals_leaving_out():
@@ -158,7 +199,7 @@ def test_a_sharp_front_flags_nobody():
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
     zenith = scattered(40, relief_m=3000, sky=Sky(share=0.3, scale_height_m=1200))
     assert kriged(zenith)[1].converged
-    monkeypatch.setattr(kriging, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(hyperparameters, "MAX_ITERATIONS", 1)
     assert not kriged(zenith)[1].converged
 
 
