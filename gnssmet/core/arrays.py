@@ -38,9 +38,24 @@ def unit(vectors: FloatArray) -> FloatArray:
     return vectors / norm(vectors)[..., None]
 
 
+def distinct(keys: IntArray) -> IntArray:
+    """`np.unique` for keys that are small and not negative, at a fraction of its cost."""
+    return np.flatnonzero(np.bincount(keys))
+
+
+def renumber(keys: IntArray) -> IntArray:
+    """Such keys renumbered 0, 1, 2, ... in their order."""
+    present = np.zeros(keys.max(initial=0) + 1, bool)
+    present[keys] = True
+    used = np.flatnonzero(present)
+    number = np.empty(len(present), np.int64)
+    number[used] = np.arange(len(used))
+    return number[keys]
+
+
 def group_mean(group: IntArray, values: FloatArray, weight: Floats = 1.0) -> FloatArray:
     """Weighted mean of each group 0, 1, 2, ...; NaN for a group without weight."""
-    weights = np.broadcast_to(weight, values.shape)
+    weights = np.full(len(values), weight) if np.isscalar(weight) else weight
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.asarray(np.bincount(group, weights * values) / np.bincount(group, weights))
 
@@ -52,7 +67,7 @@ def group_median(group: IntArray, values: FloatArray) -> FloatArray:
 
 def median_by(group: IntArray) -> Callable[[FloatArray], FloatArray]:
     """`group_median` for several sets of values in the same groups."""
-    count, order = np.bincount(group), np.argsort(group, kind="stable")
+    count = np.bincount(group)
     first, width = np.cumsum(count) - count, count.max(initial=1)
     if len(count) * width > 8 * len(group):  # a table of the groups would be mostly empty
 
@@ -60,14 +75,17 @@ def median_by(group: IntArray) -> Callable[[FloatArray], FloatArray]:
             return values[np.lexsort((values, group))]
 
     else:
+        # numpy sorts 16 bits by radix.
+        order = np.argsort(group.astype(np.uint16) if len(count) <= 2**16 else group, kind="stable")
         cell = np.empty(len(group), np.int64)
-        cell[order] = np.arange(len(group)) + (width * np.arange(len(count)) - first)[group[order]]
+        cell[order] = np.arange(len(group)) + (width * np.arange(len(count)) - first).repeat(count)
         first = width * np.arange(len(count))
 
         def ordered(values: FloatArray) -> FloatArray:
             table = np.full((len(count), width), np.inf)
             table.ravel()[cell] = values
-            return np.sort(table).ravel()
+            table.sort()
+            return table.ravel()
 
     def median(values: FloatArray) -> FloatArray:
         middles = ordered(values).take([first + (count - 1) // 2, first + count // 2], mode="clip")

@@ -40,6 +40,18 @@ def map_threaded(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
+def alongside(first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
+    """Both results. The second is made on another thread, unless this is already one of several."""
+    if threading.current_thread() is not threading.main_thread():
+        return first(), second()
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(_collecting, lambda task: task(), second)
+        own, (result, notices) = first(), other.result()
+    for notice in notices:
+        announce(notice)
+    return own, result
+
+
 _spread: ContextVar[Spread | None] = ContextVar("spread", default=None)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,13 @@ from gnssmet.core.arrays import (
     FloatArray,
     IntArray,
     TimeArray,
+    distinct,
     group_median,
     median_by,
     norm,
+    renumber,
 )
+from gnssmet.core.threads import alongside
 from gnssmet.estimation import parameters
 from gnssmet.estimation.frontal import Factorisation
 from gnssmet.estimation.normals import ClockLayout, ClockNormals, NormalEquations
@@ -98,7 +102,7 @@ class Problem:
         stations = len(self.positions_m)
         walk = self.zenith_prior(np.zeros(stations * len(self.zenith_nodes_s)))
         time_s, setups = self.epoch_s[paths.epoch], int(paths.setup.max()) + 1
-        present = set(np.flatnonzero(np.bincount(parameters.setup_index(paths))).tolist())
+        present = set(distinct(parameters.setup_index(paths)).tolist())
         known = {s * setups + k: v for (s, k), v in self.known.items() if k < setups}
         groups = {
             "coordinates": parameters.coordinates(
@@ -113,8 +117,8 @@ class Problem:
             )
         if self.unknown_loading[:, 0].any():
             prior = parameters.loading_precision(self.unknown_loading[:, 0], self.distance_km)
-            groups["loading"] = parameters.tidal_loading(paths, time_s, prior)
-        if self.states.offset_sigma_m[np.unique(paths.satellite)].any():
+            groups["loading"] = parameters.tidal_loading(paths, self.epoch_s, prior)
+        if self.states.offset_sigma_m[distinct(paths.satellite)].any():
             axes = self.states.body_axes[paths.epoch, paths.satellite]
             groups["offsets"] = parameters.satellite_offsets(
                 paths, axes, self.states.offset_sigma_m
@@ -156,15 +160,16 @@ class Fit:
         index = np.arange(len(self.unknowns))[self.normals.design.slices[group]]
         return np.sqrt(self.factor.covariance(index, index))
 
+    @cached_property
     def misfit_m(self) -> FloatArray:
         """Residuals that still hold the clocks, which double differences cancel."""
         return np.asarray(self.paths.misclosure_m - self.normals.design.matrix @ self.unknowns)
 
+    @cached_property
     def residuals_m(self) -> tuple[FloatArray, FloatArray]:
         """Post-fit residuals of the phases, and of their satellites' a priori clocks."""
-        misfit_m = self.misfit_m()
-        receiver_m, satellite_m = self.normals.clocks.solve(misfit_m)
-        return misfit_m - receiver_m - satellite_m, satellite_m
+        receiver_m, satellite_m = self.normals.clocks.solve(self.misfit_m)
+        return self.misfit_m - receiver_m - satellite_m, satellite_m
 
 
 def adjust(paths: Paths, problem: Problem) -> Fit | None:
@@ -185,7 +190,7 @@ def adjust(paths: Paths, problem: Problem) -> Fit | None:
 
 def _suspects(fit: Fit, limits: Sequence[tuple[float, float]]) -> list[list[Step]]:
     """The stations' likeliest steps that exceed the limits, the surest first."""
-    every = likeliest_steps(fit.paths, fit.normals, fit.residuals_m()[0])
+    every = likeliest_steps(fit.paths, fit.normals, fit.residuals_m[0])
     return sorted((s for s in every if s[0].exceeds(limits)), key=lambda s: -s[0].chi_square)
 
 
@@ -214,6 +219,8 @@ def _with_steps(paths: Paths, steps: Sequence[Step]) -> Paths:
 def _measured_steps(fit: Fit, given: Paths, time: TimeArray) -> tuple[Step, ...]:
     """The differences between successive coordinates. `given` has only the announced setups."""
     paths, steps, announced = fit.paths, [], given.setup.max() + 1
+    if not paths.setup.any():
+        return ()
     slot = parameters.setup_index(paths)
     begin = np.full(slot.max() + 1, paths.epoch.max())
     np.minimum.at(begin, slot, paths.epoch)
@@ -252,33 +259,40 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
     if not len(paths):
         return None
     sigmas = a_priori_sigmas(paths, states, problem.epoch_s[paths.epoch])
-    fit = _solve(paths, problem.design(paths), problem, sigmas)
+    design, clocks = alongside(
+        partial(problem.design, paths), partial(_clocks, paths, states, sigmas)
+    )
+    fit = _solve(paths, design, clocks, problem, sigmas)
     for iteration in range(1, MAX_ITERATIONS):
-        paths, design, residuals_m = fit.paths, fit.normals.design, fit.residuals_m()
-        sigmas = estimate_variance_components(
-            paths, states, problem.epoch_s[paths.epoch], fit.normals, fit.sigmas, residuals_m
+        paths, design = fit.paths, fit.normals.design
+        sigmas, jump_m = alongside(
+            partial(_reweighted, fit, problem), partial(_triple_differences_m, paths, fit.misfit_m)
         )
-        slips = _cycle_slips(fit, sigmas, states)
+        slips = np.abs(jump_m) > _slip_limit_m(paths, sigmas, states)
         slipped.append(np.column_stack([paths.station[slips], paths.epoch[slips]]))
         limit_m = np.maximum(MIN_OUTLIER_M, OUTLIER_SIGMAS * sigmas.scatter_m)
-        outliers = np.abs(residuals_m[0]) > limit_m
+        outliers = np.abs(fit.residuals_m[0]) > limit_m
         # A cycle slip spoils the residuals around it, so outliers are judged only without one.
         outliers &= ~np.isin(paths.epoch, paths.epoch[slips]) & (iteration > 1)
         if edited := slips.any() or outliers.any():
-            rows = np.flatnonzero(~outliers)
-            paths = _split_arcs(paths, slips).take(rows)
-            keep = _has_redundancy(paths, states)
+            paths = _split_arcs(paths, slips)
+            keep = _has_redundancy(paths, states, ~outliers)
             if not keep.any():
                 return None
-            paths, sigmas = paths.take(keep), sigmas.take(rows[keep])
-            design = problem.design(paths)
+            paths, sigmas = paths.take(keep), sigmas.take(keep)
+            design, clocks = alongside(
+                partial(_edited_design, fit, paths, keep, problem),
+                partial(_clocks, paths, states, sigmas),
+            )
+        else:
+            clocks = _clocks(paths, states, sigmas)
         before_m = fit.values("zenith")
         priors = {**design.priors, "zenith": problem.zenith_prior(before_m)}
         if "loading" in priors:
             priors["loading"] = parameters.loading_precision(
                 problem.unknown_loading[:, 0], problem.distance_km, fit.values("loading")
             )
-        fit = _solve(paths, replace(design, priors=priors), problem, sigmas)
+        fit = _solve(paths, replace(design, priors=priors), clocks, problem, sigmas)
         if iteration > 1 and not edited:
             break
     else:
@@ -290,14 +304,34 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
 
 
 def _solve(
-    paths: Paths, design: parameters.Design, problem: Problem, sigmas: ObservationSigmas
+    paths: Paths,
+    design: parameters.Design,
+    clocks: ClockNormals,
+    problem: Problem,
+    sigmas: ObservationSigmas,
 ) -> Fit:
-    clocks = ClockNormals(
-        ClockLayout.of(paths, problem.states), sigmas.effective_m**-2, sigmas.clock_m**-2
+    normals = NormalEquations(design, clocks, problem.epoch_s[paths.epoch], paths.misclosure_m)
+    return Fit(paths, sigmas, normals, normals.factor, normals.factor.solve(normals.right_side))
+
+
+def _clocks(paths: Paths, states: SatelliteStates, sigmas: ObservationSigmas) -> ClockNormals:
+    layout = ClockLayout.of(paths, states)
+    return ClockNormals(layout, 1 / sigmas.effective_m**2, 1 / sigmas.clock_m**2)
+
+
+def _reweighted(fit: Fit, problem: Problem) -> ObservationSigmas:
+    time_s = problem.epoch_s[fit.paths.epoch]
+    return estimate_variance_components(
+        fit.paths, problem.states, time_s, fit.normals, fit.sigmas, fit.residuals_m
     )
-    normals = NormalEquations(design, clocks, problem.epoch_s[paths.epoch])
-    factor = normals.factorise()
-    return Fit(paths, sigmas, normals, factor, factor.solve(normals.right_side(paths.misclosure_m)))
+
+
+def _edited_design(fit: Fit, paths: Paths, keep: BoolArray, problem: Problem) -> parameters.Design:
+    """Of the fit's rows that are kept, which are these paths, with their new arcs."""
+    if paths.setup.max() != fit.paths.setup.max():  # which numbers the coordinates
+        return problem.design(paths)
+    arcs = parameters.ambiguities(paths, problem.epoch_s[paths.epoch])
+    return fit.normals.design.edited(keep, arcs)
 
 
 def _prefit_slip_limit_m(paths: Paths) -> FloatArray:
@@ -309,31 +343,33 @@ def _prefit_slip_limit_m(paths: Paths) -> FloatArray:
     return 0.2 + position_m * turn + 0.3 * np.abs(np.diff(paths.wet_factor, prepend=0))
 
 
-def _cycle_slips(fit: Fit, sigmas: ObservationSigmas, states: SatelliteStates) -> BoolArray:
-    paths = fit.paths
-    satellite_clock = paths.epoch * len(states.satellites) + paths.satellite
-    alone = np.bincount(satellite_clock)[satellite_clock] == 1
-    variance = sigmas.scatter_m**2 + np.where(
-        alone, states.clock_sigma_m[paths.epoch, paths.satellite] ** 2, 0
-    )
-    limit_m = np.maximum(MIN_SLIP_M, SLIP_SIGMAS * np.sqrt(variance + np.roll(variance, 1)))
-    return np.asarray(np.abs(_triple_differences_m(paths, fit.misfit_m())) > limit_m)
+def _slip_limit_m(paths: Paths, sigmas: ObservationSigmas, states: SatelliteStates) -> FloatArray:
+    """The triple difference of the residuals beyond which a phase has slipped."""
+    ray = states.ray(paths.epoch, paths.satellite)
+    alone = np.bincount(ray, minlength=states.usable.size) == 1
+    variance = sigmas.scatter_m**2 + np.where(alone, states.clock_sigma_m.ravel() ** 2, 0)[ray]
+    return np.maximum(MIN_SLIP_M, SLIP_SIGMAS * np.sqrt(variance + np.roll(variance, 1)))
 
 
-def _has_redundancy(paths: Paths, states: SatelliteStates) -> BoolArray:
+def _has_redundancy(
+    paths: Paths, states: SatelliteStates, among: BoolArray | None = None
+) -> BoolArray:
     """The rows that clocks and ambiguities do not absorb entirely."""
-    arc = paths.arc_index
-    satellite_clock = paths.epoch * len(states.satellites) + paths.satellite
-    block = paths.epoch * 8 + states.system[paths.satellite]
-    receiver_clock = block * (paths.station.max(initial=0) + 1) + paths.station
-    constrained = np.isfinite(states.clock_sigma_m[paths.epoch, paths.satellite])
+    ray = states.ray(paths.epoch, paths.satellite)
+    block = states.system[paths.satellite] * len(states.time) + paths.epoch
+    keys = ray, block * (paths.station.max(initial=0) + 1) + paths.station, paths.arc_index
+    counts = [np.bincount(key) for key in keys]
+    counts[0] += np.isfinite(states.clock_sigma_m).ravel()[: len(counts[0])]
     keep = np.ones(len(paths), bool)
+    lost = np.flatnonzero(~keep if among is None else ~among)
     while True:
-        shared = [np.bincount(key, keep)[key] > 1 for key in (satellite_clock, receiver_clock, arc)]
-        still = keep & (shared[0] | constrained) & shared[1] & shared[2]
-        if (still == keep).all():
+        keep[lost], single = False, np.zeros(len(paths), bool)
+        for count, key in zip(counts, keys, strict=True):
+            np.subtract.at(count, key[lost], 1)
+            if (count == 1).any():
+                single |= (count == 1)[key]
+        if not len(lost := np.flatnonzero(single & keep)):
             return keep
-        keep = still
 
 
 def _triple_differences_m(paths: Paths, misfit_m: FloatArray) -> FloatArray:
@@ -344,13 +380,13 @@ def _triple_differences_m(paths: Paths, misfit_m: FloatArray) -> FloatArray:
     """
     later = np.flatnonzero(~paths.arc_start)
     change_m = misfit_m[later] - misfit_m[later - 1]
-    station_epoch = _renumber(paths.station * (paths.epoch.max() + 1) + paths.epoch)
+    station_epoch = renumber(paths.station * (paths.epoch.max() + 1) + paths.epoch)
     to, since = station_epoch[later], station_epoch[later - 1]
     adjacent = to - since == 1
-    span = _renumber(paths.epoch[later] - paths.epoch[later - 1])
+    span = renumber(paths.epoch[later] - paths.epoch[later - 1])
     # Rows share a satellite clock's change if satellite, epoch and time span are the same.
-    shared = _renumber(paths.satellite[later] * (paths.epoch.max() + 1) + paths.epoch[later])
-    shared = _renumber(shared * (span.max(initial=0) + 1) + span)
+    shared = renumber(paths.satellite[later] * (paths.epoch.max() + 1) + paths.epoch[later])
+    shared = renumber(shared * (span.max(initial=0) + 1) + span)
     stations_in_view = np.bincount(shared)
     # Zeros, which stand for the product's clock, pad each median over stations to three values.
     padding = np.repeat(np.arange(len(stations_in_view)), np.maximum(3 - stations_in_view, 0))
@@ -377,9 +413,10 @@ def _triple_differences_m(paths: Paths, misfit_m: FloatArray) -> FloatArray:
 
 def _split_arcs(paths: Paths, breaks: BoolArray) -> Paths:
     """Start a new ambiguity at each break, with an a priori value that keeps misclosures small."""
-    start = paths.arc_start
-    arc, old = np.cumsum(start | breaks) - 1, np.cumsum(start) - 1
-    split = np.bincount(old, breaks)[old] > 0
+    if not breaks.any():
+        return paths
+    arc, old = np.cumsum(paths.arc_start | breaks) - 1, paths.arc_index
+    split = (np.bincount(old[breaks], minlength=old[-1] + 1) > 0)[old]
     shift_m = np.zeros(len(paths))
     shift_m[split] = group_median(arc[split], paths.misclosure_m[split])[arc[split]]
     return replace(
@@ -388,8 +425,3 @@ def _split_arcs(paths: Paths, breaks: BoolArray) -> Paths:
         misclosure_m=paths.misclosure_m - shift_m,
         ambiguity_m=paths.ambiguity_m + shift_m,
     )
-
-
-def _renumber(keys: IntArray) -> IntArray:
-    """The keys renumbered 0, 1, 2, ... in their order."""
-    return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])

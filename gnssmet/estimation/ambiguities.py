@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, find_sorted, group_mean
+from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.adjustment import Fit, Problem
 from gnssmet.estimation.baselines import shortest_baselines
 from gnssmet.estimation.paths import Columns, Paths
@@ -40,6 +41,7 @@ FLOAT_FLOOR_M = 0.004
 UNMODELLED_WET_DELAY_M, WET_CORRELATION_KM = 0.004, 5.0
 # An orbit error enters a baseline in the ratio of its length to this.
 SATELLITE_DISTANCE_KM = 22_000.0
+EPOCHS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def fix_ambiguities(fit: Fit, problem: Problem) -> tuple[Fit, Fixes | None]:
     unknown = normals.design.slices["ambiguities"].start + candidates.arcs
     approximate_m = paths.ambiguity_m[paths.arc_start][candidates.arcs] @ DOUBLE_DIFFERENCE_SIGNS
     unmodelled_m2 = _unmodelled_m2(fit, problem, candidates)
-    right_side = normals.right_side(paths.misclosure_m)
+    right_side = normals.right_side
     fixed, integers = np.zeros(len(unknown), bool), np.zeros((2, len(unknown)))
     for _ in range(MAX_ROUNDS):
         covariance = fit.factor.covariance(unknown[:, :, None], unknown[:, None, :])
@@ -111,7 +113,7 @@ def fix_ambiguities(fit: Fit, problem: Problem) -> tuple[Fit, Fixes | None]:
             ),
             (len(target_m), len(right_side)),
         )
-        factor = normals.factorise(sparse.csr_array(rows.T @ rows) / CONSTRAINT_SIGMA_M**2)
+        factor = normals.constrained(sparse.csr_array(rows.T @ rows) / CONSTRAINT_SIGMA_M**2)
         fit = replace(
             fit,
             factor=factor,
@@ -126,12 +128,12 @@ def fix_ambiguities(fit: Fit, problem: Problem) -> tuple[Fit, Fixes | None]:
 
 def _candidates(fit: Fit, problem: Problem) -> Candidates | None:
     """For each constellation, those on the shortest baselines that span its stations."""
-    paths, parts = fit.paths, []
+    paths, baselines = fit.paths, []
     time_s = problem.epoch_s[paths.epoch]
-    system = np.array([pair[0][0] for pair in PAIRS])[paths.pair]
     for letter in "GEC":
-        rows = np.flatnonzero(system == letter)
-        stations, first = np.unique(paths.station[rows], return_index=True)
+        rows = np.flatnonzero(np.array([pair[0][0] == letter for pair in PAIRS])[paths.pair])
+        first = np.flatnonzero(np.diff(paths.station[rows], prepend=-1))
+        stations = paths.station[rows[first]]
         if len(stations) < 2:
             continue
         own = np.split(rows, first[1:])
@@ -139,8 +141,8 @@ def _candidates(fit: Fit, problem: Problem) -> Candidates | None:
         # A station with little data must not be the link between two with much.
         count = np.array([len(part) for part in own])
         cost = (distance_km + 1) / np.minimum.outer(count, count).astype(float) ** 4
-        for a, b in shortest_baselines(cost):
-            parts.append(_baseline_candidates(paths, time_s, own[a], own[b], distance_km[a, b]))
+        baselines += [(own[a], own[b], distance_km[a, b]) for a, b in shortest_baselines(cost)]
+    parts = map_threaded(lambda ends: _baseline_candidates(paths, time_s, *ends), baselines)
     found = [part for part in parts if part is not None]
     return Candidates.stack(found) if found else None
 
@@ -162,7 +164,7 @@ def _baseline_candidates(
     begin_s, end_s = time_s[a[first]], time_s[a[np.r_[start[1:], True]]]
     overlap_s = np.minimum.outer(end_s, end_s) - np.maximum.outer(begin_s, begin_s)
     pair = paths.pair[a[first]]
-    weight = np.sin(np.radians(paths.elevation_deg[a])) ** 2
+    weight = paths.sin_elevation[a] ** 2
     geometry_free_m = paths.geometry_free_m[a] - paths.geometry_free_m[b]
     mean_m, scatter_m = _common_moments(single, paths.epoch[a], geometry_free_m, weight)
     tried = (overlap_s >= MIN_OVERLAP_S) & (pair[:, None] == pair) & np.isfinite(mean_m)
@@ -199,13 +201,21 @@ def _common_moments(
     series: IntArray, epoch: IntArray, values: FloatArray, weight: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Mean and scatter of the difference of every two series, over their common epochs."""
-    level = group_mean(series, values)
-    w, x = np.zeros((2, len(level), epoch.max() + 1))
-    w[series, epoch], x[series, epoch] = np.sqrt(weight), values - level[series]
-    total, first, square = w @ w.T, (w * x) @ w.T, (w * x**2) @ w.T
+    level, count = group_mean(series, values), series.max() + 1
+    w, x = np.sqrt(weight), values - level[series]
+    total, first, square, product = np.zeros((4, count, count))
+    # Few series are in view at a time, so the sums are formed over short spans.
+    span = epoch // EPOCHS_AT_ONCE
+    for rows in np.split(np.argsort(span, kind="stable"), np.cumsum(np.bincount(span))[:-1]):
+        own, place = np.unique(series[rows], return_inverse=True)
+        powers = np.zeros((3, len(own), EPOCHS_AT_ONCE))
+        powers[:, place, epoch[rows] % EPOCHS_AT_ONCE] = w[rows] * [x[rows] ** n for n in range(3)]
+        among = np.ix_(own, own)
+        for sums, a, b in ((total, 0, 0), (first, 1, 0), (square, 2, 0), (product, 1, 1)):
+            sums[among] += powers[a] @ powers[b].T
     total[total == 0] = np.nan
     mean = (first - first.T) / total
-    variance = (square + square.T - 2 * (w * x) @ (w * x).T) / total - mean**2
+    variance = (square + square.T - 2 * product) / total - mean**2
     return mean + level[:, None] - level, np.sqrt(np.maximum(variance, 0))
 
 

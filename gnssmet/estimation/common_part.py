@@ -10,7 +10,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_mean, group_median
+from gnssmet.core.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    distinct,
+    group_mean,
+    group_median,
+    renumber,
+)
 from gnssmet.estimation.paths import Columns
 
 # Of turbulence and multipath along a moving line of sight, and the share of the residuals' variance
@@ -69,9 +77,8 @@ def restore_common_part(
     """
     weight = rows.sigma_m**-2
     receiver = rows.station * len(epoch_s) + rows.epoch
-    keys, ray = np.unique(
-        (2 * rows.satellite + rows.tied) * len(epoch_s) + rows.epoch, return_inverse=True
-    )
+    key = (2 * rows.satellite + rows.tied) * len(epoch_s) + rows.epoch
+    keys, ray = distinct(key), renumber(key)
     mean_m = _satellite_means_m(ray, receiver, rows.residual_m, weight)
     track, epoch = np.divmod(keys, len(epoch_s))
     satellite, tied = track // 2, track % 2 == 1

@@ -5,15 +5,15 @@ ever held (Irons 1970). Back substitution gives the covariances within each fron
 (Takahashi et al. 1973), which are all that the sigmas and the ambiguity tests need.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import lapack
 
-from gnssmet.core.arrays import FloatArray, IntArray
+from gnssmet.core.arrays import FloatArray, IntArray, distinct
 
 
 @dataclass(frozen=True)
@@ -36,45 +36,63 @@ class _Front:
 class Factorisation:
     """The Cholesky factor of a sparse matrix plus dense elements."""
 
-    def __init__(self, matrix: sparse.csr_array, elements: Sequence[Element], last_step: IntArray):
-        """No element may hold an unknown after that unknown's `last_step`."""
+    def __init__(self, matrix: sparse.csr_array, elements: Iterable[Element], last_step: IntArray):
+        """The elements come in order of their steps, and may still be in the making.
+
+        None may hold an unknown after that unknown's `last_step`.
+        """
         self._order = np.argsort(last_step, kind="stable")
         self._rank = np.argsort(self._order)
         self._ends = np.searchsorted(
             last_step[self._order], np.arange(last_step.max() + 1), "right"
         )
-        upper = sparse.csr_array(sparse.triu(matrix[self._order][:, self._order]))
+        ordered = matrix[self._order]
+        ordered.sum_duplicates()
+        rows = np.repeat(np.arange(len(last_step)), np.diff(ordered.indptr))
+        upper = (columns := self._rank[ordered.indices]) >= rows
+        rows, columns, values = rows[upper], columns[upper], ordered.data[upper]
+
         self._fronts: list[_Front] = []
         active, schur_complement, first = np.empty(0, np.int64), np.empty((0, 0)), 0
+        waiting = iter(elements)
+        element = next(waiting, None)
         for step, end in enumerate(self._ends):
-            blocks = [(self._rank[e.unknowns], e.matrix) for e in elements if e.step == step]
-            blocks.append((active, schur_complement))
-            rows = upper[first:end].tocoo()
-            members = np.unique(np.concatenate([rows.col, *(ranks for ranks, _ in blocks)]))
+            blocks = [(active, schur_complement)]
+            while element and element.step == step:
+                blocks.append((self._rank[element.unknowns], element.matrix))
+                element = next(waiting, None)
+            own = slice(*np.searchsorted(rows, [first, end]))
+            members = distinct(np.concatenate([columns[own], *(ranks for ranks, _ in blocks)]))
             front = np.zeros((len(members), len(members)))
             for ranks, block in blocks:
                 at = np.searchsorted(members, ranks)
                 np.add.at(front.ravel(), np.add.outer(at * len(members), at).ravel(), block.ravel())
-            front[rows.row, np.searchsorted(members, rows.col)] += rows.data
+            front[rows[own] - first, np.searchsorted(members, columns[own])] += values[own]
             size = end - first
-            factor = cholesky(front[:size, :size], check_finite=False)  # reads the upper triangle
-            coupling = solve_triangular(factor, front[:size, size:], trans="T", check_finite=False)
+            factor = np.linalg.cholesky(front[:size, :size].T).T  # reads the upper triangle
+            coupling = _divide(factor, front[:size, size:], transposed=True)
             self._fronts.append(_Front(members, factor, coupling))
             active, first = members[size:], end
-            schur_complement = front[size:, size:] - coupling.T @ coupling
+            schur_complement = coupling.T @ coupling
+            np.subtract(front[size:, size:], schur_complement, out=schur_complement)
+        if element:
+            raise ValueError("the elements are not in order of their steps")
+
+    def whiten(self, right_side: FloatArray) -> FloatArray:
+        """Y with YᵀY = BᵀN⁻¹B for right sides B: the forward substitution."""
+        x = right_side[self._order]
+        for front in self._fronts:
+            own, rest = front.members[: len(front.factor)], front.members[len(front.factor) :]
+            x[own] = solved = _divide(front.factor, x[own], transposed=True)
+            x[rest] -= front.coupling.T @ solved
+        return x
 
     def solve(self, right_side: FloatArray) -> FloatArray:
         """The unknowns."""
-        x = right_side[self._order]
-        for front in self._fronts:
-            own, rest = np.split(front.members, [len(front.factor)])
-            x[own] = solve_triangular(front.factor, x[own], trans="T", check_finite=False)
-            x[rest] -= front.coupling.T @ x[own]
+        x = self.whiten(right_side)
         for front in reversed(self._fronts):
-            own, rest = np.split(front.members, [len(front.factor)])
-            x[own] = solve_triangular(
-                front.factor, x[own] - front.coupling @ x[rest], check_finite=False
-            )
+            own, rest = front.members[: len(front.factor)], front.members[len(front.factor) :]
+            x[own] = _divide(front.factor, x[own] - front.coupling @ x[rest])
         return x[self._rank]
 
     def covariance(self, a: IntArray, b: IntArray) -> FloatArray:
@@ -82,7 +100,7 @@ class Factorisation:
         a, b = np.broadcast_arrays(self._rank[a], self._rank[b])
         earlier, later = np.minimum(a, b).ravel(), np.maximum(a, b).ravel()
         steps, result = np.searchsorted(self._ends, earlier, "right"), np.empty(a.size)
-        for step in np.flatnonzero(np.bincount(steps)):
+        for step in distinct(steps):
             members, here = self._fronts[step].members, np.flatnonzero(steps == step)
             early, late = earlier[here], later[here]
             column = np.minimum(np.searchsorted(members, late), len(members) - 1)
@@ -100,11 +118,17 @@ class Factorisation:
             size = len(front.factor)
             at = np.searchsorted(later, front.members[size:])
             rest = inverse.take(at, axis=0).take(at, axis=1)
-            gain = solve_triangular(front.factor, front.coupling, check_finite=False)
-            cross = -gain @ rest
-            own = (
-                cho_solve((front.factor, False), np.eye(size), check_finite=False) - cross @ gain.T
-            )
-            rows.append(np.hstack([own, cross]))
-            later, inverse = front.members, np.block([[rows[-1]], [cross.T, rest]])
+            root = _divide(front.factor, np.eye(size))
+            gain = root @ -front.coupling
+            cross = gain @ rest
+            rows.append(np.hstack([root @ root.T + cross @ gain.T, cross]))
+            later, inverse = front.members, np.empty((len(front.members),) * 2)
+            inverse[:size], inverse[size:, :size], inverse[size:, size:] = rows[-1], cross.T, rest
         return rows[::-1]
+
+
+def _divide(upper: FloatArray, right: FloatArray, transposed: bool = False) -> FloatArray:
+    """`scipy.linalg.solve_triangular`, whose checks take longer than a small front's work."""
+    if not right.size:
+        return right
+    return np.asarray(lapack.dtrtrs(upper.T, right, lower=1, trans=not transposed)[0])

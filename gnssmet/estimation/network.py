@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
-from gnssmet.core.arrays import FloatArray, TimeArray, norm
+from gnssmet.core.arrays import FloatArray, TimeArray, distinct, norm
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import leave_out, listed, track, warn
 from gnssmet.core.observations import Observations
@@ -173,7 +173,7 @@ def _prepare(
 
 def _needs_any_clock(stations: Sequence[Station], any_extent: bool) -> bool:
     """Whether clocks that are not precise improve the level; with broadcast orbits they do."""
-    seen = np.concatenate([np.unique(station.measurements.epoch) for station in stations])
+    seen = np.concatenate([distinct(station.measurements.epoch) for station in stations])
     together = len(stations) == 1 or np.bincount(seen).max() > 1
     positions_m = np.array([station.position_m for station in stations])
     small = norm(positions_m[:, None] - positions_m).max() < SMALL_NETWORK_M
@@ -285,11 +285,11 @@ def _warn_of_lost_epochs(
         )
 
     given = {records.station: records for records in observations}
-    regular = regular_times(states.time[0], states.time[-1], interval_s)
+    regular = np.isin(states.time, regular_times(states.time[0], states.time[-1], interval_s))
     thinned: dict[tuple[int, int], list[str]] = {}
     for station in stations:
-        time = states.time[station.measurements.epoch]
-        used_s = _median_interval_s(time[np.isin(time, regular)])
+        seen = station.measurements.epoch
+        used_s = _median_interval_s(states.time[seen[regular[seen]]])
         if used_s > interval_s and station.site.name in given:
             records = next(iter(given[station.site.name].tracking.values()))
             if used_s > (recorded_s := _median_interval_s(records.time)) > 0:

@@ -5,12 +5,13 @@ satellite clocks turns it, without any switch, into precise point positioning (P
 """
 
 from dataclasses import dataclass
+from itertools import tee
 
 import numpy as np
 from scipy import sparse
 
 from gnssmet.core.arrays import FloatArray, IntArray
-from gnssmet.core.threads import map_threaded
+from gnssmet.core.threads import alongside, map_threaded
 from gnssmet.estimation.frontal import Element, Factorisation
 from gnssmet.estimation.parameters import Design
 from gnssmet.estimation.paths import Paths
@@ -33,30 +34,33 @@ class ClockLayout:
     """
 
     block: IntArray
-    slot: IntArray
-    station: IntArray
+    satellite_clock: IntArray
+    """The flat index on (block, slot), which rows share if they see the same satellite clock."""
+    receiver_clock: IntArray
+    """The flat index on (block, station)."""
+    cell: IntArray
+    """The flat index on all three."""
     shape: tuple[int, int, int]
 
     @classmethod
     def of(cls, paths: Paths, states: SatelliteStates) -> "ClockLayout":
         """The places of these rows. Blocks are in order of constellation and then time."""
-        seen = np.zeros((states.system.max() + 1, *states.usable.shape), bool)
-        system = states.system[paths.satellite]
-        seen[system, paths.epoch, paths.satellite] = True
-        block = (np.cumsum(seen.any(axis=2)) - 1).reshape(seen.shape[:2])[system, paths.epoch]
-        slot = np.cumsum(seen, axis=2)[system, paths.epoch, paths.satellite] - 1
+        epochs, satellites = states.usable.shape
+        seen = np.zeros(((states.system.max() + 1) * epochs, satellites), bool)
+        moment = states.system[paths.satellite] * epochs + paths.epoch
+        ray = moment * satellites + paths.satellite
+        seen.ravel()[ray] = True
+        block = (np.cumsum(seen.any(axis=1)) - 1)[moment]
+        slot = np.cumsum(seen, axis=1, dtype=np.int16).take(ray) - 1
         blocks, slots, stations = (int(index.max()) + 1 for index in (block, slot, paths.station))
-        return cls(block, slot, paths.station, (blocks, slots, stations))
-
-    @property
-    def satellite_clock(self) -> IntArray:
-        """Rows that see the same satellite clock share this number."""
-        return self.block * self.shape[1] + self.slot
+        satellite, receiver = block * slots + slot, block * stations + paths.station
+        cell = satellite * stations + paths.station
+        return cls(block, satellite, receiver, cell, (blocks, slots, stations))
 
     def fill(self, values: FloatArray) -> FloatArray:
         """The rows' values in their places, and zero elsewhere."""
         dense = np.zeros(self.shape)
-        dense[self.block, self.slot, self.station] = values
+        dense.ravel()[self.cell] = values
         return dense
 
 
@@ -66,18 +70,17 @@ class ClockNormals:
     def __init__(self, layout: ClockLayout, weight: FloatArray, clock_weight: FloatArray):
         """`clock_weight` is the prior of each row's satellite clock; zero leaves it free."""
         self.layout, self.weight = layout, layout.fill(weight)
-        total = self.weight.sum(axis=1)
+        total = np.einsum("bsr->br", self.weight)
         self._receiver_variance = 1 / np.where(total > 0, total, np.inf)
         self.receiver_weight = self.weight * self._receiver_variance[:, None]
         """Each path's normalised weight in its receiver's clock."""
-        diagonal = self.weight.sum(axis=2) + CLOCK_SIGMA_M**-2
-        diagonal[layout.block, layout.slot] += clock_weight
-        self.satellite_weight = diagonal[layout.block, layout.slot]
+        diagonal = np.einsum("bsr->bs", self.weight) + CLOCK_SIGMA_M**-2
+        diagonal.ravel()[layout.satellite_clock] += clock_weight
+        self.satellite_weight = diagonal.take(layout.satellite_clock)
         """For each row, the weight of all that is known of its satellite's clock."""
-        normal = (
-            diagonal[..., None] * np.eye(layout.shape[1]) - self.receiver_weight @ self.weight.mT
-        )
-        self.inverse_factor = _inverse_lower(np.linalg.cholesky(normal))
+        normal = -self.receiver_weight @ self.weight.mT
+        normal.reshape(len(normal), -1)[:, :: layout.shape[1] + 1] += diagonal
+        self.inverse_factor = _inverse_lower(np.asarray(np.linalg.cholesky(normal), float))
         """The inverse Cholesky factor of each block's satellite clocks."""
 
     def solve(self, misfit_m: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -87,7 +90,7 @@ class ClockNormals:
         sums = np.einsum("bsr,bsr->bs", self.weight, values_m - mean_m[:, None])
         satellite_m = self.inverse_factor.mT @ (self.inverse_factor @ sums[..., None])
         receiver_m = mean_m - (satellite_m.mT @ self.receiver_weight)[:, 0]
-        return receiver_m[layout.block, layout.station], satellite_m[layout.block, layout.slot, 0]
+        return receiver_m.take(layout.receiver_clock), satellite_m.take(layout.satellite_clock)
 
     def variances(self) -> tuple[FloatArray, FloatArray]:
         """For each row: of the sum of its two clocks, and of its satellite's alone."""
@@ -95,9 +98,9 @@ class ClockNormals:
         own, of_mean = (
             np.einsum("bsi,bsi->bi", part, part) for part in (self.inverse_factor, mean)
         )
-        own = own[layout.block, layout.slot]
-        cross = (self.inverse_factor.mT @ mean)[layout.block, layout.slot, layout.station]
-        receiver = (of_mean + self._receiver_variance)[layout.block, layout.station]
+        own = own.take(layout.satellite_clock)
+        cross = (self.inverse_factor.mT @ mean).take(layout.cell)
+        receiver = (of_mean + self._receiver_variance).take(layout.receiver_clock)
         return receiver - 2 * cross + own, own
 
 
@@ -114,25 +117,28 @@ def _inverse_lower(lower: FloatArray) -> FloatArray:
 class NormalEquations:
     """The reduced normal equations: those of all parameters but the clocks."""
 
-    def __init__(self, design: Design, clocks: ClockNormals, time_s: FloatArray):
+    def __init__(
+        self, design: Design, clocks: ClockNormals, time_s: FloatArray, misclosure_m: FloatArray
+    ):
         self.design, self.clocks = design, clocks
-        layout = clocks.layout
-        self.weight = clocks.weight[layout.block, layout.slot, layout.station]
+        self.weight = clocks.weight.take(clocks.layout.cell)
         hourly = len(time_s) * 3600 / max(np.ptp(time_s), 3600)
         step_s = 3600 * float(np.clip(ROWS_PER_STEP // hourly, 1, 6))
-        self._step = (time_s // step_s).astype(np.int64)
-        self._last_step = np.minimum(
-            np.minimum(design.last_use_s, 1e12) // step_s, self._step.max()
-        ).astype(np.int64)
-        self._elements = list(map_threaded(self._element, _element_rows(layout.block, self._step)))
+        self._step = (time_s / step_s).astype(np.int64)
+        self._last_step = np.minimum(design.last_use_s / step_s, self._step.max()).astype(np.int64)
+        pieces = _element_rows(clocks.layout.block, self._step)
+        arriving, kept = tee(map_threaded(self._element, pieces))
+        self.factor, self.right_side = alongside(
+            lambda: Factorisation(design.prior, arriving, self._last_step),
+            lambda: self._right_side(misclosure_m),
+        )
+        self._elements = list(kept)
 
-    def factorise(self, constraints: sparse.csr_array | None = None) -> Factorisation:
-        """The factor of the normal matrix, with that of any constraints added."""
-        prior = self.design.prior if constraints is None else self.design.prior + constraints
-        return Factorisation(prior, self._elements, self._last_step)
+    def constrained(self, constraints: sparse.csr_array) -> Factorisation:
+        """The factor of the normal matrix with that of some constraints added."""
+        return Factorisation(self.design.prior + constraints, self._elements, self._last_step)
 
-    def right_side(self, misclosure_m: FloatArray) -> FloatArray:
-        """The right side of the normal equations."""
+    def _right_side(self, misclosure_m: FloatArray) -> FloatArray:
         receiver_m, satellite_m = self.clocks.solve(misclosure_m)
         reduced = self.weight * (misclosure_m - receiver_m - satellite_m)
         return np.asarray(self.design.matrix.T @ reduced + self.design.prior @ self.design.a_priori)
@@ -140,50 +146,59 @@ class NormalEquations:
     def _element(self, rows: IntArray) -> Element:
         """Some blocks' normal matrix. A station has few unknowns, so its partials are dense."""
         clocks, layout = self.clocks, self.clocks.layout
-        block, slot, station = layout.block[rows], layout.slot[rows], layout.station[rows]
+        satellite_clock, station = np.divmod(layout.cell[rows], layout.shape[2])
+        block, slot = np.divmod(satellite_clock, layout.shape[1])
         blocks, slots = slice(block.min(), block.max() + 1), slot.max() + 1
         stations, unknowns = layout.shape[2], len(self.design.a_priori)
         seen = self.design.columns.take(rows, axis=0) + unknowns * station[:, None]
-        used = np.zeros((stations, unknowns), bool)
-        used.ravel()[seen] = True
-        place, count = np.cumsum(used, axis=1) - 1, used.sum(axis=1)
+        present = np.zeros(stations * unknowns, bool)
+        present[seen] = True
+        used = np.flatnonzero(present)
+        count = np.bincount(used // unknowns, minlength=stations)
+        wanted = np.arange(count.max()) < count[:, None]
 
-        # Times the root of their weights, on (station, its unknown, block, slot).
-        partials = np.zeros((stations, count.max(), blocks.stop - blocks.start, slots))
-        cell = station * partials[0].size + (block - blocks.start) * slots + slot
-        partials.ravel()[(place * partials[0, 0].size).take(seen) + cell[:, None]] = (
-            self.design.partials.take(rows, axis=0) * np.sqrt(self.weight[rows, None])
-        )
-        by_block, flat = partials.swapaxes(1, 2), partials.reshape(stations, count.max(), -1)
+        # Times the root of their weights, on (station, block, slot, the station's unknown).
+        partials = np.zeros((stations, blocks.stop - blocks.start, slots, count.max()))
+        place = np.empty(len(present), np.int64)
+        place[used] = np.nonzero(wanted)[1]
+        seen = place.take(seen)
+        cell = (station * partials.shape[1] + block - blocks.start) * slots + slot
+        seen += count.max() * cell[:, None]
+        values = self.design.partials.take(rows, axis=0)
+        values *= np.sqrt(self.weight[rows, None])
+        partials.ravel()[seen] = values
 
         # What each kind of clock absorbs is a square. The small factors are multiplied first.
         weight, share = (
-            part[blocks, :slots].transpose(2, 0, 1)
+            np.ascontiguousarray(part[blocks, :slots].transpose(2, 0, 1))
             for part in (clocks.weight, clocks.receiver_weight)
         )
-        receiver = (by_block @ np.sqrt(share, order="C")[..., None])[..., 0]
-        factor = clocks.inverse_factor[blocks, :slots, :slots].mT
-        whitening = np.subtract(factor, share[:, :, None] @ factor, order="C")
-        whitening *= np.sqrt(weight)[..., None]
-        satellite = np.empty_like(partials)
-        np.matmul(by_block, whitening, out=satellite.swapaxes(1, 2))
-        absorbed = satellite.reshape(flat.shape)[np.arange(count.max()) < count[:, None]]
-
-        matrix = -(absorbed @ absorbed.T)
-        owns = flat @ flat.mT - receiver.mT @ receiver
+        receiver = (np.sqrt(share)[:, :, None] @ partials)[:, :, 0]
+        factor = clocks.inverse_factor[blocks, :slots, :slots]
+        whitening = factor - (factor @ share.transpose(1, 2, 0)).transpose(2, 0, 1)[..., None]
+        whitening *= np.sqrt(weight)[:, :, None]
+        satellite = np.empty((*partials.shape[1:3], len(used)))
+        for own, (n, end) in enumerate(zip(count, np.cumsum(count), strict=True)):
+            np.matmul(whitening[own], partials[own, ..., :n], out=satellite[..., end - n : end])
+        absorbed = satellite.reshape(-1, len(used))
+        matrix = absorbed.T @ absorbed
+        matrix *= -1
+        flat = partials.reshape(stations, -1, count.max())
+        owns = flat.mT @ flat - receiver.mT @ receiver
         for own, n, end in zip(owns, count, np.cumsum(count), strict=True):
             matrix[end - n : end, end - n : end] += own[:n, :n]
-        return _merge_shared_unknowns(int(self._step[rows[0]]), np.nonzero(used)[1], matrix)
+        return _merge_shared_unknowns(int(self._step[rows[0]]), used % unknowns, matrix)
 
 
 def _element_rows(block: IntArray, step: IntArray) -> list[IntArray]:
-    """The rows of runs of blocks that lie within one step."""
+    """The rows of runs of blocks that lie within one step, in order of the steps."""
     of_block = np.zeros(block.max() + 1, np.int64)
     of_block[block] = step
     new = np.diff(of_block, prepend=-1) != 0
     age = np.arange(len(new)) - np.flatnonzero(new)[np.cumsum(new) - 1]
     piece = (np.cumsum(age % MAX_BLOCKS_PER_ELEMENT == 0) - 1)[block]
-    return np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
+    pieces = np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
+    return sorted(pieces, key=lambda rows: step[rows[0]])
 
 
 def _merge_shared_unknowns(step: int, unknowns: IntArray, matrix: FloatArray) -> Element:
@@ -191,5 +206,6 @@ def _merge_shared_unknowns(step: int, unknowns: IntArray, matrix: FloatArray) ->
     distinct, which = np.unique(unknowns, return_inverse=True)
     if len(distinct) == len(unknowns):
         return Element(step, unknowns, matrix)
-    summing = sparse.csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
+    ends = np.arange(len(which) + 1)
+    summing = sparse.csc_array((np.ones(len(which)), which, ends), (len(distinct), len(which)))
     return Element(step, distinct, summing @ (summing @ matrix).T)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gnssmet.atmosphere.mapping import MappingFunction
-from gnssmet.core.arrays import FloatArray, IntArray, dot, group_median, norm, unit
+from gnssmet.core.arrays import FloatArray, IntArray, distinct, dot, group_median, norm, unit
 from gnssmet.estimation.paths import Measurements, Paths
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE, Station, receiver_clock_m
 from gnssmet.estimation.products import NADIR_DEG, NADIR_STEP_DEG, Products, SatelliteStates
@@ -55,12 +55,14 @@ def model_station(
     site, rows = station.site, station.measurements
     clock_m = receiver_clock_m(rows, states, station.position_m)
     reception_offset_s = rows.tag_offset_s - clock_m / SPEED_OF_LIGHT_M_S
-    moved_m = station.position_m + _tidal_displacement_m(site, states, products)[rows.epoch]
+    moved_m = station.position_m + _tidal_displacement_m(site, states, products).take(rows.epoch, 0)
     line_of_sight_m = states.line_of_sight_m(
         rows.epoch, rows.satellite, moved_m, reception_offset_s
     )
     direction, axes = unit(line_of_sight_m), local_axes(site.lat_deg, site.lon_deg)
-    direction_enu = direction @ axes.T
+    direction_enu = (axes @ direction.T).T
+    ray = states.ray(rows.epoch, rows.satellite)
+    body_axes = states.body_axes.reshape(-1, 3, 3).take(ray, axis=0)
     azimuth_deg, elevation_deg = look_angles(direction_enu)
     hydrostatic_factor, wet_factor = mapping(site, states.time[rows.epoch], elevation_deg)
 
@@ -69,19 +71,19 @@ def model_station(
     setup = np.maximum(np.searchsorted(starts, tags, side="right") - 1, 0)
     antenna_m = np.zeros((2, len(rows)))
     for index, patterns in enumerate(station.patterns):
-        now = setup == index
+        now = setup == index if len(station.patterns) > 1 else slice(None)
         antenna_m[:, now] = _receiver_antenna_m(
             patterns, rows.pair[now], direction_enu[now], azimuth_deg[now], elevation_deg[now]
         )
-    wind_up = _unwrapped_wind_up_cycles(rows, states, axes, direction_enu)
+    wind_up = _unwrapped_wind_up_cycles(rows.arc, body_axes, axes, direction_enu)
     computed_m = (
         norm(line_of_sight_m)
         + clock_m
-        - states.clock_m[rows.epoch, rows.satellite]
+        - states.clock_m.take(ray)
         + _shapiro_delay_m(moved_m, line_of_sight_m)
         + hydrostatic_factor * zenith_m[0][rows.epoch]
         + wet_factor * zenith_m[1]
-        + _satellite_pcv_m(rows, states, direction)
+        + _satellite_pcv_m(rows, states, -dot(body_axes[:, 2], direction))
         + antenna_m[0]
     )
     phase_m = rows.phase_m - wind_up * rows.narrow_lane_m
@@ -98,6 +100,7 @@ def model_station(
         direction=direction,
         azimuth_deg=azimuth_deg,
         elevation_deg=elevation_deg,
+        sin_elevation=direction_enu[:, 2],
         wet_factor=wet_factor,
         misclosure_m=phase_m - computed_m - ambiguity_m,
         ambiguity_m=ambiguity_m,
@@ -174,22 +177,21 @@ def _shapiro_delay_m(station_m: FloatArray, line_of_sight_m: FloatArray) -> Floa
 
 
 def _satellite_pcv_m(
-    rows: Measurements, states: SatelliteStates, direction: FloatArray
+    rows: Measurements, states: SatelliteStates, cos_nadir: FloatArray
 ) -> FloatArray:
     """The satellite antenna's phase-centre variation at the nadir angle."""
-    cos_nadir = -dot(states.body_axes[rows.epoch, rows.satellite, 2], direction)
     step = np.rint(np.degrees(np.arccos(np.minimum(cos_nadir, 1))) / NADIR_STEP_DEG).astype(int)
     return np.asarray(states.pcv_m[rows.satellite, np.minimum(step, len(NADIR_DEG) - 1)])
 
 
 def _unwrapped_wind_up_cycles(
-    rows: Measurements, states: SatelliteStates, axes: FloatArray, direction_enu: FloatArray
+    arc: IntArray, body_axes: FloatArray, axes: FloatArray, direction_enu: FloatArray
 ) -> FloatArray:
     """Phase wind-up (Wu et al. 1993), without jumps of a whole cycle within an arc."""
-    x_enu, y_enu = (states.body_axes[rows.epoch, rows.satellite, axis] @ axes.T for axis in (0, 1))
+    x_enu, y_enu = ((axes @ body_axes[:, axis].T).T for axis in (0, 1))
     cycles = wind_up_cycles(direction_enu, x_enu, y_enu)
     turns = np.cumsum(np.rint(np.diff(cycles, prepend=cycles[:1])))
-    return np.asarray(cycles - (turns - turns[np.searchsorted(rows.arc, rows.arc)]))
+    return np.asarray(cycles - (turns - turns[np.searchsorted(arc, arc)]))
 
 
 def _receiver_antenna_m(
@@ -201,7 +203,7 @@ def _receiver_antenna_m(
 ) -> tuple[FloatArray, FloatArray]:
     """The receiver's phase-centre offset and variation: ionosphere-free, and geometry-free."""
     combined_m, difference_m = np.zeros((2, len(pair)))
-    for index in np.unique(pair) if patterns else ():
+    for index in distinct(pair) if patterns else ():
         rows, (first, second) = pair == index, PAIRS[index]
         both = np.array(
             [

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gnssmet.atmosphere.mapping import gradient_mapping
-from gnssmet.core.arrays import FloatArray, Floats, IntArray
+from gnssmet.core.arrays import BoolArray, FloatArray, Floats, IntArray
+from gnssmet.core.threads import map_threaded
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.signals import GPS_L5
 from gnssmet.geodesy.tides import LOADING_CORRELATION_KM, LOADING_RMS_M, M2_PERIOD_S
@@ -33,16 +35,20 @@ NEGLIGIBLE_SIGMA_M = 1e-5
 # The error of a climatology or weather model is an air mass's, and a tenth of its variance is the
 # site's own (judgement).
 LEVEL_CORRELATION_KM, LEVEL_NUGGET = 1000.0, 0.1
+# So many rows of the design fit the processor's cache while they are transposed.
+ROWS_AT_ONCE = 4000
 
 
 @dataclass(frozen=True)
 class ParameterGroup:
     """Parameters of one kind, numbered from 0."""
 
-    columns: IntArray
-    """The unknowns in each observation, on (row, term)."""
-    partials: FloatArray
-    """The partial derivatives that go with them."""
+    first: IntArray
+    """Each row's first unknown."""
+    offsets: Sequence[int]
+    """From there to the unknown of each term."""
+    partials: Sequence[FloatArray]
+    """The partial derivatives, on (term, row)."""
     prior: sparse.coo_array
     """The precision: the inverse of the a priori covariance."""
     a_priori: FloatArray
@@ -54,8 +60,8 @@ class ParameterGroup:
 class Design:
     """The design matrix and a priori constraints of all groups, side by side."""
 
-    matrix: sparse.csr_array
-    columns: IntArray
+    columns: NDArray[np.int32]
+    """The unknowns in each observation, on (row, term)."""
     partials: FloatArray
     priors: Mapping[str, sparse.coo_array]
     a_priori: FloatArray
@@ -63,22 +69,53 @@ class Design:
     slices: Mapping[str, slice]
 
     @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """The design matrix, on the same memory."""
+        rows, terms = self.columns.shape
+        starts = (terms * np.arange(rows + 1)).astype(np.int32 if rows * terms < 2**31 else int)
+        return sparse.csr_array(
+            (self.partials.ravel(), self.columns.ravel(), starts), (rows, len(self.a_priori))
+        )
+
+    @cached_property
     def prior(self) -> sparse.csr_array:
         """The inverse a priori covariance of all unknowns."""
         return sparse.csr_array(sparse.block_diag(list(self.priors.values())))
+
+    def edited(self, keep: BoolArray, arcs: ParameterGroup) -> "Design":
+        """The design of some rows, with new `ambiguities` for them; those are the last group."""
+        rows, start = np.flatnonzero(keep), self.slices["ambiguities"].start
+        columns = self.columns.take(rows, axis=0)
+        columns[:, -1] = start + arcs.first
+        return Design(
+            columns,
+            self.partials if keep.all() else self.partials.take(rows, axis=0),
+            {**self.priors, "ambiguities": arcs.prior},
+            np.r_[self.a_priori[:start], arcs.a_priori],
+            np.r_[self.last_use_s[:start], arcs.last_use_s],
+            {**self.slices, "ambiguities": slice(start, start + len(arcs.a_priori))},
+        )
 
 
 def assemble(groups: Mapping[str, ParameterGroup]) -> Design:
     """Number the unknowns of all groups in one sequence."""
     edges = np.cumsum([0, *(len(group.a_priori) for group in groups.values())])
-    columns = np.hstack([group.columns for group in groups.values()])
-    columns += np.repeat(edges[:-1], [group.columns.shape[1] for group in groups.values()])
-    partials = np.hstack([group.partials for group in groups.values()])
-    row_starts = np.arange(0, columns.size + 1, columns.shape[1])
+    terms = [
+        (group.first, edge + offset, partial)
+        for group, edge in zip(groups.values(), edges, strict=False)
+        for offset, partial in zip(group.offsets, group.partials, strict=True)
+    ]
+    firsts, offsets, by_term = zip(*terms, strict=True)
+    shape = len(firsts[0]), len(terms)
+    columns, partials = np.empty(shape, np.int32), np.empty(shape)
+
+    def fill(start: int) -> None:
+        rows = slice(start, start + ROWS_AT_ONCE)
+        columns[rows] = (np.array([first[rows] for first in firsts]) + np.c_[list(offsets)]).T
+        partials[rows] = np.array([partial[rows] for partial in by_term]).T
+
+    list(map_threaded(fill, range(0, shape[0], ROWS_AT_ONCE)))
     return Design(
-        sparse.csr_array(
-            (partials.ravel(), columns.ravel(), row_starts), (len(columns), edges[-1])
-        ),
         columns,
         partials,
         {name: group.prior for name, group in groups.items()},
@@ -100,9 +137,9 @@ def coordinates(paths: Paths, known: Mapping[int, tuple[FloatArray, float]]) -> 
     sigma_m = np.full(a_priori.shape, COORDINATE_SIGMA_M)
     for index, (offset_m, known_sigma_m) in known.items():
         a_priori[index], sigma_m[index] = offset_m, known_sigma_m
-    columns, forever = 3 * slot[:, None] + np.arange(3), np.full(a_priori.size, np.inf)
+    prior, forever = _diagonal_precision(sigma_m.ravel()), np.full(a_priori.size, np.inf)
     return ParameterGroup(
-        columns, -paths.direction, _diagonal_precision(sigma_m.ravel()), a_priori.ravel(), forever
+        3 * slot, range(3), list(-paths.direction.T), prior, a_priori.ravel(), forever
     )
 
 
@@ -111,8 +148,9 @@ def ambiguities(paths: Paths, time_s: FloatArray) -> ParameterGroup:
     start = paths.arc_start
     count = int(start.sum())
     return ParameterGroup(
-        paths.arc_index[:, None],
-        np.ones((len(paths), 1)),
+        paths.arc_index,
+        [0],
+        [np.ones(len(paths))],
         _diagonal_precision(np.full(count, AMBIGUITY_SIGMA_M)),
         np.zeros(count),
         time_s[np.r_[start[1:], True]],
@@ -123,11 +161,12 @@ def zenith_delays(
     paths: Paths, time_s: FloatArray, nodes_s: FloatArray, prior: sparse.coo_array
 ) -> ParameterGroup:
     """Corrections to the zenith wet delays, piecewise linear, in metres."""
-    columns, basis = _piecewise_linear(paths.station, time_s, nodes_s)
+    first, basis = _piecewise_linear(paths.station, time_s, nodes_s)
     last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), prior.shape[0] // len(nodes_s))
     return ParameterGroup(
-        columns,
-        basis * paths.wet_factor[:, None],
+        first,
+        range(2),
+        [share * paths.wet_factor for share in basis],
         prior,
         np.zeros(len(last_use_s)),
         last_use_s,
@@ -191,13 +230,14 @@ def gradients(
     """
     phi = np.exp(-(nodes_s[1] - nodes_s[0]) / GRADIENT_CORRELATION_S)
     north, basis = _piecewise_linear(2 * paths.station, time_s, nodes_s)
-    azimuth = np.radians(paths.azimuth_deg)[:, None]
-    basis = basis * gradient_mapping(paths.elevation_deg)[:, None]
+    azimuth, mapping = np.radians(paths.azimuth_deg), gradient_mapping(paths.elevation_deg)
+    towards = mapping * np.cos(azimuth), mapping * np.sin(azimuth)
     step_m = np.full(2 * stations, GRADIENT_SIGMA_M * np.sqrt(1 - phi**2))
     last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), 2 * stations)
     return ParameterGroup(
-        np.hstack([north, north + len(nodes_s)]),
-        np.hstack([basis * np.cos(azimuth), basis * np.sin(azimuth)]),
+        north,
+        [0, 1, len(nodes_s), len(nodes_s) + 1],
+        [along * share for along in towards for share in basis],
         _gauss_markov_precision(len(nodes_s), phi, step_m, GRADIENT_SIGMA_M),
         np.zeros(len(last_use_s)),
         last_use_s,
@@ -210,30 +250,30 @@ def antenna_errors(paths: Paths, sigma_m: FloatArray) -> ParameterGroup:
     Part of such a pattern looks like troposphere, and in a small network without precise clocks
     it is magnified tenfold into the common delay. As a parameter it shows in the sigmas instead.
     """
-    columns, basis = _piecewise_linear(paths.station, paths.elevation_deg, PCV_NODES_DEG)
+    first, basis = _piecewise_linear(paths.station, paths.elevation_deg, PCV_NODES_DEG)
     step_m = sigma_m * np.sqrt(1 - PCV_CORRELATION**2)
     prior = _gauss_markov_precision(len(PCV_NODES_DEG), PCV_CORRELATION, step_m, sigma_m)
     return ParameterGroup(
-        columns, basis, prior, np.zeros(prior.shape[0]), np.full(prior.shape[0], np.inf)
+        first, range(2), basis, prior, np.zeros(prior.shape[0]), np.full(prior.shape[0], np.inf)
     )
 
 
-def tidal_loading(paths: Paths, time_s: FloatArray, prior: sparse.coo_array) -> ParameterGroup:
+def tidal_loading(paths: Paths, epoch_s: FloatArray, prior: sparse.coo_array) -> ParameterGroup:
     """Cosine and sine of the semidiurnal ocean loading east, north and up that no file gives.
 
     A day cannot separate the tides, so M2's period stands for them all. Diurnal tides are left to
     the sigma: daily errors of orbits and weather imitate them.
     """
-    azimuth, elevation = np.radians(paths.azimuth_deg), np.radians(paths.elevation_deg)
-    level = np.cos(elevation)
-    towards_enu = level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)
-    angle = 2 * np.pi * time_s / M2_PERIOD_S
-    waves = -np.cos(angle), -np.sin(angle)
+    azimuth, level = np.radians(paths.azimuth_deg), np.cos(np.radians(paths.elevation_deg))
+    towards_enu = level * np.sin(azimuth), level * np.cos(azimuth), paths.sin_elevation
+    angle = 2 * np.pi * epoch_s / M2_PERIOD_S
+    waves = (-np.cos(angle))[paths.epoch], (-np.sin(angle))[paths.epoch]
     partials = [along * wave for along in towards_enu for wave in waves]
     count = prior.shape[0]
     return ParameterGroup(
-        paths.station[:, None] + np.arange(0, count, count // len(partials)),
-        np.column_stack(partials),
+        paths.station,
+        range(0, count, count // len(partials)),
+        partials,
         prior,
         np.zeros(count),
         np.full(count, np.inf),
@@ -272,8 +312,9 @@ def satellite_offsets(paths: Paths, body_axes: FloatArray, sigma_m: FloatArray) 
     partials[:, 2] += 1
     count = 3 * int(estimated.sum())
     return ParameterGroup(
-        3 * number[:, None] + np.arange(3),
-        partials * estimated[paths.satellite, None],
+        3 * number,
+        range(3),
+        list(partials.T * estimated[paths.satellite]),
         _diagonal_precision(sigma_m[estimated].ravel()),
         np.zeros(count),
         np.full(count, np.inf),
@@ -289,8 +330,9 @@ def orbit_errors(
     series = 3 * (int(paths.satellite.max()) + 1)
     last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), series)
     return ParameterGroup(
-        np.hstack([first + axis * len(nodes_s) for axis in range(3)]),
-        np.hstack([basis * (sigma_m * along)[:, None] for along in paths.direction.T]),
+        first,
+        [axis * len(nodes_s) + node for axis in range(3) for node in range(2)],
+        [along * share for along in sigma_m * paths.direction.T for share in basis],
         _gauss_markov_precision(len(nodes_s), phi, np.full(series, np.sqrt(1 - phi**2)), 1.0),
         np.zeros(len(last_use_s)),
         last_use_s,
@@ -304,14 +346,15 @@ def l5_drift(
     on_l5 = paths.pair == GPS_L5
     satellites = np.unique(paths.satellite[on_l5])
     series = np.minimum(np.searchsorted(satellites, paths.satellite), len(satellites) - 1)
-    columns, basis = _piecewise_linear(series, time_s, nodes_s)
+    first, basis = _piecewise_linear(series, time_s, nodes_s)
     steady = [blocks[satellite].startswith("BLOCK III") for satellite in satellites]
     sigma_m = np.where(steady, STEADY_L5_SIGMA_M, DRIFTING_L5_SIGMA_M)
     phi = np.exp(-(nodes_s[1] - nodes_s[0]) / L5_CORRELATION_S)
     last_use_s = np.tile(nodes_s + (nodes_s[1] - nodes_s[0]), len(satellites))
     return ParameterGroup(
-        columns,
-        basis * on_l5[:, None],
+        first,
+        range(2),
+        [share * on_l5 for share in basis],
         _gauss_markov_precision(len(nodes_s), phi, sigma_m * np.sqrt(1 - phi**2), sigma_m),
         np.zeros(len(last_use_s)),
         last_use_s,
@@ -324,12 +367,12 @@ def _diagonal_precision(sigma: FloatArray) -> sparse.coo_array:
 
 def _piecewise_linear(
     series: IntArray, time_s: FloatArray, nodes_s: FloatArray
-) -> tuple[IntArray, FloatArray]:
-    """The columns of the two nodes around each row, and their interpolation weights."""
+) -> tuple[IntArray, list[FloatArray]]:
+    """The column of the node before each row, and the weights of that node and the next."""
     place = (time_s - nodes_s[0]) / (nodes_s[1] - nodes_s[0])
     before = np.minimum(place.astype(np.int64), len(nodes_s) - 2)
-    columns = (series * len(nodes_s) + before)[:, None] + np.arange(2)
-    return columns, np.column_stack([1 - (place - before), place - before])
+    place -= before
+    return series * len(nodes_s) + before, [1 - place, place]
 
 
 def _gauss_markov_precision(

@@ -19,12 +19,16 @@ class Columns:
 
     def take(self, rows: IntArray | BoolArray) -> Self:
         """The rows chosen by a mask or by indices."""
+        if rows.dtype == bool and rows.all():
+            return self
         index = np.flatnonzero(rows) if rows.dtype == bool else rows
         return type(self)(*(getattr(self, f.name).take(index, axis=0) for f in fields(self)))
 
     @classmethod
     def stack(cls, parts: Sequence[Self]) -> Self:
         """The parts one after another."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls))
         )
@@ -67,6 +71,7 @@ class Paths(Columns):
     """The Earth-fixed unit vector to the satellite."""
     azimuth_deg: FloatArray
     elevation_deg: FloatArray
+    sin_elevation: FloatArray
     wet_factor: FloatArray
     """The wet mapping function."""
     misclosure_m: FloatArray
@@ -83,7 +88,7 @@ class Paths(Columns):
             (np.diff(self.arc, prepend=-1) != 0) | (np.diff(self.station, prepend=-1) != 0)
         )
 
-    @property
+    @cached_property
     def arc_index(self) -> IntArray:
         """Each row's arc, and so its ambiguity, numbered from 0 through all stations."""
         return np.cumsum(self.arc_start) - 1

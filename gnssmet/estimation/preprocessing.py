@@ -9,18 +9,20 @@ from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gnssmet.core.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
     TimeArray,
+    distinct,
     dot,
     find_sorted,
     group_mean,
     group_median,
+    median_by,
     norm,
+    renumber,
     robust_sigma,
     unit,
 )
@@ -125,7 +127,7 @@ def _station(
 ) -> Station:
     lat_deg, lon_deg, height_m = map(float, ecef_to_geodetic(position_m))
     up = local_axes(lat_deg, lon_deg)[2]
-    sin_elevation = dot(unit(states.position_m[rows.epoch, rows.satellite] - position_m), up)
+    sin_elevation = dot(unit(states.positions_m(rows.epoch, rows.satellite) - position_m), up)
     rows = rows.take(sin_elevation >= np.sin(np.radians(cutoff_deg + 0.002)))
     if not len(rows):
         raise InputError("it sees no satellite above the cut-off")
@@ -199,26 +201,30 @@ def _screen(
 
 def _decimate(signals: DualFrequency, states: SatelliteStates) -> Measurements:
     place = {name: index for index, name in enumerate(states.satellites)}
-    starts = signals.take(signals.first)
+    first = signals.first
+    starts = signals.take(first)
     names = (
         f"{PAIRS[pair][0][0]}{prn:02}" for pair, prn in zip(starts.pair, starts.prn, strict=True)
     )
-    satellite = np.array([place.get(name, -1) for name in names])[np.cumsum(signals.first) - 1]
-    epoch_s, tag_s = (seconds_since(time, states.time[0]) for time in (states.time, signals.time))
-    reach_s = _off_grid_reach_s(signals.time)
+    satellite = np.array([place.get(name, -1) for name in names])[np.cumsum(first) - 1]
+    tags, tag = signals.epochs
+    epoch_s, tag_s = (seconds_since(time, states.time[0]) for time in (states.time, tags))
+    reach_s = _off_grid_reach_s(tags)
     # A record midway between two epochs goes to the later, so that each epoch gets one.
     position = np.interp(tag_s + 1e-3 * reach_s, epoch_s, np.arange(len(epoch_s)))
     nearest = np.rint(position).astype(np.int64)
     offset_s = tag_s - epoch_s[nearest]
-    usable = (satellite >= 0) & states.usable[nearest, satellite]
-    close = np.flatnonzero(usable & (np.abs(offset_s) < TIME_TAG_TOLERANCE_S + reach_s))
+    in_reach = (np.abs(offset_s) < TIME_TAG_TOLERANCE_S + reach_s)[tag]
+    nearest, offset_s = nearest[tag], offset_s[tag]
+    at = states.ray(nearest, satellite)
+    close = np.flatnonzero((satellite >= 0) & states.usable.take(at) & in_reach)
     # Above 1 Hz several records are close to an epoch, and the closest is taken.
     ray = satellite[close] * len(epoch_s) + nearest[close]
     close = close[np.argsort(ray + np.abs(offset_s[close]), kind="stable")]
     rows = close[np.diff(np.sort(ray), prepend=-1) != 0]
 
     # Wind-up is unknown while the attitude is, so an arc cannot run through an eclipse or turn.
-    switches = np.cumsum(np.diff(states.usable, axis=0, prepend=True), axis=0)[nearest, satellite]
+    switches = np.cumsum(np.diff(states.usable, axis=0, prepend=True), axis=0).take(at)
     arc = np.cumsum(arc_starts(signals) | (np.diff(switches, prepend=0) != 0))
     kept, on_time = signals.take(rows), np.abs(offset_s[rows]) < TIME_TAG_TOLERANCE_S
     if not on_time.all():
@@ -246,15 +252,14 @@ def _decimate(signals: DualFrequency, states: SatelliteStates) -> Measurements:
     )
 
 
-def _off_grid_reach_s(time: TimeArray) -> FloatArray:
-    """Half the interval for records that are not at multiples of it, as at seconds 15 and 45."""
-    epochs, place = np.unique(time, return_inverse=True)
+def _off_grid_reach_s(epochs: TimeArray) -> FloatArray:
+    """Half the interval for epochs that are not at multiples of it, as at seconds 15 and 45."""
     second = seconds_since(epochs, epochs[0].astype("datetime64[D]"))
     step_s = round(float(np.median(np.diff(second)))) if len(epochs) > 1 else 0
     if not 1 <= step_s <= MAX_INTERPOLATED_STEP_S:
-        return np.zeros(len(time))
+        return np.zeros(len(epochs))
     off = np.abs((second + step_s / 2) % step_s - step_s / 2) >= TIME_TAG_TOLERANCE_S
-    return np.where(off, step_s / 2, 0.0)[place]
+    return np.where(off, step_s / 2, 0.0)
 
 
 def _interpolated(
@@ -267,7 +272,7 @@ def _interpolated(
     """
     first = rows - INTERPOLATION_POINTS // 2 + (offset_s < 0)
     near = np.clip(first[:, None] + np.arange(INTERPOLATION_POINTS), 0, len(signals) - 1)
-    epoch = np.unique(signals.time, return_inverse=True)[1][near]
+    epoch = signals.epochs[1][near]
     node_s = seconds_since(signals.time[near], signals.time[rows, None]) + offset_s[:, None]
     whole = (np.diff(epoch) == 1).all(axis=1) & (arc[near[:, 0]] == arc[near[:, -1]])
     whole &= np.diff(node_s).max(axis=1) <= MAX_INTERPOLATED_STEP_S + TIME_TAG_TOLERANCE_S
@@ -291,7 +296,7 @@ def repair_clock_jumps(signals: DualFrequency) -> DualFrequency:
     later = ~signals.first[1:]
     if not (np.abs(step_m[later]) > MILLISECOND_M / 2).any():
         return signals
-    epochs, place = np.unique(signals.time, return_inverse=True)
+    epochs, place = signals.epochs
     adjacent = later & (np.diff(place) == 1)
     common_m = np.nan_to_num(group_median(place[1:][adjacent], step_m[adjacent]))
     jump_ms = np.pad(np.rint(common_m / MILLISECOND_M), (0, len(epochs) - len(common_m)))
@@ -340,7 +345,11 @@ def arc_starts(signals: DualFrequency) -> BoolArray:
 
 
 def _running_median(values: FloatArray) -> FloatArray:
-    return np.sort(sliding_window_view(np.pad(values, 2, "reflect"), 5))[:, 2]
+    """Of five values. The least and the greatest of four of them cannot be the median."""
+    padded = np.pad(values, 2, "reflect")
+    low, high = np.minimum(padded[:-2], padded[1:-1]), np.maximum(padded[:-2], padded[1:-1])
+    one, other = np.maximum(low[:-2], low[2:]), np.minimum(high[:-2], high[2:])
+    return np.clip(padded[4:], np.minimum(one, other), np.maximum(one, other))
 
 
 def _exceeds_local_scatter(
@@ -358,7 +367,7 @@ def _exceeds_local_scatter(
 
 def _places(rows: Measurements, states: SatelliteStates) -> list[tuple[Measurements, FloatArray]]:
     """The rows and position of each place at which the antenna stood, in order of time."""
-    epochs, index = np.unique(rows.epoch, return_inverse=True)
+    epochs, index = distinct(rows.epoch), renumber(rows.epoch)
     misfits_m: list[FloatArray] = []
     unplaced = np.ones(len(epochs), bool)
     while unplaced.sum() >= 2 * SEED_EPOCHS and len(misfits_m) < MAX_PLACES:
@@ -396,24 +405,25 @@ def _misfit_m(
 ) -> FloatArray:
     """How far each epoch's pseudoranges miss a position: their median, without the clocks."""
     misclosure_m = _code_misclosures(rows, states, position_m)[0]
-    clock = np.unique(index * 8 + states.system[rows.satellite], return_inverse=True)[1]
+    clock = renumber(index * 8 + states.system[rows.satellite])
     return group_median(index, np.abs(misclosure_m - group_median(clock, misclosure_m)[clock]))
 
 
 def _code_position_m(measurements: Measurements, states: SatelliteStates) -> FloatArray:
     """Robust single point positioning, good to about a metre. Headers can be far off, or zero."""
-    epochs = np.unique(measurements.epoch)
+    epochs = distinct(measurements.epoch)
     subset = measurements.take(
         np.isin(measurements.epoch, epochs[:: len(epochs) // MAX_POSITIONING_EPOCHS + 1])
     )
     # Each constellation has its own receiver bias, so each gets its own clock.
-    clock = np.unique(subset.epoch * 8 + states.system[subset.satellite], return_inverse=True)[1]
+    clock = renumber(subset.epoch * 8 + states.system[subset.satellite])
     position_m = MEAN_RADIUS_M * unit(
-        states.position_m[subset.epoch, subset.satellite].mean(axis=0)
+        states.positions_m(subset.epoch, subset.satellite).mean(axis=0)
     )
+    clock_median = median_by(clock)
     for _ in range(20):
         misclosure_m, direction, sin_elevation = _code_misclosures(subset, states, position_m)
-        misclosure_m -= group_median(clock, misclosure_m)[clock]
+        misclosure_m -= clock_median(misclosure_m)[clock]
         weight = np.clip(sin_elevation, 0.05, 1) ** 2
         scatter_m = max(robust_sigma(misclosure_m * np.sqrt(weight)), 0.3)
         weight /= 1 + (misclosure_m * np.sqrt(weight) / (4 * scatter_m)) ** 4
@@ -447,8 +457,8 @@ def _code_misclosures(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Pseudorange O − C without the receiver clock; directions; sines of elevation."""
     # A pseudorange gives the time of emission whatever the receiver's clock reads.
-    corrected_m = rows.pseudorange_m + states.clock_m[rows.epoch, rows.satellite]
-    approximate_m = norm(states.position_m[rows.epoch, rows.satellite] - position_m)
+    corrected_m = rows.pseudorange_m + states.clock_m.take(states.ray(rows.epoch, rows.satellite))
+    approximate_m = norm(states.positions_m(rows.epoch, rows.satellite) - position_m)
     reception_offset_s = rows.tag_offset_s - (corrected_m - approximate_m) / SPEED_OF_LIGHT_M_S
     line_of_sight_m = states.line_of_sight_m(
         rows.epoch, rows.satellite, position_m, reception_offset_s

@@ -82,6 +82,10 @@ class SatelliteStates:
         """Each satellite's constellation, numbered from 0."""
         return np.unique([name[0] for name in self.satellites], return_inverse=True)[1]
 
+    def ray(self, epoch: IntArray, satellite: IntArray) -> IntArray:
+        """The flat index on (epoch, satellite), with which `take` is faster than indexing."""
+        return epoch * len(self.satellites) + satellite
+
     def with_broadcast_sigmas(self) -> "SatelliteStates":
         """Constrain all clocks loosely, where there are no precise ones."""
         return replace(
@@ -102,16 +106,29 @@ class SatelliteStates:
         Reception is `reception_offset_s` after the epoch. Light time and the Earth's rotation
         (Sagnac effect) are solved in the inertial frame that is Earth-fixed at the epoch.
         """
-        position_m = self.position_m[epoch, satellite]
-        velocity_m_s = self.velocity_m_s[epoch, satellite]
+        motion = self._motion.take(self.ray(epoch, satellite), axis=2)
+        position_m, velocity_m_s, half_acceleration = motion
         rotation = EARTH_ROTATION_RAD_S * reception_offset_s
-        origin_m = position_m - rotate_about_pole(receiver_m, rotation)
-        half_acceleration = position_m * (-EARTH_GM_M3_S2 / 2 / norm(position_m) ** 3)[:, None]
+        origin_m = position_m - rotate_about_pole(receiver_m, rotation).T
         line_of_sight_m = origin_m
         for _ in range(2):
-            emitted_s = (reception_offset_s - norm(line_of_sight_m) / SPEED_OF_LIGHT_M_S)[:, None]
+            emitted_s = reception_offset_s - norm(line_of_sight_m.T) / SPEED_OF_LIGHT_M_S
             line_of_sight_m = origin_m + (velocity_m_s + half_acceleration * emitted_s) * emitted_s
-        return line_of_sight_m
+        return np.asarray(line_of_sight_m.T)
+
+    def positions_m(self, epoch: IntArray, satellite: IntArray) -> FloatArray:
+        """Of these satellites at these epochs, on (row, axis)."""
+        return np.asarray(self._motion[0].take(self.ray(epoch, satellite), axis=1).T)
+
+    @cached_property
+    def _motion(self) -> FloatArray:
+        """Position, velocity and half the acceleration, on (3, axis, ray).
+
+        numpy is several times as fast on vectors whose axes are not interleaved.
+        """
+        position_m = self.position_m.reshape(-1, 3).T
+        half_acceleration = position_m * (-EARTH_GM_M3_S2 / 2 / norm(position_m.T) ** 3)
+        return np.array([position_m, self.velocity_m_s.reshape(-1, 3).T, half_acceleration])
 
 
 def satellite_states(
@@ -198,7 +215,7 @@ def _attitude(
     sun_m: FloatArray,
 ) -> tuple[FloatArray, BoolArray]:
     """The body axes, from a table or else the block's law; and where either knows them."""
-    nominal = body_axes(states.position_m, sun_m[:, None])[..., 0, :]
+    sunward_m = sun_m[:, None] - states.position_m
     x_axis = modelled_x_axis(blocks, time, states.position_m, states.velocity_m_s, sun_m)
     for table in sorted(tables, key=lambda table: table.time[0]):
         given, z_axis = tabulated_axes(table, names, time)
@@ -210,7 +227,8 @@ def _attitude(
                 "the Earth. Where it does, the modelled attitude is used instead.",
             )
         # Some files use the manufacturer's axes, whose x points away from the Sun.
+        nominal = body_axes(states.position_m, sun_m[:, None])[..., 0, :]
         given *= np.where(np.nansum(dot(given, nominal), axis=0) < 0, -1, 1)[:, None]
         x_axis = np.where(np.isfinite(given) & ~astray[..., None], given, x_axis)
     known = np.isfinite(x_axis[..., 0])
-    return yawed_axes(states.position_m, np.where(known[..., None], x_axis, nominal)), known
+    return yawed_axes(states.position_m, np.where(known[..., None], x_axis, sunward_m)), known

@@ -1,13 +1,12 @@
 """Post-fit residuals: each station's from its fit, and the network's as the solution holds them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, group_median
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, distinct, group_median
 from gnssmet.estimation.adjustment import Fit
 from gnssmet.estimation.common_part import OneWay, restore_common_part
 from gnssmet.estimation.paths import Columns
@@ -36,8 +35,9 @@ class Residuals(Columns):
 
 def fit_residuals(fit: Fit, states: SatelliteStates) -> Residuals:
     """Those of all the fit's rows."""
-    paths, (phase_m, clock_m) = fit.paths, fit.residuals_m()
-    precise = states.clock_sigma_m[paths.epoch, paths.satellite] <= PRECISE_CLOCK_SIGMA_M
+    paths, (phase_m, clock_m) = fit.paths, fit.residuals_m
+    ray = states.ray(paths.epoch, paths.satellite)
+    precise = states.clock_sigma_m.take(ray) <= PRECISE_CLOCK_SIGMA_M
     if precise.any():
         # Some products carry broadcast clocks, and some antenna files outdated satellites.
         satellite = paths.satellite[precise]
@@ -68,14 +68,12 @@ def _is_tied(arc: IntArray, clock: IntArray, precise: BoolArray) -> BoolArray:
 
 
 def with_common_part_m(
-    stations: Sequence[Residuals], states: SatelliteStates
+    every: Residuals, station: IntArray, states: SatelliteStates
 ) -> tuple[FloatArray, FloatArray]:
     """All stations' residuals with the part that they share, and that part's sigma.
 
     Both are NaN for a constellation without precise clocks.
     """
-    every = Residuals.stack(stations)
-    station = np.repeat(np.arange(len(stations)), [len(own) for own in stations])
     tabulated = np.zeros(states.usable.shape, bool)
     tabulated[every.epoch[every.precise], every.satellite[every.precise]] = True
     tied, system = np.isfinite(every.one_way_m), states.system[every.satellite]
@@ -89,7 +87,7 @@ def with_common_part_m(
         tied,
     )
     residual_m, sigma_m = np.full((2, len(every)), np.nan)
-    for number in np.unique(system[tied]):
+    for number in distinct(system[tied]):
         own = system == number
         residual_m[own], sigma_m[own] = restore_common_part(
             rows.take(own), seconds_since(states.time, states.time[0]), tabulated

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.core import solution
-from gnssmet.core.arrays import FloatArray, IntArray, TimeArray, find_sorted
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, distinct, find_sorted
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import Solution, table
+from gnssmet.core.threads import alongside
 from gnssmet.estimation.adjustment import Fit, Problem
 from gnssmet.estimation.ambiguities import Fixes
 from gnssmet.estimation.baselines import double_difference_rows
@@ -89,8 +90,11 @@ def station_results(
         rows = [np.interp(time_s, nodes_s, row) for row in values.reshape(-1, len(nodes_s))]
         return np.reshape(rows, (count, -1, len(time_s)))
 
+    zenith_sigmas_m, residuals = alongside(
+        lambda: fit.formal_sigmas("zenith"), lambda: fit_residuals(fit, problem.states)
+    )
     zenith_m, zenith_sigma_m = (
-        series(f("zenith"), problem.zenith_nodes_s) for f in (fit.values, fit.formal_sigmas)
+        series(m, problem.zenith_nodes_s) for m in (fit.values("zenith"), zenith_sigmas_m)
     )
     gradient_m = gradient_sigma_m = np.full((count, 2, len(time_s)), np.nan)
     if (nodes_s := problem.gradient_nodes_s) is not None:
@@ -106,7 +110,6 @@ def station_results(
     diurnal_m = ZTD_PER_HEIGHT * LOADING_RMS_M[1, 2] * problem.unknown_loading[:, 1]
     common_m = np.interp(time_s, problem.zenith_nodes_s, _common_sigma_m(fit, count))
 
-    residuals = fit_residuals(fit, problem.states)
     offsets_m = fit.values("coordinates").reshape(-1, 3)
     slots, starts = setup_index(paths), paths.arc_start
     fixed, fixable = np.zeros((2, count, len(PAIRS)), np.int64)
@@ -114,7 +117,7 @@ def station_results(
         for counts, found in ((fixed, fixes.fixed), (fixable, fixes.fixable)):
             np.add.at(counts, (paths.station[starts][found.arcs[:, 1]], found.pair), 1)
     results = {}
-    for station in np.unique(paths.station).tolist():
+    for station in distinct(paths.station).tolist():
         rows = np.arange(*np.searchsorted(paths.station, [station, station + 1]))
         results[station] = StationResult(
             offset_m=offsets_m[np.bincount(slots[rows]).argmax()],
@@ -137,7 +140,7 @@ def station_results(
 
 def _common_sigma_m(fit: Fit, count: int) -> FloatArray:
     """At each node, from the median covariance between stations."""
-    stations = np.unique(fit.paths.station)
+    stations = distinct(fit.paths.station)
     nodes = np.arange(len(fit.unknowns))[fit.normals.design.slices["zenith"]].reshape(count, -1)
     if len(stations) < 2:
         return np.zeros(nodes.shape[1])
@@ -161,28 +164,41 @@ def solution_tables(
     residuals = Residuals.stack([item.result.residuals for item in solved])
     number = np.repeat(np.arange(len(solved)), [len(item.result.residuals) for item in solved])
 
-    fitted = {"residual_m": np.where(residuals.precise, residuals.one_way_m, np.nan)}
-    best_m = residuals.phase_m
-    if settings.common_part and len(solved) > 1:
-        restored_m, sigma_m = with_common_part_m([s.result.residuals for s in solved], states)
-        fitted |= {"restored_m": restored_m, "common_sigma_m": sigma_m}
-        # Within a cluster the double differences stay as they are; between clusters they gain.
-        best_m = np.where(np.isnan(restored_m), best_m, restored_m)
-    wanted = np.isin(
-        states.time, regular_times(states.time[0], states.time[-1], settings.interval_s)
-    )
-    paths = table(solution.PATH_COLUMNS, _paths(solved, states, names, fitted))
+    def with_common_part() -> dict[str, FloatArray]:
+        if not settings.common_part or len(solved) < 2:
+            return {}
+        restored_m, sigma_m = with_common_part_m(residuals, number, states)
+        return {"restored_m": restored_m, "common_sigma_m": sigma_m}
 
     reference = (settings.reference or "").upper()
     if reference and reference not in names:
         warn("stations", f"The reference {reference} is not among the solved stations.")
-    rows = double_difference_rows(
-        number,
-        residuals.epoch * (states.system.max() + 1) + states.system[residuals.satellite],
-        residuals.satellite,
-        distance_matrix_km(lat_deg, lon_deg),
-        settings.baselines == "star",
-        names.index(reference) if reference in names else None,
+    common, rows = alongside(
+        with_common_part,
+        lambda: double_difference_rows(
+            number,
+            residuals.epoch * (states.system.max() + 1) + states.system[residuals.satellite],
+            residuals.satellite,
+            distance_matrix_km(lat_deg, lon_deg),
+            settings.baselines == "star",
+            names.index(reference) if reference in names else None,
+        ),
+    )
+    fitted = {"residual_m": np.where(residuals.precise, residuals.one_way_m, np.nan)} | common
+    # Within a cluster the double differences stay as they are; between clusters they gain.
+    best_m = common.get("restored_m", residuals.phase_m)
+    best_m = np.where(np.isnan(best_m), residuals.phase_m, best_m)
+    wanted = np.isin(
+        states.time, regular_times(states.time[0], states.time[-1], settings.interval_s)
+    )
+    paths, sites = alongside(
+        lambda: table(solution.PATH_COLUMNS, _paths(solved, states, wanted, names, fitted)),
+        lambda: {
+            name: assess_site(
+                position_m, item.paths, item.result.residuals, states, settings.cutoff_deg
+            )
+            for name, position_m, item in zip(names, positions_m, solved, strict=True)
+        },
     )
     rows = rows[:, wanted[residuals.epoch[rows[0]]]]
     a1, b1, a2, b2 = best_m[rows]
@@ -194,23 +210,19 @@ def solution_tables(
         "satellite_2": _categorical(residuals.satellite[rows[2]], states.satellites),
         "residual_m": (a1 - b1) - (a2 - b2),
     }
-    if len(names) > 1 and len(lone := np.setdiff1d(number, number[rows[:2]])):
+    if len(names) > 1 and len(
+        lone := np.setdiff1d(np.arange(len(names)), distinct(number[rows[:2]].ravel()))
+    ):
         warn(
             "stations",
             f"No common epochs with any other station for {listed(np.array(names)[lone])}. "
             "Each is solved alone, from the satellite clocks.",
         )
-    sites = {
-        name: assess_site(
-            position_m, item.paths, item.result.residuals, states, settings.cutoff_deg
-        )
-        for name, position_m, item in zip(names, positions_m, solved, strict=True)
-    }
     warn_of_poor_sites(sites)
     return Solution(
         table(solution.STATION_COLUMNS, stations).join(equipment),
         table(solution.ZENITH_COLUMNS, zenith),
-        paths[paths["time_gps"].isin(states.time[wanted])].reset_index(drop=True),
+        paths,
         table(solution.DOUBLE_DIFFERENCE_COLUMNS, differences),
         _quality(solved, sites, residuals, states),
     )
@@ -224,7 +236,7 @@ def _zenith(item: SolvedStation, states: SatelliteStates, time: TimeArray) -> pd
     """The station's zenith series, at the times that have observations."""
     result, station = item.result, item.station
     time_s = seconds_since(time, time[0])
-    seen_s = seconds_since(states.time[np.unique(result.residuals.epoch)], time[0])
+    seen_s = seconds_since(states.time[distinct(result.residuals.epoch)], time[0])
     nearest = np.rint(np.interp(time_s, seen_s, np.arange(len(seen_s)))).astype(int)
     observed = np.abs(seen_s[nearest] - time_s) <= np.diff(time_s).max(initial=0) / 2
     systematic_m = np.hypot(
@@ -265,10 +277,11 @@ def _anisotropy_m2(residuals: Residuals, states: SatelliteStates, time: TimeArra
 def _paths(
     solved: Sequence[SolvedStation],
     states: SatelliteStates,
+    wanted: BoolArray,
     names: Sequence[str],
     fitted: Mapping[str, FloatArray],
 ) -> dict[str, Any]:
-    """Every line of sight that was tracked, with the columns that the fit's rows have."""
+    """Every line of sight at the wanted epochs, with the columns that the fit's rows have."""
 
     def keys(parts: Sequence[Paths | Residuals]) -> IntArray:
         return np.concatenate(
@@ -278,14 +291,16 @@ def _paths(
             ]
         )
 
-    row = find_sorted(keys([s.result.residuals for s in solved]), keys([s.paths for s in solved]))
+    kept = wanted[np.concatenate([item.paths.epoch for item in solved])]
+    tracked = keys([item.paths for item in solved])[kept]
+    row = find_sorted(keys([item.result.residuals for item in solved]), tracked)
 
     def column(name: str) -> np.ndarray:
-        return np.concatenate([getattr(item.paths, name) for item in solved])
+        return np.concatenate([getattr(item.paths, name) for item in solved]).compress(kept)
 
     return {
         "station": _categorical(
-            np.repeat(np.arange(len(names)), [len(s.paths) for s in solved]), names
+            np.repeat(np.arange(len(names)), [len(s.paths) for s in solved])[kept], names
         ),
         "time_gps": states.time[column("epoch")],
         "satellite": _categorical(column("satellite"), states.satellites),
@@ -306,7 +321,7 @@ def _quality(
     fixed, fixable = np.sum([(item.result.fixed, item.result.fixable) for item in solved], axis=0)
     return {
         "systems": "".join(
-            sorted({states.satellites[s][0] for s in np.unique(residuals.satellite)})
+            sorted({states.satellites[s][0] for s in distinct(residuals.satellite)})
         ),
         "observations": len(residuals),
         "residual_rms_mm": rms_mm(residuals),

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, distinct, renumber
 from gnssmet.core.observations import Tracking
 from gnssmet.estimation.paths import Columns
 from gnssmet.geodesy.constants import SPEED_OF_LIGHT_M_S
@@ -55,6 +56,13 @@ class DualFrequency(Columns):
         """Whether a record is its satellite's first."""
         return np.asarray(np.diff(self.prn * len(PAIRS) + self.pair, prepend=-1) != 0)
 
+    @cached_property
+    def epochs(self) -> tuple[TimeArray, IntArray]:
+        """The distinct times in order, and each record's place among them."""
+        # With the index, numpy takes a sort that is quick on each satellite's ordered run.
+        _, first, place = np.unique(self.time.view(np.int64), True, True)
+        return self.time[first], place
+
 
 def ionosphere_free(
     frequency_hz: tuple[float, float] | FloatArray, values: FloatArray
@@ -66,7 +74,7 @@ def ionosphere_free(
 
 def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int]) -> DualFrequency:
     """The records with code and phase on two frequencies, chosen satellite by satellite."""
-    prns, satellite = np.unique(tracking.prn, return_inverse=True)
+    prns, satellite = distinct(tracking.prn), renumber(tracking.prn)
     pairs = [index for index, bands in enumerate(PAIRS) if bands[0][0] == system]
     if not any(code.startswith("L5") for code in tracking.values):
         pairs = [pair for pair in pairs if pair != GPS_L5]
@@ -77,13 +85,12 @@ def choose_signals(system: str, tracking: Tracking, channels: Mapping[int, int])
         (_, on_l2), (_, on_l5), hour = *options, minute // 60
         on_l5 &= (np.bincount(hour, on_l2) < np.bincount(hour, on_l5) / 2)[hour]
     best = _preferred(np.array([complete for _, complete in options]), satellite, minute)
-    rows = np.flatnonzero(np.choose(best, [complete for _, complete in options]))
     chosen = DualFrequency.stack([records for records, _ in options])
+    at = best * len(satellite) + np.arange(len(satellite))
+    rows = np.flatnonzero(np.concatenate([complete for _, complete in options])[at])
     # A loss-of-lock flag on a record that is dropped passes to the next one that is kept.
-    losses = np.cumsum(np.choose(best, [records.lost_lock for records, _ in options]))[rows]
-    return replace(
-        chosen.take(best[rows] * len(satellite) + rows), lost_lock=np.diff(losses, prepend=0) > 0
-    )
+    losses = np.cumsum(chosen.lost_lock[at])[rows]
+    return replace(chosen.take(at[rows]), lost_lock=np.diff(losses, prepend=0) > 0)
 
 
 def _preferred(present: BoolArray, satellite: IntArray, minute: IntArray) -> IntArray:
@@ -117,12 +124,12 @@ def _best_mode(
         return np.full(len(satellite), np.nan), never, never
     values = np.array([tracking.values[code] for code in codes])
     choice = _preferred(np.isfinite(values), satellite, minute)
-    at = choice, np.arange(len(satellite))
-    lost = np.array([tracking.lost_lock.get(code, never) for code in codes])[at]
+    at = choice * len(satellite) + np.arange(len(satellite))
+    lost = np.array([tracking.lost_lock.get(code, never) for code in codes]).take(at)
     lost[1:] |= (np.diff(choice) != 0) & (np.diff(satellite) == 0)  # modes differ in their biases
     # Only GPS and GLONASS have codes whose biases differ by much: civil and precise.
     precise = np.array([band[0] in "GR" and code[2] in "PWYD" for code in codes])
-    return values[at], lost, precise[choice]
+    return values.take(at), lost, precise[choice]
 
 
 def _on_pair(

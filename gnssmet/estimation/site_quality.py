@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gnssmet.core.arrays import FloatArray, dot, unit
+from gnssmet.core.arrays import FloatArray, dot, norm, unit
 from gnssmet.core.notices import warn
 from gnssmet.estimation.paths import Paths
 from gnssmet.estimation.products import SatelliteStates
@@ -41,8 +41,9 @@ def assess_site(
     tracked[paths.epoch, paths.satellite] = True
     same_system = states.system[:, None] == states.system
     expected = states.usable & tracked.any(axis=0) & (tracked @ same_system)
-    sin_elevation = dot(unit(states.position_m - position_m), unit(position_m))
-    expected &= sin_elevation > np.sin(np.radians(max(OPEN_SKY_DEG, cutoff_deg + 1)))
+    towards_m = states.positions_m(*np.nonzero(expected)) - position_m
+    sin_elevation = dot(towards_m, unit(position_m)) / norm(towards_m)
+    expected[expected] = sin_elevation > np.sin(np.radians(max(OPEN_SKY_DEG, cutoff_deg + 1)))
     zenith_m = residuals.sigma_m * np.sin(np.radians(residuals.elevation_deg))
     sky_share = tracked[expected].mean() if expected.any() else 1.0
     return SiteQuality(float(np.sqrt(np.mean(zenith_m**2))), float(sky_share))

@@ -7,14 +7,15 @@ both the jump in continuous phases and the changed geometry afterwards, so it wo
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from gnssmet.core.arrays import FloatArray, IntArray, group_mean, norm
+from gnssmet.core.arrays import FloatArray, IntArray, distinct, group_mean, norm, renumber
 from gnssmet.core.threads import map_threaded
+from gnssmet.estimation.frontal import Element, Factorisation
 from gnssmet.estimation.normals import NormalEquations
 from gnssmet.estimation.paths import Paths
 
@@ -34,6 +35,9 @@ MAX_CANDIDATES = 60
 STEP_SIGMA_M = 3.0
 # Unknowns of the satellites, which the search holds at their estimates.
 SHARED_GROUPS = ("orbits", "offsets", "l5")
+# A station's normal matrix is summed from dense blocks of about this many rows, and a step of the
+# frontal solver takes this many of them. Chosen for speed.
+ROWS_PER_ELEMENT, ELEMENTS_PER_STEP = 2000, 4
 
 
 @dataclass(frozen=True)
@@ -59,18 +63,15 @@ def likeliest_steps(
     paths: Paths, normals: NormalEquations, residual_m: FloatArray
 ) -> list[list[Step]]:
     """For each station the further step, or move and return, that best explains its residuals."""
-    # A satellite's clock takes up the share of a path's error that nothing else contradicts.
-    weight = normals.weight * (1 - normals.weight / normals.clocks.satellite_weight)
-    score = normals.weight * residual_m
 
-    def search(rows: IntArray) -> list[Step]:
-        test = _score_test(paths, normals, rows, np.maximum(weight[rows], 1e-9), score[rows])
-        every = np.unique(paths.epoch[rows])
+    def search(rows: slice) -> list[Step]:
+        test = _score_test(paths, normals, rows, residual_m[rows])
+        every = distinct(paths.epoch[rows])
         stride = -(-len(every) // MAX_CANDIDATES)
         tried = np.arange(0, len(every), stride)
         while True:
             best, shift_m, chi_square = test(every[tried])
-            station = int(paths.station[rows[0]])
+            station = int(paths.station[rows.start])
             steps = [Step(station, int(every[i]), shift_m, chi_square) for i in tried[best]]
             if stride == 1 or chi_square < SUSPECT_CHI_SQUARE:
                 return steps
@@ -78,8 +79,8 @@ def likeliest_steps(
             around = tried[best, None] + stride * np.arange(-12, 13)
             tried = np.unique(np.clip(around, 0, len(every) - 1))
 
-    firsts = np.flatnonzero(np.diff(paths.station)) + 1
-    return list(map_threaded(search, np.split(np.arange(len(paths)), firsts)))
+    edges = np.flatnonzero(np.diff(paths.station, prepend=-1, append=-1))
+    return list(map_threaded(search, [slice(*ends) for ends in pairwise(edges)]))
 
 
 def common_slip(paths: Paths, slips: IntArray) -> list[Step]:
@@ -96,35 +97,47 @@ def common_slip(paths: Paths, slips: IntArray) -> list[Step]:
 
 
 def _score_test(
-    paths: Paths, normals: NormalEquations, rows: IntArray, weight: FloatArray, score: FloatArray
+    paths: Paths, normals: NormalEquations, rows: slice, residual_m: FloatArray
 ) -> Callable[[IntArray], tuple[IntArray, FloatArray, float]]:
     """For one station's rows: a function that picks one or two of some epochs, with shift and χ².
 
     With the step's partials C, χ² = gᵀQ⁻¹g for g = CᵀWv and Q = CᵀWC − CᵀWA N⁻¹ AᵀWC. Of the other
     unknowns, A holds only the station's own. That overstates Q, so the test errs towards silence.
     """
-    design = normals.design
-    own = np.zeros(len(design.a_priori), bool)
-    own[design.columns[rows]] = True
+    design, epoch = normals.design, paths.epoch[rows]
+    # A satellite's clock takes up the share of a path's error that nothing else contradicts.
+    weight, score = normals.weight[rows], normals.weight[rows] * residual_m
+    weight = np.maximum(weight * (1 - weight / normals.clocks.satellite_weight[rows]), 1e-9)
+    terms = np.ones(design.columns.shape[1], bool)
     for group in set(SHARED_GROUPS) & set(design.slices):
-        own[design.slices[group]] = False
-    matrix = design.matrix[rows][:, own]
-    clock = np.unique(normals.clocks.layout.block[rows], return_inverse=True)[1]
-    by_clock = _sums(clock, clock.max() + 1, weight / np.sqrt(np.bincount(clock, weight))[clock])
-    eliminated = by_clock @ matrix
-    normal = matrix.T @ (matrix * weight[:, None]) - eliminated.T @ eliminated
-    solve = splu(sparse.csc_array(normal + design.prior[own][:, own]), "MMD_AT_PLUS_A", 0).solve
+        shared = design.slices[group]
+        terms &= (design.columns[0] < shared.start) | (design.columns[0] >= shared.stop)
+    named, partials = design.columns[rows], design.partials[rows]
+    if not terms.all():
+        named, partials = named.compress(terms, axis=1), partials.compress(terms, axis=1)
+    own, columns = _used(named, len(design.a_priori))
+    clock = renumber(normals.clocks.layout.block[rows])
+    factor = _station_factor(design.prior[own][:, own], columns, partials, weight, clock, epoch)
     step = np.array([group_mean(clock, a, weight)[clock] - a for a in paths.direction[rows].T])
+    weighted = np.ascontiguousarray((weight * step).T)
+    starts = np.arange(0, columns.size + 1, columns.shape[1])
 
     def test(epochs: IntArray) -> tuple[IntArray, FloatArray, float]:
-        segment = np.searchsorted(epochs, paths.epoch[rows], "right")
-        by_segment = partial(_sums, segment, len(epochs) + 1)
-        weighted = [by_segment(weight * axis) for axis in step]
-        gradient = _from_each_on(by_segment(score) @ step.T)
-        square = _from_each_on(np.stack([axis @ step.T for axis in weighted], 1))
-        cross = _from_each_on(np.stack([(axis @ matrix).toarray() for axis in weighted], 1))
-        flat = cross.reshape(-1, cross.shape[2])
-        absorbed = (flat @ solve(flat.T)).reshape(len(cross), 3, -1, 3).swapaxes(1, 2)
+        segment, count = np.searchsorted(epochs, epoch, "right"), len(epochs) + 1
+
+        def sums(values: FloatArray) -> FloatArray:
+            return _from_each_on(np.asarray(np.bincount(segment, values, count), float))
+
+        gradient = np.column_stack([sums(score * axis) for axis in step])
+        square = np.array([[sums(a * b) for a in step] for b in weighted.T]).T
+        # Each segment has its own copy of the unknowns, so that one product gives all their sums.
+        apart = columns + len(own) * segment[:, None]
+        matrix = sparse.csc_array(
+            (partials.ravel(), apart.ravel(), starts), (count * len(own), len(epoch))
+        )
+        cross = _from_each_on((matrix @ weighted).reshape(count, -1, 3))
+        white = factor.whiten(cross.swapaxes(0, 1).reshape(len(own), -1))
+        absorbed = (white.T @ white).reshape(count, 3, count, 3).swapaxes(1, 2)
         # The antenna is away from epoch i to epoch j. The last j stands for the end of the data.
         i, j = np.triu_indices(len(cross), 1)
         precision = square[i] - square[j] + np.eye(3) / STEP_SIGMA_M**2
@@ -140,9 +153,36 @@ def _score_test(
     return test
 
 
-def _sums(group: IntArray, groups: int, weight: FloatArray) -> sparse.csr_array:
-    """The matrix that forms each group's weighted sum of rows."""
-    return sparse.csr_array((weight, (group, np.arange(len(group)))), (groups, len(group)))
+def _station_factor(
+    prior: sparse.csr_array,
+    columns: IntArray,
+    partials: FloatArray,
+    weight: FloatArray,
+    clock: IntArray,
+    epoch: IntArray,
+) -> Factorisation:
+    """The factor of one station's normal matrix, with its receiver clocks eliminated."""
+    piece = renumber(np.cumsum(np.bincount(epoch))[epoch] // ROWS_PER_ELEMENT)
+    elements, last_step = [], np.zeros(prior.shape[0], np.int64)
+    in_order = np.argsort(piece, kind="stable")
+    for number, rows in enumerate(np.split(in_order, np.cumsum(np.bincount(piece))[:-1])):
+        unknowns, place = _used(columns.take(rows, axis=0), len(last_step))
+        dense, root = np.zeros((len(rows), len(unknowns))), np.sqrt(weight[rows])
+        place += len(unknowns) * np.arange(len(rows))[:, None]
+        dense.ravel()[place] = partials.take(rows, axis=0) * root[:, None]
+        own = renumber(clock[rows])
+        share = root / np.sqrt(np.bincount(own, weight[rows]))[own]
+        eliminated = sparse.csc_array((share, own, np.arange(len(rows) + 1))) @ dense
+        last_step[unknowns] = step = number // ELEMENTS_PER_STEP
+        elements.append(Element(step, unknowns, dense.T @ dense - eliminated.T @ eliminated))
+    return Factorisation(prior, elements, last_step)
+
+
+def _used(columns: NDArray[np.integer], count: int) -> tuple[IntArray, IntArray]:
+    """Those of `count` unknowns that the columns name, and the columns as places among them."""
+    present = np.zeros(count, bool)
+    present[columns] = True
+    return np.flatnonzero(present), (np.cumsum(present) - 1).take(columns)
 
 
 def _from_each_on(by_segment: FloatArray) -> FloatArray:

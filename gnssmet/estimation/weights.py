@@ -38,10 +38,14 @@ class ObservationSigmas(Columns):
 
 def a_priori_sigmas(paths: Paths, states: SatelliteStates, time_s: FloatArray) -> ObservationSigmas:
     """The sigmas of a good receiver, inflated where epochs are closer than errors correlate."""
-    scatter_m = PHASE_SIGMA_M / np.sin(np.radians(paths.elevation_deg))
-    clock_m = states.clock_sigma_m[paths.epoch, paths.satellite]
-    clock_m *= _oversampling(time_s[np.isfinite(clock_m)])
+    scatter_m = PHASE_SIGMA_M / paths.sin_elevation
+    clock_m = _clock_sigmas_m(paths, states, time_s)
     return ObservationSigmas(scatter_m, scatter_m * _oversampling(time_s), clock_m)
+
+
+def _clock_sigmas_m(paths: Paths, states: SatelliteStates, time_s: FloatArray) -> FloatArray:
+    clock_m = states.clock_sigma_m.take(states.ray(paths.epoch, paths.satellite))
+    return clock_m * _oversampling(time_s[np.isfinite(clock_m)])
 
 
 def _oversampling(time_s: FloatArray) -> float:
@@ -63,24 +67,20 @@ def estimate_variance_components(
     σ₀² = Σ (v sin E)² / Σ r in each group, with residuals v and redundancy numbers r.
     """
     phase_m, clock_m = residuals_m
-    prior = a_priori_sigmas(paths, states, time_s)
     both_variance, clock_variance = normals.clocks.variances()
-    sin = np.sin(np.radians(paths.elevation_deg))
-    system = states.system[paths.satellite]
-    batch = paths.satellite + len(states.satellites) * (time_s // BATCH_S).astype(np.int64)
+    sin, system = paths.sin_elevation, states.system[paths.satellite]
+    batch = paths.satellite + len(states.satellites) * (time_s / BATCH_S).astype(np.int64)
 
     group = paths.station * (system.max() + 1) + system
     redundancy = np.clip(1 - normals.weight * both_variance, 1e-3, 1)
     own_batch = batch * (paths.station.max() + 1) + paths.station
     scatter, effective, inflation = _robust_sigmas(group, own_batch, phase_m * sin, redundancy)
-    scatter_m = np.maximum(
-        _shrink_to_prior(scatter, prior.scatter_m * sin, group, redundancy), MIN_PHASE_SIGMA_M
-    )
-    effective_m = np.maximum(
-        _shrink_to_prior(effective, prior.effective_m * sin, group, redundancy), scatter_m
-    )
+    dof = np.asarray(np.bincount(group, redundancy), float)
+    scatter_m = np.maximum(_shrink_to_prior(scatter, PHASE_SIGMA_M, dof), MIN_PHASE_SIGMA_M)
+    inflated_m = PHASE_SIGMA_M * _oversampling(time_s)
+    effective_m = np.maximum(_shrink_to_prior(effective, inflated_m, dof), scatter_m)
 
-    prior_m = prior.clock_m
+    prior_m = _clock_sigmas_m(paths, states, time_s)
     constrained = np.flatnonzero(np.isfinite(prior_m))
     if len(constrained):
         _, one, same = np.unique(
@@ -93,28 +93,27 @@ def estimate_variance_components(
         _, estimated_m, clock_inflation = _robust_sigmas(
             paths.satellite[rows], batch[rows], clock_m[rows], clock_redundancy
         )
-        prior_m[constrained] = (np.maximum(estimated_m, prior_m[rows]) * clock_inflation)[same]
-    return ObservationSigmas(scatter_m / sin, effective_m / sin * inflation, prior_m)
+        estimated_m = np.maximum(estimated_m[paths.satellite[rows]], prior_m[rows])
+        prior_m[constrained] = (estimated_m * clock_inflation)[same]
+    return ObservationSigmas(scatter_m[group] / sin, effective_m[group] / sin * inflation, prior_m)
 
 
 def _robust_sigmas(
     group: IntArray, batch: IntArray, residual: FloatArray, redundancy: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For each row: its group's scatter and effective sigma, and the factor on an outlier's."""
+    """Each group's scatter and effective sigma, and for each row the factor on an outlier's."""
     size = np.abs(residual) / np.sqrt(redundancy)
-    limit = ROBUST_SIGMAS * 1.4826 * group_median(group, size)[group] + 1e-9
+    limit = (ROBUST_SIGMAS * 1.4826 * group_median(group, size) + 1e-9)[group]
     inflation = np.maximum(size / limit, 1)
     bounded = residual / inflation
-    dof = np.bincount(group, redundancy)[group]
-    scatter = np.sqrt(np.bincount(group, bounded**2)[group] / dof)
+    dof = np.bincount(group, redundancy)
+    dof[dof == 0] = np.nan  # a group without rows
+    scatter = np.sqrt(np.bincount(group, bounded**2) / dof)
     batch_power = bounded * np.bincount(batch, bounded)[batch]
-    effective = np.sqrt(np.maximum(np.bincount(group, batch_power)[group], 0) / dof)
+    effective = np.sqrt(np.maximum(np.bincount(group, batch_power), 0) / dof)
     return scatter, effective, inflation
 
 
-def _shrink_to_prior(
-    estimated: FloatArray, prior: FloatArray, group: IntArray, redundancy: FloatArray
-) -> FloatArray:
+def _shrink_to_prior(estimated: FloatArray, prior: float, dof: FloatArray) -> FloatArray:
     """The mean of estimated and a priori variance, weighted by their redundancies, as a sigma."""
-    dof = np.bincount(group, redundancy)[group]
     return np.sqrt((dof * estimated**2 + PRIOR_REDUNDANCY * prior**2) / (dof + PRIOR_REDUNDANCY))

@@ -219,8 +219,16 @@ def wind_up_cycles(towards_enu: FloatArray, x_enu: FloatArray, y_enu: FloatArray
 
     The direction to the satellite and its x and y axes are given in the local frame.
     """
-    ray = -towards_enu
-    north, west = np.array([0.0, 1.0, 0.0]), np.array([-1.0, 0.0, 0.0])
-    sender = x_enu - ray * dot(ray, x_enu)[..., None] - np.cross(ray, y_enu)
-    receiver = north - ray * ray[..., 1:2] + np.cross(ray, west)
-    return np.arctan2(dot(ray, np.cross(sender, receiver)), dot(sender, receiver)) / (2 * np.pi)
+    (e, n, u), (xe, xn, xu), (ye, yn, yu) = (
+        np.moveaxis(v, -1, 0) for v in (towards_enu, x_enu, y_enu)
+    )
+    # Each antenna's effective dipole, by components: np.cross takes several times as long.
+    along = e * xe + n * xn + u * xu
+    se, sn, su = (
+        xe - e * along + n * yu - u * yn,
+        xn - n * along + u * ye - e * yu,
+        xu - u * along + e * yn - n * ye,
+    )
+    re, rn, ru = -e * n, 1 - n * n + u, -u * n - n
+    sin = e * (su * rn - sn * ru) + n * (se * ru - su * re) + u * (sn * re - se * rn)
+    return np.asarray(np.arctan2(sin, se * re + sn * rn + su * ru) / (2 * np.pi))

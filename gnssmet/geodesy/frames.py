@@ -38,10 +38,15 @@ def ecef_to_geodetic(xyz_m: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArr
 
 def local_axes(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
     """Unit vectors east, north and up, as the rows of a matrix."""
-    lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
-    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
-    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-    return np.stack([east, np.cross(up, east), up], axis=-2)
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    east = -sin_lon, cos_lon, 0.0
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
+    axes = np.empty((*np.shape(up[0]), 9))
+    for index, component in enumerate((*east, *north, *up)):
+        axes[..., index] = component
+    return axes.reshape(*axes.shape[:-1], 3, 3)
 
 
 def look_angles(direction_enu: FloatArray) -> tuple[FloatArray, FloatArray]:

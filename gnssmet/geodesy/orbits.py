@@ -171,6 +171,8 @@ def _sample_clocks(
     """Interpolated offsets, seconds outside the records' span, and hits on measured records."""
     shape = (len(wanted_s), len(satellites))
     values_s, gap_s, exact = np.full(shape, np.nan), np.full(shape, np.inf), np.zeros(shape, bool)
+    record = np.minimum(np.searchsorted(record_s, wanted_s), len(record_s) - 1)
+    on_record = record_s[record] == wanted_s
     for target, name in enumerate(satellites):
         if name not in part.satellites:
             continue
@@ -180,5 +182,5 @@ def _sample_clocks(
             known_s = record_s[known]
             values_s[:, target] = np.interp(wanted_s, known_s, part.offset_s[known, source])
             gap_s[:, target] = np.abs(wanted_s - np.clip(wanted_s, known_s[0], known_s[-1]))
-            exact[:, target] = np.isin(wanted_s, record_s[known & part.measured[:, source]])
+            exact[:, target] = on_record & (known & part.measured[:, source])[record]
     return values_s, gap_s, exact

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
+from math import isfinite
 
 import numpy as np
 
@@ -188,10 +189,14 @@ def _parse_pattern(
 
 def _numbers(text: str, first: int, width: int, count: int) -> FloatArray:
     end = first + width * count
-    values = np.array([number(text[i : i + width]) for i in range(first, end, width)])
-    if len(text) < end or not np.isfinite(values).all():
+    fields = [text[i : i + width] for i in range(first, end, width)]
+    try:
+        values = list(map(float, fields))
+    except ValueError:
+        values = list(map(number, fields))
+    if len(text) < end or not all(map(isfinite, values)):
         raise ValueError("a value is missing")
-    return values
+    return np.array(values)
 
 
 def _entry_lines(antenna: Antenna) -> Iterator[str]:
