@@ -1,18 +1,26 @@
-"""ipw.nc: the maps as CF netCDF, written frame by frame."""
+"""ipw.nc: the maps as CF netCDF, written frame by frame.
 
+A frame's layer is one compressed chunk. The netCDF library would compress them one after another,
+so it only lays the file out. The chunks are packed wherever the frames are made, and go in and out
+of the file as they are, through HDF5.
+"""
+
+import bisect
+import errno
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from isal import isal_zlib
 from pyproj import CRS
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.netcdf import (
     LATITUDE,
+    LOCK,
     LONGITUDE,
     SURFACE_ALTITUDE,
     NetcdfFile,
@@ -20,7 +28,6 @@ from gnssmet.formats.netcdf import (
     add_variable,
     create_netcdf,
     open_dataset,
-    open_netcdf,
     using_netcdf,
 )
 from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
@@ -74,38 +81,88 @@ class Frame(NamedTuple):
 
     start: np.datetime64
     end: np.datetime64
-    layers: dict[str, np.ndarray]
-    """LAYERS on (y, x)."""
+    layers: dict[str, bytes]
+    """LAYERS, from `pack_layers`."""
     station_mm: FloatArray
     """Each station's IPW; NaN without data."""
     used: np.ndarray
     """Whether it has data, and is no outlier."""
 
 
-class MapWriter:
-    """Appends frames."""
-
-    def __init__(self, file: Any):
-        self._file = file
-
-    def append(self, frame: Frame) -> None:
-        """Add a frame that is later than all before."""
-        index = len(self._file.dimensions["time"])
-        bounds_s = seconds_since(np.array(frame[:2]), UNIX_EPOCH)
-        self._file["time"][index], self._file["time_bounds"][index] = bounds_s.mean(), bounds_s
-        for name in _layers_of(self._file):
-            step = np.float32(STEPS[self._file[name].units])
-            self._file[name][index] = np.round(frame.layers[name] / step) * step
-        self._file["station_ipw"][:, index] = frame.station_mm
-        self._file["station_used"][:, index] = frame.used
-
-    def store_keys(self, keys: Iterable[str]) -> None:
-        """Store each day's cache key, by which a later run tells the frames that it can reuse."""
-        self._file.day_keys = " ".join(keys) or "none"
+def pack_layers(layers: Mapping[str, np.ndarray]) -> dict[str, bytes]:
+    """LAYERS on (y, x), rounded, and then as HDF5's shuffle and deflate filters store them."""
+    packed = {}
+    for name, values in layers.items():
+        step = STEPS[LAYERS[name].get("units", "mm")]
+        rounded = np.multiply(values, 1 / step, dtype=np.float32).ravel()
+        np.multiply(np.rint(rounded, out=rounded), step, out=rounded)
+        shuffled = np.empty((4, rounded.size), np.uint8)
+        for byte, row in enumerate(shuffled):
+            row[:] = rounded.view("<u4") >> 8 * byte
+        packed[name] = isal_zlib.compress(shuffled.data, 2)
+    return packed
 
 
-@contextmanager
-def write_maps(
+def checksum(frame: Frame, before: int = 0) -> int:
+    """The CRC-32 of a frame as it is stored, continuing that of the frames `before`."""
+    series = _bounds_s(frame), frame.station_mm.astype("f4"), frame.used.astype("i1")
+    for data in (*frame.layers.values(), *(values.tobytes() for values in series)):
+        before = isal_zlib.crc32(data, before)
+    return before
+
+
+def _bounds_s(frame: Frame) -> FloatArray:
+    return seconds_since(np.array(frame[:2]), UNIX_EPOCH)
+
+
+def append_frames(path: Path, frames: Iterable[Frame]) -> None:
+    """Add frames that are later than all before to a file of `create_maps`."""
+    import h5py
+
+    try:
+        with LOCK, h5py.File(path, "r+") as file:
+            first, layers, rest = len(file["time"]), _chunked_layers(file), []
+            shape = file["surface_height"].shape
+            for index, frame in enumerate(frames, first):
+                for name, layer in layers.items():
+                    layer.set_extent((index + 1, *shape))
+                    layer.write_direct_chunk((index, 0, 0), frame.layers[name])
+                rest.append((_bounds_s(frame), frame.station_mm, frame.used))
+            if rest:
+                bounds_s, station_mm, used = map(np.array, zip(*rest, strict=True))
+                for name, values in (("time", bounds_s.mean(axis=1)), ("time_bounds", bounds_s)):
+                    file[name].resize(first + len(rest), 0)
+                    file[name][first:] = values
+                for name, values in (("station_ipw", station_mm), ("station_used", used)):
+                    file[name].resize(first + len(rest), 1)
+                    file[name][:, first:] = values.T.astype(file[name].dtype)
+    except (OSError, RuntimeError) as error:
+        raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
+
+
+def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
+    """Those that begin at `start` or later, and before `end`. They are not unpacked or checked."""
+    import h5py
+
+    with using_netcdf(path), h5py.File(path, "r") as file:
+        try:
+            times, layers = file["time_bounds"], _chunked_layers(file)
+            span_s = seconds_since(np.array([start, end]), UNIX_EPOCH)
+            own = slice(*(bisect.bisect_left(times, s, key=lambda row: row[0]) for s in span_s))
+            series = file["station_ipw"][:, own].T, file["station_used"][:, own].T
+            rows = zip(UNIX_EPOCH + duration(times[own]), *series, strict=True)
+            for index, (bounds, station_mm, used) in enumerate(rows, own.start):
+                packed = {n: each.read_direct_chunk((index, 0, 0))[1] for n, each in layers.items()}
+                yield Frame(bounds[0], bounds[1], packed, station_mm, used)
+        except (KeyError, ValueError) as error:  # h5py's words for some kinds of damage
+            raise OSError(str(error)) from error
+
+
+def _chunked_layers(file: Any) -> dict[str, Any]:
+    return {name: file[name].id for name in LAYERS if name in file}
+
+
+def create_maps(
     path: Path,
     axes_m: tuple[FloatArray, FloatArray],
     lat_lon_deg: tuple[FloatArray, FloatArray],
@@ -113,14 +170,14 @@ def write_maps(
     crs: CRS,
     attributes: Mapping[str, Any],
     stations: pd.DataFrame,
-) -> Iterator[MapWriter]:
-    """A new file on the grid with these x and y axes, for stations placed in it, by name."""
+) -> None:
+    """A file without frames, on the grid with these axes, for stations placed in it, by name."""
     with create_netcdf(path, "Integrated precipitable water from GNSS", FORMAT_VERSION) as file:
         file.setncatts({"Conventions": "CF-1.8", "history": "mapped by gnssmet", **attributes})
         file.createDimension("time", None)
         file.createDimension("bounds", 2)
         add_variable(file, "time", "f8", ("time",), TIME)
-        add_variable(file, "time_bounds", "f8", ("time", "bounds"), {})
+        add_variable(file, "time_bounds", "f8", ("time", "bounds"), {}, chunksizes=(48, 2))
         for name, values in zip("xy", axes_m, strict=True):
             axis = {"standard_name": f"projection_{name}_coordinate", "units": "m"}
             add_axis(file, name, values, axis | {"axis": name.upper()})
@@ -135,6 +192,7 @@ def write_maps(
         )
         on_grid = placed | {"coordinates": "lat lon"}
         packed: dict[str, Any] = {"fill_value": np.nan, "zlib": True, "complevel": 1}
+        packed["shuffle"] = True
         surface = SURFACE_ALTITUDE | on_grid
         add_variable(file, "surface_height", "f4", ("y", "x"), surface, **packed)[:] = surface_m
         packed["chunksizes"] = (1, *surface_m.shape)
@@ -142,10 +200,8 @@ def write_maps(
             if name == "ipw_background" and "background" not in attributes:
                 continue
             described = {"units": "mm", "cell_methods": "time: mean"} | described | on_grid
-            layer = add_variable(file, name, "f4", ("time", "y", "x"), described, **packed)
-            layer.set_var_chunk_cache(size=0)
+            add_variable(file, name, "f4", ("time", "y", "x"), described, **packed)
         _add_stations(file, stations)
-        yield MapWriter(file)
 
 
 def _add_stations(file: Any, stations: pd.DataFrame) -> None:
@@ -166,24 +222,6 @@ def _add_stations(file: Any, stations: pd.DataFrame) -> None:
 
 def _layers_of(file: Any) -> list[str]:
     return [name for name in LAYERS if name in file.variables]
-
-
-def stored_keys(path: NetcdfFile) -> list[str]:
-    """Those given to `store_keys`."""
-    with open_netcdf(path, FORMAT_VERSION) as file:
-        return str(file.day_keys).split()
-
-
-def read_frames(path: NetcdfFile, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
-    """The frames that begin at `start` or later, and before `end`."""
-    with open_netcdf(path, FORMAT_VERSION) as file:
-        bounds = UNIX_EPOCH + duration(file["time_bounds"][:])
-        for name in _layers_of(file):
-            file[name].set_var_chunk_cache(size=0)
-        for index in range(*np.searchsorted(bounds[:, 0], [start, end])):
-            layers = {name: file[name][index] for name in _layers_of(file)}
-            stations = file["station_ipw"][:, index], file["station_used"][:, index]
-            yield Frame(bounds[index, 0], bounds[index, 1], layers, *stations)
 
 
 def _grid_mapping(crs: CRS) -> dict[str, Any]:

@@ -28,6 +28,10 @@ second, where the weather differs by more and for as long. A judgement."""
 HANDOVER = np.timedelta64(6, "h")
 """From yesterday's shared errors to today's, so that the maps do not jump at midnight."""
 
+SLANTS_USED = (
+    "station", "time_gps", "azimuth_deg", "elevation_deg", "swd_m", "residual_m", "multipath_m",
+    "ipw_mm", "slant_water_sigma_mm", "wet_factor",
+)  # fmt: skip
 READING = np.dtype(
     [
         ("ipw_mm", "f8"),

@@ -62,6 +62,11 @@ class Region:
         return np.stack(np.meshgrid(self.x_m, self.y_m), axis=-1)
 
     @cached_property
+    def cells_deg(self) -> tuple[FloatArray, FloatArray]:
+        """Their latitudes and longitudes."""
+        return self.plane.unproject(self.cells_m)
+
+    @cached_property
     def inside(self) -> BoolArray:
         """The cells that can have a value."""
         if self.rectangular:

@@ -68,7 +68,7 @@ def station_surface(region: Region) -> Surface:
 
 def terrain_surface(region: Region, models: Sequence[Terrain] = (), name: str = "") -> Surface:
     """The ground: from the user's models where they reach, else from the built-in one."""
-    lat_deg, lon_deg = region.plane.unproject(region.cells_m)
+    lat_deg, lon_deg = region.cells_deg
     altitudes_m, description = ground_altitude_m(models, lat_deg, lon_deg), f"terrain of {name}"
     if not (void := np.isnan(altitudes_m)).any():
         return Surface(altitudes_m, description)

@@ -1,8 +1,9 @@
 """A solved run's fields, day by day. Maps, samples and scores all come from these."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from gnssmet.maps.biases import Evidence, estimate_biases, gather_evidence
 from gnssmet.maps.cross_validation import first_of_each_hour, leave_one_out_sums
 from gnssmet.maps.interpolator import Interpolator
 from gnssmet.maps.methods import INTERPOLATORS
-from gnssmet.maps.readings import Biases, Readings
+from gnssmet.maps.readings import SLANTS_USED, Biases, Readings
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MapSettings
 from gnssmet.storage.runs import BACKGROUND, StoredRun
@@ -30,6 +31,7 @@ OFFSET_DAYS, FIRST_OFFSET_DAYS = 7, 4
 """A day's steady offsets come from so many days up to it, so that a new day changes no earlier
 map. Only the first few days of a run, which lack a past, share theirs."""
 DAYS_KEPT = 2
+_NO_SLANTS = table({name: SLANT_COLUMNS[name] for name in SLANTS_USED})
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,20 @@ class Fields:
         shifts = np.arange(-1 if overhang else 0, 2) * DAY
         self.midnights: TimeArray = np.unique(self._solved[:, None] + shifts)
         """Of the solved days, and of those beside them that hold a last epoch or a first frame."""
-        self.day = lru_cache(days_kept)(self._day)
-        self._evidence = lru_cache(OFFSET_DAYS + 1)(self._gather)
-        self._digest = lru_cache(OFFSET_DAYS + 1)(self._hash)
+        self._keep(days_kept)
+
+    def _keep(self, days: int) -> None:
+        self.day = lru_cache(days)(self._day)
+        self._evidence = lru_cache(OFFSET_DAYS + 1)(self.gather)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker's copy keeps no day, and comes without what was computed for the cells."""
+        state = {name: value for name, value in vars(self).items() if not callable(value)}
+        return state | {"region": replace(self.region)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._keep(0)
 
     @classmethod
     def of(cls, run: StoredRun, settings: MapSettings, days_kept: int = DAYS_KEPT) -> "Fields":
@@ -98,59 +111,65 @@ class Fields:
         stored = self._read_background(self._solved[0], self._solved[0])
         return stored.name if stored else None
 
-    def key(self, midnight: np.datetime64) -> str:
-        """Of all the data that a day's fields depend on."""
-        others = self._window(midnight) if self._geostatistical else self._solved[:0]
-        digests = [self._digest(day) for day in (*others, midnight)]
-        return cache_key(
-            str(midnight), digests, len(self._solved) > 1, _hashes(self._slants(midnight))
+    def digest(self, midnight: np.datetime64) -> tuple[str, str]:
+        """Keys of all that `gather` reads of a day, and of the slants that `day` reads besides."""
+        stored = self._read_background(*self._span(midnight))
+        zenith = read_table(self._solution, "zenith", *self._span(midnight))
+        model = (stored.time.tobytes(), stored.values.tobytes()) if stored else ()
+        series = cache_key(str(midnight), len(self._solved) > 1, _hashes(zenith), *model)
+        return series, cache_key(_hashes(self._slants(midnight)))
+
+    def window(self, midnight: np.datetime64) -> TimeArray:
+        """The days whose evidence gives a day's biases."""
+        if not self._geostatistical:
+            return self._solved[:0]
+        last = max(midnight, self._solved[0] + (FIRST_OFFSET_DAYS - 1) * DAY)
+        return self._solved[(self._solved > last - OFFSET_DAYS * DAY) & (self._solved <= last)]
+
+    def gather(self, midnight: np.datetime64) -> Evidence | None:
+        """What a solved day says of the stations' biases."""
+        readings = self._readings(midnight, _NO_SLANTS, None)
+        return gather_evidence(readings, midnight, len(self._solved) > 1) if readings else None
+
+    def day_given(
+        self, midnight: np.datetime64, evidence: Mapping[np.datetime64, Evidence | None]
+    ) -> MapDay | None:
+        """As `day`, with the evidence of the `window` at hand."""
+        readings = self._readings(
+            midnight, self._slants(midnight), self._biases(midnight, evidence)
         )
+        return MapDay(midnight, readings, self.settings) if readings else None
+
+    def _day(self, midnight: np.datetime64) -> MapDay | None:
+        return self.day_given(midnight, {day: self._evidence(day) for day in self.window(midnight)})
 
     def _span(self, midnight: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
         return midnight - MAX_SERIES_STEP, midnight + DAY + self._after
 
     def _slants(self, midnight: np.datetime64) -> pd.DataFrame:
         if not self._with_slants:
-            return table(SLANT_COLUMNS)
-        return read_table(self._solution, "slants", *self._span(midnight))
-
-    def _window(self, midnight: np.datetime64) -> TimeArray:
-        last = max(midnight, self._solved[0] + (FIRST_OFFSET_DAYS - 1) * DAY)
-        return self._solved[(self._solved > last - OFFSET_DAYS * DAY) & (self._solved <= last)]
+            return _NO_SLANTS
+        return read_table(self._solution, "slants", *self._span(midnight), only=SLANTS_USED)
 
     def _read_background(self, start: np.datetime64, end: np.datetime64) -> StoredBackground | None:
         if self._background is None:
             return None
         return read_background(self._background, start - MAX_STEP, end + MAX_STEP)
 
-    def _hash(self, midnight: np.datetime64) -> str:
-        stored = self._read_background(*self._span(midnight))
-        zenith = read_table(self._solution, "zenith", *self._span(midnight))
-        model = (stored.time.tobytes(), stored.values.tobytes()) if stored else ()
-        return cache_key(_hashes(zenith), *model)
-
-    def _readings(self, midnight: np.datetime64, whole: bool) -> Readings | None:
-        """Unless they are `whole`, without slants and biases."""
+    def _readings(
+        self, midnight: np.datetime64, slants: pd.DataFrame, biases: Biases | None
+    ) -> Readings | None:
         span = self._span(midnight)
         if not len(zenith := read_table(self._solution, "zenith", *span)):
             return None
-        slants = self._slants(midnight) if whole else table(SLANT_COLUMNS)
         stored = self._read_background(*span)
         background = Background(stored, self.region.plane) if stored else None
-        biases = self._biases(midnight) if whole and self._geostatistical else None
         centre_m = self.settings.centre_of_mass_m
         return Readings(self.region, zenith, slants, centre_m, background, biases)
 
-    def _day(self, midnight: np.datetime64) -> MapDay | None:
-        readings = self._readings(midnight, whole=True)
-        return MapDay(midnight, readings, self.settings) if readings else None
-
-    def _gather(self, midnight: np.datetime64) -> Evidence | None:
-        readings = self._readings(midnight, whole=False) if midnight in self._solved else None
-        return gather_evidence(readings, midnight, len(self._solved) > 1) if readings else None
-
-    def _biases(self, midnight: np.datetime64) -> Biases | None:
-        days = {day: self._evidence(day) for day in self._window(midnight)}
+    def _biases(
+        self, midnight: np.datetime64, days: Mapping[np.datetime64, Evidence | None]
+    ) -> Biases | None:
         xyz_m = self.region.stations[["x_m", "y_m", "altitude_m"]].to_numpy()
         today, yesterday = days.get(midnight), days.get(midnight - DAY)
         return estimate_biases(midnight, today, yesterday, [*filter(None, days.values())], xyz_m)

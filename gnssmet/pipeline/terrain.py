@@ -112,7 +112,7 @@ def _keep(models: list[Terrain], settings: MapSettings, update: Update) -> None:
         for axis in (region.x_m, region.y_m)
     )
     region = replace(region, x_m=x_m, y_m=y_m)
-    heights_m = ground_altitude_m(models, *region.plane.unproject(region.cells_m))
+    heights_m = ground_altitude_m(models, *region.cells_deg)
     axes_m, about = (
         (region.x_m, region.y_m),
         {"made_from": _name(models), "source_step_km": f"{source_km:.6g}"},

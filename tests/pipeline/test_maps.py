@@ -1,7 +1,11 @@
 import json
+import operator
+import os
+import pickle
 import shutil
 import subprocess
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,7 +14,9 @@ from numpy.testing import assert_allclose
 from gnssmet.api.map_run import map_run
 from gnssmet.api.run import run
 from gnssmet.core.errors import InputError
+from gnssmet.core.threads import spreading
 from gnssmet.geodesy.frames import distance_km
+from gnssmet.pipeline import frames
 from gnssmet.pipeline import maps as mapping
 from tests.maps.networks import HOUR, NOON, Sky, measured, scattered, solved_run, stations_at
 from tests.simulated import campaign, mapped
@@ -161,8 +167,8 @@ def test_a_grid_beyond_the_memory_is_refused_at_once(calm, monkeypatch):
 
 def test_only_changed_days_are_mapped_again(tmp_path, monkeypatch):
     hours = [0, 1, 24 * 30, 24 * 30 + 1, 24 * 30 + 2]
-    zenith, days, map_day = scattered(6, hours=hours), [], mapping._map_day
-    monkeypatch.setattr(mapping, "_map_day", lambda day, *a: days.append(day) or map_day(day, *a))
+    zenith, days, map_day = scattered(6, hours=hours), [], frames._map_day
+    monkeypatch.setattr(frames, "_map_day", lambda day, *a: days.append(day) or map_day(day, *a))
     maps_of(solved_run(tmp_path, zenith[zenith["time"] < zenith["time"].max()]))
     solved_run(tmp_path / "fresh", zenith)
     days.clear()
@@ -174,6 +180,64 @@ def test_only_changed_days_are_mapped_again(tmp_path, monkeypatch):
     assert again.record["map"] == fresh.record["map"]
     with again.maps as reused:
         xr.testing.assert_equal(reused, maps)
+
+
+def four_days(folder):
+    """Enough for steady offsets, of which one station has a large one."""
+    zenith = scattered(8, hours=range(-12, 84, 3))
+    zenith.loc[zenith["station"] == "S002", "ipw_mm"] += 2
+    return solved_run(folder, zenith)
+
+
+def edit_a_frame(folder):
+    with netCDF4.Dataset(folder / "ipw.nc", "r+") as file:
+        file["ipw"][9] += 1
+
+
+def flip_bytes(path):
+    content = np.fromfile(path, np.uint8)
+    content[len(content) // 2 :][:200] ^= 0xFF
+    content.tofile(path)
+
+
+def lose_figures_and_damage_evidence(folder):
+    (folder / ".gnssmet/cache/maps.json").write_text("[]")
+    first, second, *_ = (folder / ".gnssmet/cache/evidence").iterdir()
+    flip_bytes(first)
+    second.write_bytes(b"")
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        edit_a_frame,
+        lambda folder: flip_bytes(folder / "ipw.nc"),
+        lambda folder: os.truncate(folder / "ipw.nc", 9000),
+        lose_figures_and_damage_evidence,
+    ],
+)
+def test_what_is_damaged_is_mapped_again(tmp_path, damage):
+    first, maps = maps_of(four_days(tmp_path), frame_min=360)
+    assert first.record["map"]["offsets_mm"]["S002"] > 1
+    damage(first.folder)
+    xr.testing.assert_identical(maps_of(first.folder, frame_min=360)[1], maps)
+
+
+def test_workers_make_the_same_maps_from_pickled_tasks(tmp_path):
+    solved, sent = four_days(tmp_path / "a"), []
+
+    def spread(function, items):
+        for item in items:
+            sent.append(pickle.dumps((function, item)))
+            yield operator.call(*pickle.loads(sent[-1]))
+
+    with spreading(spread):
+        result, maps = maps_of(solved, frame_min=360, grid_km=2)
+    alone, expected = maps_of(four_days(tmp_path / "b"), frame_min=360, grid_km=2)
+    xr.testing.assert_equal(maps, expected)
+    assert result.record["map"] == alone.record["map"]
+    assert len(sent) > 12
+    assert max(map(len, sent)) < maps["lat"].nbytes
 
 
 def test_frames_that_straddle_midnight_are_made_once(tmp_path):
