@@ -60,6 +60,8 @@ class Tracking:
 
     def take(self, rows: np.ndarray) -> "Tracking":
         """The records chosen by a mask or by indices."""
+        if rows.dtype == bool and rows.all():
+            return self
         return Tracking(
             self.time[rows],
             self.prn[rows],

@@ -1,19 +1,65 @@
 """Fixed-width text to and from numbers, whole columns at a time."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.core.notices import listed, warn
 
 Characters = NDArray[np.uint8]
 BLANK, MINUS, POINT, ZERO = b" -.0"
-ROWS_AT_ONCE = 20_000
+ROWS_AT_ONCE, BYTES_AT_ONCE = 20_000, 1 << 20
+
+
+class Lines(Sequence[bytes]):
+    """A text's lines, which are cut out only on demand, or many at once by their columns."""
+
+    def __init__(self, text: bytes):
+        self._text, codes = text, np.frombuffer(text, np.uint8)
+        blocks = range(0, len(codes), BYTES_AT_ONCE)
+        ends = [at + np.flatnonzero(codes[at : at + BYTES_AT_ONCE] == ord("\n")) for at in blocks]
+        last = np.full(int(not text.endswith(b"\n")), len(text))
+        self._starts = np.concatenate([[-1], *ends, last]) + 1
+        self._start, self._count = self._starts.data, len(self._starts) - 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    @overload
+    def __getitem__(self, index: int) -> bytes: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[bytes]: ...
+    def __getitem__(self, index: int | slice) -> bytes | list[bytes]:
+        if isinstance(index, slice):
+            return [self[number] for number in range(self._count)[index]]
+        return self._text[self._start[index] : self._start[index + 1] - 1]
+
+    def holds(self, part: bytes, first: int, end: int) -> bool:
+        """Whether it occurs in the lines from `first` to before `end`."""
+        return self._text.find(part, self._start[first], self._start[end]) >= 0
+
+    def cells(self, lines: IntArray, column: IntArray | int, width: int) -> Characters:
+        """Some columns of these lines, with zeros past the end of a line or of the text."""
+        start = self._starts.take(lines, mode="clip") + column
+        length = np.clip(self._starts.take(lines + 1, mode="clip") - 1 - start, 0, width)
+        text = self._text.ljust(width)
+        last = len(text) - width
+        cells = _windows(text, np.minimum(start, last), width)
+        if len(late := np.flatnonzero(start > last)):
+            tail = text[last:] + bytes(width)
+            cells[late] = _windows(tail, np.minimum(start[late] - last, width), width)
+        cells &= _windows(b"\xff" * width + bytes(width), width - length, width)
+        return cells
+
+
+def _windows(text: bytes, start: IntArray, width: int) -> Characters:
+    every = np.ndarray((len(text) - width + 1,), f"V{width}", text, strides=(1,))
+    return every[start].view(np.uint8).reshape(len(start), width)
 
 
 def character_matrix(lines: list[bytes], width: int) -> Characters:
@@ -27,20 +73,27 @@ def parse_fixed(fields: Characters, decimals: int) -> tuple[FloatArray, BoolArra
     width = fields.shape[1]
     point = width - decimals - 1
     columns = np.ascontiguousarray(fields.T)
+    digits = columns - np.uint8(ZERO)
+    is_digit, is_blank, is_minus = digits < 10, columns == BLANK, columns == MINUS
+    fits = is_blank | is_minus
+    fits[1:] &= is_blank[:-1]
+    fits |= is_digit
+    fits[point] = columns[point] == POINT
+    regular = fits.all(axis=0)
+
+    # Digits are joined in twos and fours while they are still narrow integers.
+    digits *= is_digit
+    padding = np.zeros(((1 - width) % 4, len(fields)), np.uint8)
+    digits = np.concatenate([padding, digits[:point], digits[point + 1 :]])
+    twos = digits[::2] * np.uint8(10) + digits[1::2]
     total = np.zeros(len(fields))
-    regular, begun = columns[point] == POINT, np.zeros(len(fields), bool)
-    negative = np.zeros(len(fields), bool)
-    for position, column in enumerate(columns):
-        if position != point:
-            digit = column - np.uint8(ZERO)
-            is_digit, is_minus = digit < 10, column == MINUS
-            regular &= is_digit | (~begun & (is_minus | (column == BLANK)))
-            negative |= is_minus
-            total *= 10
-            total += digit * is_digit
-        begun |= column != BLANK
-    values = np.where(regular, np.where(negative, -total, total) / 10**decimals, np.nan)
-    return values, begun & ~regular
+    for four in twos[::2] * np.uint16(100) + twos[1::2]:
+        total *= 10_000
+        total += four
+    total /= 10**decimals
+    np.negative(total, out=total, where=is_minus.any(axis=0))
+    total[~regular] = np.nan
+    return total, ~regular & ~is_blank.all(axis=0)
 
 
 def format_fixed(values: FloatArray, decimals: int, width: int | None = None) -> Characters:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from math import isnan
 
 import numpy as np
 
@@ -53,7 +54,10 @@ def read_blq(source: Source) -> list[OceanLoading]:
             continue
         if placed and unplaced and entry.last_comment:
             damaged.append(entry.last_comment)
-        tables, place_deg = np.split(np.array(rows), 2), (entry.lat_deg, entry.lon_deg)
+        tables, place_deg = (
+            np.array(rows).reshape(2, -1, CONSTITUENTS),
+            (entry.lat_deg, entry.lon_deg),
+        )
         sites.append(
             OceanLoading(entry.name, tables[0], tables[1], *place_deg, entry.centre_of_mass)
         )
@@ -118,11 +122,12 @@ def blq_bytes(sites: Iterable[OceanLoading], comment: str) -> bytes:
 def _row(line: str, amplitudes: bool) -> list[float]:
     """Eleven amplitudes or phases; nothing if the line does not hold them."""
     try:
-        values = [float(word) for word in line.split()]
+        values = list(map(float, line.split()))
     except ValueError:
         return []
     low, high = (0, MAX_AMPLITUDE_M) if amplitudes else (-360, 360)
-    return values if len(values) == CONSTITUENTS and all(low <= v <= high for v in values) else []
+    whole = len(values) == CONSTITUENTS and not isnan(sum(values))
+    return values if whole and low <= min(values) and max(values) <= high else []
 
 
 def _is_blq(source: Source) -> bool:

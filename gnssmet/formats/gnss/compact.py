@@ -7,9 +7,11 @@ import re
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from functools import partial
 from importlib.resources import files
 from itertools import pairwise
+from typing import IO
 
 from gnssmet.core.notices import warn
 from gnssmet.formats.source import BLOCK_BYTES, Sink, Source, within_limit
@@ -77,8 +79,18 @@ def _crx2rnx(data: bytes, sink: Sink) -> str:
         with subprocess.Popen(
             command, stdin=packed, stdout=subprocess.PIPE, stderr=messages
         ) as program:
+            _widen(program.stdout)
             while program.stdout and (block := program.stdout.read(BLOCK_BYTES)):
                 sink.write(block)
         messages.seek(0)
         words = messages.read(200).decode("latin-1").split("start>")[0].split()
     return (" ".join(words) or "no reason given") if program.returncode else ""
+
+
+def _widen(pipe: IO[bytes] | None) -> None:
+    """Let the program go on while this thread waits for its turn. Popen's `pipesize` may fail."""
+    if sys.platform == "linux" and pipe:
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, BLOCK_BYTES)

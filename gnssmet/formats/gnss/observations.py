@@ -12,6 +12,7 @@ from itertools import compress, takewhile
 from textwrap import wrap
 
 import numpy as np
+import pandas as pd
 
 from gnssmet.core.arrays import BoolArray, IntArray, TimeArray
 from gnssmet.core.errors import InputError
@@ -29,7 +30,7 @@ from gnssmet.formats.fixed_width import (
     BLANK,
     ZERO,
     Characters,
-    character_matrix,
+    Lines,
     format_fixed,
     parse_fixed,
 )
@@ -58,11 +59,13 @@ EPOCH_V2 = re.compile(rb"((?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}| {26})  ([0-6 ])([ \
 EPOCH_V3 = re.compile(rb">( ?\d{4}(?: +\d\d?){4} +\d*\.\d*| {20}) +([0-6])([ \d]{2}\d| \d(?!\d))")
 DAMAGED_EPOCH_V2 = re.compile(rb" \d\d [ \d]\d(?: |$)|.{32}(?:[A-Z][ \d]\d){2}")
 VALUES = re.compile(rb"(?:[A-Z][ \d]\d)?(?: {16})*[- \d]{10}\.\d{3}[- \d.]*$")
-SATELLITES_PER_LINE, VALUES_PER_LINE = 12, 5
+SATELLITES_PER_LINE, VALUES_PER_LINE, SATELLITES_COLUMN = 12, 5, 32
 HEADER_START = rinex.VERSION_LABEL.encode()
 
 FIELD, VALUE, DECIMALS = 16, 14, 3  # F14.3, then the loss-of-lock and signal-strength digits
 LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
+# So many fit the processor's cache.
+FIELDS_AT_ONCE = 65_000
 
 
 @dataclass(frozen=True)
@@ -94,14 +97,16 @@ class _Segment:
     counts: list[int] = field(default_factory=list)
     first_lines: list[int] = field(default_factory=list)
     """Of each epoch's records."""
-    satellites: list[bytes] = field(default_factory=list)
-    """Version 2 only: three characters a record."""
-    records: list[bytes] = field(default_factory=list)
 
     @cached_property
     def lines_per_record(self) -> int:
         """Version 2 wraps a satellite's values over several lines."""
         return -(-len(self.header.codes["G"]) // VALUES_PER_LINE) if self.header.version < 3 else 1
+
+    @property
+    def has_records(self) -> bool:
+        """Whether any epoch has."""
+        return any(self.counts)
 
 
 def read_observations(source: Source) -> list[Observations]:
@@ -109,16 +114,16 @@ def read_observations(source: Source) -> list[Observations]:
     data = source.text_bytes()
     if packed := compact.is_compact(data):
         data = compact.expand(data, source)
-    data = data.replace(b"\0", b"?")  # a block of zeros must not pass for missing values
-    segments, damaged = _split_epochs(data.removesuffix(b"\n").split(b"\n"), source)
+    lines = Lines(data.replace(b"\0", b"?"))  # a block of zeros must not pass for missing values
     del data
+    segments, damaged = _split_epochs(lines, source)
     if not segments:
         raise source.error("it holds no complete epoch", damaged[0] if damaged else None)
     damaged += _drop_stray_epochs(segments)
     stations: list[list[Observations]] = []
     unreadable: list[int] = []
-    for segment in (segment for segment in segments if segment.records):
-        if (part := _observations(segment, source, unreadable)).tracking:
+    for segment in (segment for segment in segments if segment.has_records):
+        if (part := _observations(lines, segment, source, unreadable)).tracking:
             if own := next((parts for parts in stations if _continues(part, parts)), None):
                 own.append(part)
             else:
@@ -162,17 +167,17 @@ def observation_bytes(observations: Observations, comment: str) -> bytes:
 
 def coverage(stations: list[Observations]) -> Coverage:
     """The epochs and stations of what was read."""
-    times = [
-        np.unique(records.time) for station in stations for records in station.tracking.values()
-    ]
+    tags = [records.time for station in stations for records in station.tracking.values()]
+    times = [pd.unique(time) for time in tags]
     return Coverage(np.concatenate(times), tuple(station.identity for station in stations))
 
 
-def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], list[int]]:
+def _split_epochs(lines: Lines, source: Source) -> tuple[list[_Segment], list[int]]:
     """The file's segments, and the lines at which damage made it skip to the next epoch."""
     segment, index = _read_header(lines, 0, source)
     segments, damaged, moving, resyncing, moving_epochs = [segment], [], False, False, 0
-    while index < len(lines):
+    total = len(lines)
+    while index < total:
         line, version_2 = lines[index], segment.header.version < 3
         found = (EPOCH_V2 if version_2 else EPOCH_V3).match(line)
         if not found:
@@ -182,8 +187,8 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
                     segments.append(segment)
                 except InputError as error:
                     warn("input", f"{error} The epochs under that header are skipped.")
-                    later = range(index + 1, len(lines))
-                    index = next((n for n in later if HEADER_START in lines[n]), len(lines))
+                    later = range(index + 1, total)
+                    index = next((n for n in later if HEADER_START in lines[n]), total)
                 moving = False
                 continue
             if line.strip() and not resyncing and not _is_comment(line):
@@ -204,32 +209,28 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
                 segments.append(segment := changed)
             index += 1 + len(event)
             continue
-        first = index + (max(-(-count // SATELLITES_PER_LINE), 1) if version_2 else 1)
+        first = index + (-(-count // SATELLITES_PER_LINE) or 1 if version_2 else 1)
         end = first + count * segment.lines_per_record
         try:
             time = rinex.parse_epoch(found[1])
         except ValueError:
-            records = None
+            last = None
         else:
-            records = (_records_v2 if version_2 else _records_v3)(lines, first, end, segment)
-        if records is None:
+            last = _end_v2(lines, first, end, segment) if version_2 else _end_v3(lines, first, end)
+        if last is None:
             damaged += [] if resyncing else [index + 1]
             index, resyncing = index + 1, True
             continue
-        if len(records) < end - first:
+        if last < end:
             damaged.append(index + 1)
         moving_epochs += moving
         if flag != CYCLE_SLIP_RECORDS and not moving:
             segment.time.append(time)
             segment.restarted.append(flag == POWER_FAILURE)
-            segment.counts.append(len(records) // segment.lines_per_record)
+            segment.counts.append((last - first) // segment.lines_per_record)
             segment.first_lines.append(first + 1)
-            segment.records += records
-            if version_2:
-                listed = b"".join([line[32:68].ljust(36) for line in lines[index:first]])
-                segment.satellites.append(listed[: 3 * count])
-        index, resyncing = first + len(records), False
-    segments = [segment for segment in segments if segment.records]
+        index, resyncing = last, False
+    segments = [segment for segment in segments if segment.has_records]
     if moving_epochs:
         cause = f"an event record says that the antenna moves during {moving_epochs} epochs"
         remedy = "If it stood still, delete the record with event flag 2."
@@ -241,15 +242,13 @@ def _split_epochs(lines: list[bytes], source: Source) -> tuple[list[_Segment], l
 
 def _drop_stray_epochs(segments: list[_Segment]) -> list[int]:
     """Returns their lines."""
-    stray = is_stray(np.array([time for segment in segments for time in segment.time]))
+    stray = is_stray(np.array([time for part in segments for time in part.time], "M8[ns]"))
     ends = np.cumsum([len(segment.time) for segment in segments])
     lines = []
     for segment, own in zip(segments, np.split(stray, ends[:-1]), strict=True):
         if own.any():
             lines += [first - 1 for first in compress(segment.first_lines, own)]
-            kept = np.repeat(~own, np.array(segment.counts) * segment.lines_per_record)
-            segment.records = list(compress(segment.records, kept))
-            for name in ("time", "restarted", "counts", "first_lines", "satellites"):
+            for name in ("time", "restarted", "counts", "first_lines"):
                 setattr(segment, name, list(compress(getattr(segment, name), ~own)))
     return lines
 
@@ -258,26 +257,24 @@ def _is_comment(line: bytes) -> bool:
     return line[60:].strip() == b"COMMENT"
 
 
-def _records_v3(lines: list[bytes], first: int, end: int, _: _Segment) -> list[bytes]:
-    """An epoch's lines. Each names its satellite, so they count even if some are missing."""
-    records = lines[first:end]
-    if b">" in b"".join(records):
-        return list(takewhile(lambda line: not EPOCH_V3.match(line), records))
-    return records
+def _end_v3(lines: Lines, first: int, end: int) -> int:
+    """Where an epoch's lines end. Each names its satellite, so they count if some are missing."""
+    end = min(end, len(lines))
+    if lines.holds(b">", first, end):
+        return next((index for index in range(first, end) if EPOCH_V3.match(lines[index])), end)
+    return end
 
 
-def _records_v2(lines: list[bytes], first: int, end: int, segment: _Segment) -> list[bytes] | None:
-    """An epoch's lines; None if one too few or too many would give values to other satellites."""
-    records = lines[first:end]
-    missing = end - first - len(records)
-    if missing >= segment.lines_per_record:
-        return None
-    if end < len(lines) and not _ends_epoch(lines, end):
-        return None
-    return records + [b""] * missing  # trailing blank lines are often trimmed
+def _end_v2(lines: Lines, first: int, end: int, segment: _Segment) -> int | None:
+    """The same; None if a line too few or too many would give values to other satellites."""
+    beyond = end - len(lines)
+    if beyond < 0:
+        return end if _ends_epoch(lines, end) else None
+    # Trailing blank lines are often trimmed.
+    return end if min(beyond, end - first) < segment.lines_per_record else None
 
 
-def _ends_epoch(lines: list[bytes], end: int) -> bool:
+def _ends_epoch(lines: Lines, end: int) -> bool:
     """Whether a version 2 epoch may end before this line."""
     if EPOCH_V2.match(lines[end]):
         return True
@@ -288,7 +285,7 @@ def _ends_epoch(lines: list[bytes], end: int) -> bool:
     return HEADER_START in following or bool(DAMAGED_EPOCH_V2.match(lines[end]))
 
 
-def _event_records(lines: list[bytes], at: int, count: int, version_2: bool) -> list[str] | None:
+def _event_records(lines: Lines, at: int, count: int, version_2: bool) -> list[str] | None:
     """The header lines after an event's line; None if it is an epoch whose flag is damaged."""
     epoch = EPOCH_V2 if version_2 else EPOCH_V3
     records = list(takewhile(lambda line: not epoch.match(line), lines[at + 1 : at + 1 + count]))
@@ -297,7 +294,7 @@ def _event_records(lines: list[bytes], at: int, count: int, version_2: bool) -> 
     return [line.decode("latin-1") for line in records]
 
 
-def _read_header(lines: list[bytes], first: int, source: Source) -> tuple[_Segment, int]:
+def _read_header(lines: Lines, first: int, source: Source) -> tuple[_Segment, int]:
     text = (lines[index].decode("latin-1") for index in range(first, len(lines)))
     try:
         labels, count = rinex.parse_header(text)
@@ -323,7 +320,7 @@ def _after_event(
         header = _interpret_header(labels, source)
     except ValueError as error:
         raise source.error(f"an event record cannot be read ({error})", line) from None
-    return _Segment(labels, header, moved or (segment.moved and not segment.records))
+    return _Segment(labels, header, moved or (segment.moved and not segment.has_records))
 
 
 def _interpret_header(header: rinex.Header, source: Source) -> _Header:
@@ -423,16 +420,18 @@ def _scales(
     return scales
 
 
-def _observations(segment: _Segment, source: Source, unreadable: list[int]) -> Observations:
+def _observations(
+    lines: Lines, segment: _Segment, source: Source, unreadable: list[int]
+) -> Observations:
     """The segment's records. The lines with unreadable values are added to the list."""
     header = segment.header
     try:
-        epochs = to_gps_time(np.array(segment.time), header.time_scale)
+        epochs = to_gps_time(np.array(segment.time, "M8[ns]"), header.time_scale)
     except ValueError as error:
         raise source.error(
             f"its header states an {error}", remedy="Write GPS there, if that is its time."
         ) from None
-    names, fields = _records(segment)
+    start, names = _records(lines, segment)
     system, prn, named = _satellites(names, header.version)
     named &= np.isin(system, [ord(letter) for letter in header.codes])
     time = np.repeat(epochs, segment.counts)
@@ -442,15 +441,13 @@ def _observations(segment: _Segment, source: Source, unreadable: list[int]) -> O
         rows = np.flatnonzero(named & (system == ord(letter)))
         if len(rows):
             records, bad_column[rows] = _tracking(
-                segment, letter, fields[rows], time[rows], prn[rows], restarted[rows]
+                lines, header, letter, start[rows], time[rows], prn[rows], restarted[rows]
             )
             if records.values:
                 tracking[letter] = records
     if len(bad := np.flatnonzero(bad_column >= 0)):
-        step = segment.lines_per_record
-        before = step * (np.cumsum(segment.counts) - segment.counts)
-        lines = np.repeat(segment.first_lines - before, segment.counts)[bad] + step * bad
-        unreadable += (lines + (step > 1) * (bad_column[bad] // VALUES_PER_LINE)).tolist()
+        wrapped = (segment.lines_per_record > 1) * (bad_column[bad] // VALUES_PER_LINE)
+        unreadable += (start[bad] + 1 + wrapped).tolist()
     setup = AntennaSetup(
         epochs.min(), header.antenna, header.eccentricity_enu_m, header.serial, segment.moved
     )
@@ -465,14 +462,18 @@ def _observations(segment: _Segment, source: Source, unreadable: list[int]) -> O
     )
 
 
-def _records(segment: _Segment) -> tuple[Characters, Characters]:
-    """Each record's satellite, and its values side by side."""
+def _records(lines: Lines, segment: _Segment) -> tuple[IntArray, Characters]:
+    """The index of each record's first line, and its satellite."""
+    counts = np.array(segment.counts)
+    first = np.repeat(np.array(segment.first_lines) - 1, counts)
+    place = np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
+    start = first + segment.lines_per_record * place
     if segment.header.version >= 3:
-        most = max(len(codes) for codes in segment.header.codes.values())
-        matrix = character_matrix(segment.records, 3 + FIELD * most)
-        return matrix[:, :3], matrix[:, 3:]
-    names = np.frombuffer(b"".join(segment.satellites), np.uint8).reshape(-1, 3)
-    return names, character_matrix(segment.records, 80).reshape(len(names), -1)
+        return start, np.maximum(lines.cells(start, 0, 3), BLANK)
+    line, column = np.divmod(place, SATELLITES_PER_LINE)
+    line += first + np.repeat(-counts // SATELLITES_PER_LINE, counts)
+    names = lines.cells(line, SATELLITES_COLUMN + 3 * column, 3)
+    return start, np.where(names, names, np.uint8(BLANK))
 
 
 def _satellites(names: Characters, version: float) -> tuple[IntArray, IntArray, BoolArray]:
@@ -484,34 +485,56 @@ def _satellites(names: Characters, version: float) -> tuple[IntArray, IntArray, 
 
 
 def _tracking(
-    segment: _Segment,
+    lines: Lines,
+    header: _Header,
     system: str,
-    fields: Characters,
+    start: IntArray,
     time: TimeArray,
     prn: IntArray,
     restarted: BoolArray,
 ) -> tuple[Tracking, IntArray]:
-    """One constellation's records, and for each a column that is unreadable, or -1."""
-    header, values, lost_lock, unreadable = segment.header, {}, {}, np.full(len(time), -1)
-    for column, code in enumerate(header.codes[system]):
-        start = FIELD * column
-        if code[0] not in "CL" or len(code) != 3:
-            # It is not used, but a line that ends within it has lost the values after it.
-            short = np.flatnonzero(fields[:, start + VALUE - DECIMALS - 1] == BLANK)
-            cut = (fields[short, start : start + VALUE - DECIMALS - 1] != BLANK).any(axis=1)
-            unreadable[short[cut]] = column
+    """One constellation's records from these lines on, and each one's unreadable column, or -1."""
+    codes = header.codes[system]
+    used = np.array([code[0] in "CL" and len(code) == 3 for code in codes], bool)
+    numbers = np.empty((used.sum(), len(start)))
+    flags, unreadable = np.empty(numbers.shape, np.uint8), np.full(len(start), -1)
+    step = max(FIELDS_AT_ONCE // max(len(codes), 1), 1)
+    for first in range(0, len(start) if codes else 0, step):
+        rows = slice(first, first + step)
+        fields = _fields(lines, start[rows], header.version, len(codes))
+        wanted = fields.swapaxes(0, 1)[used].reshape(-1, FIELD)
+        parsed, bad = parse_fixed(wanted[:, :VALUE], DECIMALS)
+        numbers[:, rows] = parsed.reshape(-1, len(fields))
+        flags[:, rows] = wanted[:, VALUE].reshape(-1, len(fields))
+        # An unused value does not matter, but a line that ends within it has lost those after it.
+        damaged = (fields[..., VALUE - DECIMALS - 1] == BLANK) & ~used
+        damaged[damaged] = (fields[damaged][:, : VALUE - DECIMALS - 1] != BLANK).any(axis=1)
+        damaged[:, used] = bad.reshape(-1, len(fields)).T
+        record, column = np.nonzero(damaged)
+        np.maximum.at(unreadable, first + record, column)
+
+    values, lost_lock = {}, {}
+    for code, own, flag in zip(compress(codes, used), numbers, flags, strict=True):
+        own[own == 0] = np.nan  # the format's other way to say "missing"
+        if np.isnan(own).all():
             continue
-        numbers, bad = parse_fixed(fields[:, start : start + VALUE], DECIMALS)
-        unreadable[bad] = column
-        numbers[numbers == 0] = np.nan  # the format's other way to say "missing"
-        if np.isnan(numbers).all():
-            continue
-        values[code] = numbers / header.scales.get((system, code), 1)
+        values[code] = own / header.scales.get((system, code), 1)
         if code[0] == "L":
             # A blank has none of these bits set, and a digit its own.
             bits = LOST_LOCK_BIT | (HALF_CYCLE_BIT if header.version >= 3 else 0)
-            lost_lock[code] = (fields[:, start + VALUE] & bits).astype(bool) | restarted
+            lost_lock[code] = (flag & bits).astype(bool) | restarted
     return Tracking(time, prn, values, lost_lock), unreadable
+
+
+def _fields(lines: Lines, start: IntArray, version: float, count: int) -> Characters:
+    """On (record, value, character). Control characters count as blanks."""
+    if version >= 3:
+        cells = lines.cells(start, 3, FIELD * count)
+    else:
+        wrapped = start[:, None] + np.arange(-(-count // VALUES_PER_LINE))
+        cells = lines.cells(wrapped.ravel(), 0, FIELD * VALUES_PER_LINE)
+    np.maximum(cells, np.full_like(cells, BLANK), out=cells)  # numpy is far slower with a scalar
+    return cells.reshape(len(start), -1, FIELD)[:, :count]
 
 
 def _record_lines(system: str, records: Tracking, width: int) -> Characters:

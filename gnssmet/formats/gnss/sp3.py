@@ -61,10 +61,9 @@ def read_sp3(source: Source) -> tuple[Orbits, Clocks]:
     position_m[~in_orbit | (matrix[:, MANOEUVRE] == ord("M"))] = np.nan
 
     time, row = np.unique(labels, return_inverse=True)
-    codes, column = np.unique(
-        [_satellite(lines[number - 1][1:4]) for number in records], return_inverse=True
-    )
-    at, satellites = (row, column), tuple(codes.tolist())
+    written, which = np.unique(matrix[:, 1:4].copy().view("S3").ravel(), return_inverse=True)
+    codes, column = np.unique([_satellite(code) for code in written], return_inverse=True)
+    at, satellites = (row, column[which]), tuple(codes.tolist())
 
     def tabulate(values: np.ndarray, fill: object) -> np.ndarray:
         table = np.full((len(time), len(satellites), *values.shape[1:]), fill)
@@ -129,8 +128,9 @@ def _split_epochs(lines: list[bytes]) -> tuple[TimeArray, list[int], list[int]]:
     for number in np.array(list(epochs), int)[is_stray(time)].tolist():
         damaged.append(number)
         del records[number]
-    rows = {line: epochs[first] for first, own in records.items() for line in own.values()}
-    return np.array(list(rows.values()), "datetime64[ns]"), list(rows), damaged
+    time = np.array([epochs[first] for first in records], "datetime64[ns]")
+    counts = np.array([len(own) for own in records.values()], int)
+    return time.repeat(counts), [line for own in records.values() for line in own.values()], damaged
 
 
 def _interpolated(offset_s: FloatArray) -> BoolArray:
