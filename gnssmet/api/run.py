@@ -5,12 +5,13 @@ from pathlib import Path
 
 from gnssmet.api.open_run import Run, open_run
 from gnssmet.config.network import Overrides, PathLike
+from gnssmet.config.settings import Settings
+from gnssmet.core.record import RunRecord
 from gnssmet.pipeline.maps import map_stage
 from gnssmet.pipeline.solve import Given, configure_given, read_stage, solve_stage
+from gnssmet.pipeline.stages import Stages
 from gnssmet.pipeline.workers import Workers
-from gnssmet.storage.cache import is_done
-from gnssmet.storage.commit import updating
-from gnssmet.storage.runs import commit_run
+from gnssmet.storage.commit import Update, updating
 
 
 def run(
@@ -38,14 +39,16 @@ def run(
     pool = Workers(workers, scheduler)
     with updating(Path(out or network.default_folder)) as update, pool.start():
         with read_stage(update, network, datasets, fetch) as job:
-            key = job.key("pictures" if pictures else "maps")
-            if is_done(update, key):
-                return open_run(update.folder)
-            record = solve_stage(update, job)
-        record, _ = map_stage(update, record, network.settings)
+            stages = Stages(update, job)
+            solved = stages.do("solution", lambda: solve_stage(update, job))
+        mapped = stages.do("maps", lambda: map_stage(update, solved, network.settings)[0])
         if pictures:
-            from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
-
-            record = picture_stage(update, record, network.settings)
-        commit_run(update, record, key)
+            stages.do("pictures", lambda: _picture_stage(update, mapped, network.settings))
+        stages.commit()
         return open_run(update.folder)
+
+
+def _picture_stage(update: Update, record: RunRecord, settings: Settings) -> RunRecord:
+    from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
+
+    return picture_stage(update, record, settings)

@@ -6,10 +6,9 @@ from pathlib import Path
 from gnssmet.api.open_run import Run, open_run
 from gnssmet.config.network import Overrides, PathLike
 from gnssmet.pipeline.solve import Given, configure_given, read_stage, solve_stage
+from gnssmet.pipeline.stages import Stages
 from gnssmet.pipeline.workers import Workers
-from gnssmet.storage.cache import is_done
 from gnssmet.storage.commit import updating
-from gnssmet.storage.runs import commit_run
 
 
 def solve(
@@ -30,6 +29,7 @@ def solve(
     pool = Workers(workers, scheduler)
     with updating(Path(out or network.default_folder)) as update, pool.start():
         with read_stage(update, network, datasets, fetch) as job:
-            if not is_done(update, key := job.key("solution")):
-                commit_run(update, solve_stage(update, job), key)
+            stages = Stages(update, job)
+            stages.do("solution", lambda: solve_stage(update, job))
+        stages.commit()
         return open_run(update.folder)

@@ -1,6 +1,6 @@
 """CSV output with fixed decimals; ten times as fast as pandas, which a day of slants needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,14 @@ from gnssmet.formats.fixed_width import BLANK, ROWS_AT_ONCE, Characters, format_
 def csv_blocks(table: pd.DataFrame, header: bool = True) -> Iterator[bytes]:
     """The table as UTF-8 CSV, piece by piece. Missing values are empty."""
     if header:
-        yield ",".join(_quoted(str(name)) for name in table.columns).encode() + b"\n"
+        yield csv_header(table.columns)
     starts = range(0, len(table), ROWS_AT_ONCE)
     yield from map_threaded(_lines, [table.iloc[first : first + ROWS_AT_ONCE] for first in starts])
+
+
+def csv_header(columns: Iterable[object]) -> bytes:
+    """The first line."""
+    return ",".join(_quoted(str(name)) for name in columns).encode() + b"\n"
 
 
 def _decimals_for(column: str) -> int:

@@ -43,6 +43,10 @@ class Stack:
     count: IntArray
     sum_m: FloatArray
 
+    def stored_cells(self) -> list[np.ndarray]:
+        """`cell`, `count` and `sum_m` as a file holds them."""
+        return [getattr(self, name).astype(kind) for name, kind in CELLS.items()]
+
 
 @dataclass(frozen=True)
 class StackFile:
@@ -98,8 +102,8 @@ def write_stacks(path: Path, stacks: Iterable[Stack]) -> None:
         file["cell"].comment = "360 * floor(elevation) + floor(azimuth), in degrees"
         rows, first = [], 0
         for stack in stacks:
-            for name in CELLS:
-                file[name][first:] = getattr(stack, name)
+            for name, values in zip(CELLS, stack.stored_cells(), strict=True):
+                file[name][first:] = values
             first += len(stack.cell)
             day = stack.date.astype("datetime64[D]").astype(int)
             place = stack.station, day, stack.lat_deg, stack.lon_deg

@@ -39,7 +39,7 @@ PACKED_NUMBERS = ("multipath_m",)
 class WaterWriter:
     """Appends spans of time, so that a long run never sits in memory."""
 
-    def __init__(self, file: Any):
+    def __init__(self, file: Any, packed: bool):
         self._file = file
         self._words: dict[str, int] = {}
         self._stations: set[str] = set()
@@ -55,7 +55,7 @@ class WaterWriter:
                     dimension,
                     chunksizes=[CHUNK_ROWS[dimension]],
                     fill_value=False,
-                    zlib=kind != "f8" or name in PACKED_NUMBERS,
+                    zlib=packed and (kind != "f8" or name in PACKED_NUMBERS),
                     complevel=1,
                 )
                 variable.set_var_chunk_cache(size=1 << 18)
@@ -90,11 +90,13 @@ class WaterWriter:
 
 
 @contextmanager
-def write_water(path: Path, attributes: Mapping[str, str] | None = None) -> Iterator[WaterWriter]:
+def write_water(
+    path: Path, attributes: Mapping[str, str] | None = None, packed: bool = True
+) -> Iterator[WaterWriter]:
     """A new file to append to."""
     with create_netcdf(path, "gnssmet solution", FORMAT_VERSION) as file:
         file.setncatts(dict(attributes or {}))
-        yield WaterWriter(file)
+        yield WaterWriter(file, packed)
 
 
 def read_table(

@@ -1,6 +1,6 @@
 """The recognised input files, and their content on demand."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Literal, TypeVar, cast, overload
 
@@ -29,7 +29,7 @@ from gnssmet.geodesy.attitude import Attitudes
 from gnssmet.geodesy.broadcast import Ephemeris
 from gnssmet.geodesy.orbits import Clocks, Orbits
 from gnssmet.geodesy.tides import OceanLoading, PolarMotion
-from gnssmet.storage.cache import Spool
+from gnssmet.storage.spool import Spool
 
 SOLVED_KINDS = (Kind.OBSERVATIONS, Kind.SOLUTION)
 """The files that give a run its days and its stations."""
@@ -148,6 +148,12 @@ class Inputs:
     def load(self, kind: Kind) -> list[Any]:
         """The content of each file of a kind."""
         return [file.load() for file in self.of_kind(kind)]
+
+    def keep_parsed(self, wanted: Collection[InputFile[object]]) -> None:
+        """Keep the content of these files, and of no others, for the next run."""
+        keys = {file.spooled[1] for file in wanted if file.spooled}
+        for spool in {file.spooled[0] for file in self.files if file.spooled}:
+            spool.keep(keys)
 
     def between(
         self, start: np.datetime64, end: np.datetime64, reach: Mapping[Kind, np.timedelta64]

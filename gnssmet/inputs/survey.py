@@ -6,7 +6,8 @@ import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -18,7 +19,7 @@ from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
 from gnssmet.core.names import StationId
 from gnssmet.core.notices import Notice, announce, collect, listed, track, warn
-from gnssmet.core.threads import map_threaded
+from gnssmet.core.threads import map_large
 from gnssmet.formats.exports import is_unreadable_export
 from gnssmet.formats.format import SIMULATED, Format, Kind
 from gnssmet.formats.gnss import observations
@@ -30,9 +31,9 @@ from gnssmet.geodesy.time import DAY, GPS_EPOCH, format_time, is_stray
 from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
 from gnssmet.inputs.namesakes import with_names
 from gnssmet.inputs.table_settings import with_settings
-from gnssmet.storage.cache import Spool, open_spool
 from gnssmet.storage.commit import read_json, replacing, result_files, written_files
 from gnssmet.storage.faults import NOT_FAULTS, fault_message, save_traceback
+from gnssmet.storage.spool import Spool, open_spool
 
 IGNORED_SUFFIXES = (".toml", ".md", ".png", ".gif", ".jpg", ".pdf", ".py", ".sh")
 """Skipped in folders without a warning."""
@@ -40,6 +41,8 @@ READ_IN_PARTS = (Kind.WEATHER_MODEL, Kind.TERRAIN, Kind.TRUTH, Kind.MULTIPATH)
 """Kinds that are never held whole, and so have no limit of size."""
 SPARSE_KINDS = (Kind.SOUNDINGS, Kind.POINTS, Kind.WEATHER_MODEL, Kind.ISD_WEATHER)
 """Kinds in which a lone epoch, or one before GPS, is ordinary."""
+MIN_BATCHES, MAX_BATCH = 32, 32
+"""A judgement: many small files go to a worker together, since each task costs milliseconds."""
 
 _is_whole: ContextVar[Callable[[Path], bool] | None] = ContextVar("is_whole", default=None)
 
@@ -47,6 +50,7 @@ _is_whole: ContextVar[Callable[[Path], bool] | None] = ContextVar("is_whole", de
 class _Entry(TypedDict):
     """What the cache's index holds of a file, so that a rerun need not parse it."""
 
+    sha256: str
     span: list[str] | None
     days: list[str]
     stations: Sequence[StationId]
@@ -69,15 +73,23 @@ def survey(
     index = cache / "inputs.json" if cache else None
     with open_spool(cache) as spool:
         known = read_json(index) if index else None
-        reader = _Reader(
-            spool, known if isinstance(known, dict) else {}, cache.parents[1] if cache else None
-        )
-        found = list(track("Reading", map_threaded(reader.describe, sources), len(sources)))
+        known = known if isinstance(known, dict) else {}
+        reader = _Reader(spool, Path.cwd(), cache.absolute().parents[1] if cache else None)
+        keys = [cache_key(s.path.absolute(), s.member, s.hints.model_dump_json()) for s in sources]
+        tasks = [(source, key, known.get(key)) for source, key in zip(sources, keys, strict=True)]
+        size = int(np.clip(len(tasks) // MIN_BATCHES, 1, MAX_BATCH))
+        batches = [tasks[first : first + size] for first in range(0, len(tasks), size)]
+        described = chain.from_iterable(map_large(reader.describe, batches))
+        found, entries = [], {}
+        for key, result in zip(keys, track("Reading", described, len(keys)), strict=True):
+            if result:
+                file, entries[key] = result
+                found.append(file)
         found += map(_from_memory, datasets)
         if index:
             with replacing(index) as partial:
-                partial.write_text(json.dumps(reader.entries))
-        distinct = {file.sha256: file for file in reversed(found) if file}
+                partial.write_text(json.dumps(entries))
+        distinct = {file.sha256: file for file in reversed(found)}
         files = sorted(distinct.values(), key=lambda file: (file.source.name, file.sha256))
         yield with_names(Inputs(tuple(_without_undated(files))))
 
@@ -152,20 +164,38 @@ def _leave_out_file(file: object, error: InputError) -> None:
     announce(Notice("input", f"Left out {error}", str(file)))
 
 
-class _Reader:
-    def __init__(self, spool: Spool, known: dict[str, _Entry], run_folder: Path | None):
-        self._spool, self._known, self._run_folder = spool, known, run_folder
-        self.entries: dict[str, _Entry] = {}
+_Task = tuple[Source, str, _Entry | None]
+"""A file, its key in the index, and what the index holds under that."""
+_Described = tuple[InputFile[object], _Entry] | None
 
-    def describe(self, source: Source) -> InputFile[object] | None:
+
+@dataclass(frozen=True)
+class _Reader:
+    spool: Spool
+    working_folder: Path
+    """That of the command, since workers start elsewhere."""
+    run_folder: Path | None
+
+    def describe(self, tasks: Sequence[_Task]) -> list[_Described]:
+        described = []
+        for given, key, known in tasks:
+            source = replace(given, path=self.working_folder / given.path)
+            with collect() as notices:
+                described.append(self._describe(source, key, known))
+            for notice in notices:
+                announce(_as_given(notice, source, given))
+        return described
+
+    def _describe(self, source: Source, name: str, entry: _Entry | None) -> _Described:
         try:
             opened = replace(source)  # a copy, so that no head stays in memory
             file_format = recognise(opened)
             if file_format.kind not in READ_IN_PARTS:
                 source.check_size()
             sha256 = _sha256(source)
-            key = cache_key(sha256, str(source), source.hints.model_dump_json())
-            self.entries[key] = entry = self._known.get(key) or self._read(opened, file_format, key)
+            key = cache_key(name, sha256)
+            if not entry or entry["sha256"] != sha256:
+                entry = self._read(opened, file_format, key, sha256)
         except InputError as error:
             _leave_out_file(source, error)
             return None
@@ -173,14 +203,14 @@ class _Reader:
             raise
         except Exception as fault:  # a reader's own, which must not cost the other files
             summary = f"{type(fault).__name__}: {fault}"
-            reason = fault_message(summary, save_traceback(fault, self._run_folder))
+            reason = fault_message(summary, save_traceback(fault, self.run_folder))
             announce(Notice("fault", f"Left out {source}: {reason}", str(source)))
             return None
         for notice in entry["notices"]:
             announce(Notice(*notice))
         first, last = np.array(entry["span"] or ["NaT"] * 2, "datetime64[ns]")
-        return InputFile(
-            source=replace(source, path=source.path.absolute()),  # workers start elsewhere
+        file = InputFile[object](
+            source=source,
             sha256=sha256,
             format=file_format.name,
             kind=file_format.kind,
@@ -191,24 +221,33 @@ class _Reader:
                 for name, marker, (x, y, z), tag in entry["stations"]
             ),
             simulated=entry["simulated"],
-            spooled=(self._spool, key),
+            spooled=(self.spool, key),
         )
+        return file, entry
 
-    def _read(self, source: Source, file_format: Format, key: str) -> _Entry:
+    def _read(self, source: Source, file_format: Format, key: str, sha256: str) -> _Entry:
         with collect() as notices:
             content = file_format.read(source)
             coverage = file_format.coverage(content)
             time = np.array([] if coverage.time is None else coverage.time, "datetime64[ns]")
             if file_format.kind not in SPARSE_KINDS:
                 time = _without_strays(time, source)
-        self._spool.store(key, content)
+        self.spool.store(key, content)
         return {
+            "sha256": sha256,
             "span": [str(time.min()), str(time.max())] if len(time) else None,
             "days": _days(time),
             "stations": coverage.stations,
             "simulated": SIMULATED.encode() in source.head,
             "notices": [astuple(notice) for notice in notices],
         }
+
+
+def _as_given(notice: Notice, source: Source, given: Source) -> Notice:
+    """The notice with the file's path as the user wrote it."""
+    paths = str(source.path), str(given.path)
+    left_out = notice.left_out and notice.left_out.replace(*paths)
+    return Notice(notice.topic, notice.message.replace(*paths), left_out)
 
 
 def _from_memory(dataset: Any) -> InputFile[object]:

@@ -23,7 +23,6 @@ from gnssmet.estimation.network import estimate
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE
 from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
-from gnssmet.formats.solution_file import read_attribute, write_water
 from gnssmet.geodesy.time import DAY, Span
 from gnssmet.inputs import weather
 from gnssmet.inputs.equipment import station_records
@@ -32,8 +31,9 @@ from gnssmet.inputs.products import gather_products
 from gnssmet.inputs.solutions import merge_solutions, with_lines_of_sight
 from gnssmet.pipeline.record import Stopwatch
 from gnssmet.pipeline.workers import WORKER_ERRORS
+from gnssmet.retrieval.multipath import with_common_part
 from gnssmet.retrieval.retrieve import retrieve
-from gnssmet.storage.commit import replacing
+from gnssmet.storage.days import KeptDays, StoredDay, store_day
 from gnssmet.storage.faults import NOT_FAULTS
 
 # A judgement: long enough that the ambiguities and the random walk are as well determined at
@@ -87,8 +87,23 @@ class Outcome:
     quality: dict[str, Any] = field(default_factory=dict)
     antennas: dict[str, str] = field(default_factory=dict)
     """By station. An imported solution names none."""
+    places: dict[str, list[float]] = field(default_factory=dict)
+    """Each station's latitude, longitude and height."""
+    measured: bool = False
+    """Whether any slant has a residual."""
+    whole: list[str] = field(default_factory=list)
+    """The stations whose residuals hold the common part."""
+    stored: StoredDay | None = None
     stage_times_s: dict[str, float] = field(default_factory=dict)
     error: InputError | Fault | None = None
+
+
+class Solved(NamedTuple):
+    """A day that went well."""
+
+    day: Day
+    outcome: Outcome
+    stored: StoredDay
 
 
 def of_one_origin(inputs: Inputs, settings: ReadingSettings) -> Inputs:
@@ -151,24 +166,29 @@ def solve_day(day: Day) -> Outcome:
         except Exception as error:
             fault = Fault(f"{type(error).__name__}: {error}", traceback.format_exc())
             return Outcome(notices, stage_times_s=watch.times_s, error=fault)
-    quality = {**solution.quality, **checks}
-    stored = json.dumps([[astuple(notice) for notice in notices], quality, antennas])
-    with (
-        watch.stage("write"),
-        replacing(day.path) as partial,
-        write_water(partial, {"outcome": stored}) as file,
-    ):
-        file.append(water)
-    return Outcome(notices, quality, antennas, watch.times_s)
+    places = water.stations.set_index("station")[["lat_deg", "lon_deg", "height_m"]]
+    facts = {
+        "quality": {**solution.quality, **checks},
+        "antennas": antennas,
+        "places": dict(zip(places.index, places.to_numpy().tolist(), strict=True)),
+        "measured": bool(water.slants["residual_m"].notna().any()),
+        "whole": sorted(with_common_part(water.slants)),
+    }
+    text = json.dumps([[astuple(notice) for notice in notices], facts])
+    with watch.stage("write"):
+        stored = store_day(day.path, day.kept, water, text)
+    return replace(_outcome(stored, text), stage_times_s=watch.times_s)
 
 
-def cached_outcome(day: Day) -> Outcome | None:
+def cached_outcome(day: Day, kept: KeptDays) -> Outcome | None:
     """The outcome of an earlier run with the same code, inputs and settings."""
-    try:
-        notices, quality, antennas = json.loads(read_attribute(day.path, "outcome"))
-    except InputError:
-        return None
-    return Outcome([Notice(*notice) for notice in notices], quality, antennas)
+    found = kept.find(day.path, day.kept)
+    return _outcome(*found) if found else None
+
+
+def _outcome(stored: StoredDay, text: str) -> Outcome:
+    notices, facts = json.loads(text)
+    return Outcome([Notice(*notice) for notice in notices], **facts, stored=stored)
 
 
 def _solution(

@@ -2,32 +2,34 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gnssmet.config.settings import Settings
+from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError, LaterFormatError
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.record import StackUse
-from gnssmet.core.solution import Water
+from gnssmet.core.solution import STATION_COLUMNS, Water
+from gnssmet.core.threads import map_large
 from gnssmet.formats.format import Kind
 from gnssmet.formats.multipath_file import UNKNOWN, Stack, StackFile, open_stacks, write_stacks
-from gnssmet.formats.solution_file import read_table
 from gnssmet.inputs.files import Inputs
-from gnssmet.pipeline.day import Day, Outcome
+from gnssmet.pipeline.day import Outcome, Solved
 from gnssmet.retrieval.multipath import (
     COMMON_PART,
+    STACKED_COLUMNS,
     multipath_figures,
     select_stacks,
     stack_residuals,
     subtract_multipath,
-    with_common_part,
 )
 from gnssmet.storage.commit import Update, written_files
+from gnssmet.storage.days import StoredDay
 from gnssmet.storage.runs import MULTIPATH, read_record
 
 THIS_RUN, EARLIER_RUNS = "this run", "earlier runs"
@@ -38,34 +40,45 @@ SHAPING = ("weather.source", "weather.model", "weather.mapping", "reading.bernes
 WHOLE = "estimation.common_part"
 
 
+@dataclass(frozen=True)
+class Correction:
+    """The stacks of other days that correct one day."""
+
+    stacks: StackFile
+    key: str
+
+    def applied(self, water: Water) -> tuple[Water, dict[str, Any]]:
+        """The day's water less their multipath, and the figures of that."""
+        index, slants = self.stacks.index, water.slants
+        if len(index) or slants["multipath_m"].any():
+            slants = subtract_multipath(
+                slants, lambda name: list(self.stacks.read(index[index["station"] == name]))
+            )
+        return replace(water, slants=slants), multipath_figures(slants)
+
+
 class Multipath:
     """Stages the stacks of a run's days, with those of earlier runs and of the inputs."""
 
-    def __init__(
-        self,
-        update: Update,
-        days: Sequence[tuple[Day, Outcome]],
-        inputs: Inputs,
-        settings: Settings,
-    ):
-        self.figures: dict[np.datetime64, dict[str, Any]] = {}
-        """Of each day that has been corrected."""
+    def __init__(self, update: Update, days: Sequence[Solved], inputs: Inputs, settings: Settings):
         self._wanted = settings.retrieval.multipath
         self._uses: dict[tuple[str, str], set[int]] = {}
         """The rows of the index, by source and by the reason against them."""
         estimated = bool(inputs.of_kind(Kind.OBSERVATIONS))
         key, sources = _settings_key(settings.model_dump(mode="json"), estimated), []
+        digests = []
 
         def stacks() -> Iterator[Stack]:
             for source, stack in _all_stacks(days, key, _earlier(update, inputs)):
                 sources.append(source)
+                digests.append(cache_key(*(cells.tobytes() for cells in stack.stored_cells())))
                 yield stack
 
         write_stacks(update.staging / MULTIPATH, stacks())
-        self._file = open_stacks(update.staging / MULTIPATH)
+        self._file = open_stacks((update.staging / MULTIPATH).absolute())
         if not sources:
             self._file.path.unlink()
-        index = self._file.index.assign(source=sources)
+        index = self._file.index.assign(source=sources, digest=digests)
         # Whoever gives a file whose settings are unknown vouches for it.
         unknown, given = index["settings"] == UNKNOWN, index["source"] != EARLIER_RUNS
         whole = index["settings"] == _as_whole(key)
@@ -73,28 +86,26 @@ class Multipath:
         reason = np.select(conditions, ["", UNKNOWN_SETTINGS], OTHER_SETTINGS)
         self._index = index.assign(reason=reason, whole=whole)
 
-    def correct(self, solved: tuple[Day, Outcome], water: Water) -> Water:
-        """A day's water, less the multipath that the other days show."""
-        day, outcome = solved
-        if self._wanted and len(self._index):
+    def correction(self, solved: Solved) -> Correction:
+        """What the other days show of a day's multipath."""
+        day, outcome, _ = solved
+        index, used = self._index, self._index[:0]
+        if self._wanted and len(index):
             # Converted residuals are a part of whole ones, so their stacks correct either kind.
             # Those of whole ones would take the stations' mean multipath from where it is not.
-            index = self._index
-            surplus = index["whole"] & ~index["station"].isin(with_common_part(water.slants))
+            surplus = index["whole"] & ~index["station"].isin(outcome.whole)
             index = index.assign(reason=index["reason"].mask(surplus, COMMON_PART))
-            near = select_stacks(index, water.stations, outcome.antennas, day.date)
-            for group, rows in near.groupby(["source", "reason"]).groups.items():
-                self._uses.setdefault(group, set()).update(rows)
+            rows = [(name, *place) for name, place in outcome.places.items()]
+            stations = pd.DataFrame(rows, columns=list(STATION_COLUMNS))
+            near = select_stacks(index, stations, outcome.antennas, day.date)
+            for group, numbers in near.groupby(["source", "reason"]).groups.items():
+                self._uses.setdefault(group, set()).update(numbers)
             used = near[near["reason"] == ""]
-            slants = subtract_multipath(
-                water.slants, lambda name: list(self._file.read(used[used["station"] == name]))
-            )
-            water = replace(water, slants=slants)
-        self.figures[day.date] = multipath_figures(water.slants)
-        return water
+        key = cache_key(used[["station", "digest"]].to_numpy().tolist())
+        return Correction(replace(self._file, index=used[self._file.index.columns]), key)
 
     def report(self) -> list[StackUse]:
-        """What `correct` has used and passed over. Warns of stacks whose settings are unknown."""
+        """What was used and passed over. Warns of stacks whose settings are unknown."""
         uses = []
         for (source, reason), numbers in sorted(self._uses.items()):
             rows = self._index.loc[sorted(numbers)]
@@ -155,22 +166,30 @@ def _shaping(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _all_stacks(
-    days: Sequence[tuple[Day, Outcome]], key: str, earlier: Sequence[tuple[str, StackFile]]
+    days: Sequence[Solved], key: str, earlier: Sequence[tuple[str, StackFile]]
 ) -> Iterator[tuple[str, Stack]]:
     """Each with its source. Of several for one station, date and settings, the first counts."""
     held = set()
-    for day, outcome in days:
-        slants, stations = (read_table(day.path, name) for name in ("slants", "stations"))
-        whole = with_common_part(slants)
-        for stack in stack_residuals(slants, stations, day.date, key, outcome.antennas):
-            held.add((stack.station, pd.Timestamp(day.date), key))
-            yield THIS_RUN, replace(stack, settings=_as_whole(key, stack.station in whole))
+    due = [(stored, day.date, outcome) for day, outcome, stored in days if outcome.measured]
+    for stacks in map_large(partial(_stacks_of_day, key), due, map):
+        for stack in stacks:
+            held.add((stack.station, pd.Timestamp(stack.date), key))
+            yield THIS_RUN, stack
     for source, file in earlier:
         rows = file.index[["station", "date", "settings"]].itertuples(False, None)
         keys = [(station, date, _as_whole(settings, False)) for station, date, settings in rows]
         new = np.array([key not in held for key in keys], bool)
         yield from ((source, stack) for stack in file.read(file.index[new]))
         held.update(keys)
+
+
+def _stacks_of_day(key: str, task: tuple[StoredDay, np.datetime64, Outcome]) -> list[Stack]:
+    stored, date, outcome = task
+    slants, stations = stored.table("slants", STACKED_COLUMNS), stored.table("stations")
+    return [
+        replace(stack, settings=_as_whole(key, stack.station in outcome.whole))
+        for stack in stack_residuals(slants, stations, date, key, outcome.antennas)
+    ]
 
 
 def _earlier(update: Update, inputs: Inputs) -> list[tuple[str, StackFile]]:

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from gnssmet.config.network import Network, Overrides, PathLike, configure
 from gnssmet.config.settings import PRESET_NOTES
@@ -15,31 +14,33 @@ from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, listed, track, warn
 from gnssmet.core.record import FORMAT_VERSION, RunInput, RunRecord
-from gnssmet.core.solution import Water
 from gnssmet.core.threads import map_large
 from gnssmet.core.version import __version__
 from gnssmet.formats.format import Kind
-from gnssmet.formats.solution_file import read_water
+from gnssmet.geodesy.time import DAY
 from gnssmet.inputs.fetching import supplied
-from gnssmet.inputs.files import SOLVED_KINDS, Inputs
+from gnssmet.inputs.files import SOLVED_KINDS, InputFile, Inputs
+from gnssmet.inputs.survey import READ_IN_PARTS
 from gnssmet.pipeline.day import (
+    OVERLAP,
     Day,
     Fault,
     Outcome,
+    Solved,
     cached_outcome,
     of_one_origin,
     plan_days,
     solve_day,
 )
 from gnssmet.pipeline.multipath import Multipath
-from gnssmet.pipeline.places import named_by_place, without_places
+from gnssmet.pipeline.places import run_names
 from gnssmet.pipeline.record import Stopwatch, run_quality
+from gnssmet.pipeline.tables import write_tables
 from gnssmet.pipeline.terrain import keep_terrain
-from gnssmet.retrieval.flags import flag_impossible, warn_of_impossible
-from gnssmet.storage.cache import forget_replaced_days
+from gnssmet.retrieval.flags import warn_of_impossible
 from gnssmet.storage.commit import Update
+from gnssmet.storage.days import KeptDays
 from gnssmet.storage.faults import fault_message, note_traceback, save_traceback
-from gnssmet.storage.runs import write_tables
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,11 +60,10 @@ class Job:
     """Grows until the end of `read_stage`."""
     watch: Stopwatch
 
-    def key(self, goal: Literal["solution", "maps", "pictures"]) -> str:
-        """Of all that the results depend on, if the job goes that far."""
+    def key(self) -> str:
+        """Of what was read."""
         files = [(str(file.source), file.sha256) for file in self.inputs.files]
-        messages = [notice.message for notice in self.notices]
-        return cache_key(goal, self.network.settings.model_dump(mode="json"), files, messages)
+        return cache_key(files, [notice.message for notice in self.notices])
 
 
 def configure_given(
@@ -94,20 +94,17 @@ def read_stage(
 
 def solve_stage(update: Update, job: Job) -> RunRecord:
     """Stage the solution's files, and begin the record."""
-    solved = _solve_days(update, job)
-    days = [day for day, _ in solved]
+    kept, settings = KeptDays(update), job.network.settings
+    solved = _solve_days(update, job, kept)
+    days = [each.day for each in solved]
     with job.watch.stage("write"):
-        multipath = Multipath(update, solved, job.inputs, job.network.settings)
-        corrected: Iterator[Water] = map(
-            multipath.correct, solved, (read_water(day.path) for day in days)
+        multipath = Multipath(update, solved, job.inputs, settings)
+        markers, estimated = set(job.inputs.names.values()), job.inputs.of_kind(Kind.OBSERVATIONS)
+        names = run_names(solved, markers, bool(estimated), settings.stations.exclude)
+        changes = zip(map(multipath.correction, solved), names, strict=True)
+        summary, figures = write_tables(
+            update, solved, changes, kept.held, settings.output.slants_csv
         )
-        markers = set(job.inputs.names.values())
-        if job.inputs.of_kind(Kind.OBSERVATIONS):
-            corrected = named_by_place(corrected, markers)
-        excluded = set(job.network.settings.stations.exclude) - markers
-        wanted = without_places(_joined(days, corrected), excluded)
-        with_slants_csv = job.network.settings.output.slants_csv
-        summary = write_tables(update, map(flag_impossible, wanted), with_slants_csv)
     warn_of_impossible(summary.impossible)
     keep_terrain(job.inputs, job.network, update)
     if job.inputs.of_kind(Kind.WEATHER_MODEL, Kind.VMF_GRID):
@@ -115,12 +112,14 @@ def solve_stage(update: Update, job: Job) -> RunRecord:
 
         dates = np.array([day.date for day in days], "datetime64[ns]")
         with job.watch.stage("write"):
-            keep_background(job.inputs, job.network.settings.map, dates, update)
-    forget_replaced_days(update, {str(day.date): day.path for day in days})
+            keep_background(job.inputs, settings.map, dates, update)
+    job.inputs.keep_parsed(_soon_needed(days))
+    kept.forget_replaced({str(day.date): day.path for day in days})
     quality = {
-        str(day.date): outcome.quality | multipath.figures[day.date] for day, outcome in solved
+        str(day.date): outcome.quality | own
+        for (day, outcome, _), own in zip(solved, figures, strict=True)
     }
-    settings = job.network.settings.model_dump(mode="json")
+    chosen = settings.model_dump(mode="json")
     return RunRecord(
         format_version=FORMAT_VERSION,
         program="gnssmet",
@@ -131,8 +130,8 @@ def solve_stage(update: Update, job: Job) -> RunRecord:
         quality=run_quality(quality),
         multipath_stacks=multipath.report(),
         stage_times_s=job.watch.times_s,
-        settings=settings,
-        solved_with=settings,
+        settings=chosen,
+        solved_with=chosen,
         inputs=[
             RunInput(path=str(file.source), format=file.format, sha256=file.sha256)
             for file in job.inputs.files
@@ -140,50 +139,40 @@ def solve_stage(update: Update, job: Job) -> RunRecord:
     ).with_stage("solve", job.notices, {})
 
 
-def _solve_days(update: Update, job: Job) -> Outcomes:
+def _solve_days(update: Update, job: Job, kept: KeptDays) -> list[Solved]:
     """The days that could be solved. The others are announced; if there is none, it raises."""
     inputs, settings = job.inputs, job.network.settings
     days = list(plan_days(inputs, settings, update.cache))
     if not days:
         raise _nothing_to_solve(inputs, job.notices)
-    outcomes = _outcomes(days)
+    outcomes = _outcomes(days, kept)
     for _, outcome in outcomes:
         job.watch.add(outcome.stage_times_s)
     _announce_failed(outcomes, update.folder)
-    solved = [(day, outcome) for day, outcome in outcomes if not outcome.error]
+    solved = [Solved(day, outcome, outcome.stored) for day, outcome in outcomes if outcome.stored]
     if not solved:
         raise _cause_of_failure(outcomes, job, update.folder)
     _announce_with_dates(outcomes)
     return solved
 
 
-def _outcomes(days: Sequence[Day]) -> Outcomes:
+def _outcomes(days: Sequence[Day], kept: KeptDays) -> Outcomes:
     """Several days go to the workers whole. A single day sends them its clusters of stations."""
-    known = [(day, cached_outcome(day)) for day in days]
+    known = [(day, cached_outcome(day, kept)) for day in days]
     due = [day for day, outcome in known if outcome is None]
     solving = map_large(solve_day, due, map)
     new = list(track("Days", solving, len(due)) if len(due) > 1 else solving)
     return [(day, outcome or new.pop(0)) for day, outcome in known]
 
 
-def _joined(days: Sequence[Day], waters: Iterable[Water]) -> Iterator[Water]:
-    """The days in turn. Two days both hold their common midnight, which gets their mean."""
-    carried = None
-    for day, following, water in zip(days, [*days[1:], None], waters, strict=True):
-        zenith = water.zenith
-        if carried is not None:
-            opening = zenith["time"] == day.kept[0]
-            midnight = pd.concat([zenith[opening], carried]).groupby("station", as_index=False)
-            means = {
-                name: "mean" if zenith[name].dtype.kind == "f" else "first"
-                for name in zenith.columns[1:]
-            }
-            zenith = pd.concat([midnight.agg(means), zenith[~opening]])
-        carried = None
-        if following and following.kept[0] == day.kept[1]:
-            closing = zenith["time"] == day.kept[1]
-            carried, zenith = zenith[closing], zenith[~closing]
-        yield replace(water, zenith=zenith)
+def _soon_needed(days: Sequence[Day]) -> list[InputFile[object]]:
+    """Where data come in parts of a day, the next part has the last days solved again."""
+    spans = [file.span for file in days[-1].inputs.of_kind(*SOLVED_KINDS) if file.span]
+    if all(end - start > DAY - OVERLAP for start, end in spans):
+        return []
+    return [
+        file for day in days[-2:] for file in day.inputs.files if file.kind not in READ_IN_PARTS
+    ]
 
 
 def _announce_failed(outcomes: Outcomes, folder: Path) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from gnssmet.core.cache_key import CODE_HASH
@@ -62,8 +61,12 @@ def _in_order(submit: Callable[[Any], Any], items: Sequence[Any], workers: int) 
 def _processes(count: int) -> Iterator[Spread]:
     # A forked child would inherit the folder's lock and open netCDF files.
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+
+    def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        return _in_order(lambda item: pool.submit(function, item), items, count)
+
     try:
-        yield lambda function, items: _in_order(partial(pool.submit, function), items, count)
+        yield spread
     except BrokenExecutor:
         raise InputError("A worker ended abruptly, perhaps for lack of memory", RESUME) from None
     finally:

@@ -29,6 +29,7 @@ MAX_DAYS, MAX_AGE = 14, np.timedelta64(30, "D")
 MAX_SHIFT_KM = 0.005
 OTHER_ANTENNA, COMMON_PART = "other antenna", "holds the common part"
 RESIDUALS = ["residual_m", "converted_residual_m"]
+STACKED_COLUMNS = ["station", "azimuth_deg", "elevation_deg", "residual_m"]
 
 
 def _cells(slants: pd.DataFrame) -> IntArray:
@@ -55,9 +56,7 @@ def stack_residuals(
 ) -> Iterator[Stack]:
     """Each station's stack of one day's slants."""
     places = stations.set_index("station")
-    known = slants.loc[
-        slants["residual_m"].notna(), ["station", "azimuth_deg", "elevation_deg", "residual_m"]
-    ]
+    known = slants.loc[slants["residual_m"].notna(), STACKED_COLUMNS]
     for name, rows in known.groupby("station", observed=True):
         cell, which, count = np.unique(_cells(rows), return_inverse=True, return_counts=True)
         lat_deg, lon_deg = places.loc[name, ["lat_deg", "lon_deg"]]
@@ -126,15 +125,18 @@ def _track_weight() -> float:
 def subtract_multipath(
     slants: pd.DataFrame, stacks_of: Callable[[str], Sequence[Stack]]
 ) -> pd.DataFrame:
-    """The slants less each station's map. `stacks_of` must give stacks of other days only."""
+    """The slants less each station's map, in place of any earlier one.
+
+    `stacks_of` must give stacks of other days only.
+    """
     multipath_m, cells = np.zeros(len(slants)), _cells(slants)
     for name, rows in slants.groupby("station", observed=True).indices.items():
         if stacks := stacks_of(name):
             multipath_m[rows] = multipath_map_m(stacks)[cells[rows]]
-    if not multipath_m.any():
-        return slants
     multipath_m[slants["residual_m"].isna()] = 0  # it is the residual that holds the multipath
-    swd_m = slants["swd_m"] - multipath_m
+    if np.array_equal(multipath_m, slants["multipath_m"]):
+        return slants
+    swd_m = slants["swd_m"] + slants["multipath_m"] - multipath_m
     water_mm = swd_m * (slants["slant_water_mm"] / slants["swd_m"]).fillna(
         1000 * pwv_conversion_factor(273.0)
     )

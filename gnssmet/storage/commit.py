@@ -19,9 +19,9 @@ import os
 import secrets
 import shutil
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any, Literal
 
@@ -50,6 +50,8 @@ class Update:
     """A change to a folder that is under way."""
 
     folder: Path
+    after_commit: list[Callable[[], None]] = field(default_factory=list, compare=False)
+    """What is to be done to the cache once the new files are in place."""
 
     @property
     def staging(self) -> Path:
@@ -77,6 +79,8 @@ class Update:
         text = json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False)
         (self.staging / manifest).write_text(text + "\n", "utf-8", "backslashreplace")
         _commit(self.folder, self.staging, manifest, content["files"], ours)
+        for action in self.after_commit:
+            action()
 
 
 @contextmanager
@@ -120,8 +124,8 @@ def new_results(folder: Path, job: Job, keep: Collection[str] = ()) -> Iterator[
         yield update.staging
         for name in keep:
             (update.staging / name).unlink(missing_ok=True)
-        ours = [n for n in known if n not in keep and _sha256(folder / n) in known[n]]
-        files = {name: [_sha256(update.staging / name)] for name in update.staged()}
+        ours = [n for n in known if n not in keep and file_sha256(folder / n) in known[n]]
+        files = {name: [file_sha256(update.staging / name)] for name in update.staged()}
         content = {"format_version": MANIFEST_VERSION, "files": files}
         update.commit(_manifest(job), content, [*ours, _manifest(job)])
 
@@ -191,6 +195,14 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes()) if path.is_file() else None
     except (OSError, ValueError):
         return None
+
+
+def file_sha256(path: Path) -> str | None:
+    """The hash of a file's content, if there is such a file."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _commit(
@@ -310,15 +322,9 @@ def _inside(names: Iterable[object]) -> list[str]:
 
 
 def _files_under(folder: Path) -> list[str]:
-    files = (path for path in folder.rglob("*") if path.is_file())
+    # A worker that was killed may have left a partial file.
+    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".partial")
     return sorted(path.relative_to(folder).as_posix() for path in files)
-
-
-def _sha256(path: Path) -> str | None:
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _discard(path: Path) -> None:

@@ -1,11 +1,12 @@
 """A run's folder: the names of its files, writing its tables and record, and reading it as one."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
-from contextlib import nullcontext
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,10 @@ from pydantic import ValidationError
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.record import RunRecord, Summary
-from gnssmet.core.solution import Water
-from gnssmet.formats.csv_writer import csv_blocks
-from gnssmet.formats.solution_file import read_table, write_water
-from gnssmet.storage.cache import note_done
+from gnssmet.core.solution import SLANT_COLUMNS, ZENITH_WATER_COLUMNS, Water
+from gnssmet.formats.csv_writer import csv_blocks, csv_header
+from gnssmet.formats.solution_file import WaterWriter, read_table, write_water
+from gnssmet.formats.source import BLOCK_BYTES
 from gnssmet.storage.commit import (
     RECORD,
     Update,
@@ -34,8 +35,6 @@ SOLUTION, ZENITH, SLANTS = "solution.nc", "zenith.csv", "slants.csv"
 MULTIPATH, TERRAIN, MAPS = "multipath.nc", "terrain.nc", "ipw.nc"
 BACKGROUND = "background.nc"
 SOLVED_FILES = (SOLUTION, ZENITH, SLANTS, MULTIPATH, TERRAIN, BACKGROUND)
-# These can turn out otherwise with the same inputs: a day that failed, or an extra that is missing.
-_TRANSIENT_TOPICS = ("days", "pictures")
 
 
 @dataclass(frozen=True)
@@ -92,49 +91,65 @@ def read_record(folder: Path) -> RunRecord:
         raise InputError(cause, remedy, folder) from error
 
 
-def write_tables(update: Update, days: Iterable[Water], with_slants_csv: bool) -> Summary:
-    """Stage solution.nc and the CSV tables, with one day in memory at a time."""
-    stations: set[str] = set()
-    slants, modelled, times = 0, 0, []
-    impossible: Counter[str] = Counter()
+class Tables:
+    """solution.nc and the CSV tables as they are written, with one day in memory at a time."""
+
+    def __init__(self, solution: WaterWriter, zenith_csv: BinaryIO, slants_csv: BinaryIO):
+        self._solution, self._zenith_csv, self._slants_csv = solution, zenith_csv, slants_csv
+        self._stations: set[str] = set()
+        self._times: list[pd.Timestamp] = []
+        self._slants = self._modelled = 0
+        self._impossible: Counter[str] = Counter()
+        zenith_csv.write(csv_header(ZENITH_WATER_COLUMNS))
+        slants_csv.write(csv_header(SLANT_COLUMNS))
+
+    def append(self, water: Water) -> None:
+        """Add a day to solution.nc and zenith.csv."""
+        if water.stations.empty:
+            return
+        self._solution.append(water)
+        self._zenith_csv.writelines(csv_blocks(water.zenith, header=False))
+        self._stations.update(water.stations["station"])
+        self._slants += len(water.slants)
+        self._modelled += int(water.slants["residual_m"].isna().sum())
+        for rows in (water.zenith, water.slants):
+            self._impossible.update(rows["station"][rows["flag"] != ""])
+        self._times += list(water.zenith["time"].iloc[[0, -1]]) if len(water.zenith) else []
+
+    def copy_slant_rows(self, source: Path, place: list[int] | None = None) -> list[int]:
+        """Add a file, or its bytes between two places, to slants.csv. Gives their new place."""
+        (start, end), begin = place or (0, source.stat().st_size), self._slants_csv.tell()
+        with source.open("rb") as file:
+            file.seek(start)
+            for at in range(start, end, BLOCK_BYTES):
+                self._slants_csv.write(file.read(min(BLOCK_BYTES, end - at)))
+        return [begin, self._slants_csv.tell()]
+
+    def summary(self) -> Summary:
+        """Of all that was appended."""
+        return Summary(
+            stations=sorted(self._stations),
+            start=self._times[0].isoformat(),
+            end=self._times[-1].isoformat(),
+            slants=self._slants,
+            modelled_slants=self._modelled,
+            impossible=dict(sorted(self._impossible.items())),
+        )
+
+
+@contextmanager
+def writing_tables(update: Update, with_slants_csv: bool) -> Iterator[Tables]:
+    """New tables in the staging folder."""
     with (
         write_water(update.staging / SOLUTION) as solution,
         (update.staging / ZENITH).open("wb") as zenith_csv,
-        (update.staging / SLANTS).open("wb") if with_slants_csv else nullcontext() as slants_csv,
+        (update.staging / SLANTS).open("wb") if with_slants_csv else BytesIO() as slants_csv,
     ):
-        for index, water in enumerate(days):
-            solution.append(water)
-            zenith_csv.writelines(csv_blocks(water.zenith, header=not index))
-            if slants_csv:
-                slants_csv.writelines(csv_blocks(water.slants, header=not index))
-            stations.update(water.stations["station"])
-            slants += len(water.slants)
-            modelled += int(water.slants["residual_m"].isna().sum())
-            for rows in (water.zenith, water.slants):
-                impossible.update(rows["station"][rows["flag"] != ""])
-            times += list(water.zenith["time"].iloc[[0, -1]]) if len(water.zenith) else []
-    start, end = times[0].isoformat(), times[-1].isoformat()
-    return Summary(
-        stations=sorted(stations),
-        start=start,
-        end=end,
-        slants=slants,
-        modelled_slants=modelled,
-        impossible=dict(sorted(impossible.items())),
-    )
+        yield Tables(solution, zenith_csv, slants_csv)
 
 
-def commit_run(
-    update: Update, record: RunRecord, job_key: str | None = None, keep: Collection[str] = ()
-) -> None:
-    """Put the staged files in place. The last run's others are removed, but for `keep`.
-
-    The job is remembered under `job_key`, unless doing it again could give something else.
-    """
+def commit_run(update: Update, record: RunRecord, keep: Collection[str] = ()) -> None:
+    """Put the staged files in place. The last run's others are removed, but for `keep`."""
     ours = run_files(update.folder)
-    files = sorted({*update.staged(), *(name for name in keep if name in ours)})
+    files = sorted({*update.staged(), *set(keep).intersection(ours)})
     update.commit(RECORD, record.as_dict() | {"files": files}, ours)
-    transient = any(warning.topic in _TRANSIENT_TOPICS for warning in record.warnings)
-    named_terrain = record.settings["map"]["terrain"]  # a file that is not among the hashed inputs
-    if job_key and not (transient or named_terrain):
-        note_done(update, job_key)

@@ -218,3 +218,13 @@ def test_a_georinex_dataset_serves_as_observations(tmp_path):
     others = [campaign(**short).folder / name for name in ("products", "weather")]
     run = gnssmet.solve([dataset.assign_attrs(antenna=antenna), *others], tmp_path)
     np.testing.assert_allclose(run.zenith["ztd_m"], solved(**short).zenith["ztd_m"], atol=1e-6)
+
+
+def test_workers_name_files_as_the_user_did(tmp_path, monkeypatch):
+    shutil.copytree(campaign().folder, tmp_path / "in")
+    (tmp_path / "in/empty.rnx").touch()
+    monkeypatch.chdir(tmp_path)
+    run = gnssmet.solve("in", "out", workers=2)
+    assert run.record["left_out"] == ["in/empty.rnx"]
+    assert run.warnings == gnssmet.solve("in", "here").warnings
+    assert_same(run, solved())

@@ -167,7 +167,8 @@ OTHER = {"estimation.cutoff_deg": 12}
     [
         ("gnssmet.pipeline.day", "retrieve", 1, False),
         ("gnssmet.formats.solution_file.WaterWriter", "append", 1, False),
-        ("gnssmet.storage.runs", "csv_blocks", 2, False),
+        ("gnssmet.storage.runs.Tables", "copy_slant_rows", 1, False),
+        ("gnssmet.pipeline.tables", "note_held", 1, True),
         ("gnssmet.formats.map_file.MapWriter", "append", 2, False),
         ("pathlib.Path", "rename", 1, False),
         ("gnssmet.storage.commit", "_finish_committed", 2, True),
