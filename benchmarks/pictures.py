@@ -7,34 +7,28 @@ import time
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-import xarray as xr
-
 from benchmarks.common import gnssmet, process, report
 from gnssmet.api.demo import DEMO_NETWORK
 from gnssmet.api.open_run import open_run, stored_run
-from gnssmet.display.animation import draw_frames
+from gnssmet.display.animation import Film
 from gnssmet.display.atlas import Atlas
-from gnssmet.display.settings import PictureSettings
 from gnssmet.display.style import Scale
+from gnssmet.formats.map_file import MapReader
 from gnssmet.formats.solution_file import read_table
 
 LAST_HOUR = "*2300_01H_*"
 
 
 def draw(folder, days):
-    """Draw a day's maps that many times over, as one animation; returns the frames a second."""
+    """Draw a day's maps that many times over, as PNG and GIF; returns the frames a second."""
     run = stored_run(folder)
-    with tempfile.TemporaryDirectory() as scratch, run.maps() as maps:
-        count = maps.sizes["time"]
-        index = np.arange(days * count)
-        long = maps.isel(time=index % count)
-        long["time_bounds"] += xr.DataArray(index // count * np.timedelta64(1, "D"), dims="time")
-        atlas = Atlas.of(long, run.record.map, partial(read_table, run.solution))
-        scale, out = Scale.covering(*run.record.map.range_mm), Path(scratch)
+    with MapReader(run.map_file()) as maps:
+        atlas = Atlas.of(maps, run.record.map, partial(read_table, run.solution))
         start = time.process_time()
-        draw_frames(atlas, scale, atlas.caption(run.record), PictureSettings(), out, out)
-        return len(index) / (time.process_time() - start)
+        film = Film(atlas, Scale.covering(*run.record.map.range_mm), atlas.caption(run.record))
+        for _ in range(days):
+            list(film.draw(atlas, range(len(atlas.bounds)), lambda *_: None))
+        return days * len(atlas.bounds) / (time.process_time() - start)
 
 
 def new_hour(scratch):

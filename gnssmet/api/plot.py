@@ -18,6 +18,7 @@ from gnssmet.display.figures import differences_figure, isolines_figure, map_fig
 from gnssmet.display.lettering import warn_of_missing_letters
 from gnssmet.display.sheet import Caption, span_label
 from gnssmet.display.style import Scale
+from gnssmet.formats.map_file import MapReader
 from gnssmet.formats.solution_file import read_table
 
 TimeLike = str | datetime | np.datetime64
@@ -55,8 +56,8 @@ def plot_differences(run: PathLike, time: TimeLike) -> Figure:
 def _frame(folder: PathLike, time: TimeLike) -> Iterator[tuple[Atlas, int, Caption, Scale | None]]:
     """The scale is that of the run's `pictures.range_mm`, if it has one."""
     run = stored_run(folder)
-    with run.maps() as maps:
-        bounds = maps["time_bounds"].to_numpy()
+    with MapReader(run.map_file()) as maps:
+        bounds = maps.read("time_bounds")
         wanted = _in_utc(time)
         holding = np.flatnonzero((bounds[:, 0] <= wanted) & (wanted <= bounds[:, 1]))
         if not len(holding):

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -87,3 +87,20 @@ def _announcing(spread: Spread, function: Callable[[T], R], items: Sequence[T]) 
 def _collecting(function: Callable[[T], R], item: T) -> tuple[R, list[Notice]]:
     with collect() as notices:
         return function(item), notices
+
+
+def map_behind(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Like `map`, but one other thread takes the items in turn while this one makes the next.
+
+    The function must give no notices.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(1) as pool:
+        pending = []
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2:
+                yield pending.pop(0).result()
+        yield from (future.result() for future in pending)

@@ -1,13 +1,13 @@
 """What the pictures and the report show of a mapped run: its ground, and each frame's scene."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyproj
-import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from gnssmet.atmosphere.weather import CLIMATOLOGY_SOURCES
@@ -16,6 +16,7 @@ from gnssmet.core.interpolation import MAX_SERIES_STEP, interpolate_series
 from gnssmet.core.record import MapFigures, RunRecord
 from gnssmet.display.basemap import View
 from gnssmet.display.sheet import Caption, span_label
+from gnssmet.formats.map_file import MapReader
 from gnssmet.geodesy.time import SECOND
 from gnssmet.maps.plane import Plane
 from gnssmet.maps.region import convex_hull_m
@@ -24,6 +25,9 @@ SHARE, BACKGROUND = "gnss_share", "ipw_background"
 """Layers of ipw.nc that a run may lack."""
 SAMPLES = 10
 """Moments of a frame over which a station's series is averaged."""
+BATCH = 48
+"""Frames that are read and drawn together: a day, unless `map.frame_min` is changed."""
+ZENITH_COLUMNS = ["station", "time", "ipw_mm", "ipw_shared_sigma_mm", "met_source"]
 MIN_CAUTION_MM = 1.0
 # The steepest few per cent of a map are fully shaded, unless they are as gentle as this.
 MIN_FULL_SLOPE = 0.015
@@ -49,18 +53,18 @@ class Ground:
     """Heights on (y, x), if the map follows real ground."""
 
     @classmethod
-    def of(cls, maps: xr.Dataset, stations: pd.DataFrame, figures: MapFigures) -> "Ground":
+    def of(cls, maps: MapReader, stations: pd.DataFrame, figures: MapFigures) -> "Ground":
         """As it was when the maps were made, whatever this version would plan."""
-        plane = Plane(pyproj.CRS.from_cf(maps["crs"].attrs))
+        plane = Plane(pyproj.CRS.from_cf(maps.crs_attributes))
         mapped = stations.set_index("station").loc[figures.stations]
         xy_m = plane.project(mapped["lat_deg"].to_numpy(), mapped["lon_deg"].to_numpy())
         return cls(
             plane,
-            maps["x"].to_numpy(),
-            maps["y"].to_numpy(),
+            maps.read("x"),
+            maps.read("y"),
             pd.DataFrame(xy_m, mapped.index, ["x_m", "y_m"]),
-            convex_hull_m(xy_m) if maps.attrs.get("extent") != "rectangle" else None,
-            maps["surface_height"].to_numpy() if "terrain" in figures.surface else None,
+            convex_hull_m(xy_m) if maps.attributes.get("extent") != "rectangle" else None,
+            maps.read("surface_height") if "terrain" in figures.surface else None,
         )
 
     @property
@@ -119,23 +123,29 @@ class Scene:
 class Atlas:
     """The frames of an open ipw.nc, one in memory at a time."""
 
-    def __init__(self, maps: xr.Dataset, ground: Ground, read_table: TableReader):
+    def __init__(self, maps: MapReader, ground: Ground, read_table: TableReader):
         self.maps, self.ground, self._read_table = maps, ground, read_table
-        self.bounds: TimeArray = maps["time_bounds"].to_numpy()
+        self.bounds: TimeArray = maps.read("time_bounds")
         self._stations: dict[int, StationValues] = {}
 
     @classmethod
-    def of(cls, maps: xr.Dataset, figures: MapFigures, read_table: TableReader) -> "Atlas":
+    def of(cls, maps: MapReader, figures: MapFigures, read_table: TableReader) -> "Atlas":
         """That of a run."""
         return cls(maps, Ground.of(maps, read_table("stations"), figures), read_table)
 
+    def reopened(self, maps: MapReader) -> "Atlas":
+        """The same, for its file opened anew."""
+        again = copy(self)
+        again.maps, again._stations = maps, {}
+        return again
+
     def caption(self, record: RunRecord) -> Caption:
         """The run's, with the credit that its terrain asks for."""
-        return Caption.of_run(record, self.maps.attrs.get("terrain_credit", ""))
+        return Caption.of_run(record, self.maps.attributes.get("terrain_credit", ""))
 
     def layer(self, name: str, index: int) -> FloatArray:
         """A variable of the file in one frame."""
-        return self.maps[name].variable[index].to_numpy()
+        return self.maps.read(name, index)
 
     def scene(self, index: int) -> Scene:
         """All that the picture of a frame shows."""
@@ -144,20 +154,25 @@ class Atlas:
         return Scene(time, self.layer("ipw", index), share, self.stations(index))
 
     def stations(self, index: int) -> StationValues:
-        """Their means over a frame. The zenith table is read a day at a time."""
+        """Their means over a frame. The zenith table is read for a batch of frames at a time."""
         if index not in self._stations:
-            days = self.bounds[:, 0].astype("datetime64[D]")
-            frames = np.flatnonzero(days == days[index])
+            first = index - index % BATCH
+            days = self.bounds[first : first + BATCH, 0].astype("datetime64[D]")
+            frames = first + np.flatnonzero(days == days[index - first])
             bounds = self.bounds[frames]
-            zenith = self._read_table(
-                "zenith", bounds[0, 0] - MAX_SERIES_STEP, bounds[-1, 1] + MAX_SERIES_STEP
+            span = bounds[0, 0] - MAX_SERIES_STEP, bounds[-1, 1] + MAX_SERIES_STEP
+            zenith = self._read_table("zenith", *span, only=ZENITH_COLUMNS)
+            means_mm, shifts_mm = _frame_means(zenith, self.ground.sites_m.index, bounds).swapaxes(
+                0, 1
             )
-            means = _frame_means(zenith, self.ground.sites_m.index, bounds)
-            for frame, (ipw_mm, shift_mm) in zip(frames, means, strict=True):
-                used = np.isfinite(ipw_mm)
-                if "station_used" in self.maps:
-                    own = self.maps[["station_ipw", "station_used"]].isel(time=frame)
-                    ipw_mm, used = own["station_ipw"].to_numpy(), own["station_used"].to_numpy() > 0
+            in_use = np.isfinite(means_mm)
+            if "station_used" in self.maps:
+                own = np.s_[:, frames[0] : frames[-1] + 1]
+                means_mm = self.maps.read("station_ipw", own).T
+                in_use = self.maps.read("station_used", own).T > 0
+            for frame, ipw_mm, shift_mm, used in zip(
+                frames, means_mm, shifts_mm, in_use, strict=True
+            ):
                 caution, rejected = _pressure_caution(shift_mm[used]), np.isfinite(ipw_mm) & ~used
                 self._stations[int(frame)] = StationValues(ipw_mm, rejected, caution)
         return self._stations[index]

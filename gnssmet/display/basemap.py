@@ -96,6 +96,16 @@ class View:
         even = factors.max() < MAX_SCALE_SPREAD * factors.min()
         return float(factors[:, 0].mean()) if even else None
 
+    @cached_property
+    def geography(self) -> "Geography":
+        """Its land, shores and borders."""
+        return Geography.of(self)
+
+    @cached_property
+    def graticule(self) -> "Graticule":
+        """Its meridians and parallels."""
+        return Graticule.of(self)
+
     def share(self, xy_m: FloatArray) -> FloatArray:
         """Positions from 0 to 1 across the view."""
         return (xy_m - self.low_m) / self.size_m

@@ -1,21 +1,23 @@
 """Maps of a run's frames: single figures (7 to 9 of Luo et al. 2008), and the fast painter."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from PIL import Image
+from matplotlib.path import Path
 from scipy.sparse import csr_array
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.display import style
+from gnssmet.display import lettering, style
 from gnssmet.display.atlas import SHARE, Atlas, Scene
+from gnssmet.display.encoding import Picture
 from gnssmet.display.panel import MapPanel, stipple_symbol
+from gnssmet.display.raster import NO_BAND, Marks, Raster, pixel_centres
 from gnssmet.display.sheet import Caption, Sheet
 from gnssmet.display.stations import station_symbols
-from gnssmet.display.style import Palette, Scale
+from gnssmet.display.style import Scale
 from gnssmet.maps.region import inside_hull
 
 SUBJECT = "Integrated precipitable water"
@@ -89,90 +91,64 @@ def _draw_over_field(panel: MapPanel, scene: Scene, scale: Scale) -> list[Artist
 
 
 class Painter:
-    """Draws frame after frame of one map. What lies under and over the field is drawn once."""
+    """Draws frame after frame of one map, in two steps that different threads can take."""
 
     def __init__(self, atlas: Atlas, scale: Scale, caption: Caption):
-        self._scale, self._palette = scale, Palette(scale)
+        self._scale = scale
         self._sheet, (self._panel,) = _water_sheet(atlas, caption, scale)
         self._panel.draw_relief()
-        self._canvas: Any = self._sheet.figure.canvas
-        self._pixels = self._draw_fixed_layers()
-        self._page = self._ground
-        self._plan_field()
-
-    def paint(self, scene: Scene) -> Image.Image:
-        """The picture of a frame, with a colour table that is the same for all."""
-        sheet = self._sheet
-        self._start_page(scene.stations.caution)
-        self._paint_field(scene.ipw_mm)
-        artists = _draw_over_field(self._panel, scene, self._scale)
-        self._draw_once([artist for artist in artists if artist.zorder < style.LINES])
-        covered = Image.alpha_composite(Image.fromarray(self._pixels), self._overlay)
-        np.copyto(self._pixels, np.asarray(covered))
-        self._draw_once([artist for artist in artists if artist.zorder >= style.LINES])
-        sheet.time.set_text(scene.time)
-        sheet.figure.draw_artist(sheet.time)
-        return self._palette.apply(Image.fromarray(self._pixels).convert("RGB"))
-
-    def _start_page(self, caution: str) -> None:
-        """Text is slow to draw, and most frames have the caution of the one before."""
-        label = self._sheet.caution
-        if caution != label.get_text():
-            np.copyto(self._pixels, self._ground)
-            label.set_text(caution)
-            self._sheet.figure.draw_artist(label)
-            self._page = self._pixels.copy()
-        np.copyto(self._pixels, self._page)
-
-    def _draw_once(self, artists: list[Artist]) -> None:
-        for artist in artists:
-            self._panel.axes.draw_artist(artist)
-            artist.remove()
-
-    def _draw_fixed_layers(self) -> np.ndarray:
-        """Keep what lies below and above the field; return the canvas's own memory."""
-        axes = self._panel.axes
-        above = [*axes.images, *axes.collections, *axes.patches, *axes.lines, *axes.texts]
-        above += axes.spines.values()
-        above = sorted((a for a in above if a.zorder > style.FIELD), key=lambda a: a.zorder)
-        for artist in above:
-            artist.set_visible(False)
-        self._canvas.draw()
-        pixels = np.asarray(self._canvas.buffer_rgba())
-        self._ground: np.ndarray = pixels.copy()
-        self._canvas.get_renderer().clear()
-        for artist in above:
-            artist.set_visible(True)
-            axes.draw_artist(artist)
-        self._overlay = Image.fromarray(pixels.copy())
-        return pixels
-
-    def _plan_field(self) -> None:
-        """Find the pixels within the map's edge, and the part of the grid that they show."""
-        ground, to_pixels = self._panel.ground, self._panel.axes.transData
-        outline = to_pixels.transform(ground.edge_m)
-        low, high = (
-            np.floor(outline.min(axis=0)).astype(int),
-            np.ceil(outline.max(axis=0)).astype(int),
+        axes, ground = self._panel.axes, atlas.ground
+        overlay = [*axes.images, *axes.collections, *axes.patches, *axes.lines, *axes.texts]
+        overlay += axes.spines.values()
+        overlay = sorted((a for a in overlay if a.zorder > style.FIELD), key=lambda a: a.zorder)
+        window, x_px, y_px = pixel_centres(
+            self._sheet.figure, axes.transData.transform(ground.edge_m)
         )
-        x, y = (np.arange(a, b) + 0.5 for a, b in zip(low, high, strict=True))
-        centres_m = to_pixels.inverted().transform(np.dstack(np.meshgrid(x, y)).reshape(-1, 2))
-        centres_m = centres_m.reshape(len(y), len(x), 2)
-        self._inside = inside_hull(ground.edge_m, centres_m)
-        # Rows count upward here, as on the grid.
-        self._window = self._pixels.view(np.uint32)[::-1, :, 0][low[1] : high[1], low[0] : high[0]]
-        self._across = _linear_weights(ground.x_m, centres_m[0, :, 0])
-        self._upward = _linear_weights(ground.y_m, centres_m[:, 0, 1])
-        opaque = np.column_stack([self._scale.bands, np.ones(len(self._scale.bands))])
-        self._colours = np.round(255 * opaque).astype(np.uint8).view(np.uint32)[:, 0]
+        self._raster = Raster(self._sheet.figure, overlay, scale, window)
+        to_metres = axes.transData.inverted().transform
+        x_m, y_m = (to_metres(np.column_stack([px, px]))[:, n] for n, px in enumerate([x_px, y_px]))
+        self._inside = inside_hull(ground.edge_m, np.dstack(np.meshgrid(x_m, y_m)))
+        self._across = _linear_weights(ground.x_m, x_m)
+        self._downward = _linear_weights(ground.y_m, y_m)
+        self._cautions: dict[str, Marks] = {}
 
-    def _paint_field(self, values: FloatArray) -> None:
+    def mark(self, scene: Scene) -> list[Marks]:
+        """The first step, which uses matplotlib: lines, dots and letters."""
+        artists = [*_draw_over_field(self._panel, scene, self._scale), self._time(scene.time)]
+        marks = self._raster.draw(
+            [artist for artist in artists if artist.zorder < style.LINES],
+            [artist for artist in artists if artist.zorder >= style.LINES],
+        )
+        for artist in artists:
+            artist.remove()
+        # Text is slow to draw, and most frames have the caution of the one before.
+        if (caution := scene.stations.caution) not in self._cautions:
+            self._sheet.caution.set_text(caution)
+            self._cautions = {caution: self._raster.draw([], [self._sheet.caution])}
+        return [marks, self._cautions[caution]]
+
+    def paint(self, scene: Scene, marks: list[Marks]) -> Picture:
+        """The second step: the field under its marks, with a palette that all frames share."""
         # One axis at a time is many times faster than matplotlib's or Pillow's resampling.
-        field = values.take(self._panel.rim).astype(np.float32)
-        fine = self._upward @ (self._across @ field.T).T
+        field = scene.ipw_mm.take(self._panel.rim).astype(np.float32, copy=False)
+        fine = self._downward @ (self._across @ field.T).T
         with np.errstate(invalid="ignore"):  # the band of a NaN is not shown
-            colours = self._colours.take(self._scale.band_of(fine), mode="clip")
-        np.copyto(self._window, colours, where=self._inside & np.isfinite(fine))
+            bands = self._scale.band_of(fine)
+        np.copyto(bands, NO_BAND, where=np.isnan(fine) | ~self._inside)
+        return self._raster.compose(bands, *marks)
+
+    def _time(self, time: str) -> Artist:
+        """The sheet's own text would take a fifth of a frame's time."""
+        label, axes = self._sheet.time, self._panel.axes
+        vertices, codes, width_pt = lettering.outline(time, float(label.get_fontsize()))
+        end_px = label.get_transform().transform([label.get_position()]).round()
+        shape, end_m = (
+            Path(vertices - [width_pt, 0], codes),
+            axes.transData.inverted().transform(end_px),
+        )
+        drawn = lettering.draw_shapes(axes, [shape], end_m, np.array([to_rgb(style.INK)]))
+        drawn.set_clip_on(False)
+        return drawn
 
 
 def _linear_weights(axis_m: FloatArray, at_m: FloatArray) -> csr_array:

@@ -4,14 +4,14 @@ They are traced and labelled here, which is several times faster than matplotlib
 keeps the labels clear of the stations.
 """
 
-from typing import NamedTuple
+from collections import defaultdict
+from typing import Any, NamedTuple
 
 import contourpy
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgb
+from matplotlib.lines import Line2D
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import style
@@ -32,6 +32,7 @@ MAX_ISOLINE_LABELS = 16
 MIN_ISOLINE_PT, MIN_LABELLED_PT = 30.0, 70.0
 LABEL_SPACING_PT, SAME_VALUE_SPACING_PT = 24.0, 110.0
 CELL_PT = 1.2
+GAP = np.full((1, 2), np.nan)
 
 
 class _Label(NamedTuple):
@@ -48,11 +49,12 @@ def draw_isolines(
     taken_pt: FloatArray,
 ) -> list[Artist]:
     """Draw over a field on (y, x) that `scale` colours, with no label in the boxes `taken_pt`."""
-    pieces, piece_levels, frame_pt = [], [], frame_of(axes)
+    levels, frame_pt = scale.isolines_of(values), frame_of(axes)
+    dark = style.lightness(scale.colours_of(levels)) < style.WHITE_LINES_BELOW
+    inks = dict(zip(levels, np.where(dark, style.PAPER, style.FAINT_INK).tolist(), strict=True))
+    pieces: dict[str, list[FloatArray]] = defaultdict(list)
     labels: list[_Label] = []
-    for level, line_pt, along_pt in _trace_isolines(
-        axes, axes_m, values, scale.isolines_of(values)
-    ):
+    for level, line_pt, along_pt in _trace_isolines(axes, axes_m, values, levels):
         parts, half_pt = [line_pt], 0.32 * ISOLINE_FONT_PT * len(f"{level:g}") + 2
         if len(labels) < MAX_ISOLINE_LABELS and along_pt[-1] > MIN_LABELLED_PT:
             placed_pt = np.reshape([label.at_pt for label in labels], (-1, 2))
@@ -61,23 +63,20 @@ def draw_isolines(
             avoided_pt = np.vstack([taken_pt, boxes_around(placed_pt, 2 * spacing_pt)])
             if spot := _straightest(line_pt, along_pt, half_pt, avoided_pt, frame_pt):
                 at_pt, (start, end) = spot
-                parts = [
-                    np.vstack([line_pt[along_pt < at_pt - half_pt], start]),
-                    np.vstack([end, line_pt[along_pt > at_pt + half_pt]]),
-                ]
+                before, after = np.searchsorted(along_pt, [at_pt - half_pt, at_pt + half_pt])
+                parts = [line_pt[:before], start[None], GAP, end[None], line_pt[after:]]
                 angle_deg = (np.degrees(np.arctan2(*(end - start)[::-1])) + 90) % 180 - 90
                 # On its side, a 6 could be a 9.
                 labels.append(_Label(level, (start + end) / 2, angle_deg * (level not in (6, 9))))
-        pieces += parts
-        piece_levels += [level] * len(parts)
-    if not pieces:
-        return []
-    dark = style.lightness(scale.colours_of(np.array(piece_levels))) < style.WHITE_LINES_BELOW
-    ends = np.cumsum([len(piece) for piece in pieces])
-    lines = LineCollection(np.split(in_metres(axes, np.vstack(pieces)), ends[:-1]), linewidths=0.5)
-    colours = np.where(dark[:, None], to_rgb(style.PAPER), to_rgb(style.FAINT_INK))
-    lines.set(color=colours, alpha=0.55, zorder=style.ISOLINES)
-    return [axes.add_collection(lines, autolim=False), *_draw_values(axes, labels, scale)]
+        pieces[inks[level]] += [*parts, GAP]
+    # One broken line for each colour, which matplotlib simplifies, unlike those of a collection.
+    look: dict[str, Any] = {"lw": 0.5, "alpha": 0.55, "zorder": style.ISOLINES, "snap": False}
+    look |= {"solid_capstyle": "butt", "solid_joinstyle": "bevel"}
+    lines = [
+        axes.add_artist(Line2D(*in_metres(axes, np.concatenate(own)).T, color=ink, **look))
+        for ink, own in pieces.items()
+    ]
+    return lines + _draw_values(axes, labels, scale)
 
 
 def _draw_values(axes: Axes, labels: list[_Label], scale: Scale) -> list[Artist]:
@@ -86,7 +85,7 @@ def _draw_values(axes: Axes, labels: list[_Label], scale: Scale) -> list[Artist]
     levels, at_pt, angles_deg = zip(*labels, strict=True)
     texts = [text_path(f"{level:g}".replace("-", "−"), ISOLINE_FONT_PT) for level in levels]
     under = scale.colours_of(np.array(levels))
-    return draw_labels(axes, texts, in_metres(axes, np.array(at_pt)), under, angles_deg)
+    return [draw_labels(axes, texts, in_metres(axes, np.array(at_pt)), under, angles_deg)]
 
 
 def _trace_isolines(
@@ -97,18 +96,24 @@ def _trace_isolines(
     (left, bottom), (right, top) = in_points(axes, np.array([[x_m[0], y_m[0]], [x_m[-1], y_m[-1]]]))
     x_pt, y_pt = np.linspace(left, right, len(x_m)), np.linspace(bottom, top, len(y_m))
     stride = min(max(round(CELL_PT / (x_pt[1] - x_pt[0])), 1), min(values.shape) - 1)
-    tracer = contourpy.contour_generator(x_pt[::stride], y_pt[::stride], values[::stride, ::stride])
-    lines = [
-        (float(level), line, along_pt)
-        for level in levels
-        for line in map(np.asarray, tracer.lines(level))
-        if (along_pt := _distance_along(line))[-1] > MIN_ISOLINE_PT
-    ]
+    # Unlike the default algorithm, this one releases the GIL. It starts no thread for one chunk.
+    tracer = contourpy.contour_generator(
+        x_pt[::stride],
+        y_pt[::stride],
+        values[::stride, ::stride],
+        name="threaded",
+        line_type="ChunkCombinedOffset",
+    )
+    lines = []
+    for level in levels.tolist():
+        traced: Any = tracer.lines(level)
+        (points_pt,), (offsets,) = traced
+        if points_pt is not None:
+            along_pt = np.append(0, np.abs(np.diff(points_pt.view(complex)[:, 0])).cumsum())
+            long = along_pt[offsets[1:] - 1] - along_pt[offsets[:-1]] > MIN_ISOLINE_PT
+            for first, end in zip(offsets[:-1][long], offsets[1:][long], strict=True):
+                lines.append((level, points_pt[first:end], along_pt[first:end] - along_pt[first]))
     return sorted(lines, key=lambda line: -line[2][-1])
-
-
-def _distance_along(line: FloatArray) -> FloatArray:
-    return np.append(0, np.hypot(*(line[1:] - line[:-1]).T).cumsum())
 
 
 def _straightest(

@@ -1,9 +1,11 @@
 """Names in any script, and labels that keep clear of each other. Lengths are in points."""
 
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
-from typing import Literal
+from itertools import accumulate
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,7 +17,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.patches import BoxStyle
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Transform
 
 from gnssmet.core.arrays import BoolArray, FloatArray
 from gnssmet.core.notices import listed, warn
@@ -23,6 +25,8 @@ from gnssmet.display import style
 
 # In the order that cartographers prefer: right before left, above before below.
 SIDES = np.array([(1, 1), (1, 0), (1, -1), (-1, 1), (-1, 0), (-1, -1), (0, 1), (0, -1)])
+
+Weight = Literal["normal", "bold"]
 
 
 def font_families(texts: Iterable[str]) -> list[str]:
@@ -68,16 +72,47 @@ def _letters_of(file: str) -> frozenset[int]:
 
 
 @lru_cache(4096)
-def text_path(text: str, size_pt: float, weight: Literal["normal", "bold"] = "normal") -> Path:
+def text_path(text: str, size_pt: float, weight: Weight = "normal") -> Path:
     """The outline of a text about its middle. Many of these draw far faster than texts."""
+    vertices, codes, _ = outline(text, size_pt, weight)
+    if not len(vertices):  # letters that have no shape
+        return Path(np.zeros((1, 2)))
+    middle = (vertices[:, 0].min() + vertices[:, 0].max()) / 2, 0.365 * size_pt
+    return Path(vertices - middle, codes)
+
+
+class Outline(NamedTuple):
+    """Letters on a baseline that starts at the origin."""
+
+    vertices: FloatArray
+    codes: np.ndarray
+    advance_pt: float
+
+
+def outline(text: str, size_pt: float, weight: Weight = "normal") -> Outline:
+    """Numbers and times are many, so they are put together from letters that are shaped once."""
+    numeric = re.fullmatch(r"[-−–0-9.: ]+(UTC)?", text)
+    parts = re.findall("UTC|.", text) if numeric else [text]
+    vertices, codes, advances_pt = zip(
+        *(_shape(part, size_pt, weight) for part in parts), strict=True
+    )
+    *starts_pt, end_pt = accumulate(advances_pt, initial=0.0)
+    moved = [np.add(own, (start_pt, 0)) for own, start_pt in zip(vertices, starts_pt, strict=True)]
+    return Outline(np.concatenate(moved), np.concatenate(codes), end_pt)
+
+
+@lru_cache(4096)
+def _shape(text: str, size_pt: float, weight: Weight) -> Outline:
     font = FontProperties(family=font_families([text]), weight=weight)
     with warnings.catch_warnings(action="ignore"):  # warn_of_missing_letters says it once
-        path = TextPath((0, 0), text.replace("$", r"\$"), size_pt, font)
-    if not len(path):  # letters that have no shape
-        return Path(np.zeros((1, 2)))
-    vertices = np.where(np.asarray(path.codes)[:, None] == Path.CLOSEPOLY, np.nan, path.vertices)
-    middle = (np.nanmin(vertices[:, 0]) + np.nanmax(vertices[:, 0])) / 2, 0.365 * size_pt
-    return Path(np.nan_to_num(vertices - middle), path.codes)
+        # How far a bar after the text is moved shows how far the text advances.
+        path, bar = (
+            TextPath((0, 0), t.replace("$", r"\$") + "|", size_pt, font) for t in (text, "")
+        )
+    vertices, codes, end = np.array(path.vertices), np.asarray(path.codes), -len(bar)
+    advance_pt = vertices[end, 0] - np.asarray(bar.vertices)[0, 0]
+    vertices[codes == Path.CLOSEPOLY] = vertices[codes == Path.MOVETO]
+    return Outline(vertices[:end], codes[:end], float(advance_pt))
 
 
 @lru_cache(4096)
@@ -94,23 +129,43 @@ def draw_labels(
     at_m: FloatArray,
     under: FloatArray,
     angles_deg: Sequence[float] = (),
-) -> list[Artist]:
+) -> Artist:
     """Light on dark and dark on light, over patches that keep lines out of the letters.
 
     `under` is the map's red, green and blue at each label.
     """
     dark = style.lightness(under) < style.WHITE_TEXT_BELOW
     inks = np.where(dark[:, None], to_rgb(style.PAPER), to_rgb(style.INK))
-    to_pixels = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
-    artists: list[Artist] = []
-    for shapes, colours, opacity in (([*map(_patch_behind, texts)], under, 0.75), (texts, inks, 1)):
-        if angles_deg:
-            turns = (Affine2D().rotate_deg(angle) for angle in angles_deg)
-            shapes = [shape.transformed(turn) for shape, turn in zip(shapes, turns, strict=True)]
-        drawn = PathCollection(shapes, offset_transform=axes.transData, zorder=style.STATIONS)
-        drawn.set(offsets=at_m, transform=to_pixels, fc=colours, alpha=opacity, lw=0, snap=False)
-        artists.append(axes.add_collection(drawn, autolim=False))
-    return artists
+    colours = np.column_stack([np.vstack([under, inks]), np.repeat([0.75, 1], len(texts))])
+    shapes = [*map(_patch_behind, texts), *texts]
+    if angles_deg:
+        cos, sin = np.cos(np.radians(angles_deg)), np.sin(np.radians(angles_deg))
+        turns = 2 * list(np.array([[cos, -sin], [sin, cos]]).T)
+        shapes = [Path(s.vertices @ turn, s.codes) for s, turn in zip(shapes, turns, strict=True)]
+    return draw_shapes(axes, shapes, np.vstack([at_m, at_m]), colours)
+
+
+def draw_shapes(
+    axes: Axes, shapes: Sequence[Path], at_m: FloatArray, colours: FloatArray
+) -> Artist:
+    """Filled outlines in points, each about its place. One artist costs as much as many shapes."""
+    drawn = PathCollection(
+        shapes,
+        offsets=at_m,
+        offset_transform=axes.transData,
+        facecolors=colours,
+        edgecolors="none",
+        linewidths=0,
+        zorder=style.STATIONS,
+    )
+    drawn.set_transform(points_to_pixels(axes))
+    drawn.set_snap(False)
+    return axes.add_artist(drawn)
+
+
+def points_to_pixels(axes: Axes) -> Transform:
+    """At whatever resolution the figure is drawn."""
+    return Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
 
 
 def in_points(axes: Axes, xy_m: FloatArray) -> FloatArray:

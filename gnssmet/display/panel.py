@@ -1,6 +1,6 @@
 """Drawing a map on matplotlib axes: base map, field, relief, and what lies over them."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,7 +14,7 @@ from scipy.ndimage import distance_transform_edt
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.display import lettering, style
 from gnssmet.display.atlas import Ground, StationValues
-from gnssmet.display.basemap import Geography, Graticule, View
+from gnssmet.display.basemap import View
 from gnssmet.display.isolines import draw_isolines
 from gnssmet.display.stations import StationMarks
 from gnssmet.display.style import Scale
@@ -79,16 +79,14 @@ class MapPanel:
 
     def draw_stipple(self, share: FloatArray, values: FloatArray, scale: Scale) -> list[Artist]:
         """Dots where a field owes little to GNSS. Fading it would change what its colours say."""
-        left, bottom, right, top = lettering.frame_of(self.axes)
-        sparse_pt = np.mgrid[left:right:DOT_SPACING_PT, bottom:top:DOT_SPACING_PT].reshape(2, -1).T
-        dots_pt = np.vstack([sparse_pt, sparse_pt + DOT_SPACING_PT / 2]) + DOT_SPACING_PT / 4
-        dots_m = lettering.in_metres(self.axes, dots_pt)
-        shown = self._at(share, dots_m) < np.repeat(STIPPLED_SHARES, len(sparse_pt))
-        dots_m = dots_m[shown & np.isfinite(self._at(values, dots_m))]
-        dark = style.lightness(self._colours_at(values, scale, dots_m)) < style.WHITE_LINES_BELOW
+        dots_m, cells, limits = self._stipple
+        under = values.take(cells)
+        shown = (share.take(cells) < limits) & np.isfinite(under)
+        dark = style.lightness(scale.colours_of(under[shown])) < style.WHITE_LINES_BELOW
         return [
-            self.axes.add_line(_dots(dots_m[chosen], colour))
+            self.axes.add_artist(_dots(dots_m[shown][chosen], colour))
             for chosen, colour in ((dark, style.PAPER), (~dark, style.FAINT_INK))
+            if chosen.any()
         ]
 
     def draw_stations(
@@ -98,15 +96,25 @@ class MapPanel:
         under = partial(self._colours_at, values, scale)
         return self.stations.draw(stations, under, scale if with_ipw else None)
 
-    def _at(self, values: FloatArray, xy_m: FloatArray) -> FloatArray:
-        """Those of the nearest cells; NaN beyond the map's edge."""
+    @cached_property
+    def _stipple(self) -> tuple[FloatArray, IntArray, FloatArray]:
+        """Each dot that can show: its place, its cell, and the share below which it does."""
+        left, bottom, right, top = lettering.frame_of(self.axes)
+        sparse_pt = np.mgrid[left:right:DOT_SPACING_PT, bottom:top:DOT_SPACING_PT].reshape(2, -1).T
+        dots_pt = np.vstack([sparse_pt, sparse_pt + DOT_SPACING_PT / 2]) + DOT_SPACING_PT / 4
+        dots_m = lettering.in_metres(self.axes, dots_pt)
+        inside = inside_hull(self.ground.edge_m, dots_m)
+        limits = np.repeat(STIPPLED_SHARES, len(sparse_pt))
+        return dots_m[inside], self._nearest_cells(dots_m[inside]), limits[inside]
+
+    def _nearest_cells(self, xy_m: FloatArray) -> IntArray:
         ground = self.ground
         column, row = np.rint((xy_m - [ground.x_m[0], ground.y_m[0]]) / ground.cell_m).astype(int).T
-        found = values.take(np.ravel_multi_index((row, column), values.shape, mode="clip"))
-        return np.where(inside_hull(ground.edge_m, xy_m), found, np.nan)
+        return np.asarray(np.ravel_multi_index((row, column), self.rim.shape, mode="clip"))
 
     def _colours_at(self, values: FloatArray, scale: Scale, xy_m: FloatArray) -> FloatArray:
-        found = self._at(values, xy_m)
+        inside = inside_hull(self.ground.edge_m, xy_m)
+        found = np.where(inside, values.take(self._nearest_cells(xy_m)), np.nan)
         colours = scale.colours_of(np.nan_to_num(found))
         return np.where(np.isfinite(found)[:, None], colours, to_rgb(style.LAND))
 
@@ -145,7 +153,7 @@ def draw_basemap(axes: Axes, view: View) -> FloatArray:
 
     Returns the boxes, in points on the figure, that labels should keep clear of.
     """
-    geography, graticule = Geography.of(view), Graticule.of(view)
+    geography, graticule = view.geography, view.graticule
     colours = [style.LAND if land else style.SEA for land, _ in geography.areas]
     polygons = [xy_m for _, xy_m in geography.areas]
     # An edge of the same colour closes the seams between the pieces of a continent.

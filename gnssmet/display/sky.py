@@ -3,27 +3,27 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.image import AxesImage
-from PIL import Image
 
 from gnssmet.core.arrays import FloatArray
-from gnssmet.core.notices import track
 from gnssmet.display import style
+from gnssmet.display.encoding import Picture
 from gnssmet.display.lettering import font_families
+from gnssmet.display.raster import NO_BAND, Raster, pixel_centres
 from gnssmet.display.sheet import DPI, Caption, Sheet, shorten
-from gnssmet.display.style import Palette, Scale
+from gnssmet.display.style import Scale
 
 CELLS = 60
 """Across a sky plot, so that a cell is 3° of elevation wide."""
+SLANT_COLUMNS = ["station", "azimuth_deg", "elevation_deg", "residual_m", "multipath_m"]
 MAX_STEM = 100
 """Letters of a file's name, well within what any file system takes."""
 
@@ -52,6 +52,10 @@ class Skies:
         for total, weight in zip(self._sums, weights, strict=True):
             total += np.bincount(cell, weight, total.size).reshape(total.shape)
 
+    def merge(self, other: "Skies") -> None:
+        """Count the slants that another has counted, of the same stations."""
+        self._sums += other._sums
+
     @property
     def stations(self) -> list[str]:
         """Those that have residuals."""
@@ -74,35 +78,38 @@ class Skies:
         return Scale.about_zero(float(np.percentile(sizes_mm, 97)) if seen.any() else 1.0)
 
 
-def draw_skies(skies: Skies, caption: Caption, time: str, folder: Path) -> None:
-    """Write sky/sky_<station>.png for the stations that have residuals."""
-    if not skies.stations:
-        return
-    scale = skies.scale()
-    sheet = Sheet.blank(replace(caption, note=NOTE), "", 1.0, skies.titles)
+def draw_skies(
+    means_mm: Mapping[str, FloatArray],
+    titles: tuple[str, ...],
+    scale: Scale,
+    caption: Caption,
+    time: str,
+) -> Iterator[Picture]:
+    """The picture of each station, from its `Skies.means_mm`."""
+    sheet = Sheet.blank(replace(caption, note=NOTE), "", 1.0, titles)
     sheet.time.set_text(time)
-    sheet.subject.set(color=style.INK, weight="bold", size=11, family=font_families(skies.stations))
     room_px = sheet.time.get_window_extent().x0 - sheet.subject.get_window_extent().x0 - 0.2 * DPI
-    images = [_draw_dome(axes) for axes in sheet.panels]
+    domes = [artist for axes in sheet.panels for artist in _draw_dome(axes)]
     sheet.add_colour_bar(sheet.panels[-1], scale, "Mean residual (mm)", extend="both")
-    canvas: Any = sheet.figure.canvas
-    canvas.draw()
-    ground, palette = canvas.copy_from_bbox(sheet.figure.bbox), Palette(scale)
-    (folder / "sky").mkdir(exist_ok=True)
-    stems = file_stems(skies.stations)
-    for station, stem in track("Sky plots", stems.items(), len(stems)):
-        canvas.restore_region(ground)
-        sheet.subject.set_text(station)
-        shorten(sheet.subject, room_px)
-        sheet.figure.draw_artist(sheet.subject)
-        for axes, image, means_mm in zip(
-            sheet.panels, images, skies.means_mm(station), strict=False
+    corners_px = np.array([axes.transData.transform([(-1, 1), (1, -1)]) for axes in sheet.panels])
+    window, x_px, y_px = pixel_centres(sheet.figure, corners_px.reshape(-1, 2))
+    raster = Raster(sheet.figure, domes, scale, window)
+    # The plots lie side by side in one table of cells. Its last row and column are blank.
+    rows, columns = np.full(len(y_px), -1), np.full(len(x_px), -1)
+    for plot, ((left, top), (right, bottom)) in enumerate(corners_px):
+        for cells, share, first in (
+            (rows, (y_px - top) / (bottom - top), 0),
+            (columns, (x_px - left) / (right - left), plot * CELLS),
         ):
-            image.set_data(scale.mappable.to_rgba(means_mm, bytes=True))
-            for artist in (image, *axes.lines, *axes.texts):
-                axes.draw_artist(artist)
-        picture = palette.apply(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-        picture.save(folder / "sky" / f"sky_{stem}.png", compress_level=3)
+            within = (share >= 0) & (share < 1)
+            cells[within] = first + (CELLS * share[within]).astype(int)
+    for station, own_mm in means_mm.items():
+        table_mm = np.pad(np.hstack(list(own_mm[: len(titles)])), (0, 1), constant_values=np.nan)
+        bands = np.where(np.isnan(table_mm), NO_BAND, scale.band_of(np.nan_to_num(table_mm)))
+        family = font_families([station])
+        sheet.subject.set(text=station, color=style.INK, weight="bold", size=11, family=family)
+        shorten(sheet.subject, room_px)
+        yield raster.compose(bands[:, columns][rows], raster.draw([], [sheet.subject]))
 
 
 def file_stems(names: Sequence[str]) -> dict[str, str]:
@@ -118,13 +125,11 @@ def file_stems(names: Sequence[str]) -> dict[str, str]:
     return stems
 
 
-def _draw_dome(axes: Axes) -> AxesImage:
-    """Rings and compass points, which like the returned image are left to be drawn later."""
-    blank = np.zeros((CELLS, CELLS, 4), np.uint8)
-    image = axes.imshow(blank, extent=(-1, 1, -1, 1), interpolation="nearest")
+def _draw_dome(axes: Axes) -> list[Artist]:
+    """Rings and compass points."""
     turn = np.linspace(0, 2 * np.pi, 181)
-    line: dict[str, Any] = {"color": style.FAINT_INK, "linewidth": 0.4, "animated": True}
-    text: dict[str, Any] = {"ha": "center", "va": "center", "animated": True}
+    line: dict[str, Any] = {"color": style.FAINT_INK, "linewidth": 0.4}
+    text: dict[str, Any] = {"ha": "center", "va": "center"}
     for elevation_deg in (0, 30, 60):
         radius = 1 - elevation_deg / 90
         axes.plot(radius * np.sin(turn), radius * np.cos(turn), **line)
@@ -137,4 +142,4 @@ def _draw_dome(axes: Axes) -> AxesImage:
         axes.text(1.06 * east, 1.06 * north, name, size=9, color=style.INK, **text)
     axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1))
     axes.set_axis_off()
-    return image
+    return [*axes.lines, *axes.texts]

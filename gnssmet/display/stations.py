@@ -1,5 +1,6 @@
 """The stations on a map: each a disc in the colour of its IPW, that value, and its name."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from gnssmet.core.arrays import FloatArray
@@ -22,6 +24,8 @@ MAX_NAME = 14
 COUNTS = 15, 60, 400
 MARKER_PT, VALUE_PT, NAME_PT = (6.5, 5.2, 3.2), (8.5, 7.0, 5.8), (7.0, 5.6, 5.0)
 VALUE_SPACING_PT, NAME_SPACING_PT = (0, 0, 5), (0, 2.5, 7)
+RIM_RING_CENTRE = 1.1, 0.92, 0.66
+"""The discs of a station, as shares of the marker's size."""
 
 ColourAt = Callable[[FloatArray], FloatArray]
 """Red, green and blue of the map at places in metres."""
@@ -44,6 +48,7 @@ class StationMarks:
             float(np.interp(crowd, COUNTS, sizes))
             for sizes in (MARKER_PT, VALUE_PT, NAME_PT, VALUE_SPACING_PT, NAME_SPACING_PT)
         )
+        self._discs = [Path.circle(radius=size * self._marker_pt / 2) for size in RIM_RING_CENTRE]
         self.taken_pt = np.vstack([taken_pt, boxes_around(points_pt, self._marker_pt)])
         """The boxes of all that is written or marked."""
         value_size_pt = np.array([2.5, 1.0]) * self._value_pt + [1.5, 0]
@@ -62,31 +67,37 @@ class StationMarks:
         known, size_pt = np.isfinite(stations.ipw_mm), self._marker_pt
         used = known & ~stations.rejected
         artists: list[Artist] = [
-            self._axes.add_line(Line2D(*self._xy_m[chosen].T, ls="none", ms=size * size_pt, **look))
+            self._axes.add_artist(
+                Line2D(
+                    *self._xy_m[chosen].T,
+                    ls="none",
+                    ms=size * size_pt,
+                    zorder=style.STATIONS,
+                    snap=False,
+                    **look,
+                )
+            )
             for chosen, size, look in (
                 (~known, 0.7, NO_DATA),
                 (stations.rejected, 1.4, REJECTED),
             )
             if chosen.any()
         ]
-        # Rim, ring and centre are one collection, since each costs more to make than to draw.
         colours = np.empty((3, used.sum(), 3))
         colours[0], colours[1] = to_rgb(style.INK), to_rgb(style.PAPER)
         colours[2] = scale.colours_of(stations.ipw_mm[used]) if scale else colours[0]
-        sizes_pt = np.repeat([1.1, 0.92, 0.66], used.sum()) * size_pt
-        x_m, y_m = np.tile(self._xy_m[used].T, 3)
-        artists.append(self._axes.scatter(x_m, y_m, sizes_pt**2, fc=colours.reshape(-1, 3), lw=0))
+        discs = [disc for disc in self._discs for _ in range(used.sum())]
+        sites_m = np.tile(self._xy_m[used], (3, 1))
+        artists.append(lettering.draw_shapes(self._axes, discs, sites_m, colours.reshape(-1, 3)))
         labels = list(zip(self._names, self._names_m, strict=True))
         if scale:
             texts = [f"{mm:z.1f}".replace("-", "−") for mm in stations.ipw_mm[known]]
             paths = [text_path(text, self._value_pt, "bold") for text in texts]
             labels += zip(paths, self._values_m[known], strict=True)
-        for artist in artists:
-            artist.set(zorder=style.STATIONS, snap=False)
-        placed = [(path, at_m) for path, at_m in labels if np.isfinite(at_m[0])]
+        placed = [(path, at_m) for path, at_m in labels if math.isfinite(at_m[0])]
         places_m = np.reshape([at_m for _, at_m in placed], (-1, 2))
         paths = [path for path, _ in placed]
-        return artists + lettering.draw_labels(self._axes, paths, places_m, under(places_m))
+        return [*artists, lettering.draw_labels(self._axes, paths, places_m, under(places_m))]
 
     def _place(
         self,

@@ -1,5 +1,6 @@
 """What all pictures share: colours, stacking order, colour scales and their palettes."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from matplotlib.patheffects import AbstractPathEffect, withStroke
 from PIL import Image
 
 from gnssmet.core.arrays import FloatArray
+from gnssmet.display.encoding import UNCHANGED
 
 PAPER, INK, FAINT_INK = "#ffffff", "#1c2430", "#5c6878"
 SEA, LAND = "#dce6ee", "#f4f3f0"
@@ -38,8 +40,7 @@ MAX_STEPS, MAX_BANDS, MAX_TICKS = 16, 36, 10
 MAX_ISOLINES = 60
 MIN_SPAN = 0.01
 
-PALETTE_SIZE = 255
-"""The last of a GIF's 256 entries stays free to mean "unchanged"."""
+_DRAWING = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ class Scale:
     def isolines_of(self, values: FloatArray) -> FloatArray:
         """The values that get a line in a field. They go on where the colours have ended."""
         reach = (MAX_ISOLINES - MAX_STEPS) / 2 * self.step
-        low, high = (pick.reduce(values, None, initial=self.low) for pick in (np.fmin, np.fmax))
+        low = np.fmin.reduce(values, None, initial=self.high + reach)
+        high = np.fmax.reduce(values, None, initial=self.low - reach)
         return _multiples(self.step, max(low, self.low - reach), min(high, self.high + reach))
 
     @property
@@ -132,29 +134,36 @@ class Palette:
             _blends(scale.bands, ink, SHADOW * np.array([0.25, 0.55, 0.9])),
             _blends(scale.bands, paper, LIGHT * np.array([0.7])),
         ]
-        room = PALETTE_SIZE - len(scale.bands) - sum(map(len, page + relief))
+        room = UNCHANGED - len(scale.bands) - sum(map(len, page + relief))
         some = scale.bands[np.linspace(0, len(scale.bands) - 1, room // 5).round().astype(int)]
         lines = [
             _blends(some, ink, np.array([0.42, 0.7])),
             _blends(some, paper, np.array([0.26, 0.5, 0.75])),
         ]
         colours = np.vstack([scale.bands, *page, *relief, *lines])
-        self._colours = np.round(255 * colours).astype(np.uint8)
+        table = np.round(255 * colours).astype(np.uint8)
+        self.colours = table.tobytes().ljust(3 * 256, b"\0")
         # Pillow matches by the upper six bits. Without the others, each entry finds itself.
-        self._matcher = Image.new("P", (1, 1))
-        self._matcher.putpalette((self._colours & 0xFC).tobytes())
+        matcher = Image.new("P", (1, 1))
+        matcher.putpalette((table & 0xFC).tobytes())
+        cube = 4 * np.indices((64, 64, 64), np.uint8).reshape(3, 1, -1)[::-1]
+        every = Image.merge("RGB", [Image.fromarray(plane) for plane in cube])
+        self._nearest = np.asarray(every.quantize(palette=matcher, dither=Image.Dither.NONE))
 
-    def apply(self, picture: Image.Image) -> Image.Image:
-        """An RGB picture in the nearest colours of the table."""
-        indexed = picture.quantize(palette=self._matcher, dither=Image.Dither.NONE)
-        indexed.putpalette(self._colours.tobytes().ljust(3 * 256, b"\0"))
-        return indexed
+    def entries(self, rgba: np.ndarray) -> np.ndarray:
+        """The nearest entry to each colour, whose four bytes are given as one number."""
+        rgba = rgba.view("<u4")
+        cell = rgba >> 2 & 0x3F | rgba >> 4 & 0xFC0 | rgba >> 6 & 0x3F000
+        return np.asarray(self._nearest.take(cell))
 
 
 @contextmanager
 def unattended() -> Iterator[None]:
-    """Draw the same whatever matplotlibrc says, and leave missing letters to our own warning."""
-    with matplotlib.style.context("default"), warnings.catch_warnings():
+    """Draw the same whatever matplotlibrc says, and leave missing letters to our own warning.
+
+    Threads take turns, since matplotlib's settings and fonts are those of the whole process.
+    """
+    with _DRAWING, matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 

@@ -1,6 +1,6 @@
 """The 3-D field: its layers, a vertical section, profiles beside sondes, and an animation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,15 +12,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 from pyproj import Geod
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.interpolation import bilinear_corners
 from gnssmet.core.notices import track
 from gnssmet.display import style
-from gnssmet.display.animation import write_gif
 from gnssmet.display.basemap import View, degrees_label
+from gnssmet.display.encoding import Picture, write_gif
 from gnssmet.display.panel import draw_basemap
 from gnssmet.display.settings import PictureSettings
 from gnssmet.display.sheet import Caption, Sheet
@@ -234,7 +233,8 @@ def _animate(scene: _Scene, path: Path, frames_per_second: float) -> None:
         part.set_animated(True)
     canvas.draw()
     page = canvas.copy_from_bbox(sheet.figure.bbox)
-    with write_gif(path, frames_per_second) as add:
+
+    def pictures() -> Iterator[Picture]:
         for time, both in track("Drawing", frames, len(frames)):
             sheet.time.set_text(time)
             for mesh, shown in zip(meshes, both, strict=True):
@@ -242,7 +242,10 @@ def _animate(scene: _Scene, path: Path, frames_per_second: float) -> None:
             canvas.restore_region(page)
             for part in moving:
                 sheet.figure.draw_artist(part)
-            add(palette.apply(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")))
+            rgba = np.asarray(canvas.buffer_rgba()).view(np.uint32)[..., 0]
+            yield Picture(palette.entries(rgba), palette.colours)
+
+    write_gif(path, pictures(), frames_per_second)
 
 
 def _draw_layer(axes: Axes, scene: _Scene, values: FloatArray, scale: Scale) -> Any:

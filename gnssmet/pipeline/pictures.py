@@ -1,110 +1,155 @@
-"""The picture stage: what people look at, from the staged files and the record."""
+"""The picture stage: what people look at, from the staged files and the record.
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
-from typing import Any
+While ipw.nc and solution.nc stay as they are, the last run's pictures are copied, and matplotlib is
+not even imported. `pipeline.drawing` makes what cannot be copied.
+"""
 
-import numpy as np
-import xarray as xr
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from gnssmet.config.settings import Settings
-from gnssmet.core.interpolation import MAX_SERIES_STEP
+from gnssmet.core.cache_key import cache_key
 from gnssmet.core.notices import collect
 from gnssmet.core.record import RunRecord
-from gnssmet.display.animation import draw_frames
-from gnssmet.display.atlas import Atlas
-from gnssmet.display.lettering import warn_of_missing_letters
-from gnssmet.display.report.layers import map_layers
-from gnssmet.display.report.page import Tab, report_data, report_page
-from gnssmet.display.report.series import Series
+from gnssmet.display.encoding import GifWriter, decode_png, write_mp4
+from gnssmet.display.report.page import Tab, report_page
 from gnssmet.display.report.tomography import tomography_tab
-from gnssmet.display.sheet import Caption, span_label
-from gnssmet.display.sky import Skies, draw_skies
-from gnssmet.display.style import Scale, unattended
-from gnssmet.formats.netcdf import NetcdfFile
-from gnssmet.formats.solution_file import read_table
-from gnssmet.geodesy.time import DAY
 from gnssmet.pipeline.record import Stopwatch
-from gnssmet.storage.commit import Update
+from gnssmet.storage.commit import Update, run_files
+from gnssmet.storage.pieces import Piece, Pieces, read_note, write_note
 from gnssmet.storage.runs import MAPS, SOLUTION, StoredRun
+
+_NOTE, ANIMATION = "pictures.note", "ipw.gif"
+_SHOWN = {"name", "simulated", "summary", "quality", "map"}
+"""The parts of the record that the pictures and the report's content draw on."""
+
+
+class _Note(NamedTuple):
+    """What a run leaves for the next."""
+
+    source: str = ""
+    """The key of all but the picture settings."""
+    range_mm: list[float] | None = None
+    content: Any = None
+    pieces: Any = ()
+
+
+class _ChangedError(Exception):
+    """A picture of the last run is no longer as it was."""
 
 
 def picture_stage(update: Update, record: RunRecord, settings: Settings) -> RunRecord:
     """Stage the maps' pictures, the animation, the sky plots and the report."""
-    watch = Stopwatch()
-    with watch.stage("pictures"), collect() as notices, unattended():
-        warn_of_missing_letters([record.name, *record.summary.stations])
-        series, skies = _gather(update.current(SOLUTION), record)
-        span = span_label(series.start, series.end)
-        draw_skies(skies, Caption.of_run(record), span, update.staging)
-        with _open_atlas(update, record) as atlas:
-            if atlas:
-                scale, caption = _scale(record, settings), atlas.caption(record)
-                draw_frames(atlas, scale, caption, settings.pictures, update.staging, update.folder)
-            _write_report(update, record, settings, atlas, series, skies)
+    watch, chosen = Stopwatch(), settings.pictures
+    with watch.stage("pictures"), collect() as notices:
+        stage = _Stage(update, record, settings)
+        content = stage.make()
+        # A font may be installed by the next run, and else its warning must be given again.
+        source = "" if notices else stage.source
+        note = _Note(source, stage.range_mm, content, list(stage.pieces.items()))
+        write_note(update.cache / _NOTE, note)
+        if chosen.mp4 and record.map:
+            pngs = [update.staging / name for name in stage.pieces if name.startswith("maps/")]
+            write_mp4(update.staging / "ipw.mp4", pngs, chosen.frames_per_second)
+        _write_report(update, record, content)
     return record.with_stage("map", notices, watch.times_s)
 
 
 def report_stage(update: Update, record: RunRecord, settings: Settings) -> None:
     """Stage the report alone."""
-    with _open_atlas(update, record) as atlas:
-        _write_report(update, record, settings, atlas, *_gather(update.current(SOLUTION), record))
+    from gnssmet.pipeline.drawing import content_of  # Matplotlib is slow to import
+
+    files = update.current(SOLUTION), update.current(MAPS) if record.map else None
+    _write_report(update, record, content_of(*files, record, settings.pictures))
 
 
-def stored_report_data(run: StoredRun, settings: Settings) -> tuple[dict[str, Any], Caption]:
-    """What the report's scripts draw of a stored run, and its caption."""
-    record, read = run.record, partial(read_table, run.solution)
-    layers, caption = None, Caption.of_run(record)
-    if record.map:
-        with run.maps() as maps:
-            atlas = Atlas.of(maps, record.map, read)
-            layers, caption = map_layers(atlas, _scale(record, settings)), atlas.caption(record)
-    return report_data(read("stations"), *_gather(run.solution, record), layers), caption
+def stored_report_content(run: StoredRun, settings: Settings) -> dict[str, Any]:
+    """The `report_content` of a stored run."""
+    from gnssmet.pipeline.drawing import content_of  # Matplotlib is slow to import
+
+    maps = run.map_file() if run.record.map else None
+    return content_of(run.solution, maps, run.record, settings.pictures)
 
 
-@contextmanager
-def _open_atlas(update: Update, record: RunRecord) -> Iterator[Atlas | None]:
-    if record.map is None:
-        yield None
-        return
-    with xr.open_dataset(update.current(MAPS), cache=False) as maps:
-        yield Atlas.of(maps, record.map, partial(read_table, update.current(SOLUTION)))
+class _Stage:
+    """Copies what the last run's note vouches for, and has the rest drawn."""
+
+    def __init__(self, update: Update, record: RunRecord, settings: Settings):
+        self._update, self._record, self._settings = update, record, settings.pictures
+        self._last = _Note(*read_note(update.cache / _NOTE) or ())
+        ours = set(run_files(update.folder))
+        known = {name: Piece(*piece) for name, piece in self._last.pieces}
+        # A folder may come from anyone, and so may the names in its note.
+        self._trusted = all(ours.issuperset(name.split("#")) for name in known)
+        self._earlier = Pieces(update.folder.absolute(), known if self._trusted else {})
+        self._files = [update.current(name).absolute() for name in (SOLUTION, MAPS)]
+        identities = [_identity(path) for path in self._files[: 1 + bool(record.map)]]
+        shown = record.model_dump(mode="json", include=_SHOWN), record.settings["preset"]
+        self.source = cache_key(identities, shown)
+        self.range_mm = list(fixed_mm) if (fixed_mm := self._settings.range_mm) else None
+        self.pieces: dict[str, Piece] = {}
+        """Those staged so far."""
+
+    def make(self) -> dict[str, Any]:
+        """Stage the PNGs and the GIF, and return the report's content."""
+        content = None
+        if self._trusted and self._last.source == self.source:
+            with suppress(_ChangedError):
+                self._copy("sky/")
+                content = dict(self._last.content)
+                if self._last.range_mm == self.range_mm:
+                    self._copy("maps/")
+                    self._animate(self._recalled(f"{ANIMATION}#"))
+                    return content
+        from gnssmet.pipeline.drawing import Drawing  # Matplotlib is slow to import
+
+        solution, maps = self._files
+        files = solution, maps if self._record.map else None
+        with Drawing(*files, self._record, self._settings, content) as drawing:
+            staging = self._update.staging.absolute()
+            self._animate(drawing.frames(staging, self._earlier, self.pieces))
+            return drawing.finish(staging, self.pieces)
+
+    def _recalled(self, prefix: str) -> Iterator[tuple[str, bytes]]:
+        for name, piece in self._earlier.known.items():
+            if name.startswith(prefix):
+                if (content := self._earlier.recall(name, piece.key)) is None:
+                    raise _ChangedError
+                self.pieces[name] = piece
+                yield name, content
+
+    def _copy(self, prefix: str) -> None:
+        for name, content in self._recalled(prefix):
+            (self._update.staging / prefix).mkdir(exist_ok=True)
+            (self._update.staging / name).write_bytes(content)
+
+    def _animate(self, frames: Iterable[tuple[str, bytes]]) -> None:
+        """Join the GIF's frames, each named as its piece, and copy the last one's PNG."""
+        staging, rest = self._update.staging, iter(frames)
+        if not (first := next(rest, None)):
+            return
+
+        def png_of(name: str) -> bytes:
+            return (staging / name.partition("#")[2]).read_bytes()
+
+        with (staging / ANIMATION).open("wb") as file:
+            gif = GifWriter(file, decode_png(png_of(first[0])), self._settings.frames_per_second)
+            for name, frame in chain([first], rest):
+                self.pieces[name] = self.pieces[name]._replace(offset=gif.add(frame))
+            gif.finish()
+        (staging / "latest.png").write_bytes(png_of(name))
 
 
-def _scale(record: RunRecord, settings: Settings) -> Scale:
-    assert record.map is not None
-    (low_mm, high_mm), fixed_mm = record.map.range_mm, settings.pictures.range_mm
-    return Scale.between(*fixed_mm) if fixed_mm else Scale.covering(low_mm, high_mm)
+def _identity(path: Path) -> tuple[int, int, int]:
+    """It outlasts the commit, which renames the file, and nothing that writes to it."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def _write_report(
-    update: Update,
-    record: RunRecord,
-    settings: Settings,
-    atlas: Atlas | None,
-    series: Series,
-    skies: Skies,
-) -> None:
-    layers = map_layers(atlas, _scale(record, settings)) if atlas else None
-    caption = atlas.caption(record) if atlas else Caption.of_run(record)
-    stations = read_table(update.current(SOLUTION), "stations")
+def _write_report(update: Update, record: RunRecord, content: dict[str, Any]) -> None:
     field = tomography_tab(update.current, record.files)
-    tabs = [Tab("vapour", "3-D field", field)] if field else []
-    page = report_page(record, stations, series, skies, layers, caption, tabs)
+    page = report_page(record, content, [Tab("vapour", "3-D field", field)] if field else [])
     (update.staging / "report.html").write_text(page, "utf-8", "backslashreplace")
-
-
-def _gather(solution: NetcdfFile, record: RunRecord) -> tuple[Series, Skies]:
-    summary = record.summary
-    start, end = np.datetime64(summary.start, "ns"), np.datetime64(summary.end, "ns")
-    series, skies = Series(summary.stations, start, end), Skies(summary.stations)
-    for date in record.quality.days:
-        midnight: np.datetime64 = np.datetime64(date, "ns")
-        last = midnight + DAY - np.timedelta64(1, "ns")
-        series.add(
-            read_table(solution, "zenith", midnight - MAX_SERIES_STEP, last + MAX_SERIES_STEP),
-            midnight,
-        )
-        skies.add(read_table(solution, "slants", midnight, last))
-    return series, skies

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from gnssmet.display.atlas import Atlas, Ground
 from gnssmet.display.basemap import View
@@ -50,17 +49,28 @@ def zenith_of(ground):
     )
 
 
+class Maps(dict):
+    """Stands in for a MapReader."""
+
+    @property
+    def attributes(self):
+        return {}
+
+    def read(self, name, index=...):
+        return np.array(self[name])[index]
+
+
 def atlas_of(ground, frames, zenith=None):
     """The slope, 1 mm wetter with each half hour. M2 is 0.25 mm drier."""
     frames = np.asarray(frames)
     first_mm = np.where(within_edge(ground), slope_mm(cells_m(ground)), np.nan)
-    ipw_mm, on = first_mm + frames[:, None, None], ("time", "y", "x")
-    maps = xr.Dataset(
-        {
-            "ipw": (on, ipw_mm),
-            "ipw_sigma": (on, ipw_mm / 20),
-            "ipw_m2": (on, ipw_mm - 0.25),
-            "time_bounds": (("time", "bounds"), START + FRAME * (frames[:, None] + [0, 1])),
-        }
+    ipw_mm = first_mm + frames[:, None, None]
+    bounds = START + FRAME * (frames[:, None] + [0, 1])
+    maps = Maps(ipw=ipw_mm, ipw_sigma=ipw_mm / 20, ipw_m2=ipw_mm - 0.25, time_bounds=bounds)
+    return Atlas(
+        maps, ground, lambda *_, only: (zenith_of(ground) if zenith is None else zenith)[only]
     )
-    return Atlas(maps, ground, lambda *_: zenith_of(ground) if zenith is None else zenith)
+
+
+def rgb(picture):
+    return np.frombuffer(picture.palette, np.uint8).reshape(-1, 3)[picture.pixels].astype(int)

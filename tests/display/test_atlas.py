@@ -20,8 +20,8 @@ def test_a_station_has_its_mean_over_the_frame_its_lone_epoch_or_nothing():
 
 def test_the_map_file_says_which_stations_were_left_out():
     atlas = atlas_of(GROUND, [0])
-    atlas.maps["station_ipw"] = ("station", "time"), [[9.0], [40.0], [np.nan], [8.0]]
-    atlas.maps["station_used"] = ("station", "time"), [[1], [0], [0], [1]]
+    atlas.maps["station_ipw"] = [[9.0], [40.0], [np.nan], [8.0]]
+    atlas.maps["station_used"] = [[1], [0], [0], [1]]
     np.testing.assert_array_equal(atlas.stations(0).ipw_mm, [9, 40, np.nan, 8])
     assert atlas.stations(0).rejected.tolist() == [False, True, False, False]
 

@@ -1,6 +1,10 @@
+import numpy as np
+import pytest
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
 
-from gnssmet.display.lettering import font_families, text_path, warn_of_missing_letters
+from gnssmet.display.lettering import font_families, outline, text_path, warn_of_missing_letters
 
 # Matplotlib's own font lacks this letter, but its STIX fonts have it.
 SCRIPT_A = "\N{MATHEMATICAL SCRIPT CAPITAL A}"
@@ -21,3 +25,11 @@ def test_one_warning_names_what_no_font_can_show(notices):
 
 def test_a_name_is_never_taken_for_a_formula():
     assert text_path(r"$\x^$", 10, "normal").get_extents().width > 25
+
+
+@pytest.mark.parametrize("text", ["−17.5", "2024-12-31 23:30–24:00 UTC", "AVATAR"])
+def test_letters_that_are_put_together_stand_as_in_one_text(text):
+    whole, joined = TextPath((0, 0), text, 10), outline(text, 10)
+    np.testing.assert_array_equal(joined.codes, whole.codes)
+    drawn = whole.codes != Path.CLOSEPOLY
+    np.testing.assert_allclose(joined.vertices[drawn], whole.vertices[drawn], atol=0.25)

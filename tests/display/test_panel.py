@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.collections import PathCollection
 from matplotlib.transforms import Bbox
 
 from gnssmet.display import lettering
@@ -10,7 +11,7 @@ from gnssmet.display.figures import Painter, map_figure
 from gnssmet.display.panel import MapPanel, within_edge
 from gnssmet.display.sheet import Caption, Sheet
 from gnssmet.display.style import Scale
-from tests.display.scenes import atlas_of, cells_m, network, slope_mm, zenith_of
+from tests.display.scenes import atlas_of, cells_m, network, rgb, slope_mm, zenith_of
 
 SCALE = Scale.covering(14, 26)
 
@@ -19,22 +20,29 @@ def panel_of(ground):
     return MapPanel(Sheet.blank(Caption("test"), "", ground.view.aspect).panels[0], ground)
 
 
+def letters(labels):
+    """Each text and its place, without the patches behind them."""
+    both = list(zip(labels.get_paths(), labels.get_offsets(), strict=True))
+    return both[len(both) // 2 :]
+
+
 def station_labels(ground, zenith=None):
-    """The panel, and the collection of its names and values."""
+    """The panel, and the `letters` of its names and values."""
     panel, scene = panel_of(ground), atlas_of(ground, [0], zenith).scene(0)
-    return panel, panel.draw_stations(scene.stations, scene.ipw_mm, SCALE)[-1]
+    return panel, letters(panel.draw_stations(scene.stations, scene.ipw_mm, SCALE)[-1])
 
 
 @pytest.mark.parametrize(("count", "least"), [(5, 10), (60, 100), (1000, 40)])
 def test_no_label_covers_another(count, least):
     ground = network(count)
     panel, labels = station_labels(ground)
-    assert len(labels.get_paths()) >= least
-    levels = panel.draw_isolines(slope_mm(cells_m(ground)), SCALE)[2:]
+    assert len(labels) >= least
+    drawn = panel.draw_isolines(slope_mm(cells_m(ground)), SCALE)
+    levels = [letters(artist) for artist in drawn if isinstance(artist, PathCollection)]
     pixels = panel.axes.figure.dpi / 72
     boxes = [text.get_window_extent() for text in panel.axes.texts]
     for own in (labels, *levels):
-        for path, at_m in zip(own.get_paths(), own.get_offsets(), strict=True):
+        for path, at_m in own:
             corners = pixels * path.get_extents().get_points()
             boxes.append(Bbox(corners + panel.axes.transData.transform(at_m)))
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
@@ -45,8 +53,7 @@ def test_each_value_stands_by_its_station_and_one_without_data_has_none():
     zenith = zenith_of(ground)
     panel, labels = station_labels(ground, zenith[zenith["station"] != "S001"])
     sites_m = ground.sites_m.to_numpy()
-    values = zip(labels.get_paths()[5:], labels.get_offsets()[5:], strict=True)
-    for (path, at_m), site_m in zip(values, np.delete(sites_m, 1, axis=0), strict=True):
+    for (path, at_m), site_m in zip(labels[5:], np.delete(sites_m, 1, axis=0), strict=True):
         assert path is lettering.text_path(f"{slope_mm(site_m):.1f}", 8.5, "bold")
         assert np.hypot(*(at_m - site_m)) < 12_000
     (silent,) = (line for line in panel.axes.lines if line.get_marker() == "s")
@@ -56,12 +63,14 @@ def test_each_value_stands_by_its_station_and_one_without_data_has_none():
 def test_isolines_and_their_labels_lie_at_their_values_also_beyond_the_scale():
     ground = network()
     field_mm = np.where(within_edge(ground), slope_mm(cells_m(ground)), np.nan)
-    lines, _, labels = panel_of(ground).draw_isolines(field_mm, Scale.between(5, 20))
-    on_lines_mm = slope_mm(np.vstack(lines.get_segments()))
+    *lines, labels = panel_of(ground).draw_isolines(field_mm, Scale.between(5, 20))
+    on_lines_mm = slope_mm(np.vstack([line.get_xydata() for line in lines]))
+    on_lines_mm = on_lines_mm[np.isfinite(on_lines_mm)]
     np.testing.assert_allclose(on_lines_mm, on_lines_mm.round(), atol=1e-6)
     assert on_lines_mm.max() > 21.5
-    assert len(labels.get_paths()) >= 4
-    for path, mm in zip(labels.get_paths(), slope_mm(labels.get_offsets()), strict=True):
+    assert len(letters(labels)) >= 4
+    for path, at_m in letters(labels):
+        mm = slope_mm(at_m)
         assert mm == pytest.approx(round(mm))
         upright = lettering.text_path(f"{mm:.0f}", 6.5)
         np.testing.assert_allclose(np.hypot(*path.vertices.T), np.hypot(*upright.vertices.T))
@@ -91,8 +100,11 @@ def test_a_hill_is_lit_from_the_north_west_in_both_ways_of_drawing():
         atlas = atlas_of(ground, [0])
         figure = map_figure(atlas, 0, Caption("test"), SCALE)
         figure.canvas.draw()
-        painted = Painter(atlas, SCALE, Caption("test")).paint(atlas.scene(0)).convert("RGB")
-        both = [np.asarray(figure.canvas.buffer_rgba())[..., :3], np.asarray(painted)]
+        painter, scene = Painter(atlas, SCALE, Caption("test")), atlas.scene(0)
+        both = [
+            np.asarray(figure.canvas.buffer_rgba())[..., :3],
+            rgb(painter.paint(scene, painter.mark(scene))),
+        ]
         pictures.append(np.mean(both, axis=-1)[:, ::-1])
     for place_m, low, high in (
         ((-15e3, 15e3), 5, 25),
@@ -102,3 +114,23 @@ def test_a_hill_is_lit_from_the_north_west_in_both_ways_of_drawing():
         x, y = figure.axes[0].transData.transform(place_m).astype(int)
         change = (pictures[1] - pictures[0])[:, y - 8 : y + 8, x - 8 : x + 8].mean(axis=(1, 2))
         assert ((low < change) & (change < high)).all()
+
+
+@pytest.mark.parametrize("outline", [True, False])
+def test_the_painter_shows_what_the_figure_shows_and_nothing_of_the_frame_before(outline):
+    ground = network(outline=outline)
+    zenith = zenith_of(ground)
+    zenith.loc[zenith["step"] < 3, "met_source"] = "gpt"
+    atlas = atlas_of(ground, [0, 5], zenith[(zenith["station"] != "S001") | (zenith["step"] > 3)])
+    atlas.maps["gnss_share"] = np.clip(atlas.maps["ipw"] / 10 - 1.8, 0, 1)
+    painter = Painter(atlas, SCALE, Caption("test"))
+    for index in (0, 1):
+        figure, scene = map_figure(atlas, index, Caption("test"), SCALE), atlas.scene(index)
+        figure.canvas.draw()
+        painted = rgb(painter.paint(scene, painter.mark(scene)))
+        off = np.abs(painted - np.asarray(figure.canvas.buffer_rgba())[..., :3]).max(axis=-1) > 60
+        assert off[110:].sum() < 200
+        # Above the map, the time is hinted in the figure and not in the picture.
+        assert off[:110].sum() < 2500
+    fresh = Painter(atlas, SCALE, Caption("test"))
+    np.testing.assert_array_equal(rgb(fresh.paint(scene, fresh.mark(scene))), painted)

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
 
 from gnssmet.display.sheet import Caption
-from gnssmet.display.sky import CELLS, Skies, draw_skies
+from gnssmet.display.sky import CELLS, Skies, draw_skies, file_stems
+from tests.display.scenes import rgb
 
 COLUMNS = ["station", "azimuth_deg", "elevation_deg", "residual_m", "multipath_m"]
 
@@ -31,24 +31,33 @@ def test_north_is_up_east_is_right_and_days_are_averaged():
     assert skies.titles == ("Residuals", "Multipath map")
 
 
-def test_each_station_has_its_own_picture_whatever_its_name(tmp_path):
+def pictures_of(skies):
+    means_mm = {name: skies.means_mm(name) for name in skies.stations}
+    return map(rgb, draw_skies(means_mm, skies.titles, skies.scale(), Caption("test"), "today"))
+
+
+def test_multipath_stands_to_the_right_of_the_residuals():
+    (picture,) = pictures_of(skies_of(["A"], [("A", 315, 45, 0.01, -0.01)]))
+    blueness = (picture[..., 2] - picture[..., 0])[200:, :-150]
+    blue, red = (np.argwhere(sign * blueness > 80) for sign in (1, -1))
+    assert len(blue) == pytest.approx(len(red), rel=0.25)
+    assert np.median(red - np.median(blue, axis=0), axis=0) == pytest.approx([0, 831], abs=1)
+
+
+def test_each_station_has_its_own_picture_whatever_its_name():
     names = ["../UP", "$<b>"]
     rows = [(names[0], 45, 20, 0.01, 0.0), (names[1], 225, 20, 0.01, 0.0)]
-    draw_skies(skies_of(names, rows), Caption("test"), "today", tmp_path)
-    files = [tmp_path / "sky" / name for name in ("sky_..%2FUP.png", "sky_%24%3Cb%3E.png")]
-    assert set(tmp_path.rglob("*.png")) == set(files)
-    first, second = (np.asarray(Image.open(f).convert("RGB")).astype(int) for f in files)
+    assert list(file_stems(names).values()) == ["..%2FUP", "%24%3Cb%3E"]
+    first, second = pictures_of(skies_of(names, rows))
     bluer = (first[..., 2] - first[..., 0]) - (second[..., 2] - second[..., 0])
     (north, east), (south, west) = (np.argwhere(s * bluer > 80).mean(axis=0) for s in (1, -1))
     assert north < south
     assert east > west
 
 
-def test_long_names_and_those_alike_but_for_case_get_files_of_their_own(tmp_path):
+def test_long_names_and_those_alike_but_for_case_get_files_of_their_own():
     names = ["Обсерватория " * 9 + end for end in "AB"] + ["Delft", "DELFT", "ZEGV"]
-    rows = [(name, 45, 20, 0.01, 0.0) for name in names]
-    draw_skies(skies_of(names, rows), Caption("test"), "today", tmp_path)
-    files = {path.name.lower() for path in (tmp_path / "sky").iterdir()}
+    files = {f"sky_{stem}.png".lower() for stem in file_stems(names).values()}
     assert len(files) == 5
     assert "sky_zegv.png" in files
     assert max(map(len, files)) <= 108

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
 
 from gnssmet.display.settings import PictureSettings
 from gnssmet.display.style import Palette, Scale, lightness
@@ -30,8 +29,9 @@ def test_wetter_is_always_darker_by_about_the_same_amount():
 
 def test_the_palette_keeps_the_colours_of_the_bands():
     scale = Scale.covering(0, 16)
-    colours = np.round(255 * scale.bands).astype(np.uint8)[None]
-    kept = np.asarray(Palette(scale).apply(Image.fromarray(colours)).convert("RGB"))
+    colours, palette = np.round(255 * scale.bands).astype(np.uint8), Palette(scale)
+    entries = palette.entries(np.pad(colours, [(0, 0), (0, 1)]).view(np.uint32)[:, 0])
+    kept = np.frombuffer(palette.colours, np.uint8).reshape(-1, 3)[entries]
     assert np.abs(kept.astype(int) - colours).max() <= 3
 
 

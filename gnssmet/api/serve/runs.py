@@ -7,7 +7,6 @@ import re
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from time import monotonic
@@ -143,12 +142,13 @@ class _OpenRun:
         }
 
     def page_data(self) -> bytes:
-        from gnssmet.pipeline.pictures import stored_report_data  # Matplotlib is slow to import
+        from gnssmet.pipeline.pictures import stored_report_content
 
-        data, caption = stored_report_data(self._run, self._settings)
+        content = stored_report_content(self._run, self._settings)
+        data = content["data"]
         more = {
             "about": self.about(),
-            "caption": asdict(caption),
+            "caption": content["caption"],
             "stations": [station | {"sky": None} for station in data["stations"]],
         }
         return gzip.compress(json.dumps(data | more, allow_nan=False).encode(), 5)

@@ -9,7 +9,7 @@ import numpy as np
 from gnssmet.core.arrays import FloatArray
 from gnssmet.display import style
 from gnssmet.display.atlas import Ground
-from gnssmet.display.basemap import Geography, Graticule, View
+from gnssmet.display.basemap import View
 from gnssmet.display.report.packing import describe_grid, pack, thinned_cells
 from gnssmet.geodesy.frames import local_axes
 
@@ -21,7 +21,7 @@ MAX_RELIEF_CELLS, RELIEF_UNIT = 300_000, 0.04
 def backdrop(ground: Ground) -> dict[str, Any]:
     """Land and water, lines, relief, scale and the stations' places."""
     view = ground.view
-    geography, graticule = Geography.of(view), Graticule.of(view)
+    geography, graticule = view.geography, view.graticule
     lines = {"shore": geography.shores, "border": geography.borders}
     if ground.outline_m is not None:
         lines["outline"] = [np.vstack([ground.outline_m, ground.outline_m[0]])]

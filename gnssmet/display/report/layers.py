@@ -1,14 +1,16 @@
 """The data of the report's map: its layers and frames, thinned and packed to fit in a mail."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from gnssmet.core.arrays import BoolArray, FloatArray
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.display.atlas import BACKGROUND, SHARE, Atlas, Ground
 from gnssmet.display.panel import STIPPLED_SHARES, rim_sources, within_edge
 from gnssmet.display.report.backdrop import backdrop
@@ -34,42 +36,86 @@ class Layers:
     notes: list[str]
 
 
-def map_layers(atlas: Atlas, scale: Scale) -> Layers:
-    """IPW in the colours of `scale`, and those other layers for which the run has data."""
-    ground, starts = atlas.ground, atlas.bounds[:, 0]
-    every = math.ceil(len(starts) / MAX_FRAMES)
-    shown = np.arange(len(starts))[::-every][::-1]
-    max_cells = min(MAX_CELLS, MAX_TOTAL_CELLS / len(shown))
-    stride = math.ceil(math.sqrt(ground.x_m.size * ground.y_m.size / max_cells))
-    length = atlas.bounds[0, 1] - starts[0]
-    lag = length * max(round(HOUR / length), 1)
-    thin = _Thinning(ground, stride)
-    mean_mm = _run_mean_mm(atlas, thin)
-    frames, reaches = [], defaultdict(list)
-    for index in shown:
-        ipw_mm = atlas.layer("ipw", index)
-        thin.follow(np.isfinite(ipw_mm))
-        fields = {name: thin(f) for name, f in _fields(atlas, index, ipw_mm, lag).items()}
-        for name, size in _reaches(fields, mean_mm).items():
-            reaches[name].append(size)
-        if starts[index] - lag in starts[shown]:
-            del fields["change"]
-        packed = {name: pack(values, UNITS[name]) for name, values in fields.items()}
-        frames.append(_frame(atlas, index, thin.edge_m) | packed)
-    reach = {name: float(np.percentile(own, 95)) for name, own in reaches.items()}
-    data = {
-        "backdrop": backdrop(ground),
-        "grid": describe_grid(ground, stride),
-        "layers": _layers(scale, reach, lag, atlas.maps.attrs.get("background")),
-        "units": UNITS,
-        "mean": pack(mean_mm, UNITS["ipw"]),
-        "lag": float(lag / SECOND),
-        "stippled": [100 * share for share in STIPPLED_SHARES],
-        "frames": frames,
-    }
-    notes = [f"one frame in {every}"] * (every > 1)
-    notes += [f"a point of the grid every {stride * ground.cell_m / 1000:g} km"] * (stride > 1)
-    return Layers(data, notes)
+@dataclass
+class Frames:
+    """What the layers need of some frames. Those of a run are joined with `extend`."""
+
+    total_mm: FloatArray = field(default_factory=lambda: np.zeros(1))
+    count: IntArray = field(default_factory=lambda: np.zeros(1, int))
+    """Of each kept cell, over all frames that map it."""
+    packed: list[dict[str, Any]] = field(default_factory=list)
+    ipw_mm: list[FloatArray] = field(default_factory=list)
+    reaches: list[dict[str, float]] = field(default_factory=list)
+    """Of each frame that is shown."""
+
+    def extend(self, later: "Frames") -> None:
+        """Add those that follow."""
+        self.total_mm, self.count = self.total_mm + later.total_mm, self.count + later.count
+        self.packed += later.packed
+        self.ipw_mm += later.ipw_mm
+        self.reaches += later.reaches
+
+
+class LayerPlan:
+    """Which frames and cells of a run the report shows."""
+
+    def __init__(self, atlas: Atlas):
+        self._ground, starts = atlas.ground, atlas.bounds[:, 0]
+        self._model = atlas.maps.attributes.get("background")
+        self._every = math.ceil(len(starts) / MAX_FRAMES)
+        self._shown = starts[:: -self._every]
+        max_cells = min(MAX_CELLS, MAX_TOTAL_CELLS / len(self._shown))
+        cells = self._ground.x_m.size * self._ground.y_m.size
+        self._stride = math.ceil(math.sqrt(cells / max_cells))
+        length = atlas.bounds[0, 1] - starts[0]
+        self._lag = length * max(round(HOUR / length), 1)
+        self._whole = _Thinning(self._ground, self._stride)
+
+    def read(self, atlas: Atlas, indices: range) -> Frames:
+        """Thin and pack these frames."""
+        frames, thin, starts = Frames(), copy(self._whole), atlas.bounds[:, 0]
+        # Enough to hold the frame of an hour before, if frames are half-hourly.
+        ipw_of = lru_cache(5)(partial(atlas.layer, "ipw"))
+        for index in indices:
+            kept_mm = self._whole(ipw_of(index))
+            known = np.isfinite(kept_mm)
+            frames.total_mm = frames.total_mm + np.where(known, kept_mm, 0)
+            frames.count = frames.count + known
+            if starts[index] in self._shown:
+                thin.follow(np.isfinite(ipw_of(index)))
+                fields = {n: thin(f) for n, f in _fields(atlas, index, ipw_of, self._lag).items()}
+                frames.ipw_mm.append(ipw_mm := fields["ipw"])
+                relative_pct = 100 * fields["paths"] / np.where(ipw_mm > 0, ipw_mm, np.nan)
+                frames.reaches.append(_reaches(fields | {"relative": relative_pct}))
+                if starts[index] - self._lag in self._shown:
+                    del fields["change"]
+                packed = {name: pack(values, UNITS[name]) for name, values in fields.items()}
+                frames.packed.append(_frame(atlas, index, thin.edge_m) | packed)
+        return frames
+
+    def layers(self, frames: Frames, scale: Scale) -> Layers:
+        """IPW in the colours of `scale`, and those other layers for which the run has data."""
+        mean_mm = frames.total_mm / np.where(frames.count, frames.count, np.nan)
+        anomalies = [_reaches({"anomaly": ipw_mm - mean_mm}) for ipw_mm in frames.ipw_mm]
+        reaches = frames.reaches + anomalies
+        reach = {
+            name: float(np.percentile([own[name] for own in reaches if name in own], 95))
+            for name in set().union(*reaches)
+        }
+        data = {
+            "backdrop": backdrop(self._ground),
+            "grid": describe_grid(self._ground, self._stride),
+            "layers": _layers(scale, reach, self._lag, self._model),
+            "units": UNITS,
+            "mean": pack(mean_mm, UNITS["ipw"]),
+            "lag": float(self._lag / SECOND),
+            "stippled": [100 * share for share in STIPPLED_SHARES],
+            "frames": frames.packed,
+        }
+        spacing_km = self._stride * self._ground.cell_m / 1000
+        notes = [f"one frame in {self._every}"] * (self._every > 1)
+        notes += [f"a point of the grid every {spacing_km:g} km"] * (self._stride > 1)
+        return Layers(data, notes)
 
 
 class _Thinning:
@@ -97,22 +143,14 @@ class _Thinning:
         return values.take(self._sources)
 
 
-def _run_mean_mm(atlas: Atlas, thin: _Thinning) -> FloatArray:
-    """Of each cell, over all frames that map it."""
-    total_mm, count = np.array(0.0), np.array(0)
-    for index in range(len(atlas.bounds)):
-        ipw_mm = thin(atlas.layer("ipw", index))
-        total_mm, count = total_mm + np.nan_to_num(ipw_mm), count + np.isfinite(ipw_mm)
-    return np.asarray(total_mm / np.where(count, count, np.nan))
-
-
 def _fields(
-    atlas: Atlas, index: int, ipw_mm: FloatArray, lag: np.timedelta64
+    atlas: Atlas, index: int, ipw_of: Callable[[int], FloatArray], lag: np.timedelta64
 ) -> dict[str, FloatArray]:
+    ipw_mm = ipw_of(index)
     fields = {"ipw": ipw_mm, "sigma": atlas.layer("ipw_sigma", index)}
     fields["paths"] = ipw_mm - atlas.layer("ipw_m2", index)
     for earlier in np.flatnonzero(atlas.bounds[:, 0] == atlas.bounds[index, 0] - lag).tolist():
-        fields["change"] = ipw_mm - atlas.layer("ipw", earlier)
+        fields["change"] = ipw_mm - ipw_of(earlier)
     if BACKGROUND in atlas.maps:
         fields["departure"] = ipw_mm - atlas.layer(BACKGROUND, index)
     if SHARE in atlas.maps:
@@ -120,11 +158,8 @@ def _fields(
     return fields
 
 
-def _reaches(fields: dict[str, FloatArray], mean_mm: FloatArray) -> dict[str, float]:
+def _reaches(layers: dict[str, FloatArray]) -> dict[str, float]:
     """How far from zero each layer commonly is, for those that are not zero or unknown all over."""
-    ipw_mm = fields["ipw"]
-    relative_pct = 100 * fields["paths"] / np.where(ipw_mm > 0, ipw_mm, np.nan)
-    layers = fields | {"anomaly": ipw_mm - mean_mm, "relative": relative_pct}
     sizes = {name: np.abs(values[np.isfinite(values)]) for name, values in layers.items()}
     return {name: float(np.percentile(size, 99.5)) for name, size in sizes.items() if size.any()}
 

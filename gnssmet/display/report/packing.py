@@ -1,10 +1,10 @@
 """Fields, grids and colour scales in the compact form that the report's script reads."""
 
 import base64
-import zlib
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.display.atlas import Ground
@@ -16,12 +16,13 @@ MISSING = -(2**15)
 def pack(values: FloatArray, unit: float) -> str:
     """Multiples of `unit` in 16 bits, deflated, as base64; assets/packing.js reads it.
 
-    Each is stored as its step from the one before, low bytes first, which compresses far better.
+    Each is stored as its step from the one before, with the sign in the lowest bit, and low bytes
+    first. That compresses far better.
     """
     counts = np.clip(np.round(values.ravel() / unit), MISSING + 1, -MISSING - 1)
     steps = np.diff(np.nan_to_num(counts, nan=MISSING).astype(np.int32), prepend=0).astype("<i2")
-    planes = steps.view(np.uint8).reshape(-1, 2).T
-    return base64.b64encode(zlib.compress(planes.tobytes(), 5)).decode()
+    planes = (steps << 1 ^ steps >> 15).view(np.uint8).reshape(-1, 2).T
+    return base64.b64encode(isal_zlib.compress(planes.tobytes(), 2)).decode()
 
 
 def describe_scale(scale: Scale) -> dict[str, Any]:

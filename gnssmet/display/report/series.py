@@ -12,6 +12,7 @@ from gnssmet.core.interpolation import interpolate_series
 from gnssmet.geodesy.time import DAY, SECOND
 
 MAX_POINTS, MAX_TOTAL_POINTS = 3000, 200_000
+ZENITH_COLUMNS = ["station", "time", "ipw_mm", "ipw_sigma_mm", "met_source", "flag"]
 PROBES = 288
 """Times at which coverage is tested."""
 

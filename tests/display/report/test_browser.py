@@ -208,7 +208,7 @@ def test_one_station_has_a_report_without_a_map(browser, tmp_path):
 def test_a_further_tab_can_use_the_scripts(browser, tmp_path, monkeypatch):
     script = "<script type='module'>extra.append(element('p', withMinus(-2)))</script>"
     tabs = [Tab("extra", "A & B", script)]
-    monkeypatch.setattr(pictures, "report_page", lambda *given: report_page(*given[:6], tabs))
+    monkeypatch.setattr(pictures, "report_page", lambda *given: report_page(*given[:2], tabs))
     with reading(browser, run_of_table(tmp_path, {"ONLY": (-33, 151)})) as page:
         expect(page.locator("#extra")).to_be_hidden()
         page.get_by_role("link", name="A & B").click()
@@ -298,7 +298,7 @@ def test_another_page_can_load_newer_frames_and_hear_of_clicks(browser, run):
         page.evaluate(script)
         wait_until(page, "series.plot.scales.x.max === data.span[1] + 3600")
         stored = stored_run(run)
-        given, _ = pictures.stored_report_data(stored, settings_of(stored, None))
+        given = pictures.stored_report_content(stored, settings_of(stored, None))["data"]
         assert json.loads(json.dumps(given)) == page.evaluate("data")
         expect(page.locator("#time")).to_contain_text("13:00–13:30")
         page.mouse.click(*centre(page, "#map") + 31)

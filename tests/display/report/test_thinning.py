@@ -18,7 +18,8 @@ MIDNIGHT = np.datetime64("2024-12-31", "ns")
 
 def unpack(text, unit):
     planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).reshape(2, -1)
-    counts = planes.T.copy().view("<i2").cumsum(dtype=np.int16)
+    steps = planes.T.copy().view("<u2").astype(int)
+    counts = np.where(steps % 2, -(steps + 1) // 2, steps // 2).cumsum().astype(np.int16)
     return np.where(counts == MISSING, np.nan, counts * unit)
 
 
@@ -27,8 +28,18 @@ def test_packed_values_come_back_to_half_a_unit(values):
     np.testing.assert_allclose(unpack(pack(np.array(values), 0.01), 0.01), values, atol=0.00501)
 
 
-def layers_of(atlas):
-    return layers.map_layers(atlas, Scale.covering(14, 36))
+def layers_of(atlas, at_once=4):
+    plan, frames, indices = layers.LayerPlan(atlas), layers.Frames(), range(len(atlas.bounds))
+    for first in indices[::at_once]:
+        frames.extend(plan.read(atlas, indices[first : first + at_once]))
+    return plan.layers(frames, Scale.covering(14, 36))
+
+
+def test_the_layers_do_not_depend_on_how_the_frames_are_shared_out():
+    ground = network()
+    atlas = atlas_of(ground, range(7))
+    atlas.maps["ipw"][2:4, :, ground.x_m > 0] = np.nan
+    assert layers_of(atlas, 1) == layers_of(atlas, 3) == layers_of(atlas, 7)
 
 
 def test_a_long_run_is_thinned_but_keeps_its_last_frame_its_mean_and_the_change(monkeypatch):

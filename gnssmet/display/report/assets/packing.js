@@ -9,7 +9,8 @@ async function unpack(text, unit) {
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
   const values = new Float32Array(bytes.length / 2);
   for (let i = 0, count = 0; i < values.length; i++) {
-    count = ((count + bytes[i] + (bytes[values.length + i] << 8)) << 16) >> 16;
+    const step = bytes[i] + (bytes[values.length + i] << 8);
+    count = ((count + ((step >> 1) ^ -(step & 1))) << 16) >> 16;
     values[i] = count === MISSING ? NaN : count * unit;
   }
   return values;
