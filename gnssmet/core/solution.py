@@ -67,7 +67,8 @@ def table(columns: Mapping[str, str], data: Any = None) -> pd.DataFrame:
     for name, kind in columns.items():
         if name not in frame:
             frame[name] = np.nan
-        frame[name] = frame[name].astype(kind)
+        if frame[name].dtype != kind:
+            frame[name] = frame[name].astype(kind)
     return frame[[*columns, *(name for name in frame if name not in columns)]]
 
 

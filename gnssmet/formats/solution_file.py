@@ -17,7 +17,6 @@ from gnssmet.core.solution import (
     TIME,
     ZENITH_WATER_COLUMNS,
     Water,
-    table,
 )
 from gnssmet.formats.netcdf import NetcdfFile, create_netcdf, open_netcdf
 
@@ -32,8 +31,10 @@ TABLES = {
 UNITS = {"m": "m", "mm": "mm", "deg": "degree", "hpa": "hPa", "k": "K", "factor": "1"}
 CHUNK_ROWS = {"site": 64, "zenith": 256, "slant": 8192, "difference": 8192}
 # Times, names and a multipath of zeros pack to a few per cent. The other numbers are noise in their
-# low bits: packing them would save a sixth of their size, and take five times as long.
+# low bits: packing them would save a tenth of the file, and slow every reading of it.
 PACKED_NUMBERS = ("multipath_m",)
+# Modelled slants have none of these. Rows that are never written take no space, and read as NaN.
+RESIDUALS = ("residual_m", "converted_residual_m")
 
 
 class WaterWriter:
@@ -54,7 +55,7 @@ class WaterWriter:
                     stored,
                     dimension,
                     chunksizes=[CHUNK_ROWS[dimension]],
-                    fill_value=False,
+                    fill_value=np.nan if name in RESIDUALS else False,
                     zlib=packed and (kind != "f8" or name in PACKED_NUMBERS),
                     complevel=1,
                 )
@@ -75,7 +76,9 @@ class WaterWriter:
             rows = new if name == "stations" else getattr(water, name)
             first = len(self._file.dimensions[dimension])
             for column, kind in columns.items() if len(rows) else ():
-                self._file[f"{dimension}_{column}"][first:] = self._stored(rows[column], kind)
+                if column not in RESIDUALS or rows[column].notna().any():
+                    values = self._stored(rows[column], kind)
+                    self._file[f"{dimension}_{column}"][first : first + len(rows)] = values
 
     def _stored(self, column: pd.Series, kind: str) -> np.ndarray:
         if kind in ("f8", TIME):
@@ -137,7 +140,8 @@ def read_table(
                 data[column] = pd.Categorical.from_codes(
                     code[values], pd.Index(words[used], dtype="str")
                 )
-    return table(columns, data)
+    typed = {name: pd.Series(data[name], dtype=kind, copy=False) for name, kind in columns.items()}
+    return pd.DataFrame(typed, copy=False)
 
 
 def read_water(

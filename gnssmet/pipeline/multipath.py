@@ -1,6 +1,7 @@
 """Keeping the days' residual stacks in multipath.nc, and correcting each day with the others'."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -49,11 +50,12 @@ class Correction:
 
     def applied(self, water: Water) -> tuple[Water, dict[str, Any]]:
         """The day's water less their multipath, and the figures of that."""
-        index, slants = self.stacks.index, water.slants
-        if len(index) or slants["multipath_m"].any():
-            slants = subtract_multipath(
-                slants, lambda name: list(self.stacks.read(index[index["station"] == name]))
-            )
+        stacks: dict[str, list[Stack]] = defaultdict(list)
+        for stack in self.stacks.read(self.stacks.index):
+            stacks[stack.station].append(stack)
+        slants = water.slants
+        if stacks or slants["multipath_m"].any():
+            slants = subtract_multipath(slants, stacks.__getitem__)
         return replace(water, slants=slants), multipath_figures(slants)
 
 

@@ -4,9 +4,9 @@ Reflections repeat with the satellites' tracks, and water vapour does not. So th
 that other days show in a direction is subtracted from the slants of that direction.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -104,17 +104,16 @@ def multipath_map_m(stacks: Sequence[Stack]) -> FloatArray:
 
 
 def _smoothed(cells: FloatArray) -> FloatArray:
-    in_elevation, in_azimuth = _kernels()
-    return np.asarray((in_elevation @ cells.reshape(ELEVATIONS, AZIMUTHS) @ in_azimuth).ravel())
+    by_azimuth = _blurred(cells.reshape(ELEVATIONS, AZIMUTHS).T, ELEVATION_SIGMA_DEG, "constant")
+    return _blurred(by_azimuth.T, AZIMUTH_SIGMA_DEG, "wrap").ravel()
 
 
-@cache
-def _kernels() -> tuple[FloatArray, FloatArray]:
-    rise, turn = (np.subtract.outer(np.arange(n), np.arange(n)) for n in (ELEVATIONS, AZIMUTHS))
-    turn = (turn + 180) % 360 - 180
-    both = (rise / ELEVATION_SIGMA_DEG, turn / AZIMUTH_SIGMA_DEG)
-    in_elevation, in_azimuth = (np.exp(-0.5 * np.minimum(x**2, 50)) * (np.abs(x) < 4) for x in both)
-    return in_elevation, in_azimuth
+def _blurred(rows: FloatArray, sigma: float, ends: Literal["constant", "wrap"]) -> FloatArray:
+    """Each row, convolved with a Gaussian of height 1 that stops short of four sigma."""
+    reach = math.ceil(4 * sigma) - 1
+    padded = np.pad(rows, ((0, 0), (reach, reach)), ends)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return np.convolve(padded.ravel(), kernel, "same").reshape(padded.shape)[:, reach:-reach]
 
 
 def _track_weight() -> float:
@@ -150,10 +149,10 @@ def subtract_multipath(
 
 def multipath_figures(slants: pd.DataFrame) -> dict[str, Any]:
     """The residuals' RMS before and after, at the stations that had a map."""
+    if not slants["multipath_m"].any():
+        return {}
     mapped = slants["station"].isin(slants.loc[slants["multipath_m"] != 0, "station"].unique())
     rows = slants.loc[mapped & slants["residual_m"].notna(), ["residual_m", "multipath_m"]]
-    if rows.empty:
-        return {}
     before, after = (
         round(1000 * float(np.sqrt(np.mean(values**2))), 2)
         for values in (rows["residual_m"], rows["residual_m"] - rows["multipath_m"])
