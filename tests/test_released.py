@@ -12,12 +12,18 @@ import gnssmet
 from gnssmet.cli.app import app
 from gnssmet.config.settings import Settings
 
-RELEASED = tomllib.loads((Path(__file__).parent / "stored/interface-0.1.0.toml").read_text())
+INTERFACES = sorted(Path(__file__).parent.glob("stored/interface-*.toml"))
 
 
-def broken_arguments(released, function):
+def released(table):
+    """The entries of that table in every release."""
+    tables = (tomllib.loads(path.read_text()).get(table, {}) for path in INTERFACES)
+    return [entry for each in tables for entry in each.items()]
+
+
+def broken_arguments(signature, function):
     """The arguments that keep some released call from meaning what it meant."""
-    then = inspect.signature(eval(f"lambda {released[1:-1]}: None")).parameters
+    then = inspect.signature(eval(f"lambda {signature[1:-1]}: None")).parameters
     now = inspect.signature(function).parameters
 
     def kept(position, old):
@@ -49,10 +55,10 @@ def usage(command):
             yield flag + value + "..." * option.multiple + "!" * option.required
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_means_what_it_meant(name):
+@pytest.mark.parametrize(("name", "signature"), released("signatures"))
+def test_a_released_call_means_what_it_meant(name, signature):
     assert name.split(".")[0] in gnssmet.__all__
-    assert broken_arguments(RELEASED["signatures"][name], attrgetter(name)(gnssmet)) == []
+    assert broken_arguments(signature, attrgetter(name)(gnssmet)) == []
 
 
 @pytest.mark.parametrize(
@@ -73,8 +79,8 @@ def test_additions_pass_and_changes_are_found(function, broken):
 
 
 def test_the_classes_keep_their_attributes():
-    for name, attributes in RELEASED["attributes"].items():
-        found = gnssmet.InputError("cause") if name == "InputError" else getattr(gnssmet, name)
+    for name, attributes in released("attributes"):
+        found = gnssmet.InputError("cause") if name == "InputError" else attrgetter(name)(gnssmet)
         fields = getattr(found, "__dataclass_fields__", ())
         assert set(attributes) <= {*dir(found), *fields}, name
     assert issubclass(gnssmet.InputError, Exception)
@@ -82,10 +88,10 @@ def test_the_classes_keep_their_attributes():
     assert isinstance(gnssmet.__version__, str)
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_a_released_command_line_means_what_it_meant(name):
+@pytest.mark.parametrize(("name", "words"), released("commands"))
+def test_a_released_command_line_means_what_it_meant(name, words):
     program = typer.main.get_command(app)
-    then = set(RELEASED["commands"][name])
+    then = set(words)
     now = set(usage(program if name == "gnssmet" else program.commands[name]))
     assert {word for word in then if not {word, word.rstrip("!")} & now} == set()
     assert {word for word in now - then if word.endswith("!")} == set()
@@ -93,7 +99,7 @@ def test_a_released_command_line_means_what_it_meant(name):
 
 def test_the_settings_keep_their_keys_and_documented_defaults():
     settings = Settings().model_dump()
-    for section, keys in RELEASED["settings"].items():
+    for section, keys in released("settings"):
         assert set(keys) <= set(settings[section] if section else settings), section
-    for section, defaults in RELEASED["defaults"].items():
+    for section, defaults in released("defaults"):
         assert {key: settings[section][key] for key in defaults} == defaults

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import gnssmet
 from gnssmet.config.network import configure
 from gnssmet.formats.multipath_file import open_stacks
+from tests.simulated import campaign
 
 STORED = Path(__file__).parent / "stored"
 
@@ -47,6 +48,18 @@ def test_it_can_be_mapped_sampled_validated_and_exported(stored, tmp_path):
     assert set(gnssmet.validate(run)["station"]) >= set(run.stations["station"])
     gnssmet.export(run, "swd", tmp_path / "slants.swd")
     assert len((tmp_path / "slants.swd").read_text().splitlines()) == len(run.slants)
+
+
+def test_it_can_be_brought_up_to_date(stored, tmp_path):
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    (folder / "notes.txt").write_text("mine")
+    stacks = len(open_stacks(folder / "multipath.nc").index)
+    later = campaign(start="2024-07-13T12:00")
+    run = gnssmet.run(later, folder, settings={"map.grid_km": 10}, pictures=False)
+    assert run.record["format_version"] == 2
+    assert run.record["summary"]["start"] == "2024-07-13T12:00:00"
+    assert len(open_stacks(folder / "multipath.nc").index) == stacks + len(run.stations)
+    assert (folder / "notes.txt").read_text() == "mine"
 
 
 def test_the_multipath_stacks_hold_every_residual(stored):

@@ -7,7 +7,8 @@ from pydantic import BaseModel, ConfigDict
 
 from gnssmet.core.notices import Notice
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 2 only added keys and settings, which the first release would take for mistakes."""
 SOLUTION_KEYS = ("inputs", "solved_with", "summary", "quality")
 """What tells one solution from another."""
 Stage = Literal["solve", "map"]

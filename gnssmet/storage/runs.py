@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from gnssmet.core.errors import InputError
-from gnssmet.core.record import RunRecord, Summary
+from gnssmet.core.record import FORMAT_VERSION, RunRecord, Summary
 from gnssmet.core.solution import SLANT_COLUMNS, ZENITH_WATER_COLUMNS, Water
 from gnssmet.formats.csv_writer import csv_blocks, csv_header
 from gnssmet.formats.solution_file import WaterWriter, read_table, write_water
@@ -152,4 +152,6 @@ def commit_run(update: Update, record: RunRecord, keep: Collection[str] = ()) ->
     """Put the staged files in place. The last run's others are removed, but for `keep`."""
     ours = run_files(update.folder)
     files = sorted({*update.staged(), *set(keep).intersection(ours)})
-    update.commit(RECORD, record.as_dict() | {"files": files}, ours)
+    update.commit(
+        RECORD, record.as_dict() | {"format_version": FORMAT_VERSION, "files": files}, ours
+    )
