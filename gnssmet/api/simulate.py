@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from gnssmet.api.open_campaign import Campaign, open_campaign
 from gnssmet.config.network import NETWORK_FILE, Overrides, PathLike, configure, find_network
 from gnssmet.core.errors import InputError
@@ -37,7 +39,8 @@ def simulate(
     with new_results(folder, "campaign", keep=[NETWORK_FILE] if own_settings else []) as staging:
         lines = [f"# {SIMULATED}\n", *_toml_lines(stated)]
         (staging / NETWORK_FILE).write_text("".join(lines), "utf-8")
-        write_campaign(world, staging)
+        with threadpool_limits(1, "blas"):  # the stations have a thread each
+            write_campaign(world, staging)
     return open_campaign(folder)
 
 

@@ -4,6 +4,7 @@ No mapping function is used, so the estimator's are checked independently.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from gnssmet.simulation.land import RADIUS_KM
 K1_K_HPA = 77.6  # Bevis et al. 1994
 AIR_CENTRE_OF_MASS_KM = 7.3
 RAY_NODES, COLUMN_NODES = 24, 8
-CHUNK_RAYS = 1024
+CHUNK_RAYS = 2048
 """Rays evaluated at once; more would fall out of the processor's cache."""
 
 SHELL_KM = 400.0
@@ -171,6 +172,7 @@ def ionospheric_delay_m(
     return np.asarray(METRES_HZ2_PER_TECU * vertical_tecu / sin_at_shell / frequency_hz**2)
 
 
+@cache
 def _quadrature_km(nodes: int) -> tuple[FloatArray, FloatArray]:
     """Gauss–Legendre heights and weights up to 15 km, dense where the vapour is."""
     x, weight = np.polynomial.legendre.leggauss(nodes)

@@ -1,12 +1,13 @@
 """Land, air, satellites and receivers together, and the truth about them."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from gnssmet.core.arrays import FloatArray, TimeArray
+from gnssmet.core.threads import map_threaded
 from gnssmet.geodesy.antennas import Antenna
 from gnssmet.geodesy.frames import geodetic_to_ecef
 from gnssmet.geodesy.time import DAY, SECOND, regular_times
@@ -36,18 +37,21 @@ class World:
     @cached_property
     def receivers(self) -> list[Receiver]:
         """One for each site."""
-        return [
-            Receiver(number, site, self.air, self.satellites, self.settings)
-            for number, site in enumerate(self.land.sites)
-        ]
+
+        def receiver(number: int) -> Receiver:
+            site = self.land.sites[number]
+            return Receiver(number, site, self.air, self.satellites, self.settings)
+
+        return list(map_threaded(receiver, range(len(self.land.sites))))
 
     @cached_property
     def terrain(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Latitudes, longitudes, and heights above sea level on both."""
         lat_deg, lon_deg = self.land.grid_deg()
-        strips = np.array_split(lat_deg[:, None], len(lat_deg) // 16 + 1)
-        heights = [self.land.altitude_m(*np.broadcast_arrays(lat, lon_deg)) for lat in strips]
-        return lat_deg, lon_deg, np.vstack(heights)
+        strips = np.array_split(lat_deg[:, None], len(lat_deg) // 32 + 1)
+        places = [np.broadcast_arrays(lat, lon_deg) for lat in strips]
+        heights = map_threaded(lambda place: self.land.altitude_m(*place), places)
+        return lat_deg, lon_deg, np.vstack(list(heights))
 
     @property
     def field_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -104,5 +108,6 @@ class World:
         """The true IPW on (time, latitude, longitude) of `field_grid`."""
         lat_deg, lon_deg, altitude_m = self.field_grid
         place_km = self.air.plane.project_km(lat_deg[:, None], lon_deg)
-        frames = [vertical_water_mm(self.air, *place_km, altitude_m, now) for now in time[:, None]]
+        frame_mm = partial(vertical_water_mm, self.air, *place_km, altitude_m)
+        frames = list(map_threaded(frame_mm, list(time[:, None])))
         return np.reshape(frames, (len(time), *altitude_m.shape))
