@@ -8,7 +8,7 @@ import pandas as pd
 from gnssmet.atmosphere.mapping import MappingFunction, gradient_mapping
 from gnssmet.atmosphere.surface_models import saastamoinen_zhd
 from gnssmet.atmosphere.weather import WeatherSource
-from gnssmet.core.arrays import FloatArray, norm
+from gnssmet.core.arrays import FloatArray, IntArray, dot, norm
 from gnssmet.core.interpolation import interpolate_series
 from gnssmet.core.notices import listed, warn
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS, PATH_COLUMNS, Solution, table
@@ -28,6 +28,8 @@ VOID_RESIDUAL_M = 0.0003
 """In the zenith. A judgement: above the files' rounding, and a tenth of a receiver's noise."""
 HOURLY, SPARSE_INTERVAL_S = np.timedelta64(1, "h"), 900
 """Slants that are modelled from so coarse a series say nothing new every few minutes."""
+HORIZON_MARGIN_M = 2000.0
+"""More than a satellite moves while its signal travels."""
 
 
 def complete_paths(
@@ -49,6 +51,7 @@ def complete_paths(
     differences = _screen_residuals(solution.double_differences).dropna()
     differences = differences.drop_duplicates(list(DOUBLE_DIFFERENCE_COLUMNS)[:-1])
     pieces = [_without_void_residuals(_screen_residuals(given))]
+    modelled = []
     if orbits:
         pieces.append(_differenced_paths(differences, orbits, sites))
         with_paths = {name for piece in pieces for name in piece["station"].unique()}
@@ -56,15 +59,18 @@ def complete_paths(
         if sparse and settings.interval_s == EstimationSettings().interval_s:
             hourly = without["station"].isin(_hourly_stations(without))
             seldom = settings.model_copy(update={"interval_s": SPARSE_INTERVAL_S})
-            pieces += _visible_paths(without[hourly], orbits, sites, seldom)
+            modelled += _visible_paths(without[hourly], orbits, sites, seldom)
             without = without[~hourly]
-        pieces += _visible_paths(without, orbits, sites, settings)
+        modelled += _visible_paths(without, orbits, sites, settings)
     else:
         differences = differences[:0]
-    paths = pd.concat([piece for piece in pieces if len(piece)] or pieces)
+    known = pd.concat([piece for piece in pieces if len(piece)] or pieces).drop_duplicates(
+        PATH_KEYS
+    )
+    paths = pd.concat([piece for piece in (known, *modelled) if len(piece)] or [known])
     return replace(
         solution,
-        paths=table(PATH_COLUMNS, paths.drop_duplicates(PATH_KEYS))[list(PATH_COLUMNS)],
+        paths=table(PATH_COLUMNS, paths)[list(PATH_COLUMNS)],
         double_differences=table(DOUBLE_DIFFERENCE_COLUMNS, differences),
     )
 
@@ -158,22 +164,30 @@ def _visible_paths(
     names = [name for name in orbits.satellites if name[0] in settings.systems]
     epochs = zenith["time"].to_numpy()
     time = regular_times(epochs.min(), epochs.max(), settings.interval_s)
-    states, pieces = interpolate_orbits(orbits, names, time), []
-    stations = list(zenith["station"].unique())
-    for number, name in enumerate(stations):
-        azimuth_deg, elevation_deg = _azimuth_elevation(
-            sites[name], states.position_m, states.velocity_m_s
-        )
-        epoch, satellite = seen = np.nonzero(elevation_deg >= settings.cutoff_deg)
-        columns = {
-            "station": pd.Categorical.from_codes(np.full(len(epoch), number), stations),
-            "time_gps": time[epoch],
-            "satellite": pd.Categorical.from_codes(satellite, names),
-            "azimuth_deg": azimuth_deg[seen],
-            "elevation_deg": elevation_deg[seen],
-        }
-        pieces.append(pd.DataFrame(columns))
-    return pieces
+    states, stations = interpolate_orbits(orbits, names, time), list(zenith["station"].unique())
+    position_m, velocity_m_s = (v.reshape(-1, 3) for v in (states.position_m, states.velocity_m_s))
+
+    def seen_from(site: Site) -> tuple[IntArray, FloatArray, FloatArray]:
+        # Most satellites are below the horizon, which is quicker to tell than their angles.
+        up = local_axes(site.lat_deg, site.lon_deg)[2]
+        level_m = geodetic_to_ecef(site.lat_deg, site.lon_deg, site.height_m) @ up
+        risen = np.flatnonzero(dot(position_m, up) > level_m - HORIZON_MARGIN_M)
+        angles = _azimuth_elevation(site, position_m.take(risen, 0), velocity_m_s.take(risen, 0))
+        seen = angles[1] >= settings.cutoff_deg
+        return risen[seen], angles[0][seen], angles[1][seen]
+
+    found = [seen_from(sites[name]) for name in stations]
+    state, azimuth_deg, elevation_deg = map(np.concatenate, zip(*found, strict=True))
+    station = np.repeat(np.arange(len(stations)), [len(each[0]) for each in found])
+    epoch, satellite = np.divmod(state, len(names))
+    columns = {
+        "station": pd.Categorical.from_codes(station, stations),
+        "time_gps": time[epoch],
+        "satellite": pd.Categorical.from_codes(satellite, names),
+        "azimuth_deg": azimuth_deg,
+        "elevation_deg": elevation_deg,
+    }
+    return [pd.DataFrame(columns, copy=False)]
 
 
 def _azimuth_elevation(

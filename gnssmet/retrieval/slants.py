@@ -7,9 +7,10 @@ import pandas as pd
 
 from gnssmet.atmosphere.mapping import MappingFunction, gradient_mapping
 from gnssmet.atmosphere.water import pwv_conversion_factor
-from gnssmet.core.arrays import FloatArray
+from gnssmet.core.arrays import FloatArray, IntArray, TimeArray
 from gnssmet.core.interpolation import interpolate_series
 from gnssmet.core.solution import SLANT_COLUMNS, table
+from gnssmet.core.threads import map_threaded
 from gnssmet.geodesy.frames import destination_deg
 from gnssmet.geodesy.heights import Site
 
@@ -18,7 +19,10 @@ from gnssmet.geodesy.heights import Site
 PRIOR_RESIDUAL_SIGMA_M, PRIOR_COUNT = 0.003, 10
 # What the stations of a network share in the zenith, where no clock tells it (judgement).
 PRIOR_SHARED_SIGMA_M = 0.001
-RESIDUAL_PARTS = ["converted_residual_m", "common_sigma_m"]
+PATH_COLUMNS_KEPT = (
+    "station", "time_gps", "satellite", "azimuth_deg", "elevation_deg", "residual_m",
+    "converted_residual_m", "flag",
+)  # fmt: skip
 # The size of a usual gradient, for a solution without any (judgement).
 PRIOR_GRADIENT_SIGMA_M = 0.0005
 WET_SERIES = [
@@ -46,30 +50,37 @@ def slant_water(
         east_m=_wet_gradient_m(zenith, "east"),
         gradient_sigma_m=zenith["gradient_sigma_m"].fillna(PRIOR_GRADIENT_SIGMA_M),
     )
-    paths = paths.reindex(columns=paths.columns.union(RESIDUAL_PARTS, sort=False))
-    differenced = paths["station"][paths["converted_residual_m"].notna()].nunique()
-    series = dict(list(wet.groupby("station")))
-    columns = {name: np.full(len(paths), np.nan) for name in SLANT_COLUMNS if name not in paths}
-    del columns["flag"]
-    for name, rows in paths.groupby("station", observed=True).indices.items():
-        if name in series:
-            own = _station_slants(
-                paths.iloc[rows],
-                series[name],
-                sites[str(name)],
-                mapping,
-                centre_of_mass_m,
-                differenced,
-            )
-            for column, values in own.items():
-                columns[column][rows] = values
-    slants = table(SLANT_COLUMNS, paths.assign(**columns))[list(SLANT_COLUMNS)]
+    kinds = {name: kind for name, kind in SLANT_COLUMNS.items() if name in PATH_COLUMNS_KEPT}
+    given = table(kinds | {"common_sigma_m": "f8"}, paths.filter([*kinds, "common_sigma_m"]))
     rank = [
-        slants[name].cat.set_categories(sorted(slants[name].cat.categories)).cat.codes
+        given[name].cat.set_categories(sorted(given[name].cat.categories)).cat.codes
         for name in ("satellite", "station")
     ]
-    order = np.lexsort((*rank, slants["time_gps"]))
-    return slants.take(order[np.isfinite(columns["swd_m"])[order]]).reset_index(drop=True)
+    given = given.take(np.lexsort((*rank, given["time_gps"])))
+    arrays = {name: given[name].to_numpy() for name in given.select_dtypes(exclude="category")}
+    differenced = given["station"][np.isfinite(arrays["converted_residual_m"])].nunique()
+    time, values = wet["time"].to_numpy(), wet[WET_SERIES].to_numpy()
+    series = {name: (time[i], values[i]) for name, i in wet.groupby("station").indices.items()}
+    columns = {name: np.full(len(given), np.nan) for name in SLANT_COLUMNS if name not in given}
+
+    def retrieve(station: tuple[str, IntArray]) -> None:
+        name, rows = station
+        own = {column: values[rows] for column, values in arrays.items()}
+        found = _station_slants(own, series[name], sites[name], centre_of_mass_m, differenced)
+        for column, values in found.items():
+            columns[column][rows] = values
+
+    rows_of = given.groupby("station", observed=True).indices
+    stations = [(name, rows) for name, rows in rows_of.items() if name in series]
+    for name, rows in stations:  # not in threads, since a mapping function may read its model
+        factors = mapping(sites[name], arrays["time_gps"][rows], arrays["elevation_deg"][rows])
+        columns["hydrostatic_factor"][rows], columns["wet_factor"][rows] = factors
+    arrays["wet_factor"] = columns["wet_factor"]
+    list(map_threaded(retrieve, stations))
+    columns |= {name: given[name].array for name in kinds}
+    slants = pd.DataFrame({name: columns[name] for name in SLANT_COLUMNS}, copy=False)
+    covered = np.isfinite(columns["swd_m"])
+    return slants if covered.all() else slants[covered].reset_index(drop=True)
 
 
 def _wet_gradient_m(zenith: pd.DataFrame, axis: str) -> pd.Series:
@@ -80,19 +91,17 @@ def _wet_gradient_m(zenith: pd.DataFrame, axis: str) -> pd.Series:
 
 
 def _station_slants(
-    paths: pd.DataFrame,
-    series: pd.DataFrame,
+    paths: Mapping[str, np.ndarray],
+    series: tuple[TimeArray, FloatArray],
     site: Site,
-    mapping: MappingFunction,
     centre_of_mass_m: float,
     differenced: int,
 ) -> dict[str, FloatArray]:
-    time, residual_m = paths["time_gps"].to_numpy(), paths["residual_m"].to_numpy()
-    azimuth_deg, elevation_deg = paths["azimuth_deg"].to_numpy(), paths["elevation_deg"].to_numpy()
+    time, residual_m, wet_factor = paths["time_gps"], paths["residual_m"], paths["wet_factor"]
+    azimuth_deg, elevation_deg = paths["azimuth_deg"], paths["elevation_deg"]
     epochs, epoch = np.unique(time, return_inverse=True)
-    at_epochs = interpolate_series(series["time"].to_numpy(), series[WET_SERIES].to_numpy(), epochs)
+    at_epochs = interpolate_series(*series, epochs)
     zwd_m, zwd_sigma_m, tm_k, ipw_sigma_mm, north_m, east_m, gradient_sigma_m = at_epochs[epoch].T
-    hydrostatic_factor, wet_factor = mapping(site, time, elevation_deg)
     tilt, azimuth = gradient_mapping(elevation_deg), np.radians(azimuth_deg)
     isotropic_m = zwd_m * wet_factor
     gradient_m = tilt * (north_m * np.cos(azimuth) + east_m * np.sin(azimuth))
@@ -112,31 +121,34 @@ def _station_slants(
         "slant_water_sigma_mm": np.hypot(ipw_sigma_mm * wet_factor, mm_per_m * anisotropic_sigma_m),
         "isotropic_m": isotropic_m,
         "gradient_m": gradient_m,
-        "multipath_m": np.zeros(len(paths)),
+        "multipath_m": np.zeros(len(time)),
         "ipw_mm": mm_per_m * swd_m / wet_factor,
         "pierce_lat_deg": pierce_lat_deg,
         "pierce_lon_deg": pierce_lon_deg,
-        "hydrostatic_factor": hydrostatic_factor,
-        "wet_factor": wet_factor,
     }
 
 
-def _residual_sigma_m(paths: pd.DataFrame, differenced: int) -> FloatArray:
+def _residual_sigma_m(paths: Mapping[str, np.ndarray], differenced: int) -> FloatArray:
     """The error of one station's residuals, in a network of `differenced` stations.
 
     A residual cannot be told from its noise, so its whole scatter counts. A converted one also
     lacks the stations' mean: all of it, or what the clocks leave unknown.
     """
-    converted = paths["converted_residual_m"].notna().any()
-    sin = np.sin(np.radians(paths["elevation_deg"].to_numpy()))
+    sin = np.sin(np.radians(paths["elevation_deg"]))
+    best_m, converted_m = (
+        (paths[name] * sin)[~np.isnan(paths[name])]
+        for name in ("residual_m", "converted_residual_m")
+    )
+    converted = len(converted_m) > 0
     # The station's own scatter: restored residuals add the common part, and converted ones a share
     # of a noisy neighbour's.
-    zenith_m = paths[["residual_m", "converted_residual_m"]].mul(sin, axis=0)
-    squares_m2 = (zenith_m**2).sum(min_count=1).fillna({"residual_m": 0})
     prior_m2 = PRIOR_COUNT * PRIOR_RESIDUAL_SIGMA_M**2
-    scatter_m2 = ((squares_m2 + prior_m2) / (zenith_m.count() + PRIOR_COUNT)).min()
+    scatter_m2 = min(
+        (np.sum(zenith_m**2) + prior_m2) / (len(zenith_m) + PRIOR_COUNT)
+        for zenith_m in ([best_m, converted_m] if converted else [best_m])
+    )
     lost_m2 = scatter_m2 / (differenced - 1) + PRIOR_SHARED_SIGMA_M**2 if converted else 0.0
-    common_m = paths["common_sigma_m"].to_numpy()
+    common_m = paths["common_sigma_m"]
     common_m2 = np.where(np.isnan(common_m), lost_m2 / sin**2, common_m**2)
     return np.asarray(np.sqrt(scatter_m2 / sin**2 + common_m2))
 
