@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gnssmet.atmosphere.thermodynamics import LAPSE_RATE_K_M, ZERO_CELSIUS_K, berg_pressure_hpa
-from gnssmet.core.arrays import FloatArray, Floats, IntArray, as_floats
+from gnssmet.core.arrays import FloatArray, Floats, IntArray, as_floats, dot
 from gnssmet.geodesy.time import TimeLike, Times, as_times, day_of_year, modified_julian_date
 
 
@@ -39,7 +39,7 @@ def harmonic_sums(name: str, lat_deg: Floats, lon_deg: Floats) -> dict[str, Floa
     table = _coefficient_table(name)
     cos, sin = _harmonic_basis(table["n"].astype(int), table["m"].astype(int), lat_deg, lon_deg)
     fields = [column[1:] for column in table if column.startswith("a")]
-    return {field: cos @ table["a" + field] + sin @ table["b" + field] for field in fields}
+    return {field: dot(cos, table["a" + field]) + dot(sin, table["b" + field]) for field in fields}
 
 
 def season_rad(time: Times) -> FloatArray:
@@ -65,6 +65,8 @@ def _harmonic_basis(
 ) -> tuple[FloatArray, FloatArray]:
     """P_nm cos mλ and P_nm sin mλ along a new last axis; unnormalised, without the (−1)^m."""
     lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
+    # The nodes of a grid share their latitudes and longitudes.
+    (lat, row), (lon, column) = (np.unique(each, return_inverse=True) for each in (lat, lon))
     top = int(degree.max())
     legendre = np.zeros((*lat.shape, top + 2, top + 1))  # the spare row stands for degree −1
     for m in range(top + 1):
@@ -72,5 +74,5 @@ def _harmonic_basis(
         for n in range(m + 1, top + 1):
             rising = (2 * n - 1) * np.sin(lat) * legendre[..., n - 1, m]
             legendre[..., n, m] = (rising - (n + m - 1) * legendre[..., n - 2, m]) / (n - m)
-    values, angle = legendre[..., degree, order], order * lon[..., None]
-    return values * np.cos(angle), values * np.sin(angle)
+    values, angle = legendre[..., degree, order][row], order * lon[..., None]
+    return values * np.cos(angle)[column], values * np.sin(angle)[column]

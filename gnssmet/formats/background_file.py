@@ -13,8 +13,12 @@ from gnssmet.formats.netcdf import (
     NetcdfFile,
     add_axis,
     add_variable,
+    append_chunk,
+    append_values,
     create_netcdf,
+    extend_netcdf,
     open_netcdf,
+    packed_chunk,
 )
 from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
 
@@ -44,10 +48,20 @@ class StoredBackground(NamedTuple):
     """On (time, QUANTITIES, altitude, lat, lon); NaN where the model does not reach."""
 
 
-def write_background(
-    path: Path, name: str, axes: Axes, epochs: Iterable[tuple[np.datetime64, FloatArray]]
-) -> int:
-    """Write the epochs, one in memory at a time, and return their number."""
+class PackedEpoch(NamedTuple):
+    """Compressed where it is made, so that writing it takes no time."""
+
+    time: np.datetime64
+    chunks: list[bytes]
+
+    @classmethod
+    def of(cls, time: np.datetime64, values: FloatArray) -> "PackedEpoch":
+        """From values on (QUANTITIES, altitude, lat, lon)."""
+        return cls(time, [packed_chunk(layers) for layers in values])
+
+
+def write_background(path: Path, name: str, axes: Axes, parts: Iterable[list[PackedEpoch]]) -> int:
+    """Write the epochs, one part in memory at a time, and return their number."""
     with create_netcdf(path, "A weather model around a network", FORMAT_VERSION) as file:
         file.made_from, dimensions = name, ("time", "altitude", "lat", "lon")
         file.createDimension("time", None)
@@ -57,12 +71,17 @@ def write_background(
             add_axis(file, *axis)
         packed = {"zlib": True, "complevel": 1, "chunksizes": (1, *map(len, axes))}
         for key, about in QUANTITIES.items():
-            add_variable(file, key, "f4", dimensions, about, **packed).set_var_chunk_cache(size=0)
-        for index, (time, values) in enumerate(epochs):
-            file["time"][index] = seconds_since(np.array([time]), UNIX_EPOCH)[0]
-            for key, layers in zip(QUANTITIES, values, strict=True):
-                file[key][index] = layers
-        return len(file.dimensions["time"])
+            add_variable(file, key, "f4", dimensions, about, shuffle=True, **packed)
+    count = 0
+    for epochs in filter(None, parts):
+        with extend_netcdf(path) as file:
+            time = np.array([epoch.time for epoch in epochs])
+            append_values(file["time"], seconds_since(time, UNIX_EPOCH))
+            for epoch in epochs:
+                for key, chunk in zip(QUANTITIES, epoch.chunks, strict=True):
+                    append_chunk(file[key], chunk)
+        count += len(epochs)
+    return count
 
 
 def read_background(path: NetcdfFile, start: np.datetime64, end: np.datetime64) -> StoredBackground:

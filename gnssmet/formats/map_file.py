@@ -6,7 +6,6 @@ of the file as they are, through HDF5.
 """
 
 import bisect
-import errno
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -20,14 +19,17 @@ from pyproj import CRS
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.netcdf import (
     LATITUDE,
-    LOCK,
     LONGITUDE,
     SURFACE_ALTITUDE,
     NetcdfFile,
     add_axis,
     add_variable,
+    append_chunk,
+    append_values,
     create_netcdf,
+    extend_netcdf,
     open_dataset,
+    packed_chunk,
     using_netcdf,
 )
 from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
@@ -90,16 +92,12 @@ class Frame(NamedTuple):
 
 
 def pack_layers(layers: Mapping[str, np.ndarray]) -> dict[str, bytes]:
-    """LAYERS on (y, x), rounded, and then as HDF5's shuffle and deflate filters store them."""
+    """LAYERS on (y, x), rounded and compressed."""
     packed = {}
     for name, values in layers.items():
         step = STEPS[LAYERS[name].get("units", "mm")]
-        rounded = np.multiply(values, 1 / step, dtype=np.float32).ravel()
-        np.multiply(np.rint(rounded, out=rounded), step, out=rounded)
-        shuffled = np.empty((4, rounded.size), np.uint8)
-        for byte, row in enumerate(shuffled):
-            row[:] = rounded.view("<u4") >> 8 * byte
-        packed[name] = isal_zlib.compress(shuffled.data, 2)
+        steps = np.multiply(values, 1 / step, dtype=np.float32)
+        packed[name] = packed_chunk(np.multiply(np.rint(steps, out=steps), step, out=steps))
     return packed
 
 
@@ -117,27 +115,18 @@ def _bounds_s(frame: Frame) -> FloatArray:
 
 def append_frames(path: Path, frames: Iterable[Frame]) -> None:
     """Add frames that are later than all before to a file of `create_maps`."""
-    import h5py
-
-    try:
-        with LOCK, h5py.File(path, "r+") as file:
-            first, layers, rest = len(file["time"]), _chunked_layers(file), []
-            shape = file["surface_height"].shape
-            for index, frame in enumerate(frames, first):
-                for name, layer in layers.items():
-                    layer.set_extent((index + 1, *shape))
-                    layer.write_direct_chunk((index, 0, 0), frame.layers[name])
-                rest.append((_bounds_s(frame), frame.station_mm, frame.used))
-            if rest:
-                bounds_s, station_mm, used = map(np.array, zip(*rest, strict=True))
-                for name, values in (("time", bounds_s.mean(axis=1)), ("time_bounds", bounds_s)):
-                    file[name].resize(first + len(rest), 0)
-                    file[name][first:] = values
-                for name, values in (("station_ipw", station_mm), ("station_used", used)):
-                    file[name].resize(first + len(rest), 1)
-                    file[name][:, first:] = values.T.astype(file[name].dtype)
-    except (OSError, RuntimeError) as error:
-        raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
+    with extend_netcdf(path) as file:
+        layers, rest = _chunked_layers(file), []
+        for frame in frames:
+            for name, layer in layers.items():
+                append_chunk(layer, frame.layers[name])
+            rest.append((_bounds_s(frame), frame.station_mm, frame.used))
+        if rest:
+            bounds_s, station_mm, used = map(np.array, zip(*rest, strict=True))
+            append_values(file["time"], bounds_s.mean(axis=1))
+            append_values(file["time_bounds"], bounds_s)
+            append_values(file["station_ipw"], station_mm.T, axis=1)
+            append_values(file["station_used"], used.T, axis=1)
 
 
 def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
@@ -152,14 +141,14 @@ def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Iterato
             series = file["station_ipw"][:, own].T, file["station_used"][:, own].T
             rows = zip(UNIX_EPOCH + duration(times[own]), *series, strict=True)
             for index, (bounds, station_mm, used) in enumerate(rows, own.start):
-                packed = {n: each.read_direct_chunk((index, 0, 0))[1] for n, each in layers.items()}
+                packed = {n: v.id.read_direct_chunk((index, 0, 0))[1] for n, v in layers.items()}
                 yield Frame(bounds[0], bounds[1], packed, station_mm, used)
         except (KeyError, ValueError) as error:  # h5py's words for some kinds of damage
             raise OSError(str(error)) from error
 
 
 def _chunked_layers(file: Any) -> dict[str, Any]:
-    return {name: file[name].id for name in LAYERS if name in file}
+    return {name: file[name] for name in LAYERS if name in file}
 
 
 def create_maps(

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+from isal import isal_zlib
 
 from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError, LaterFormatError
@@ -52,6 +53,41 @@ def create_netcdf(path: Path, title: str, format_version: int) -> Iterator[Any]:
         if "NetCDF" not in str(error):
             raise
         raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
+
+
+def packed_chunk(values: np.ndarray) -> bytes:
+    """Float32 values as the shuffle and deflate filters store a chunk, but five times as fast."""
+    words = np.ascontiguousarray(values, np.float32).ravel().view("<u4")
+    shuffled = np.empty((4, len(words)), np.uint8)
+    for byte, row in enumerate(shuffled):
+        row[:] = words >> 8 * byte
+    return isal_zlib.compress(shuffled.data, 2)
+
+
+@contextmanager
+def extend_netcdf(path: Path) -> Iterator[Any]:
+    """A file of `create_netcdf` as an h5py File, which unlike netCDF takes a `packed_chunk`."""
+    import h5py
+
+    try:
+        with LOCK, h5py.File(path, "r+") as file:
+            yield file
+    except (OSError, RuntimeError) as error:
+        raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
+
+
+def append_chunk(variable: Any, chunk: bytes) -> None:
+    """Add a `packed_chunk` to an h5py Dataset that has one for each step along its first axis."""
+    count, *shape = variable.id.shape
+    variable.id.set_extent((count + 1, *shape))
+    variable.id.write_direct_chunk((count, *[0] * len(shape)), chunk)
+
+
+def append_values(variable: Any, values: np.ndarray, axis: int = 0) -> None:
+    """Extend an h5py Dataset along its unlimited axis."""
+    first = variable.shape[axis]
+    variable.resize(first + values.shape[axis], axis)
+    variable[*[slice(None)] * axis, first:] = values.astype(variable.dtype)
 
 
 def add_variable(

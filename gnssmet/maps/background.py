@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, map_coordinates, spline_filter1d
+from scipy.sparse import csr_array
 
 from gnssmet.atmosphere.gpt import gpt_pressure_temperature
 from gnssmet.atmosphere.mapping import gmf_coefficients
@@ -81,7 +82,9 @@ def vmf_columns(grid: VmfGrid, orography_m: FloatArray, axes: Axes) -> FloatArra
         saastamoinen_zhd(pressure_aloft_hpa(ground_hpa, ground_k, rise_m), lat_deg, altitude_m),
         weighted_mean_temperature(ground_k - LAPSE_RATE_K_M * rise_m),
     ]
-    return np.asarray(np.sum(np.array(columns)[..., node.reshape(weight.shape)] * weight, axis=-1))
+    corners = weight.ravel(), node.ravel(), np.arange(0, weight.size + 1, weight.shape[-1])
+    mixed = np.vstack(columns) @ csr_array(corners, (len(corners[2]) - 1, len(nodes))).T
+    return np.asarray(mixed).reshape(3, *map(len, axes))
 
 
 def model_columns(file: ModelFile, epoch: int, axes: Axes) -> FloatArray:

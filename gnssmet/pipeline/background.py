@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from gnssmet.atmosphere.vmf import VmfGrid
 from gnssmet.core.arrays import FloatArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
-from gnssmet.formats.background_file import Axes, write_background
+from gnssmet.core.threads import map_large
+from gnssmet.formats.background_file import Axes, PackedEpoch, write_background
 from gnssmet.formats.format import Kind
 from gnssmet.formats.grid import Grid
 from gnssmet.formats.solution_file import read_table
@@ -35,6 +36,7 @@ from gnssmet.storage.runs import BACKGROUND, SOLUTION
 
 MAX_TRACED_NODES = 8000
 """A finer model is thinned to so many columns: a judgement, for time and size."""
+EPOCHS_PER_TASK = 12
 Epochs = dict[np.datetime64, Callable[[Axes], FloatArray]]
 """For each epoch of a source, what gives its columns."""
 
@@ -59,27 +61,47 @@ def keep_background(
         name, axes = f"{version.upper()} grids", axes_around(lat_deg, lon_deg, node_deg, step_deg)
     else:
         return
-    if not write_background(update.staging / BACKGROUND, name, axes, _joined(traced, grids, axes)):
+    parts = map_large(partial(_joined, axes), list(_parts(traced, grids)), map)
+    if not write_background(update.staging / BACKGROUND, name, axes, parts):
         (update.staging / BACKGROUND).unlink()
 
 
-def _joined(
-    traced: Epochs, grids: Epochs, axes: Axes
-) -> Iterator[tuple[np.datetime64, FloatArray]]:
-    """The model's epochs, with the VMF grids where and when it does not reach."""
+class _Part(NamedTuple):
+    """Some epochs of the background, with the sources that they need."""
+
+    weights: dict[np.datetime64, dict[np.datetime64, float]]
+    """For each, those of the grids' epochs."""
+    traced: Epochs
+    grids: Epochs
+
+
+def _parts(traced: Epochs, grids: Epochs) -> Iterator[_Part]:
     model_time, grid_time = (np.array(sorted(each), "datetime64[ns]") for each in (traced, grids))
-    gridded = lru_cache(2)(lambda epoch: grids[grid_time[epoch]](axes))
-    for time in sorted({*traced, *(t for t in grids if not epoch_weights(model_time, t))}):
+    times = sorted({*traced, *(t for t in grids if not epoch_weights(model_time, t))})
+    for first in range(0, len(times), EPOCHS_PER_TASK):
+        weights = {
+            time: {grid_time[i]: w for i, w in epoch_weights(grid_time, time).items() if w}
+            for time in times[first : first + EPOCHS_PER_TASK]
+        }
+        needed = {epoch: grids[epoch] for own in weights.values() for epoch in own}
+        yield _Part(weights, {time: traced[time] for time in weights if time in traced}, needed)
+
+
+def _joined(axes: Axes, part: _Part) -> list[PackedEpoch]:
+    """The model's epochs, with the VMF grids where and when it does not reach."""
+    gridded, epochs = lru_cache(2)(lambda epoch: part.grids[epoch](axes)), []
+    for time, weights in part.weights.items():
         columns = np.full((3, *map(len, axes)), np.nan)
         try:
-            columns = traced[time](axes) if time in traced else columns
+            columns = part.traced[time](axes) if time in part.traced else columns
         except InputError as error:
             warn("map", f"The background lacks epochs of {error.file}: {error.cause}.")
-        if np.isnan(columns).any() and (weights := epoch_weights(grid_time, time)):
-            filled = sum(weight * gridded(epoch) for epoch, weight in weights.items() if weight)
+        if weights and np.isnan(columns).any():
+            filled = sum(weight * gridded(epoch) for epoch, weight in weights.items())
             columns = np.where(np.isnan(columns), filled, columns)
         if np.isfinite(columns).all(axis=(0, 1)).any():
-            yield time, columns
+            epochs.append(PackedEpoch.of(time, columns))
+    return epochs
 
 
 def _is_needed(time: np.datetime64, dates: TimeArray) -> bool:
@@ -96,13 +118,15 @@ def _vmf_epochs(inputs: Inputs, dates: TimeArray) -> tuple[str, Lattice | None, 
             if grid.lattice.size in orographies and grid.zwd_m is not None:
                 found.append((grid.lattice, grid.version, grid.time.astype("datetime64[ns]"), file))
     found.sort(key=lambda each: each[0].size)
-
-    def columns(file: InputFile[object], axes: Axes) -> FloatArray:
-        grid = _loaded(file)
-        return vmf_columns(grid, orographies[grid.lattice.size], axes)
-
-    epochs: Epochs = {time: partial(columns, file) for _, _, time, file in found}
+    epochs: Epochs = {
+        time: partial(_grid_columns, file, orographies[lattice.size])
+        for lattice, _, time, file in found
+    }
     return (found[-1][1], found[-1][0], epochs) if found else ("", None, epochs)
+
+
+def _grid_columns(file: InputFile[object], orography_m: FloatArray, axes: Axes) -> FloatArray:
+    return vmf_columns(_loaded(file), orography_m, axes)
 
 
 def _loaded(file: InputFile[object]) -> VmfGrid:
