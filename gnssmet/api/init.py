@@ -1,10 +1,14 @@
 """`init`: a commented network.toml, written from the settings' own descriptions."""
 
+import ast
+import inspect
 import json
 import os
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from datetime import date, timedelta
+from itertools import pairwise
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -84,13 +88,24 @@ def init(
 
 def sections() -> Iterator[tuple[str, str, dict[str, FieldInfo]]]:
     """Each section's name, purpose and fields; the top level comes first, without a name."""
-    fields = Settings.model_fields
+    fields = _documented(Settings)
     tables = {
         name: type(f.default) for name, f in fields.items() if isinstance(f.default, BaseModel)
     }
     yield "", Settings.__doc__ or "", {name: f for name, f in fields.items() if name not in tables}
     for name, model in tables.items():
-        yield name, model.__doc__ or "", model.model_fields
+        yield name, model.__doc__ or "", _documented(model)
+
+
+def _documented(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """The fields, each described by its docstring. pydantic would read those at every import."""
+    (definition,) = ast.parse(inspect.getsource(model)).body
+    fields = {name: copy(field) for name, field in model.model_fields.items()}
+    for statement, following in pairwise(ast.iter_child_nodes(definition)):
+        match statement, following:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                fields[name].description = inspect.cleandoc(text)
+    return fields
 
 
 def _lines(stated: dict[str, Any]) -> Iterator[str]:

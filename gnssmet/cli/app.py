@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from gnssmet.cli import export, models, networks, results, running, serving
+from gnssmet.cli.process import tune_process
 from gnssmet.cli.terminal import drop_unwritten_output
 from gnssmet.core.errors import InputError
 from gnssmet.core.version import __version__
@@ -48,7 +49,8 @@ for _module in (running, networks, results, export, models, serving):
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 on bad input, and 1 on a fault of gnssmet's own."""
-    gc.set_threshold(50_000)  # importing the libraries would set off hundreds of idle collections
+    if arguments is None:
+        tune_process()
     if sys.stdout is None:  # it is closed; now each write fails as an OSError
         sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     try:

@@ -19,7 +19,6 @@ from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, leave_out
 from gnssmet.core.observations import Observations, join_observations
 from gnssmet.core.solution import Solution, Water
-from gnssmet.estimation.network import estimate
 from gnssmet.estimation.preprocessing import TIME_TAG_TOLERANCE
 from gnssmet.formats.format import Kind
 from gnssmet.formats.settings import ReadingSettings
@@ -200,6 +199,8 @@ def _solution(
         merged = merge_solutions(inputs, day.solved, settings.reading, settings.stations.exclude)
         sparse = settings.retrieval.sparse_slants
         return with_lines_of_sight(merged, inputs, source, mapping, settings.estimation, sparse), {}
+    from gnssmet.estimation.network import estimate  # scipy is slow to import
+
     stations = _observations(day)
     antennas = {station.station: _antenna(station, day.kept) for station in stations}
     spans = np.array([station.span for station in stations])

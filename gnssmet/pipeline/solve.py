@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -14,7 +15,7 @@ from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, listed, track, warn
 from gnssmet.core.record import FORMAT_VERSION, RunInput, RunRecord
-from gnssmet.core.threads import map_large
+from gnssmet.core.threads import alongside, map_large
 from gnssmet.core.version import __version__
 from gnssmet.formats.format import Kind
 from gnssmet.geodesy.time import DAY
@@ -38,6 +39,7 @@ from gnssmet.pipeline.record import Stopwatch, run_quality
 from gnssmet.pipeline.tables import write_tables
 from gnssmet.pipeline.terrain import keep_terrain
 from gnssmet.retrieval.flags import warn_of_impossible
+from gnssmet.storage.cache import finished_stages
 from gnssmet.storage.commit import Update
 from gnssmet.storage.days import KeptDays
 from gnssmet.storage.faults import fault_message, note_traceback, save_traceback
@@ -88,8 +90,14 @@ def read_stage(
             warn("preset", PRESET_NOTES[settings.preset])
         with watch.stage("read"):
             found = supplied(network, fetch, update.cache, datasets)
-            inputs = stack.enter_context(found)
+            inputs, _ = alongside(lambda: stack.enter_context(found), lambda: _preload(update))
         yield Job(network, of_one_origin(inputs, settings.reading), notices, watch)
+
+
+def _preload(update: Update) -> None:
+    """In a new folder, import the solver while the readers leave the interpreter idle."""
+    if not finished_stages(update):
+        import_module("gnssmet.estimation.network")
 
 
 def solve_stage(update: Update, job: Job) -> RunRecord:

@@ -5,16 +5,18 @@ residuals; and a spike on one path leaks into the others.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from gnssmet.core.arrays import FloatArray, IntArray, find_sorted, group_mean
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import warn
 from gnssmet.core.solution import DOUBLE_DIFFERENCE_COLUMNS
+
+if TYPE_CHECKING:  # scipy is slow to import
+    from scipy.sparse import csr_array
 
 PATH_KEYS = ["station", "time_gps", "satellite"]
 # A path on the horizon would have no weight, and a component made of such paths no mean.
@@ -199,6 +201,8 @@ def _close_loops(singles: _SingleDifferences, paths: int) -> FloatArray:
 
 def _components(a: IntArray, b: IntArray, nodes: int) -> IntArray:
     """The connected component of each node."""
+    from scipy.sparse.csgraph import connected_components
+
     return np.asarray(connected_components(_graph(a, b, nodes), directed=False)[1], np.int64)
 
 
@@ -209,6 +213,8 @@ def _zero_mean_values(
 
     Any particular solution minus its mean will do, so the differences are summed along a tree.
     """
+    from scipy.sparse.csgraph import breadth_first_order
+
     nodes = len(weight)
     component = _components(a, b, nodes)
     # One extra node, joined to every component, lets a single search span them all.
@@ -226,7 +232,9 @@ def _zero_mean_values(
     return value[:nodes] - group_mean(component, value[:nodes], weight)[component], component
 
 
-def _graph(a: IntArray, b: IntArray, nodes: int) -> sparse.csr_array:
+def _graph(a: IntArray, b: IntArray, nodes: int) -> "csr_array":
+    from scipy.sparse import csr_array
+
     """The graph with edges from `a` to `b`, in the 32-bit indices that csgraph works with."""
     ends = a.astype(np.int32), b.astype(np.int32)
-    return sparse.csr_array((np.ones(len(a), bool), ends), (nodes, nodes))
+    return csr_array((np.ones(len(a), bool), ends), (nodes, nodes))
