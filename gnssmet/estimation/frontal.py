@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from gnssmet.core.arrays import FloatArray, IntArray, distinct
+from gnssmet.core.threads import map_threaded
 
 
 @dataclass(frozen=True)
@@ -114,17 +115,22 @@ class Factorisation:
         """For each front, the inverse's rows of the unknowns that end there."""
         rows: list[FloatArray] = []
         later, inverse = np.empty(0, np.int64), np.empty((0, 0))
-        for front in reversed(self._fronts):
+        backward = self._fronts[::-1]
+        for front, (own, gain) in zip(backward, map_threaded(_conditional, backward), strict=True):
             size = len(front.factor)
             at = np.searchsorted(later, front.members[size:])
             rest = inverse.take(at, axis=0).take(at, axis=1)
-            root = _divide(front.factor, np.eye(size))
-            gain = root @ -front.coupling
             cross = gain @ rest
-            rows.append(np.hstack([root @ root.T + cross @ gain.T, cross]))
+            rows.append(np.hstack([own + cross @ gain.T, cross]))
             later, inverse = front.members, np.empty((len(front.members),) * 2)
             inverse[:size], inverse[size:, :size], inverse[size:, size:] = rows[-1], cross.T, rest
         return rows[::-1]
+
+
+def _conditional(front: _Front) -> tuple[FloatArray, FloatArray]:
+    """The covariance of a front's own unknowns if the rest are known, and how they follow those."""
+    root = _divide(front.factor, np.eye(len(front.factor)))
+    return root @ root.T, -root @ front.coupling
 
 
 def _divide(upper: FloatArray, right: FloatArray, transposed: bool = False) -> FloatArray:

@@ -22,8 +22,8 @@ CLOCK_SIGMA_M = 100.0
 # A step of the frontal solver is an hour, or up to six where an hour has fewer rows than this.
 # Chosen for speed.
 ROWS_PER_STEP = 1500
-# Bounds the dense work space at high sampling rates.
-MAX_BLOCKS_PER_ELEMENT = 240
+# Keeps the dense work space within the processor's cache at high sampling rates.
+MAX_BLOCKS_PER_ELEMENT = 60
 
 
 @dataclass(frozen=True)

@@ -358,10 +358,10 @@ def _exceeds_local_scatter(
     """Values above `floor` and well above the scatter around them, in which slips are clipped."""
     size = np.abs(values)
     counted, scatter = np.where(skipped, 0, size), np.zeros(len(size))
-    window = np.r_[np.ones(10), 0, np.ones(10)] / 20
     for _ in range(passes):
         clipped = np.minimum(counted, np.maximum(floor, 2.5 * scatter))
-        scatter = 1.25 * np.convolve(clipped, window)[10:-10]
+        sums = np.cumsum(np.pad(clipped, (11, 10)))  # of the ten values on either side
+        scatter = 1.25 / 20 * (sums[21:] - sums[:-21] - clipped)
     return np.asarray(size > np.maximum(floor, SLIP_SIGMAS * scatter))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray, dot, norm, unit
 from gnssmet.core.notices import listed, warn
+from gnssmet.core.threads import alongside
 from gnssmet.estimation.signals import PAIR_HZ, PAIRS, ionosphere_free
 from gnssmet.geodesy.antennas import Antenna, satellite_antenna
 from gnssmet.geodesy.attitude import (
@@ -140,9 +141,10 @@ def satellite_states(
     relativistic term −2 r·v / c, in metres (IERS Conventions 2010).
     """
     names = [s for s in products.orbits.satellites if s[0] in systems and not is_geostationary(s)]
-    states = interpolate_orbits(products.orbits, names, time)
-    clock_s, precise = clocks_at(products.clocks, names, time)
-    sun_m, moon_m = sun_and_moon_m(time)
+    states, ((clock_s, precise), (sun_m, moon_m)) = alongside(
+        lambda: interpolate_orbits(products.orbits, names, time),
+        lambda: (clocks_at(products.clocks, names, time), sun_and_moon_m(time)),
+    )
 
     antennas = [satellite_antenna(products.antennas, name, time[len(time) // 2]) for name in names]
     offset_m, pcv_m = _phase_centres(names, antennas)

@@ -48,7 +48,7 @@ def required(header: Header, label: str) -> list[str]:
     return header[label]
 
 
-@lru_cache(maxsize=4096)  # a network's files repeat the same epochs
+@lru_cache(maxsize=2**15)  # a network's files repeat the same epochs
 def parse_epoch(fields: str | bytes) -> np.datetime64:
     """A time from year, month, day, hour, minute and second, separated by blanks."""
     year, month, day, hour, minute, second = fields.split()
