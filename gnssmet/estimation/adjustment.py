@@ -292,6 +292,7 @@ def _iterate(given: Paths, problem: Problem, steps: Sequence[Step]) -> Fit | Non
             priors["loading"] = parameters.loading_precision(
                 problem.unknown_loading[:, 0], problem.distance_km, fit.values("loading")
             )
+        del fit  # the next one can use its memory
         fit = _solve(paths, replace(design, priors=priors), clocks, problem, sigmas)
         if iteration > 1 and not edited:
             break
