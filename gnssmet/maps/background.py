@@ -124,16 +124,16 @@ class Background:
     """Some hours or a day of the background, for a map's plane."""
 
     def __init__(self, stored: StoredBackground, plane: Plane):
-        self._stored, self._plane = stored, plane
+        self.stored, self._plane = stored, plane
         self._kept: dict[tuple[int, bytes], FloatArray] = {}
 
     def at(self, time: np.datetime64, stations_m: FloatArray) -> "BackgroundField | None":
         """None unless the model reaches that time, and half of the stations."""
-        if not (weights := epoch_weights(self._stored.time, time)):
+        if not (weights := epoch_weights(self.stored.time, time)):
             return None
         known, splines = self._splines
         field = BackgroundField(
-            self._stored.axes,
+            self.stored.axes,
             self._plane,
             np.asarray(known[list(weights)].all(axis=0)),
             weights,
@@ -145,7 +145,7 @@ class Background:
     @cached_property
     def _splines(self) -> tuple[BoolArray, np.ndarray]:
         """Beyond the model its nearest node stands in, since kriging needs a mean everywhere."""
-        values = np.log(np.maximum(self._stored.values, MIN_IPW_MM))
+        values = np.log(np.maximum(self.stored.values, MIN_IPW_MM))
         known = np.isfinite(values).all(axis=(1, 2))
         for epoch in np.flatnonzero(~known.all(axis=(1, 2))):
             row, column = distance_transform_edt(~known[epoch], None, False, True)

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gnssmet.core.arrays import BoolArray, FloatArray
-from gnssmet.core.interpolation import bilinear
 from gnssmet.maps.coverage import Coverage, is_known
 from gnssmet.maps.layers import FALLING, Layers, with_delays
 from gnssmet.maps.region import Region, convex_hull_m, inside_hull
@@ -75,10 +74,9 @@ class MapGrid:
             *Coverage(region.plane, layers.stations_m).at(nodes_m),
             layers.in_background(nodes_m),
         )
-        row = np.linspace(0, len(y_m) - 1, len(region.y_m))[:, None]
-        column = np.linspace(0, len(x_m) - 1, len(region.x_m))
+        down, across = _refining(len(y_m), len(region.y_m)), _refining(len(x_m), len(region.x_m))
         share, distance_km, modelled = (
-            bilinear(values.reshape(len(y_m), -1).astype(float), row, column) for values in coarse
+            down @ (across @ values.reshape(len(y_m), -1).T.astype(float)).T for values in coarse
         )
         known: BoolArray = np.zeros(share.shape, bool)
         if region.rectangular:
@@ -88,6 +86,12 @@ class MapGrid:
         self._covered.clear()
         found = self._covered[key] = share.astype(np.float32), known, modelled > 0.5
         return found
+
+
+def _refining(nodes: int, cells: int) -> csr_array:
+    """Linear interpolation from evenly spaced nodes to cells with the same ends."""
+    place = np.linspace(0, nodes - 1, cells)
+    return csr_array(np.maximum(1 - np.abs(place[:, None] - np.arange(nodes)), 0))
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,10 @@ class Cells:
     def _lattice(self) -> _Lattice | None:
         return _Lattice.around(self.xyz_m, self.cell_m, self.stations)
 
+    @cached_property
+    def _profile(self) -> np.ndarray:
+        return _profile(self.xyz_m).astype(np.float32)
+
     def predict(
         self, layers: Layers, smooth: bool, wanted: BoolArray | None = None
     ) -> Iterator[tuple[slice, FloatArray]]:
@@ -115,7 +123,7 @@ class Cells:
             own = slice(first, first + CHUNK_CELLS)
             if lattice:
                 values = np.ascontiguousarray((lattice.weights[number] @ at_nodes).T)
-                values[:FALLING] *= _profile(self.xyz_m[own])
+                values[:FALLING] *= self._profile[own]
             else:
                 values = layers.predict(self.xyz_m[own])
             yield own, with_delays(values)
@@ -132,6 +140,8 @@ class _Lattice:
     nodes_m: FloatArray
     weights: list[csr_array]
     """For each CHUNK_CELLS of the cells."""
+    _needed: dict[bytes, BoolArray] = field(default_factory=dict)
+    """The last answer of `_nodes_of`."""
 
     @classmethod
     def around(cls, cells_m: FloatArray, cell_m: float, stations: int) -> _Lattice | None:
@@ -146,15 +156,12 @@ class _Lattice:
         for first in range(0, len(cells_m), CHUNK_CELLS):
             steps = (cells_m[first : first + CHUNK_CELLS] - origin_m) / step_m
             low, share = np.divmod(steps.round(9), 1)
-            numbers, weights = (
-                np.empty((len(low), 8), np.int32),
-                np.empty((len(low), 8), np.float32),
-            )
-            for column, corner in enumerate(np.ndindex(2, 2, 2)):
-                numbers[:, column] = np.ravel_multi_index(
-                    tuple((low + corner).astype(int).T), shape
-                )
-                weights[:, column] = np.where(corner, share, 1 - share).prod(axis=1)
+            corners = np.ravel_multi_index(tuple(np.indices((2, 2, 2)).reshape(3, 8)), shape)
+            numbers = (
+                np.ravel_multi_index(tuple(low.astype(int).T), shape)[:, None] + corners
+            ).astype(np.int32)
+            x, y, z = np.stack([1 - share.T, share.T], axis=1)
+            weights = (x[:, None, None] * y[:, None] * z).reshape(8, -1).T.astype(np.float32, "C")
             used = weights > 0
             needed[numbers[used]] = True
             starts = np.r_[0, np.cumsum(used.sum(axis=1))].astype(np.int32)
@@ -181,5 +188,11 @@ class _Lattice:
         """Those that some cells rest on. Most of a wide map can be out of the stations' reach."""
         if cells is None or cells.all() or not cells.any():
             return np.ones(len(self.nodes_m), bool)
-        chunks = np.split(cells, range(CHUNK_CELLS, len(cells), CHUNK_CELLS))
-        return np.asarray(sum(own @ w for own, w in zip(chunks, self.weights, strict=True)) > 0)
+        if (needed := self._needed.get(key := np.packbits(cells).tobytes())) is None:
+            chunks = np.split(cells, range(CHUNK_CELLS, len(cells), CHUNK_CELLS))
+            needed = np.asarray(
+                sum(own @ w for own, w in zip(chunks, self.weights, strict=True)) > 0
+            )
+            self._needed.clear()
+            self._needed[key] = needed
+        return needed

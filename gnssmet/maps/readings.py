@@ -28,6 +28,11 @@ second, where the weather differs by more and for as long. A judgement."""
 HANDOVER = np.timedelta64(6, "h")
 """From yesterday's shared errors to today's, so that the maps do not jump at midnight."""
 
+ZENITH_USED = (
+    "station", "time", "ipw_mm", "ipw_sigma_mm", "ipw_shared_sigma_mm", "zhd_m", "tm_k",
+    "gradient_north_m", "gradient_east_m", "gradient_sigma_m",
+    "hydrostatic_gradient_north_m", "hydrostatic_gradient_east_m",
+)  # fmt: skip
 SLANTS_USED = (
     "station", "time_gps", "azimuth_deg", "elevation_deg", "swd_m", "residual_m", "multipath_m",
     "ipw_mm", "slant_water_sigma_mm", "wet_factor",

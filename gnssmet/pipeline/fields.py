@@ -13,7 +13,7 @@ from gnssmet.core.cache_key import cache_key
 from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.record import RunRecord
 from gnssmet.core.solution import SLANT_COLUMNS, table
-from gnssmet.formats.background_file import StoredBackground, read_background
+from gnssmet.formats.background_file import read_background
 from gnssmet.formats.netcdf import NetcdfFile
 from gnssmet.formats.solution_file import read_table
 from gnssmet.geodesy.time import DAY
@@ -22,7 +22,7 @@ from gnssmet.maps.biases import Evidence, estimate_biases, gather_evidence
 from gnssmet.maps.cross_validation import first_of_each_hour, leave_one_out_sums
 from gnssmet.maps.interpolator import Interpolator
 from gnssmet.maps.methods import INTERPOLATORS
-from gnssmet.maps.readings import SLANTS_USED, Biases, Readings
+from gnssmet.maps.readings import SLANTS_USED, ZENITH_USED, Biases, Readings
 from gnssmet.maps.region import plan_region
 from gnssmet.maps.settings import MapSettings
 from gnssmet.storage.runs import BACKGROUND, StoredRun
@@ -85,6 +85,7 @@ class Fields:
     def _keep(self, days: int) -> None:
         self.day = lru_cache(days)(self._day)
         self._evidence = lru_cache(OFFSET_DAYS + 1)(self.gather)
+        self._series = lru_cache(DAYS_KEPT)(self._read_series)
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker's copy keeps no day, and comes without what was computed for the cells."""
@@ -108,14 +109,18 @@ class Fields:
     @property
     def background_name(self) -> str | None:
         """What the background was made from, if one is used."""
-        stored = self._read_background(self._solved[0], self._solved[0])
-        return stored.name if stored else None
+        if self._background is None:
+            return None
+        return read_background(self._background, self._solved[0], self._solved[0]).name
 
     def digest(self, midnight: np.datetime64) -> tuple[str, str]:
         """Keys of all that `gather` reads of a day, and of the slants that `day` reads besides."""
-        stored = self._read_background(*self._span(midnight))
-        zenith = read_table(self._solution, "zenith", *self._span(midnight))
-        model = (stored.time.tobytes(), stored.values.tobytes()) if stored else ()
+        zenith, background = self._series(midnight)
+        model = (
+            (background.stored.time.tobytes(), background.stored.values.tobytes())
+            if background
+            else ()
+        )
         series = cache_key(str(midnight), len(self._solved) > 1, _hashes(zenith), *model)
         return series, cache_key(_hashes(self._slants(midnight)))
 
@@ -151,19 +156,20 @@ class Fields:
             return _NO_SLANTS
         return read_table(self._solution, "slants", *self._span(midnight), only=SLANTS_USED)
 
-    def _read_background(self, start: np.datetime64, end: np.datetime64) -> StoredBackground | None:
+    def _read_series(self, midnight: np.datetime64) -> tuple[pd.DataFrame, Background | None]:
+        start, end = self._span(midnight)
+        zenith = read_table(self._solution, "zenith", start, end, only=ZENITH_USED)
         if self._background is None:
-            return None
-        return read_background(self._background, start - MAX_STEP, end + MAX_STEP)
+            return zenith, None
+        stored = read_background(self._background, start - MAX_STEP, end + MAX_STEP)
+        return zenith, Background(stored, self.region.plane)
 
     def _readings(
         self, midnight: np.datetime64, slants: pd.DataFrame, biases: Biases | None
     ) -> Readings | None:
-        span = self._span(midnight)
-        if not len(zenith := read_table(self._solution, "zenith", *span)):
+        zenith, background = self._series(midnight)
+        if not len(zenith):
             return None
-        stored = self._read_background(*span)
-        background = Background(stored, self.region.plane) if stored else None
         centre_m = self.settings.centre_of_mass_m
         return Readings(self.region, zenith, slants, centre_m, background, biases)
 

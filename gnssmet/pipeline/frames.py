@@ -69,56 +69,84 @@ class DayFigures:
     """Of the frames, which tells whether ipw.nc still holds them."""
 
 
-class _Day(NamedTuple):
+class Day(NamedTuple):
+    """What names a day's results."""
+
     midnight: np.datetime64
     key: str
-    """Of all that its frames and figures depend on."""
+    """Of all that its fields depend on, and in `stage_frames` of the surface too."""
     window: dict[np.datetime64, str]
     """The keys of the evidence for its biases, by day."""
 
 
+def prepare_days(update: Update, fields: Fields) -> list[Day]:
+    """The days to map. Their evidence goes into the cache, since a week of days may need each."""
+    setup = cache_key(fields.settings.model_dump_json(), fields.region.stations.to_csv())
+    midnights, days = list(fields.midnights), []
+    digests = dict(zip(midnights, map_large(fields.digest, midnights, map), strict=True))
+    for midnight in midnights:
+        window = {day: cache_key(setup, digests[day][0]) for day in fields.window(midnight)}
+        key = cache_key(setup, digests[midnight], list(window.values()))
+        days.append(Day(midnight, key, window))
+    folder = update.cache.absolute() / _EVIDENCE
+    folder.mkdir(exist_ok=True)
+    keys = {key: midnight for day in days for midnight, key in day.window.items()}
+    kept = {path.name for path in folder.iterdir()}
+    for name in kept - set(keys):
+        (folder / name).unlink()
+    lacking = [(midnight, folder / key) for key, midnight in keys.items() if key not in kept]
+    list(map_large(partial(_keep_evidence, fields), lacking, map))
+    return days
+
+
+def _keep_evidence(fields: Fields, day: tuple[np.datetime64, Path]) -> None:
+    """Nothing is returned, which spares the main process the matrices."""
+    _evidence(fields, *day)
+
+
+def _evidence(fields: Fields, midnight: np.datetime64, path: Path) -> Evidence | None:
+    with suppress(Exception), np.load(path) as kept:  # a damaged archive fails in many ways
+        return Evidence(*(values[()] for values in kept.values())) if kept else None
+    with threadpool_limits(1, "blas"):
+        evidence = fields.gather(midnight)
+    with replacing(path) as unfinished, unfinished.open("wb") as file:
+        np.savez(file, *astuple(evidence) if evidence else ())
+    return evidence
+
+
 def stage_frames(
-    update: Update, fields: Fields, altitude_m: FloatArray, attributes: Mapping[str, object]
+    update: Update,
+    fields: Fields,
+    days: list[Day],
+    altitude_m: FloatArray,
+    attributes: Mapping[str, object],
 ) -> list[DayFigures]:
     """Stage ipw.nc on a surface. Returns the figures of the days that have data."""
     region, path, earlier = fields.region, update.staging / MAPS, update.folder / MAPS
-    days = _plan(fields, altitude_m)
+    surface = cache_key(altitude_m.tobytes())
+    days = [day._replace(key=cache_key(day.key, surface)) for day in days]
     figures = _intact_days(update, days)
     new = [day for day in days if day.key not in figures]
     cells = (region.x_m, region.y_m), region.cells_deg, altitude_m
     attributes = {**attributes, "day_keys": " ".join(day.key for day in days)}
     create_maps(path, *cells, region.plane.crs, attributes, region.stations)
-    (update.cache / _EVIDENCE).mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=update.staging, ignore_cleanup_errors=True) as scratch:
         layers = [name for name in LAYERS if name != "ipw_background" or "background" in attributes]
         mapper = _Mapper(fields, layers, Path(scratch).absolute(), update.cache.absolute())
         np.save(mapper.scratch / _SURFACE, altitude_m)
-        # First, since up to a week of days needs each. Without workers the days take turns.
-        needed = {item: None for day in new for item in day.window.items()}
-        list(map_large(mapper.prepare, list(needed), map))
-        mapped = map_large(mapper.map_day, new, map)
+        mapped = map_large(mapper.map_day, new, map)  # without workers, the frames share the cores
         for day in track("Mapping", days, len(days)):
             if day.key in figures:
                 append_frames(path, read_frames(earlier, day.midnight, day.midnight + DAY))
             elif found := next(mapped):
                 append_frames(path, mapper.take_frames(day, len(found.limits_mm)))
                 figures[day.key] = found
-    _remember(update, days, figures)
+    with replacing(update.cache / _FIGURES) as unfinished:
+        unfinished.write_text(json.dumps({key: vars(day) for key, day in figures.items()}))
     return [figures[day.key] for day in days if day.key in figures]
 
 
-def _plan(fields: Fields, altitude_m: FloatArray) -> list[_Day]:
-    setup = cache_key(fields.settings.model_dump_json(), fields.region.stations.to_csv())
-    surface, midnights, days = cache_key(altitude_m.tobytes()), list(fields.midnights), []
-    digests = dict(zip(midnights, map_large(fields.digest, midnights, map), strict=True))
-    for midnight in midnights:
-        window = {day: cache_key(setup, digests[day][0]) for day in fields.window(midnight)}
-        key = cache_key(setup, surface, digests[midnight], list(window.values()))
-        days.append(_Day(midnight, key, window))
-    return days
-
-
-def _intact_days(update: Update, days: list[_Day]) -> dict[str, DayFigures]:
+def _intact_days(update: Update, days: list[Day]) -> dict[str, DayFigures]:
     """By key, the figures of the days whose frames the folder's ipw.nc holds."""
     stored, figures = read_json(update.cache / _FIGURES), {}
     for day in days:
@@ -140,18 +168,9 @@ def _stored_checksum(path: Path, midnight: np.datetime64) -> int | None:
     return value
 
 
-def _remember(update: Update, days: list[_Day], figures: dict[str, DayFigures]) -> None:
-    with replacing(update.cache / _FIGURES) as unfinished:
-        unfinished.write_text(json.dumps({key: vars(day) for key, day in figures.items()}))
-    current = {key for day in days for key in day.window.values()}
-    for path in (update.cache / _EVIDENCE).iterdir():
-        if path.name not in current:
-            path.unlink()
-
-
 @dataclass(frozen=True)
 class _Mapper:
-    """The tasks, with what they share."""
+    """A day's task, with what the days share."""
 
     fields: Fields
     layers: list[str]
@@ -159,13 +178,12 @@ class _Mapper:
     scratch: Path
     cache: Path
 
-    def prepare(self, day: tuple[np.datetime64, str]) -> None:
-        """Put a day's evidence into the cache."""
-        self._evidence(*day)
-
-    def map_day(self, day: _Day) -> DayFigures | None:
+    def map_day(self, day: Day) -> DayFigures | None:
         """None for a day without data. The frames wait for `take_frames`."""
-        evidence = {midnight: self._evidence(midnight, key) for midnight, key in day.window.items()}
+        evidence = {
+            midnight: _evidence(self.fields, midnight, self.cache / _EVIDENCE / key)
+            for midnight, key in day.window.items()
+        }
         # The matrices are small, so threads serve better on whole frames.
         with threadpool_limits(1, "blas"):
             if not (found := self.fields.day_given(day.midnight, evidence)):
@@ -173,7 +191,7 @@ class _Mapper:
             with (self.scratch / day.key).open("wb") as file:
                 return _map_day(found, self._grid, self.layers, file)
 
-    def take_frames(self, day: _Day, count: int) -> Iterator[Frame]:
+    def take_frames(self, day: Day, count: int) -> Iterator[Frame]:
         """One at a time, since a day of a fine grid would fill the memory."""
         with (self.scratch / day.key).open("rb") as file:
             yield from (pickle.load(file) for _ in range(count))
@@ -182,16 +200,6 @@ class _Mapper:
     @cached_property
     def _grid(self) -> MapGrid:
         return MapGrid(self.fields.region, np.load(self.scratch / _SURFACE))
-
-    def _evidence(self, midnight: np.datetime64, key: str) -> Evidence | None:
-        path = self.cache / _EVIDENCE / key
-        with suppress(Exception), np.load(path) as kept:  # a damaged archive fails in many ways
-            return Evidence(*(values[()] for values in kept.values())) if kept else None
-        with threadpool_limits(1, "blas"):
-            evidence = self.fields.gather(midnight)
-        with replacing(path) as unfinished, unfinished.open("wb") as file:
-            np.savez(file, *astuple(evidence) if evidence else ())
-        return evidence
 
 
 def _map_day(day: MapDay, grid: MapGrid, layers: list[str], file: BinaryIO) -> DayFigures:

@@ -13,13 +13,14 @@ from gnssmet.config.settings import Settings
 from gnssmet.core.errors import InputError
 from gnssmet.core.notices import Notice, announce, collect, listed, warn
 from gnssmet.core.record import MapFigures, RunRecord
+from gnssmet.core.threads import alongside
 from gnssmet.formats.solution_file import read_table
 from gnssmet.maps.cross_validation import leave_one_out_scores
 from gnssmet.maps.region import MAX_DEFAULT_CELLS, NoMapError, Region
 from gnssmet.maps.settings import MapSettings
 from gnssmet.maps.surface import Surface
 from gnssmet.pipeline.fields import Fields
-from gnssmet.pipeline.frames import OUTER_SHARE, DayFigures, stage_frames
+from gnssmet.pipeline.frames import OUTER_SHARE, DayFigures, prepare_days, stage_frames
 from gnssmet.pipeline.record import Stopwatch
 from gnssmet.pipeline.terrain import choose_surface
 from gnssmet.storage.commit import Update
@@ -61,8 +62,13 @@ def _map(update: Update, record: RunRecord, settings: MapSettings) -> tuple[Regi
     region = fields.region
     _check_memory(region)
     _warn_of_layout(region, set(read_table(solution, "stations")["station"]))
-    surface = choose_surface(region, settings, record.solved_with["map"].get("terrain"), terrain)
-    days = stage_frames(update, fields, surface.altitude_m, _attributes(record, fields, surface))
+    solved_terrain = record.solved_with["map"].get("terrain")
+    prepared, surface = alongside(
+        lambda: prepare_days(update, fields),
+        lambda: choose_surface(region, settings, solved_terrain, terrain),
+    )
+    attributes = _attributes(record, fields, surface)
+    days = stage_frames(update, fields, prepared, surface.altitude_m, attributes)
     if not any(day.limits_mm for day in days):
         (update.staging / MAPS).unlink()
         cause = "no three stations have delays at the same time"
