@@ -184,7 +184,7 @@ class Covariance:
         # The derivative of the Matérn function by the squared distance is −exp(−distance) / 2.
         weather_moments, local_moments = (
             np.tensordot(
-                part.offset * (by_matrix * part.weight * (a.T @ a)), part.offset, [(1, 2)] * 2
+                part.offset * (by_matrix * part.weight * (a.T @ a)), part.offset, ((1, 2), (1, 2))
             )
             for part, a in ((weather, places.weather), (local, places.local))
         )
