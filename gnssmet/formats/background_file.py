@@ -57,7 +57,7 @@ class PackedEpoch(NamedTuple):
     @classmethod
     def of(cls, time: np.datetime64, values: FloatArray) -> "PackedEpoch":
         """From values on (QUANTITIES, altitude, lat, lon)."""
-        return cls(time, [packed_chunk(layers) for layers in values])
+        return cls(time, [packed_chunk(layers) for layers in values.astype("f4")])
 
 
 def write_background(path: Path, name: str, axes: Axes, parts: Iterable[list[PackedEpoch]]) -> int:

@@ -2,6 +2,7 @@
 
 import errno
 import threading
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
@@ -56,9 +57,9 @@ def create_netcdf(path: Path, title: str, format_version: int) -> Iterator[Any]:
 
 
 def packed_chunk(values: np.ndarray) -> bytes:
-    """Float32 values as the shuffle and deflate filters store a chunk, but five times as fast."""
-    words = np.ascontiguousarray(values, np.float32).ravel().view("<u4")
-    shuffled = np.empty((4, len(words)), np.uint8)
+    """Values as the shuffle and deflate filters store a chunk, but five times as fast."""
+    words = values.ravel().view(f"u{values.itemsize}")
+    shuffled = np.empty((values.itemsize, len(words)), np.uint8)
     for byte, row in enumerate(shuffled):
         row[:] = words >> 8 * byte
     return isal_zlib.compress(shuffled.data, 2)
@@ -73,6 +74,8 @@ def extend_netcdf(path: Path) -> Iterator[Any]:
         with LOCK, h5py.File(path, "r+") as file:
             yield file
     except (OSError, RuntimeError) as error:
+        if not any("h5py" in frame.filename for frame in traceback.extract_tb(error.__traceback__)):
+            raise  # the enclosed code's own, such as the loss of a worker
         raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
 
 

@@ -124,8 +124,8 @@ def new_results(folder: Path, job: Job, keep: Collection[str] = ()) -> Iterator[
         yield update.staging
         for name in keep:
             (update.staging / name).unlink(missing_ok=True)
-        ours = [n for n in known if n not in keep and file_sha256(folder / n) in known[n]]
-        files = {name: [file_sha256(update.staging / name)] for name in update.staged()}
+        ours = [n for n in known if n not in keep and _sha256(folder / n) in known[n]]
+        files = {name: [_sha256(update.staging / name)] for name in update.staged()}
         content = {"format_version": MANIFEST_VERSION, "files": files}
         update.commit(_manifest(job), content, [*ours, _manifest(job)])
 
@@ -195,14 +195,6 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes()) if path.is_file() else None
     except (OSError, ValueError):
         return None
-
-
-def file_sha256(path: Path) -> str | None:
-    """The hash of a file's content, if there is such a file."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _commit(
@@ -325,6 +317,13 @@ def _files_under(folder: Path) -> list[str]:
     # A worker that was killed may have left a partial file.
     files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".partial")
     return sorted(path.relative_to(folder).as_posix() for path in files)
+
+
+def _sha256(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _discard(path: Path) -> None:

@@ -13,12 +13,14 @@ from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
+from isal import isal_zlib
 
 from gnssmet.core.errors import InputError
 from gnssmet.core.solution import Water
 from gnssmet.formats.solution_file import read_attribute, read_table, write_water
+from gnssmet.formats.source import BLOCK_BYTES
 from gnssmet.geodesy.time import Span
-from gnssmet.storage.commit import Update, file_sha256, read_json, replacing
+from gnssmet.storage.commit import Update, read_json, replacing
 from gnssmet.storage.runs import SLANTS, SOLUTION
 
 _HELD = "days.json"
@@ -57,10 +59,10 @@ class StoredDay:
 def store_day(series: Path, span: Span, water: Water, outcome: str) -> StoredDay:
     """Write a day under this name. The series come last, so they vouch for the paths."""
     paths = _own_paths(series)
-    with replacing(paths) as partial, write_water(partial, packed=False) as file:
+    with replacing(paths) as partial, write_water(partial) as file:
         file.append(replace(water, stations=water.stations[:0], zenith=water.zenith[:0]))
     none = {"slants": water.slants[:0], "double_differences": water.double_differences[:0]}
-    with replacing(series) as partial, write_water(partial, {"outcome": outcome}, False) as file:
+    with replacing(series) as partial, write_water(partial, {"outcome": outcome}) as file:
         file.append(replace(water, **none))
     return StoredDay(series, paths, span)
 
@@ -73,9 +75,9 @@ class KeptDays:
         self.held: dict[str, Held] = {}
         """By the name of their series, those in the folder's tables, if nobody changed these."""
         match read_json(update.cache / _HELD):
-            case {"sha256": [solution, csv], "days": dict(days)}:
-                if solution == file_sha256(self._solution):
-                    lost = {} if csv == file_sha256(update.folder / SLANTS) else {"csv": None}
+            case {"checksums": [solution, csv], "days": dict(days)}:
+                if solution == _checksum(self._solution):
+                    lost = {} if csv == _checksum(update.folder / SLANTS) else {"csv": None}
                     self.held = {name: day | lost for name, day in days.items()}
 
     def find(self, series: Path, span: Span) -> tuple[StoredDay, str] | None:
@@ -98,11 +100,24 @@ class KeptDays:
 def note_held(update: Update, days: Mapping[str, Held]) -> None:
     """Remember that the tables just committed hold these days, and drop their second copy."""
     with suppress(OSError):
-        sha256 = [file_sha256(update.folder / name) for name in (SOLUTION, SLANTS)]
+        checksums = [_checksum(update.folder / name) for name in (SOLUTION, SLANTS)]
         with replacing(update.cache / _HELD) as partial:
-            partial.write_text(json.dumps({"sha256": sha256, "days": days}))
+            partial.write_text(json.dumps({"checksums": checksums, "days": days}))
         for name in days:
             _own_paths(update.cache / name).unlink(missing_ok=True)
+        for series in update.cache.glob("????-??-??-*[0-9a-f].nc"):
+            if series.name not in days and not _own_paths(series).exists():
+                series.unlink()  # its paths went with the last tables
+
+
+def _checksum(path: Path) -> list[int] | None:
+    """Size and CRC-32. Unlike the time of a file, they outlast copying the folder."""
+    with suppress(OSError), path.open("rb", 0) as file:
+        crc = 0
+        while block := file.read(BLOCK_BYTES):
+            crc = isal_zlib.crc32(block, crc)
+        return [file.tell(), crc]
+    return None
 
 
 def _own_paths(series: Path) -> Path:

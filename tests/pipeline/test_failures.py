@@ -169,7 +169,7 @@ OTHER = {"estimation.cutoff_deg": 12}
         ("gnssmet.formats.solution_file.WaterWriter", "append", 1, False),
         ("gnssmet.storage.runs.Tables", "copy_slant_rows", 1, False),
         ("gnssmet.pipeline.tables", "note_held", 1, True),
-        ("gnssmet.formats.map_file.MapWriter", "append", 2, False),
+        ("gnssmet.formats.map_file", "append_chunk", 9, False),
         ("pathlib.Path", "rename", 1, False),
         ("gnssmet.storage.commit", "_finish_committed", 2, True),
     ],
