@@ -68,7 +68,7 @@ def assess(
 
 def _traced_soundings(inputs: Inputs, network: Network) -> tuple[pd.DataFrame, dict[str, int]]:
     """The soundings that have a position and pass quality control, and why others fail."""
-    soundings = load_soundings(inputs, wanted_span(network), network.settings.reading)
+    soundings = load_soundings(inputs, wanted_span(network.settings), network.settings.reading)
     wanted = ~soundings.launches["station"].isin(network.settings.stations.exclude)
     if not wanted.any():
         remedy = "Check time.start, time.end and stations.exclude."

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gnssmet.api.open_run import settings_of, stored_run
-from gnssmet.config.network import Overrides, PathLike, nested, resolve_settings
+from gnssmet.config.network import Overrides, PathLike, nested, resolve_settings, wanted_span
 from gnssmet.core.errors import InputError, unwritable
 from gnssmet.core.interpolation import MAX_SERIES_STEP
 from gnssmet.core.notices import listed, track, warn
@@ -29,7 +29,7 @@ from gnssmet.formats.format import SIMULATED
 from gnssmet.formats.solutions.bufr import write_bufr
 from gnssmet.formats.solutions.cost716 import write_cost716
 from gnssmet.formats.solutions.sinex_tro import write_sinex_tro
-from gnssmet.geodesy.time import DAY
+from gnssmet.geodesy.time import DAY, format_time
 from gnssmet.retrieval.slants import with_total_delays
 from gnssmet.storage.commit import WORK, replacing, written_files
 from gnssmet.storage.runs import StoredRun
@@ -110,16 +110,12 @@ def _export_settings(run: StoredRun, overrides: Overrides | None) -> ExportSetti
 
 def _span(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
     """Each end is checked alone, because an export may be of a single epoch."""
-    first = (
-        resolve_settings({}, None, {"time.start": start}).time.start
-        if start is not None
-        else "1900"
-    )
-    last = resolve_settings({}, None, {"time.end": end}).time.end if end is not None else "2200"
-    span = np.datetime64(first, "ns"), np.datetime64(last, "ns")
-    if span[1] < span[0]:
-        raise InputError(f"The end, {last}, is before the start, {first}", "Exchange them.")
-    return span
+    first, _ = wanted_span(resolve_settings({}, None, {"time.start": start}))
+    _, last = wanted_span(resolve_settings({}, None, {"time.end": end}))
+    if last < first:
+        cause = f"The end, {format_time(last)}, is before the start, {format_time(first)}"
+        raise InputError(cause, "Exchange them.")
+    return first, last
 
 
 @dataclass(frozen=True)

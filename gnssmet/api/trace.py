@@ -83,7 +83,9 @@ def trace(
     if points is None:
         _refuse_unused("a whole grid", elevation=elevation_deg, vmf1=vmf1 or None)
         folder = Path(out) if out is not None else Path(f"{network.default_folder}-traced")
-        return _map_model(models, files, wanted_span(network), folder, altitude_m, pictures)
+        return _map_model(
+            models, files, wanted_span(network.settings), folder, altitude_m, pictures
+        )
     _refuse_unused("points", out=out, altitude=altitude_m)
     return trace_model(models, parse_points(points, sources, models, network), request, azimuth_deg)
 
@@ -110,7 +112,7 @@ def _trace_sondes(
 ) -> pd.DataFrame:
     if not inputs.of_kind(Kind.SOUNDINGS):
         raise InputError("Pairs are formed of soundings, and there are none", "Leave out --pairs.")
-    soundings = load_soundings(inputs, wanted_span(network), network.settings.reading)
+    soundings = load_soundings(inputs, wanted_span(network.settings), network.settings.reading)
     launches = soundings.launches
     if launches.empty:
         raise InputError("No sounding is from the wanted time", "Check time.start and time.end.")
@@ -168,7 +170,9 @@ def parse_points(
         points = points.assign(station=np.arange(1, len(points) + 1).astype(str))
     if "time" not in points:
         epochs = pd.DataFrame({"time": np.unique(np.concatenate([m.time for m in models]))})
-        points = points.merge(epochs[epochs["time"].between(*wanted_span(network))], how="cross")
+        points = points.merge(
+            epochs[epochs["time"].between(*wanted_span(network.settings))], how="cross"
+        )
     remedy = "Give each a latitude and longitude in degrees, a height in metres and a time."
     try:
         time = pd.to_datetime(points["time"], utc=True, format="ISO8601").dt.tz_localize(None)

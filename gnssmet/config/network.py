@@ -15,7 +15,7 @@ from gnssmet.config.settings import FORMAT_VERSION, PRESETS, Settings
 from gnssmet.core.errors import InputError
 from gnssmet.formats.netcdf import check_version
 from gnssmet.formats.toml import read_toml
-from gnssmet.geodesy.time import Span
+from gnssmet.geodesy.time import ALL_TIME, Span
 
 PathLike = str | os.PathLike[str]
 Overrides = Mapping[str, Any]
@@ -142,10 +142,10 @@ def find_network(network: PathLike) -> Path:
     raise InputError(f"it is neither a {NETWORK_FILE} nor a built-in network", remedy, network)
 
 
-def wanted_span(network: Network) -> Span:
-    """The settings' first and last time, or times beyond any data."""
-    wanted = network.settings.time
-    return np.datetime64(wanted.start or "1900", "ns"), np.datetime64(wanted.end or "2201", "ns")
+def wanted_span(settings: Settings) -> Span:
+    """The first and last time, or times beyond any data."""
+    first, last = settings.time.start or ALL_TIME[0], settings.time.end or ALL_TIME[1]
+    return np.datetime64(first, "ns"), np.datetime64(last, "ns")
 
 
 def _input_path(file: Path, text: str) -> Path:

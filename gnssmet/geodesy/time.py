@@ -18,6 +18,8 @@ UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
 MJD_EPOCH = np.datetime64("1858-11-17", "ns")
 SECOND = np.timedelta64(1_000_000_000, "ns")
 DAY = 86_400 * SECOND
+ALL_TIME: Span = np.datetime64("1900", "ns"), np.datetime64("2201", "ns")
+"""From before any data to beyond them."""
 TAI_MINUS_GPS_S = 19.0
 GPS_MINUS_BEIDOU_S = 14.0
 STRAY_GAP_S = 27 * 86_400  # a wrong month moves an epoch further

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gnssmet.atmosphere.mapping import MappingFunction
 from gnssmet.atmosphere.weather import WeatherSource
+from gnssmet.config.network import wanted_span
 from gnssmet.config.settings import Settings
 from gnssmet.core.cache_key import cache_key
 from gnssmet.core.errors import InputError
@@ -126,8 +127,7 @@ def of_one_origin(inputs: Inputs, settings: ReadingSettings) -> Inputs:
 
 def plan_days(inputs: Inputs, settings: Settings, cache: Path) -> Iterator[Day]:
     """The days that have observations or delays within the wanted time."""
-    first = np.datetime64(settings.time.start or "1900", "ns")
-    last = np.datetime64(settings.time.end or "2200", "ns")
+    first, last = wanted_span(settings)
     for date in sorted({day for file in inputs.of_kind(*SOLVED_KINDS) for day in file.days}):
         midnight = date.astype("datetime64[ns]")
         if midnight < last and midnight + DAY > first:

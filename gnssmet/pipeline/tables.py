@@ -52,7 +52,7 @@ def write_tables(
     """
     tasks, copied = [], {}
     for index, (solved, change) in enumerate(zip(days, changes, strict=True)):
-        csv = solved.stored.series.with_suffix(".csv.partial") if with_slants_csv else None
+        csv = update.staging.absolute() / f"{index}.partial" if with_slants_csv else None
         tasks.append(task := _Finishing(solved.stored, *change, csv))
         before = held.get(task.day.series.name)
         if before and before["key"] == task.key and (before["csv"] or not csv):

@@ -314,7 +314,7 @@ def _inside(names: Iterable[object]) -> list[str]:
 
 
 def _files_under(folder: Path) -> list[str]:
-    # A worker that was killed may have left a partial file.
+    # Partial files are work in progress, which a worker that was killed may have left.
     files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".partial")
     return sorted(path.relative_to(folder).as_posix() for path in files)
 

@@ -21,7 +21,7 @@ from gnssmet.formats.format import Kind
 from gnssmet.formats.profiles.model import ModelFile
 from gnssmet.formats.profiles.soundings import Soundings, join_soundings
 from gnssmet.geodesy.frames import distance_km, geodetic_to_ecef, local_axes, look_angles
-from gnssmet.geodesy.time import format_time
+from gnssmet.geodesy.time import ALL_TIME, format_time
 from gnssmet.inputs.sondes import load_soundings, placed_soundings, screen_soundings
 from gnssmet.inputs.survey import survey
 from gnssmet.raytracing.model import MAX_EXTRAPOLATION_M, ModelSeries, trace_grid
@@ -34,7 +34,6 @@ MAX_SONDE_AGE_H = 12
 """Between launch and request: half the step of a station that launches once a day."""
 FAR_SONDE_KM = 100.0
 """A judgement: beyond it, a sounding says little about the wet delay."""
-ALL_TIME = np.datetime64("1900", "ns"), np.datetime64("2201", "ns")
 _SURFACE = ("pressure_hpa", "temperature_k", "vapour_hpa")
 
 
