@@ -1,8 +1,8 @@
 """Creating and opening netCDF files: gnssmet's own, which carry a format version, and others'."""
 
 import errno
+import io
 import threading
-import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
@@ -65,18 +65,40 @@ def packed_chunk(values: np.ndarray) -> bytes:
     return isal_zlib.compress(shuffled.data, 2)
 
 
+class _QuietFile(io.FileIO):
+    """Keeps a failure to write for later, since HDF5 may crash after it fails to close a file."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return 0
+
+
 @contextmanager
 def extend_netcdf(path: Path) -> Iterator[Any]:
     """A file of `create_netcdf` as an h5py File, which unlike netCDF takes a `packed_chunk`."""
     import h5py
 
-    try:
-        with LOCK, h5py.File(path, "r+") as file:
-            yield file
-    except (OSError, RuntimeError) as error:
-        if not any("h5py" in frame.filename for frame in traceback.extract_tb(error.__traceback__)):
-            raise  # the enclosed code's own, such as the loss of a worker
-        raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
+    with LOCK, _QuietFile(path, "r+") as raw:
+        try:
+            with h5py.File(raw, "r+") as file:
+                yield file
+        finally:
+            if raw.failure:
+                raise raw.failure
 
 
 def append_chunk(variable: Any, chunk: bytes) -> None:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -68,3 +71,28 @@ def test_a_damaged_frame_is_an_error(path):
     path.write_bytes(path.read_bytes().replace(chunk, chunk[:900] + b"damage" + chunk[906:]))
     with MapReader(path) as maps, pytest.raises(InputError, match="damaged"):
         maps.read("ipw", 1)
+
+
+FILLING = """
+import resource, shutil, sys, numpy as np
+from pathlib import Path
+from gnssmet.formats.map_file import append_frames, read_frames
+
+path, copy = Path(sys.argv[1]), Path(sys.argv[1] + "2")
+frames = 30 * list(read_frames(path, np.datetime64("2024", "ns"), np.datetime64("2025", "ns")))
+append_frames(shutil.copy(path, copy), frames)
+for most in np.geomspace(copy.stat().st_size - path.stat().st_size, 1, 40).astype(int):
+    shutil.copy(path, copy.with_name("full"))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (copy.stat().st_size - int(most), -1))
+    try:
+        append_frames(copy.with_name("full"), frames)
+    except OSError as error:
+        print(error.strerror)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a file's size")
+def test_a_full_disk_is_an_error_wherever_it_strikes(path):
+    ended = subprocess.run([sys.executable, "-c", FILLING, path], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")
+    assert ended.stdout.splitlines() == 40 * ["File too large"]

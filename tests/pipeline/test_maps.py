@@ -4,7 +4,6 @@ import os
 import pickle
 import shutil
 import subprocess
-import sys
 
 import netCDF4
 import numpy as np
@@ -222,29 +221,6 @@ def test_what_is_damaged_is_mapped_again(tmp_path, damage):
     assert first.record["map"]["offsets_mm"]["S002"] > 1
     damage(first.folder)
     xr.testing.assert_identical(maps_of(first.folder, frame_min=360)[1], maps)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on a file's size")
-def test_a_disk_that_fills_between_two_days_leaves_the_earlier_maps(tmp_path):
-    first, maps = maps_of(four_days(tmp_path), frame_min=360)
-    most = (first.folder / "ipw.nc").stat().st_size * 3 // 4
-    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({most}, {most}))"
-    program = f"{limit}; from gnssmet.cli.app import main; main()"
-    command = (
-        "map",
-        first.folder,
-        "--no-pictures",
-        "--set=map.grid_km=10",
-        "--set=map.frame_min=300",
-    )
-    ended = subprocess.run(
-        [sys.executable, "-c", program, *command], capture_output=True, text=True
-    )
-    assert (ended.returncode, "Traceback" in ended.stderr) == (2, False)
-    assert "cannot be written" in ended.stderr
-    xr.testing.assert_identical(
-        xr.load_dataset(first.folder / "ipw.nc")["ipw"].variable, maps["ipw"].variable
-    )
 
 
 def test_workers_make_the_same_maps_from_pickled_tasks(tmp_path):
