@@ -20,7 +20,7 @@ class Lines(Sequence[bytes]):
     """A text's lines, which are cut out only on demand, or many at once by their columns."""
 
     def __init__(self, text: bytes):
-        self._text, codes = text, np.frombuffer(text, np.uint8)
+        self.text, codes = text, np.frombuffer(text, np.uint8)
         blocks = range(0, len(codes), BYTES_AT_ONCE)
         ends = [at + np.flatnonzero(codes[at : at + BYTES_AT_ONCE] == ord("\n")) for at in blocks]
         last = np.full(int(not text.endswith(b"\n")), len(text))
@@ -37,27 +37,32 @@ class Lines(Sequence[bytes]):
     def __getitem__(self, index: int | slice) -> bytes | list[bytes]:
         if isinstance(index, slice):
             return [self[number] for number in range(self._count)[index]]
-        return self._text[self._start[index] : self._start[index + 1] - 1]
+        return self.text[self._start[index] : self._start[index + 1] - 1]
 
     def holds(self, part: bytes, first: int, end: int) -> bool:
         """Whether it occurs in the lines from `first` to before `end`."""
-        return self._text.find(part, self._start[first], self._start[end]) >= 0
+        return self.text.find(part, self._start[first], self._start[end]) >= 0
+
+    def lengths(self, lines: IntArray) -> IntArray:
+        """Of these lines; negative past the end of the text."""
+        return self._starts.take(lines + 1, mode="clip") - self._starts.take(lines, mode="clip") - 1
 
     def cells(self, lines: IntArray, column: IntArray | int, width: int) -> Characters:
         """Some columns of these lines, with zeros past the end of a line or of the text."""
         start = self._starts.take(lines, mode="clip") + column
-        length = np.clip(self._starts.take(lines + 1, mode="clip") - 1 - start, 0, width)
-        text = self._text.ljust(width)
+        length = np.clip(self.lengths(lines) - column, 0, width)
+        text = self.text.ljust(width)
         last = len(text) - width
-        cells = _windows(text, np.minimum(start, last), width)
+        cells = windows(text, np.minimum(start, last), width)
         if len(late := np.flatnonzero(start > last)):
             tail = text[last:] + bytes(width)
-            cells[late] = _windows(tail, np.minimum(start[late] - last, width), width)
-        cells &= _windows(b"\xff" * width + bytes(width), width - length, width)
+            cells[late] = windows(tail, np.minimum(start[late] - last, width), width)
+        cells &= windows(b"\xff" * width + bytes(width), width - length, width)
         return cells
 
 
-def _windows(text: bytes, start: IntArray, width: int) -> Characters:
+def windows(text: bytes, start: IntArray, width: int) -> Characters:
+    """The characters from each start on."""
     every = np.ndarray((len(text) - width + 1,), f"V{width}", text, strides=(1,))
     return every[start].view(np.uint8).reshape(len(start), width)
 

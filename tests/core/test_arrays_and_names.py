@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gnssmet.core.arrays import group_median
+from gnssmet.core.arrays import distinct, group_median, renumber
 from gnssmet.core.names import StationId, distinct_names
 
 
@@ -12,6 +12,12 @@ def test_group_medians_equal_numpy(pairs):
     group, values = (np.array(column) for column in zip(*pairs, strict=True))
     found = group_median(group, values)
     assert_allclose([found[g] for g in group], [np.median(values[group == g]) for g in group])
+
+
+@given(st.lists(st.integers(0, 500)))
+def test_small_keys_are_numbered_as_numpy_does(keys):
+    keys = np.array(keys, np.int64)
+    np.testing.assert_equal((distinct(keys), renumber(keys)), np.unique(keys, return_inverse=True))
 
 
 def test_only_stations_that_collide_get_longer_names():

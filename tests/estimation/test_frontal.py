@@ -24,8 +24,16 @@ def test_it_equals_the_dense_inverse(seed):
     factor = Factorisation(sparse.csr_array(np.eye(30) + np.outer(link, link)), elements, last)
     inverse, right = np.linalg.inv(dense + np.outer(link, link)), rng.normal(size=30)
     assert_allclose(factor.solve(right), inverse @ right, atol=1e-10)
+    white = factor.whiten(sides := rng.normal(size=(30, 3)))
+    assert_allclose(white.T @ white, sides.T @ inverse @ sides, atol=1e-10)
     a, b = np.nonzero((first[:, None] <= last) & (first <= last[:, None]))
     assert_allclose(factor.covariance(a, b), inverse[a, b], atol=1e-10)
+
+
+def test_elements_out_of_order_are_refused():
+    elements = [Element(step, np.array([step]), np.eye(1)) for step in (1, 0)]
+    with pytest.raises(ValueError, match="order"):
+        Factorisation(sparse.csr_array(np.eye(2)), elements, np.array([0, 1]))
 
 
 def test_a_covariance_that_is_not_held_is_refused():

@@ -16,6 +16,7 @@ from gnssmet.core.notices import collect
 from gnssmet.formats import source as sources
 from gnssmet.formats.csv_writer import csv_blocks
 from gnssmet.formats.fixed_width import (
+    Lines,
     Number,
     Text,
     character_matrix,
@@ -36,6 +37,16 @@ def test_fixed_numbers_are_written_and_read_as_python_does(thousandths):
     text = format_fixed(values, 3, 14)
     assert [row.tobytes().decode() for row in text] == [f"{value:14.3f}" for value in values]
     assert parse_fixed(text, 3)[0].tolist() == values.tolist()
+
+
+@given(st.text("ab \n", max_size=40), st.integers(0, 9), st.integers(1, 20))
+def test_lines_and_their_cells_are_those_of_the_split_text(text, column, width):
+    lines, expected = Lines(text.encode()), text.encode().removesuffix(b"\n").split(b"\n")
+    assert lines[:] == expected
+    cells = lines.cells(np.arange(len(expected) + 2), column, width)
+    assert [row.tobytes() for row in cells] == [
+        line[column : column + width].ljust(width, b"\0") for line in [*expected, b"", b""]
+    ]
 
 
 def test_what_is_not_a_whole_number_in_its_columns_is_not_read():

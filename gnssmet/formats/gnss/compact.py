@@ -1,4 +1,4 @@
-"""Compact RINEX, expanded by the crx2rnx of the `hatanaka` package.
+"""Compact RINEX, expanded by the crx2rnx of the `hatanaka` package where `differences` gives up.
 
 The program is called directly, since the package's wrapper discards a truncated file.
 """
@@ -17,6 +17,7 @@ from gnssmet.core.notices import warn
 from gnssmet.formats.source import BLOCK_BYTES, Sink, Source, within_limit
 
 LABEL, LABEL_COLUMN = b"CRINEX VERS   / TYPE", 60
+HEADER_LINES = 2  # before those of plain RINEX
 FLAG, COUNT = slice(31, 32), slice(32, 35)  # columns of an epoch line
 
 

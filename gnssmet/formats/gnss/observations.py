@@ -5,6 +5,7 @@ Each segment's values are then parsed a column at a time.
 """
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from textwrap import wrap
 import numpy as np
 import pandas as pd
 
-from gnssmet.core.arrays import BoolArray, IntArray, TimeArray
+from gnssmet.core.arrays import BoolArray, FloatArray, IntArray, TimeArray
 from gnssmet.core.errors import InputError
 from gnssmet.core.names import are_namesakes, domes_number
 from gnssmet.core.notices import listed, warn
@@ -36,8 +37,9 @@ from gnssmet.formats.fixed_width import (
 )
 from gnssmet.formats.format import Coverage, Format, Kind, number
 from gnssmet.formats.gnss import compact
+from gnssmet.formats.gnss.differences import Differences
 from gnssmet.formats.records import warn_of_damage
-from gnssmet.formats.source import Source
+from gnssmet.formats.source import Source, split_limit
 from gnssmet.geodesy.time import is_stray, to_gps_time
 
 SYSTEMS = "GRECJSI"
@@ -66,6 +68,10 @@ FIELD, VALUE, DECIMALS = 16, 14, 3  # F14.3, then the loss-of-lock and signal-st
 LOST_LOCK_BIT, HALF_CYCLE_BIT = 1, 2
 # So many fit the processor's cache.
 FIELDS_AT_ONCE = 65_000
+
+_Columns = Callable[[IntArray, BoolArray], tuple[IntArray, FloatArray, Characters]]
+"""Given some records, and which of their columns are used: those records in any order, and their
+values and loss-of-lock flags on (used column, record)."""
 
 
 @dataclass(frozen=True)
@@ -113,6 +119,8 @@ def read_observations(source: Source) -> list[Observations]:
     """The ranges and phases of every constellation; one item for each station in the file."""
     data = source.text_bytes()
     if packed := compact.is_compact(data):
+        with suppress(ValueError, InputError):
+            return [_ordinary_compact(data, source)]
         data = compact.expand(data, source)
     lines = Lines(data.replace(b"\0", b"?"))  # a block of zeros must not pass for missing values
     del data
@@ -123,7 +131,7 @@ def read_observations(source: Source) -> list[Observations]:
     stations: list[list[Observations]] = []
     unreadable: list[int] = []
     for segment in (segment for segment in segments if segment.has_records):
-        if (part := _observations(lines, segment, source, unreadable)).tracking:
+        if (part := _plain(lines, segment, source, unreadable)).tracking:
             if own := next((parts for parts in stations if _continues(part, parts)), None):
                 own.append(part)
             else:
@@ -139,6 +147,34 @@ def read_observations(source: Source) -> list[Observations]:
         other if other.marker == first.marker else replace(other, station=other.marker[:4])
         for other in others
     ]
+
+
+def _ordinary_compact(data: bytes, source: Source) -> Observations:
+    """Raises ValueError for a file that must be expanded first; see `differences`."""
+    lines = Lines(data)
+    segment, first = _read_header(lines, compact.HEADER_LINES, source)
+    header, version_2 = segment.header, segment.header.version < 3
+    if not data.startswith(b"1.0" if version_2 else (b"3.0", b"3.1")) or b"\0" in data:
+        raise ValueError("the versions do not match, or a block is lost")
+    if len(lines) * FIELD * (1 + max(map(len, header.codes.values()))) > split_limit().size:
+        raise ValueError("it may be too large")
+    body = Differences(lines, first, version_2)
+    for line in body.epochs:
+        found = (EPOCH_V2 if version_2 else EPOCH_V3).fullmatch(line)
+        if not found or int(found[2]) > POWER_FAILURE:
+            raise ValueError("an epoch's line is damaged")
+        segment.time.append(rinex.parse_epoch(found[1]))
+        segment.restarted.append(int(found[2]) == POWER_FAILURE)
+    segment.counts = body.counts.tolist()
+
+    def columns(rows: IntArray, used: BoolArray) -> tuple[IntArray, FloatArray, Characters]:
+        rows, thousandths, flags = body.values(rows, used)
+        return rows, thousandths / 10**DECIMALS, flags
+
+    station, named = _observations(segment, body.names, columns, source)
+    if not (named.all() and station.tracking) or is_stray(np.array(segment.time, "M8[ns]")).any():
+        raise ValueError("some records are damaged")
+    return join_observations([station])
 
 
 def _continues(part: Observations, parts: list[Observations]) -> bool:
@@ -420,10 +456,27 @@ def _scales(
     return scales
 
 
-def _observations(
-    lines: Lines, segment: _Segment, source: Source, unreadable: list[int]
-) -> Observations:
+def _plain(lines: Lines, segment: _Segment, source: Source, unreadable: list[int]) -> Observations:
     """The segment's records. The lines with unreadable values are added to the list."""
+    start, names = _records(lines, segment)
+    bad_column = np.full(len(start), -1)
+
+    def columns(rows: IntArray, used: BoolArray) -> tuple[IntArray, FloatArray, Characters]:
+        numbers, flags, bad_column[rows] = _values(lines, start[rows], segment.header.version, used)
+        return rows, numbers, flags
+
+    station, named = _observations(segment, names, columns, source)
+    bad_column[~named] = 0
+    bad = np.flatnonzero(bad_column >= 0)
+    wrapped = (segment.lines_per_record > 1) * (bad_column[bad] // VALUES_PER_LINE)
+    unreadable += (start[bad] + 1 + wrapped).tolist()
+    return station
+
+
+def _observations(
+    segment: _Segment, names: Characters, columns: _Columns, source: Source
+) -> tuple[Observations, BoolArray]:
+    """From records of these satellites; and which of the names are sound."""
     header = segment.header
     try:
         epochs = to_gps_time(np.array(segment.time, "M8[ns]"), header.time_scale)
@@ -431,27 +484,31 @@ def _observations(
         raise source.error(
             f"its header states an {error}", remedy="Write GPS there, if that is its time."
         ) from None
-    start, names = _records(lines, segment)
     system, prn, named = _satellites(names, header.version)
     named &= np.isin(system, [ord(letter) for letter in header.codes])
     time = np.repeat(epochs, segment.counts)
     restarted = np.repeat(segment.restarted, segment.counts)
-    tracking, bad_column = {}, np.where(named, -1, 0)
-    for letter in sorted(header.codes):
-        rows = np.flatnonzero(named & (system == ord(letter)))
-        if len(rows):
-            records, bad_column[rows] = _tracking(
-                lines, header, letter, start[rows], time[rows], prn[rows], restarted[rows]
-            )
-            if records.values:
-                tracking[letter] = records
-    if len(bad := np.flatnonzero(bad_column >= 0)):
-        wrapped = (segment.lines_per_record > 1) * (bad_column[bad] // VALUES_PER_LINE)
-        unreadable += (start[bad] + 1 + wrapped).tolist()
+    tracking = {}
+    for letter, codes in sorted(header.codes.items()):
+        used = np.array([code[0] in "CL" and len(code) == 3 for code in codes], bool)
+        if len(rows := np.flatnonzero(named & (system == ord(letter)))) and codes:
+            rows, numbers, flags = columns(rows, used)
+            values, lost_lock = {}, {}
+            for code, own, flag in zip(compress(codes, used), numbers, flags, strict=True):
+                own[own == 0] = np.nan  # the format's other way to say "missing"
+                if np.isnan(own).all():
+                    continue
+                values[code] = own / header.scales.get((letter, code), 1)
+                if code[0] == "L":
+                    # A blank has none of these bits set, and a digit its own.
+                    bits = LOST_LOCK_BIT | (HALF_CYCLE_BIT if header.version >= 3 else 0)
+                    lost_lock[code] = (flag & bits).astype(bool) | restarted[rows]
+            if values:
+                tracking[letter] = Tracking(time[rows], prn[rows], values, lost_lock)
     setup = AntennaSetup(
         epochs.min(), header.antenna, header.eccentricity_enu_m, header.serial, segment.moved
     )
-    return Observations(
+    station = Observations(
         *rinex.station_names(segment.labels, source),
         approximate_xyz_m=header.approximate_xyz_m,
         setups=(setup,),
@@ -460,6 +517,7 @@ def _observations(
         receiver=segment.labels.get("REC # / TYPE / VERS", [""])[-1][20:40].strip(),
         domes=domes_number(segment.labels.get("MARKER NUMBER", [""])[-1]),
     )
+    return station, named
 
 
 def _records(lines: Lines, segment: _Segment) -> tuple[IntArray, Characters]:
@@ -484,24 +542,16 @@ def _satellites(names: Characters, version: float) -> tuple[IntArray, IntArray, 
     return system, 10 * tens + units, (tens >= 0) & (tens < 10) & (units >= 0) & (units < 10)
 
 
-def _tracking(
-    lines: Lines,
-    header: _Header,
-    system: str,
-    start: IntArray,
-    time: TimeArray,
-    prn: IntArray,
-    restarted: BoolArray,
-) -> tuple[Tracking, IntArray]:
-    """One constellation's records from these lines on, and each one's unreadable column, or -1."""
-    codes = header.codes[system]
-    used = np.array([code[0] in "CL" and len(code) == 3 for code in codes], bool)
+def _values(
+    lines: Lines, start: IntArray, version: float, used: BoolArray
+) -> tuple[FloatArray, Characters, IntArray]:
+    """Values and flags as for `_Columns`, and for each record an unreadable column, or -1."""
     numbers = np.empty((used.sum(), len(start)))
     flags, unreadable = np.empty(numbers.shape, np.uint8), np.full(len(start), -1)
-    step = max(FIELDS_AT_ONCE // max(len(codes), 1), 1)
-    for first in range(0, len(start) if codes else 0, step):
+    step = max(FIELDS_AT_ONCE // len(used), 1)
+    for first in range(0, len(start), step):
         rows = slice(first, first + step)
-        fields = _fields(lines, start[rows], header.version, len(codes))
+        fields = _fields(lines, start[rows], version, len(used))
         wanted = fields.swapaxes(0, 1)[used].reshape(-1, FIELD)
         parsed, bad = parse_fixed(wanted[:, :VALUE], DECIMALS)
         numbers[:, rows] = parsed.reshape(-1, len(fields))
@@ -512,18 +562,7 @@ def _tracking(
         damaged[:, used] = bad.reshape(-1, len(fields)).T
         record, column = np.nonzero(damaged)
         np.maximum.at(unreadable, first + record, column)
-
-    values, lost_lock = {}, {}
-    for code, own, flag in zip(compress(codes, used), numbers, flags, strict=True):
-        own[own == 0] = np.nan  # the format's other way to say "missing"
-        if np.isnan(own).all():
-            continue
-        values[code] = own / header.scales.get((system, code), 1)
-        if code[0] == "L":
-            # A blank has none of these bits set, and a digit its own.
-            bits = LOST_LOCK_BIT | (HALF_CYCLE_BIT if header.version >= 3 else 0)
-            lost_lock[code] = (flag & bits).astype(bool) | restarted
-    return Tracking(time, prn, values, lost_lock), unreadable
+    return numbers, flags, unreadable
 
 
 def _fields(lines: Lines, start: IntArray, version: float, count: int) -> Characters:
