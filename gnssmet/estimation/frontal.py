@@ -69,8 +69,8 @@ class Factorisation:
                 at = np.searchsorted(members, ranks)
                 np.add.at(front.ravel(), np.add.outer(at * len(members), at).ravel(), block.ravel())
             front[rows[own] - first, np.searchsorted(members, columns[own])] += values[own]
-            size = end - first
-            factor = np.linalg.cholesky(front[:size, :size].T).T  # reads the upper triangle
+            size = end - first  # only the upper triangle is whole, and only that is read
+            factor = np.asarray(np.linalg.cholesky(front[:size, :size], upper=True), float)
             coupling = _divide(factor, front[:size, size:], transposed=True)
             self._fronts.append(_Front(members, factor, coupling))
             active, first = members[size:], end

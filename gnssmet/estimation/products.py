@@ -141,10 +141,11 @@ def satellite_states(
     relativistic term −2 r·v / c, in metres (IERS Conventions 2010).
     """
     names = [s for s in products.orbits.satellites if s[0] in systems and not is_geostationary(s)]
-    states, ((clock_s, precise), (sun_m, moon_m)) = alongside(
+    states, clocks = alongside(
         lambda: interpolate_orbits(products.orbits, names, time),
-        lambda: (clocks_at(products.clocks, names, time), sun_and_moon_m(time)),
+        lambda: clocks_at(products.clocks, names, time),
     )
+    (clock_s, precise), (sun_m, moon_m) = clocks, sun_and_moon_m(time)
 
     antennas = [satellite_antenna(products.antennas, name, time[len(time) // 2]) for name in names]
     offset_m, pcv_m = _phase_centres(names, antennas)

@@ -45,7 +45,8 @@ class Lines(Sequence[bytes]):
 
     def lengths(self, lines: IntArray) -> IntArray:
         """Of these lines; negative past the end of the text."""
-        return self._starts.take(lines + 1, mode="clip") - self._starts.take(lines, mode="clip") - 1
+        start, following = (self._starts.take(lines + step, mode="clip") for step in (0, 1))
+        return np.asarray(following - start - 1)
 
     def cells(self, lines: IntArray, column: IntArray | int, width: int) -> Characters:
         """Some columns of these lines, with zeros past the end of a line or of the text."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -69,9 +70,11 @@ def tabulate(
             by_satellite.setdefault(record.satellite, {})[record.time] = record
     satellites = tuple(sorted(by_satellite))
     table = np.full((len(time), len(satellites), 4), np.nan)
-    for column, name in enumerate(satellites):
+    for system in {name[0] for name in satellites}:
+        own = [name[0] == system for name in satellites]
+        records = [list(by_satellite[name].values()) for name in compress(satellites, own)]
         with np.errstate(all="ignore"):  # a damaged record gives NaN, and then no weight
-            table[:, column] = _blend(list(by_satellite[name].values()), time)
+            table[:, own] = _blend(records, time)
     sigma_m = np.tile([SIGMA_M[name[0]] for name in satellites], (len(time), 1))
     return (
         Orbits(time, satellites, table[..., :3], sigma_m, of_phase_centre=True),
@@ -79,8 +82,10 @@ def tabulate(
     )
 
 
-def _blend(records: list[Ephemeris], time: TimeArray) -> FloatArray:
-    """Position and clock of one satellite, on (time, 4)."""
+def _blend(by_satellite: list[list[Ephemeris]], time: TimeArray) -> FloatArray:
+    """Position and clock of one constellation's satellites, on (time, satellite, 4)."""
+    records = [record for own in by_satellite for record in own]
+    satellite = np.repeat(np.arange(len(by_satellite)), [len(own) for own in by_satellite])
     system = records[0].satellite[0]
     epochs = np.array([record.time for record in records])
     age_s = seconds_since(time[:, None], epochs)
@@ -91,14 +96,15 @@ def _blend(records: list[Ephemeris], time: TimeArray) -> FloatArray:
     else:
         position_m = _kepler_m(values, seconds_since(time[row], GPS_EPOCH), system)
         clock_s = values[0] + (values[1] + values[2] * age_s) * age_s
-    states = np.full((len(time), len(records), 4), np.nan)
-    states[row, which] = np.column_stack([position_m, clock_s])
-    weight = np.zeros(states.shape[:2])
-    weight[row, which] = np.cos(np.pi / 2 * age_s / VALID_S[system]) ** 2
-    weight[np.isnan(states).any(axis=-1)] = 0
-    mean = np.einsum("tr,tri->ti", weight, np.nan_to_num(states)) / weight.sum(axis=1)[:, None]
-    mean[(norm(states[..., :3] - mean[:, None, :3]) > MAX_DISAGREEMENT_M).any(axis=1)] = np.nan
-    return np.asarray(mean)
+    states = np.column_stack([position_m, clock_s])
+    known = ~np.isnan(states).any(axis=1)
+    weight = np.cos(np.pi / 2 * age_s[known] / VALID_S[system]) ** 2
+    states, cell = states[known], (row * len(by_satellite) + satellite[which])[known]
+    sums = np.zeros((len(time) * len(by_satellite), 5))
+    np.add.at(sums, cell, np.column_stack([weight[:, None] * states, weight]))
+    mean = sums[:, :4] / sums[:, 4:]
+    mean[cell[~(norm(states[:, :3] - mean[cell, :3]) <= MAX_DISAGREEMENT_M)]] = np.nan
+    return mean.reshape(len(time), -1, 4)
 
 
 def _kepler_m(values: FloatArray, gps_s: FloatArray, system: str) -> FloatArray:

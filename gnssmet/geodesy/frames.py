@@ -45,7 +45,7 @@ def local_axes(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
     up = cos_lat * cos_lon, cos_lat * sin_lon, sin_lat
     axes = np.empty((*np.shape(up[0]), 9))
     for index, component in enumerate((*east, *north, *up)):
-        axes[..., index] = component
+        axes[..., index] = np.asarray(component)
     return axes.reshape(*axes.shape[:-1], 3, 3)
 
 

@@ -149,7 +149,7 @@ def _integers(text: Characters, start: IntArray, end: IntArray) -> IntArray:
         raise ValueError("a word is no number")
     values, long = _last_digits(text, end, np.minimum(digits, 8)), np.flatnonzero(digits > 8)
     values[long] += 10**8 * _last_digits(text, end[long] - 8, digits[long] - 8)
-    return values * (1 - 2 * negative.view(np.int8))
+    return np.asarray(values * (1 - 2 * negative.view(np.int8)))
 
 
 def _last_digits(text: Characters, end: IntArray, count: IntArray) -> IntArray:
