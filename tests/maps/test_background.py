@@ -1,3 +1,5 @@
+import operator
+import pickle
 import shutil
 
 import numpy as np
@@ -13,6 +15,7 @@ from gnssmet.api.trace import trace
 from gnssmet.atmosphere.lattice import global_lattice
 from gnssmet.atmosphere.vmf import VmfGrid
 from gnssmet.atmosphere.water import pwv_conversion_factor
+from gnssmet.core.threads import spreading
 from gnssmet.formats.background_file import StoredBackground
 from gnssmet.geodesy.frames import distance_km
 from gnssmet.geodesy.heights import geoid_undulation_m
@@ -25,6 +28,7 @@ from gnssmet.maps.background import (
     vmf_columns,
 )
 from gnssmet.maps.kriging import KrigingInterpolator
+from gnssmet.pipeline import background as keeping
 from tests.maps.networks import (
     HOUR,
     NOON,
@@ -102,6 +106,22 @@ def test_the_maps_hold_the_model_itself(solved):
     points = cells.rename(columns={"lat": "lat_deg", "lon": "lon_deg"}).assign(height_m=748.0)
     assert_allclose(cells["ipw_background"], trace(model, points=points)["ipw_mm"], rtol=0.05)
     assert run.record["map"]["background"] == "weather model"
+
+
+def test_workers_keep_the_same_background(solved, tmp_path, monkeypatch):
+    sent = []
+
+    def spread(function, items):
+        for item in items:
+            sent.append(item)
+            yield operator.call(*pickle.loads(pickle.dumps((function, item))))
+
+    monkeypatch.setattr(keeping, "EPOCHS_PER_TASK", 1)
+    with spreading(spread):
+        run, _ = solved_over_model(tmp_path, 10)
+    assert sum(isinstance(item, keeping._Part) for item in sent) == 2
+    found, expected = (xr.load_dataset(r.folder / "background.nc") for r in (run, solved[0]))
+    xr.testing.assert_identical(found, expected)
 
 
 def test_a_small_model_is_not_stretched_beyond_its_area(tmp_path):
