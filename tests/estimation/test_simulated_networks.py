@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gnssmet
+from gnssmet.estimation import network
 from gnssmet.formats.source import Source
 from gnssmet.pipeline import day
 from tests.estimation.fixes import fix_errors
@@ -36,9 +37,9 @@ def test_no_ambiguity_of_any_constellation_is_fixed_wrongly():
 
 def solve_changed(change, tmp_path, monkeypatch, **simulation):
     """Solve a campaign whose first station's observations are changed."""
-    estimate = day.estimate
+    estimate = network.estimate
     monkeypatch.setattr(
-        day, "estimate", lambda given, *rest: estimate([change(given[0]), *given[1:]], *rest)
+        network, "estimate", lambda given, *rest: estimate([change(given[0]), *given[1:]], *rest)
     )
     return gnssmet.solve(campaign(**simulation), tmp_path)
 
