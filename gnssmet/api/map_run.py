@@ -1,5 +1,7 @@
 """The second half of the main job."""
 
+from contextlib import nullcontext
+
 from gnssmet.api.open_run import Run, open_run, stored_run
 from gnssmet.config.network import Overrides, PathLike, nested, resolve_settings
 from gnssmet.config.settings import MAP_SECTIONS, Settings
@@ -8,6 +10,7 @@ from gnssmet.core.notices import Notice
 from gnssmet.core.record import RunRecord
 from gnssmet.formats.vapour_file import VAPOUR_FILES
 from gnssmet.pipeline.maps import map_stage
+from gnssmet.pipeline.pictures import importing_matplotlib, picture_stage
 from gnssmet.storage.commit import updating
 from gnssmet.storage.runs import SOLVED_FILES, commit_run, read_record
 
@@ -34,10 +37,9 @@ def map_run(
         if preset and preset != record.solved_with["preset"]:
             note = f"The run was solved without {preset}, so only its map settings apply."
             record = record.with_stage("map", [Notice("preset", note)], {})
-        record, _ = map_stage(update, record, chosen)
+        with importing_matplotlib() if pictures else nullcontext():
+            record, _ = map_stage(update, record, chosen)
         if pictures:
-            from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
-
             record = picture_stage(update, record, chosen)
         commit_run(update, record, keep=(*SOLVED_FILES, *VAPOUR_FILES))
         return open_run(update.folder)

@@ -1,17 +1,18 @@
 """The main job."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 
 from gnssmet.api.open_run import Run, open_run
 from gnssmet.config.network import Overrides, PathLike
-from gnssmet.config.settings import Settings
 from gnssmet.core.record import RunRecord
 from gnssmet.pipeline.maps import map_stage
+from gnssmet.pipeline.pictures import importing_matplotlib, picture_stage
 from gnssmet.pipeline.solve import Given, configure_given, read_stage, solve_stage
 from gnssmet.pipeline.stages import Stages
 from gnssmet.pipeline.workers import Workers
-from gnssmet.storage.commit import Update, updating
+from gnssmet.storage.commit import updating
 
 
 def run(
@@ -41,14 +42,13 @@ def run(
         with read_stage(update, network, datasets, fetch) as job:
             stages = Stages(update, job)
             solved = stages.do("solution", lambda: solve_stage(update, job))
-        mapped = stages.do("maps", lambda: map_stage(update, solved, network.settings)[0])
+
+        def maps() -> RunRecord:
+            with importing_matplotlib() if pictures else nullcontext():
+                return map_stage(update, solved, network.settings)[0]
+
+        mapped = stages.do("maps", maps)
         if pictures:
-            stages.do("pictures", lambda: _picture_stage(update, mapped, network.settings))
+            stages.do("pictures", lambda: picture_stage(update, mapped, network.settings))
         stages.commit()
         return open_run(update.folder)
-
-
-def _picture_stage(update: Update, record: RunRecord, settings: Settings) -> RunRecord:
-    from gnssmet.pipeline.pictures import picture_stage  # Matplotlib is slow to import
-
-    return picture_stage(update, record, settings)

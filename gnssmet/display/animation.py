@@ -12,6 +12,7 @@ from gnssmet.core.threads import map_behind
 from gnssmet.display.atlas import Atlas, Scene
 from gnssmet.display.encoding import Picture, decode_png, encode_png, gif_frame
 from gnssmet.display.figures import Painter
+from gnssmet.display.isolines import Isolines
 from gnssmet.display.lettering import font_families
 from gnssmet.display.raster import Marks
 from gnssmet.display.sheet import Caption
@@ -28,6 +29,16 @@ class Encoded(NamedTuple):
     key: str
     """Of all that it was drawn from."""
     content: bytes
+
+
+class _Frame(NamedTuple):
+    """It has either an earlier PNG or isolines."""
+
+    names: tuple[str, str]
+    key: str
+    scene: Scene
+    png: bytes | None
+    isolines: Isolines | None
 
 
 def names_of(start: np.datetime64) -> tuple[str, str]:
@@ -53,34 +64,38 @@ class Film:
     def draw(
         self, atlas: Atlas, frames: range, recall: Recall
     ) -> Iterator[tuple[Encoded, Encoded]]:
-        """This thread draws the marks, while another paints and compresses the frame before.
+        """Three threads work on successive frames: one reads, this one marks, and one encodes.
 
         The first frame is whole in the GIF, so that none depends on those of another call.
         """
         key_before = ""
         picture_before: Callable[[], Picture] | None = None
 
-        def mark(index: int) -> tuple[int, str, Scene, bytes | list[Marks]]:
-            scene, (name, _) = atlas.scene(index), names_of(atlas.bounds[index, 0])
+        def read(index: int) -> _Frame:
+            scene, names = atlas.scene(index), names_of(atlas.bounds[index, 0])
             arrays = scene.ipw_mm, scene.share, scene.stations.ipw_mm, scene.stations.rejected
             key = cache_key(self._key, scene.time, scene.stations.caution, *map(_bytes, arrays))
-            return index, key, scene, recall(name, key) or self._painter.mark(scene)
+            png = recall(names[0], key)
+            return _Frame(names, key, scene, png, None if png else self._painter.trace(scene))
 
-        def encode(frame: tuple[int, str, Scene, bytes | list[Marks]]) -> tuple[Encoded, Encoded]:
+        def mark(frame: _Frame) -> tuple[_Frame, list[Marks]]:
+            return frame, self._painter.mark(frame.scene, frame.isolines) if frame.isolines else []
+
+        def encode(marked: tuple[_Frame, list[Marks]]) -> tuple[Encoded, Encoded]:
             nonlocal key_before, picture_before
-            index, key, scene, given = frame
-            if isinstance(given, bytes):
-                png, picture = given, cache(partial(decode_png, given))
+            ((name, step_name), key, scene, png, _), marks = marked
+            if png:
+                picture = cache(partial(decode_png, png))
             else:
-                picture = cache(partial(self._painter.paint, scene, given))
+                picture = cache(partial(self._painter.paint, scene, marks))
                 png = encode_png(picture())
-            (name, step_name), step_key = names_of(atlas.bounds[index, 0]), key_before + key
-            if not (step := recall(step_name, step_key)):
+            if not (step := recall(step_name, step_key := key_before + key)):
                 step = gif_frame(picture(), picture_before() if picture_before else None)
             key_before, picture_before = key, picture
             return Encoded(name, key, png), Encoded(step_name, step_key, step)
 
-        return map_behind(encode, map(mark, track("Drawing", frames, len(frames))))
+        ready = track("Drawing", map_behind(read, frames), len(frames))
+        return map_behind(encode, map(mark, ready))
 
 
 def _bytes(values: np.ndarray | None) -> bytes:

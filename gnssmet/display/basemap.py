@@ -25,6 +25,8 @@ LAKE, ANTARCTICA = 2, 5
 # Beyond the view, so that a long straight border is not bent inside it.
 SPARE_DEG = 5.0
 FINE_UP_TO_DEG = 15.0
+# No projection bends the sides of a box of this size by much.
+MAX_STRAIGHT_DEG = 3.0
 MIN_LAKE_SIZE, MIN_ISLAND_SIZE = 0.015, 0.003
 """As a share of the view. Smaller ones would only speckle the field."""
 
@@ -157,7 +159,12 @@ def _gshhg_lines(view: View, kind: str) -> Iterator[tuple[int, FloatArray, Float
     near = np.maximum.reduceat(towards @ axes[2], first) >= np.cos(reach)
     centre = np.array(view.centre_deg[::-1])
     low, high = np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)
-    for line in np.flatnonzero(near | ((low <= centre) & (high >= centre)).all(axis=1)):
+    inland = (level >= LAKE) & (level < ANTARCTICA)
+    least_m = (
+        np.where(inland, MIN_LAKE_SIZE, MIN_ISLAND_SIZE * (kind == "gshhs")) * view.size_m.max()
+    )
+    lines = np.flatnonzero(near | ((low <= centre) & (high >= centre)).all(axis=1))
+    for line in lines[_may_show(view, low[lines], high[lines], least_m[lines])]:
         own = slice(first[line], first[line] + count[line])
         lon_lat_deg = points[own].astype(float)
         if near[line] or Path(lon_lat_deg).contains_point(tuple(centre)):
@@ -165,13 +172,25 @@ def _gshhg_lines(view: View, kind: str) -> Iterator[tuple[int, FloatArray, Float
                 copies_deg = [_clamped_to_circle(lon_lat_deg, towards[own], axes, reach)]
             else:
                 copies_deg = _clamped_to_cylinder(lon_lat_deg, meridian_deg)
-            inland = LAKE <= level[line] < ANTARCTICA
-            least = MIN_LAKE_SIZE if inland else MIN_ISLAND_SIZE * (kind == "gshhs")
             for xy_m in (view.plane.project(*copy_deg) for copy_deg in copies_deg):
                 shown = (xy_m.max(axis=0) > view.low_m) & (xy_m.min(axis=0) < view.high_m)
-                speck = np.ptp(xy_m, axis=0).max() < least * view.size_m.max()
+                speck = np.ptp(xy_m, axis=0).max() < least_m[line]
                 if shown.all() and np.isfinite(xy_m).all() and not speck:
                     yield int(level[line]), lon_lat_deg, xy_m
+
+
+def _may_show(
+    view: View, low_deg: FloatArray, high_deg: FloatArray, least_m: FloatArray
+) -> BoolArray:
+    """False for thousands of small lines, whose bounding boxes are plainly too small or far."""
+    lon_deg, lat_deg = np.array([low_deg, high_deg], float).transpose(2, 0, 1)
+    corners_m = view.plane.project(lat_deg[[0, 0, 1, 1]], lon_deg[[0, 1, 0, 1]])
+    with np.errstate(invalid="ignore"):  # beyond the projection's reach
+        low_m, high_m = corners_m.min(axis=0), corners_m.max(axis=0)
+        size_m = (high_m - low_m).max(axis=1, keepdims=True)
+        far = ((low_m - size_m > view.high_m) | (high_m + size_m < view.low_m)).any(axis=1)
+    small = (high_deg - low_deg).max(axis=1) < MAX_STRAIGHT_DEG
+    return np.asarray(~(small & (far | (1.2 * size_m[:, 0] < least_m))))
 
 
 def _clamped_to_cylinder(

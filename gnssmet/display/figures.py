@@ -13,6 +13,7 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.display import lettering, style
 from gnssmet.display.atlas import SHARE, Atlas, Scene
 from gnssmet.display.encoding import Picture
+from gnssmet.display.isolines import Isolines, draw_isolines
 from gnssmet.display.panel import MapPanel, stipple_symbol
 from gnssmet.display.raster import NO_BAND, Marks, Raster, pixel_centres
 from gnssmet.display.sheet import Caption, Sheet
@@ -68,7 +69,7 @@ def _water_figure(
     for panel, scene in zip(panels, scenes.values(), strict=True):
         panel.draw_field(scene.ipw_mm, scale)
         panel.draw_relief()
-        _draw_over_field(panel, scene, scale)
+        _draw_over_field(panel, scene, panel.trace_isolines(scene.ipw_mm, scale), scale)
         sheet.time.set_text(scene.time)
         sheet.caution.set_text(scene.stations.caution)
     return sheet.figure
@@ -84,14 +85,16 @@ def _water_sheet(
     return sheet, [MapPanel(axes, atlas.ground) for axes in sheet.panels]
 
 
-def _draw_over_field(panel: MapPanel, scene: Scene, scale: Scale) -> list[Artist]:
+def _draw_over_field(
+    panel: MapPanel, scene: Scene, isolines: Isolines, scale: Scale
+) -> list[Artist]:
     dots = [] if scene.share is None else panel.draw_stipple(scene.share, scene.ipw_mm, scale)
-    lines = panel.draw_isolines(scene.ipw_mm, scale)
+    lines = draw_isolines(panel.axes, isolines, scale)
     return dots + lines + panel.draw_stations(scene.stations, scene.ipw_mm, scale)
 
 
 class Painter:
-    """Draws frame after frame of one map, in two steps that different threads can take."""
+    """Draws frame after frame of one map, in three steps that different threads can take."""
 
     def __init__(self, atlas: Atlas, scale: Scale, caption: Caption):
         self._scale = scale
@@ -107,14 +110,19 @@ class Painter:
         self._raster = Raster(self._sheet.figure, overlay, scale, window)
         to_metres = axes.transData.inverted().transform
         x_m, y_m = (to_metres(np.column_stack([px, px]))[:, n] for n, px in enumerate([x_px, y_px]))
-        self._inside = inside_hull(ground.edge_m, np.dstack(np.meshgrid(x_m, y_m)))
+        self._outside = ~inside_hull(ground.edge_m, np.dstack(np.meshgrid(x_m, y_m)))
         self._across = _linear_weights(ground.x_m, x_m)
         self._downward = _linear_weights(ground.y_m, y_m)
         self._cautions: dict[str, Marks] = {}
 
-    def mark(self, scene: Scene) -> list[Marks]:
-        """The first step, which uses matplotlib: lines, dots and letters."""
-        artists = [*_draw_over_field(self._panel, scene, self._scale), self._time(scene.time)]
+    def trace(self, scene: Scene) -> Isolines:
+        """The first step."""
+        return self._panel.trace_isolines(scene.ipw_mm, self._scale)
+
+    def mark(self, scene: Scene, isolines: Isolines) -> list[Marks]:
+        """The second, and the only one that uses matplotlib: lines, dots and letters."""
+        artists = _draw_over_field(self._panel, scene, isolines, self._scale)
+        artists.append(self._time(scene.time))
         marks = self._raster.draw(
             [artist for artist in artists if artist.zorder < style.LINES],
             [artist for artist in artists if artist.zorder >= style.LINES],
@@ -128,13 +136,13 @@ class Painter:
         return [marks, self._cautions[caution]]
 
     def paint(self, scene: Scene, marks: list[Marks]) -> Picture:
-        """The second step: the field under its marks, with a palette that all frames share."""
+        """The third: the field under its marks, with a palette that all frames share."""
         # One axis at a time is many times faster than matplotlib's or Pillow's resampling.
         field = scene.ipw_mm.take(self._panel.rim).astype(np.float32, copy=False)
         fine = self._downward @ (self._across @ field.T).T
         with np.errstate(invalid="ignore"):  # the band of a NaN is not shown
             bands = self._scale.band_of(fine)
-        np.copyto(bands, NO_BAND, where=np.isnan(fine) | ~self._inside)
+        np.copyto(bands, NO_BAND, where=np.isnan(fine) | self._outside)
         return self._raster.compose(bands, *marks)
 
     def _time(self, time: str) -> Artist:

@@ -19,9 +19,7 @@ from gnssmet.display.lettering import (
     are_free,
     boxes_around,
     draw_labels,
-    frame_of,
     in_metres,
-    in_points,
     text_path,
 )
 from gnssmet.display.style import Scale
@@ -41,20 +39,28 @@ class _Label(NamedTuple):
     angle_deg: float
 
 
-def draw_isolines(
-    axes: Axes,
-    axes_m: tuple[FloatArray, FloatArray],
+class Isolines(NamedTuple):
+    """Where they run on the page, in points."""
+
+    lines_pt: dict[str, FloatArray]
+    """One broken line for each ink, which matplotlib simplifies, unlike those of a collection."""
+    labels: list[_Label]
+
+
+def trace_isolines(
+    axes_pt: tuple[FloatArray, FloatArray],
     values: FloatArray,
     scale: Scale,
     taken_pt: FloatArray,
-) -> list[Artist]:
-    """Draw over a field on (y, x) that `scale` colours, with no label in the boxes `taken_pt`."""
-    levels, frame_pt = scale.isolines_of(values), frame_of(axes)
+    frame_pt: FloatArray,
+) -> Isolines:
+    """Of a field on (y, x) that `scale` colours, with no label in the boxes `taken_pt`."""
+    levels = scale.isolines_of(values)
     dark = style.lightness(scale.colours_of(levels)) < style.WHITE_LINES_BELOW
     inks = dict(zip(levels, np.where(dark, style.PAPER, style.FAINT_INK).tolist(), strict=True))
     pieces: dict[str, list[FloatArray]] = defaultdict(list)
     labels: list[_Label] = []
-    for level, line_pt, along_pt in _trace_isolines(axes, axes_m, values, levels):
+    for level, line_pt, along_pt in _long_lines(axes_pt, values, levels):
         parts, half_pt = [line_pt], 0.32 * ISOLINE_FONT_PT * len(f"{level:g}") + 2
         if len(labels) < MAX_ISOLINE_LABELS and along_pt[-1] > MIN_LABELLED_PT:
             placed_pt = np.reshape([label.at_pt for label in labels], (-1, 2))
@@ -69,14 +75,18 @@ def draw_isolines(
                 # On its side, a 6 could be a 9.
                 labels.append(_Label(level, (start + end) / 2, angle_deg * (level not in (6, 9))))
         pieces[inks[level]] += [*parts, GAP]
-    # One broken line for each colour, which matplotlib simplifies, unlike those of a collection.
+    return Isolines({ink: np.concatenate(own) for ink, own in pieces.items()}, labels)
+
+
+def draw_isolines(axes: Axes, isolines: Isolines, scale: Scale) -> list[Artist]:
+    """The lines and their values."""
     look: dict[str, Any] = {"lw": 0.5, "alpha": 0.55, "zorder": style.ISOLINES, "snap": False}
     look |= {"solid_capstyle": "butt", "solid_joinstyle": "bevel"}
     lines = [
-        axes.add_artist(Line2D(*in_metres(axes, np.concatenate(own)).T, color=ink, **look))
-        for ink, own in pieces.items()
+        axes.add_artist(Line2D(*in_metres(axes, line_pt).T, color=ink, **look))
+        for ink, line_pt in isolines.lines_pt.items()
     ]
-    return lines + _draw_values(axes, labels, scale)
+    return lines + _draw_values(axes, isolines.labels, scale)
 
 
 def _draw_values(axes: Axes, labels: list[_Label], scale: Scale) -> list[Artist]:
@@ -88,13 +98,11 @@ def _draw_values(axes: Axes, labels: list[_Label], scale: Scale) -> list[Artist]
     return [draw_labels(axes, texts, in_metres(axes, np.array(at_pt)), under, angles_deg)]
 
 
-def _trace_isolines(
-    axes: Axes, axes_m: tuple[FloatArray, FloatArray], values: FloatArray, levels: FloatArray
+def _long_lines(
+    axes_pt: tuple[FloatArray, FloatArray], values: FloatArray, levels: FloatArray
 ) -> list[tuple[float, FloatArray, FloatArray]]:
     """Each line's level, its course in points and the distance along it; the longest first."""
-    x_m, y_m = axes_m
-    (left, bottom), (right, top) = in_points(axes, np.array([[x_m[0], y_m[0]], [x_m[-1], y_m[-1]]]))
-    x_pt, y_pt = np.linspace(left, right, len(x_m)), np.linspace(bottom, top, len(y_m))
+    x_pt, y_pt = axes_pt
     stride = min(max(round(CELL_PT / (x_pt[1] - x_pt[0])), 1), min(values.shape) - 1)
     # Unlike the default algorithm, this one releases the GIL. It starts no thread for one chunk.
     tracer = contourpy.contour_generator(

@@ -15,7 +15,7 @@ from gnssmet.core.arrays import BoolArray, FloatArray, IntArray
 from gnssmet.display import lettering, style
 from gnssmet.display.atlas import Ground, StationValues
 from gnssmet.display.basemap import View
-from gnssmet.display.isolines import draw_isolines
+from gnssmet.display.isolines import Isolines, trace_isolines
 from gnssmet.display.stations import StationMarks
 from gnssmet.display.style import Scale
 from gnssmet.maps.region import inside_hull
@@ -36,6 +36,13 @@ class MapPanel:
             dashes = 0, (4, 2)
             axes.fill(*ground.outline_m.T, fill=False, lw=0.7, ls=dashes, zorder=style.LINES)
         self.stations = StationMarks(axes, ground.sites_m, taken_pt)
+        x_m, y_m = ground.x_m, ground.y_m
+        x_pt, y_pt = lettering.in_points(axes, np.column_stack([x_m[[0, -1]], y_m[[0, -1]]])).T
+        self._axes_pt = (
+            np.linspace(x_pt[0], x_pt[1], len(x_m)),
+            np.linspace(y_pt[0], y_pt[1], len(y_m)),
+        )
+        self._frame_pt = lettering.frame_of(axes)
 
     @property
     def extent_m(self) -> tuple[float, float, float, float]:
@@ -72,10 +79,9 @@ class MapPanel:
             )
             image.set_clip_path(Polygon(self.ground.edge_m, transform=self.axes.transData))
 
-    def draw_isolines(self, values: FloatArray, scale: Scale) -> list[Artist]:
-        """Lines and their values, over a field in the colours of `scale`."""
-        axes_m = self.ground.x_m, self.ground.y_m
-        return draw_isolines(self.axes, axes_m, values, scale, self.stations.taken_pt)
+    def trace_isolines(self, values: FloatArray, scale: Scale) -> Isolines:
+        """For `draw_isolines`. This does not use matplotlib, so any thread may call it."""
+        return trace_isolines(self._axes_pt, values, scale, self.stations.taken_pt, self._frame_pt)
 
     def draw_stipple(self, share: FloatArray, values: FloatArray, scale: Scale) -> list[Artist]:
         """Dots where a field owes little to GNSS. Fading it would change what its colours say."""
@@ -99,7 +105,7 @@ class MapPanel:
     @cached_property
     def _stipple(self) -> tuple[FloatArray, IntArray, FloatArray]:
         """Each dot that can show: its place, its cell, and the share below which it does."""
-        left, bottom, right, top = lettering.frame_of(self.axes)
+        left, bottom, right, top = self._frame_pt
         sparse_pt = np.mgrid[left:right:DOT_SPACING_PT, bottom:top:DOT_SPACING_PT].reshape(2, -1).T
         dots_pt = np.vstack([sparse_pt, sparse_pt + DOT_SPACING_PT / 2]) + DOT_SPACING_PT / 4
         dots_m = lettering.in_metres(self.axes, dots_pt)

@@ -51,7 +51,10 @@ class Raster:
             artist.set_visible(True)
         drawn, self._overlay = self.draw([], overlay), np.zeros_like(self._page)
         self._overlay.put(drawn.at, drawn.above)
-        self._blank = self._palette.entries(_blend(self._page, self._overlay))
+        self._blank = self._palette.entries(self._page)
+        self._blank.put(
+            drawn.at, self._palette.entries(_blend(self._page.take(drawn.at), drawn.above))
+        )
         opaque = np.column_stack([scale.bands, np.ones(len(scale.bands))])
         self._bands = np.round(255 * opaque).astype(np.uint8).view(np.uint32)[:, 0]
         tints = np.unique(np.append(drawn.above, np.uint32(0)))

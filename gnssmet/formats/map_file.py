@@ -8,6 +8,7 @@ of the file as they are, through HDF5.
 import bisect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from pyproj import CRS
 from gnssmet.core.arrays import FloatArray
 from gnssmet.formats.netcdf import (
     LATITUDE,
+    LOCK,
     LONGITUDE,
     SURFACE_ALTITUDE,
     NetcdfFile,
@@ -30,6 +32,7 @@ from gnssmet.formats.netcdf import (
     extend_netcdf,
     open_dataset,
     packed_chunk,
+    unpacked_chunk,
     using_netcdf,
 )
 from gnssmet.geodesy.time import UNIX_EPOCH, duration, seconds_since
@@ -231,26 +234,45 @@ class MapReader:
     """An open ipw.nc that threads may share. Unlike xarray, it takes no time to import or open."""
 
     def __init__(self, path: NetcdfFile):
-        self._path = path
-        with using_netcdf(path):
-            self._file = file = open_dataset(path, FORMAT_VERSION)
+        import h5py
+
+        self._path, self._packed = path, {}
+        with using_netcdf(path), ExitStack() as opened:
+            self._file = file = opened.enter_context(open_dataset(path, FORMAT_VERSION))
             self.attributes: dict[str, Any] = vars(file)
             self.crs_attributes: dict[str, Any] = vars(file["crs"])
+            self._shape = file["surface_height"].shape
             for name in _layers_of(file):
                 file[name].set_var_chunk_cache(size=0)
+            if isinstance(path, Path):
+                with suppress(OSError):  # where both libraries share an HDF5 that refuses this
+                    layers = _chunked_layers(opened.enter_context(h5py.File(path, "r")))
+                    self._packed = {n: v.id for n, v in layers.items() if self._is_packed(v)}
+            self._opened = opened.pop_all()
 
     def __enter__(self) -> "MapReader":
         return self
 
     def __exit__(self, *_: object) -> None:
         with using_netcdf(self._path):
-            self._file.close()
+            self._opened.close()
 
     def __contains__(self, name: str) -> bool:
         return name in self._file.variables
 
     def read(self, name: str, index: Any = ...) -> np.ndarray:
         """A variable, or the part of it at a numpy index."""
+        if name in self._packed and isinstance(index, int) and index >= 0:
+            # Twice as fast as the library, and outside its lock. The library reports any damage.
+            with suppress(OSError, RuntimeError, ValueError, isal_zlib.error):
+                with LOCK:
+                    _, chunk = self._packed[name].read_direct_chunk((index, 0, 0))
+                return unpacked_chunk(chunk).reshape(self._shape)
         with using_netcdf(self._path):
             values = np.asarray(self._file[name][index])
         return UNIX_EPOCH + duration(values) if name == "time_bounds" else values
+
+    def _is_packed(self, layer: Any) -> bool:
+        """Whether each frame is one `packed_chunk`; another program may have rewritten the file."""
+        stored = layer.dtype.str, layer.chunks, layer.shuffle, layer.compression, layer.fletcher32
+        return stored == ("<f4", (1, *self._shape), True, "gzip", False)

@@ -87,6 +87,12 @@ class _QuietFile(io.FileIO):
             return 0
 
 
+def unpacked_chunk(chunk: bytes) -> np.ndarray:
+    """The values of a `packed_chunk`, in one row."""
+    shuffled = np.frombuffer(isal_zlib.decompress(chunk), np.uint8).reshape(4, -1)
+    return np.stack(list(shuffled), axis=1).view("<f4")[:, 0]
+
+
 @contextmanager
 def extend_netcdf(path: Path) -> Iterator[Any]:
     """A file of `create_netcdf` as an h5py File, which unlike netCDF takes a `packed_chunk`."""

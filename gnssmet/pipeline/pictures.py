@@ -4,8 +4,11 @@ While ipw.nc and solution.nc stay as they are, the last run's pictures are copie
 not even imported. `pipeline.drawing` makes what cannot be copied.
 """
 
+import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,6 +59,15 @@ def picture_stage(update: Update, record: RunRecord, settings: Settings) -> RunR
             write_mp4(update.staging / "ipw.mp4", pngs, chosen.frames_per_second)
         _write_report(update, record, content)
     return record.with_stage("map", notices, watch.times_s)
+
+
+@contextmanager
+def importing_matplotlib() -> Iterator[None]:
+    """On another thread, while the enclosed code spends its time in numpy or waits for workers."""
+    # Both threads may change the warnings' filters, and put them back out of turn.
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as pool:
+        pool.submit(import_module, "matplotlib.figure")
+        yield
 
 
 def report_stage(update: Update, record: RunRecord, settings: Settings) -> None:

@@ -3,6 +3,7 @@ import pyproj
 import pytest
 from matplotlib.path import Path
 
+from gnssmet.display import basemap
 from gnssmet.display.basemap import Geography, Graticule, View, degrees_label
 from gnssmet.maps.plane import Plane
 from tests.display.scenes import view_at
@@ -94,3 +95,10 @@ def test_two_continents_stand_upright_and_the_cut_draws_no_land():
 def test_a_network_around_a_pole_keeps_the_pole_in_its_plane():
     plane = Plane.for_network("local", np.full(5, -68.0), np.array([-65.0, 0, 60, 110, 140]))
     assert np.hypot(*plane.project(np.array(-90.0), np.array(0.0))) < 2e6
+
+
+@pytest.mark.parametrize("place", [(60, 20, 300), (-17, 180, 400), (88, 0, 1500), (45, 10, 3000)])
+def test_sorting_out_small_lines_beforehand_loses_none_that_shows(place, monkeypatch):
+    quick = Geography.of(view_at(*place))
+    monkeypatch.setattr(basemap, "MAX_STRAIGHT_DEG", 0)
+    np.testing.assert_equal(vars(quick), vars(Geography.of(view_at(*place))))

@@ -8,6 +8,7 @@ from matplotlib.transforms import Bbox
 
 from gnssmet.display import lettering
 from gnssmet.display.figures import Painter, map_figure
+from gnssmet.display.isolines import draw_isolines
 from gnssmet.display.panel import MapPanel, within_edge
 from gnssmet.display.sheet import Caption, Sheet
 from gnssmet.display.style import Scale
@@ -18,6 +19,14 @@ SCALE = Scale.covering(14, 26)
 
 def panel_of(ground):
     return MapPanel(Sheet.blank(Caption("test"), "", ground.view.aspect).panels[0], ground)
+
+
+def isolines(panel, values, scale):
+    return draw_isolines(panel.axes, panel.trace_isolines(values, scale), scale)
+
+
+def paint(painter, scene):
+    return painter.paint(scene, painter.mark(scene, painter.trace(scene)))
 
 
 def letters(labels):
@@ -37,7 +46,7 @@ def test_no_label_covers_another(count, least):
     ground = network(count)
     panel, labels = station_labels(ground)
     assert len(labels) >= least
-    drawn = panel.draw_isolines(slope_mm(cells_m(ground)), SCALE)
+    drawn = isolines(panel, slope_mm(cells_m(ground)), SCALE)
     levels = [letters(artist) for artist in drawn if isinstance(artist, PathCollection)]
     pixels = panel.axes.figure.dpi / 72
     boxes = [text.get_window_extent() for text in panel.axes.texts]
@@ -63,7 +72,7 @@ def test_each_value_stands_by_its_station_and_one_without_data_has_none():
 def test_isolines_and_their_labels_lie_at_their_values_also_beyond_the_scale():
     ground = network()
     field_mm = np.where(within_edge(ground), slope_mm(cells_m(ground)), np.nan)
-    *lines, labels = panel_of(ground).draw_isolines(field_mm, Scale.between(5, 20))
+    *lines, labels = isolines(panel_of(ground), field_mm, Scale.between(5, 20))
     on_lines_mm = slope_mm(np.vstack([line.get_xydata() for line in lines]))
     on_lines_mm = on_lines_mm[np.isfinite(on_lines_mm)]
     np.testing.assert_allclose(on_lines_mm, on_lines_mm.round(), atol=1e-6)
@@ -103,7 +112,7 @@ def test_a_hill_is_lit_from_the_north_west_in_both_ways_of_drawing():
         painter, scene = Painter(atlas, SCALE, Caption("test")), atlas.scene(0)
         both = [
             np.asarray(figure.canvas.buffer_rgba())[..., :3],
-            rgb(painter.paint(scene, painter.mark(scene))),
+            rgb(paint(painter, scene)),
         ]
         pictures.append(np.mean(both, axis=-1)[:, ::-1])
     for place_m, low, high in (
@@ -127,10 +136,10 @@ def test_the_painter_shows_what_the_figure_shows_and_nothing_of_the_frame_before
     for index in (0, 1):
         figure, scene = map_figure(atlas, index, Caption("test"), SCALE), atlas.scene(index)
         figure.canvas.draw()
-        painted = rgb(painter.paint(scene, painter.mark(scene)))
+        painted = rgb(paint(painter, scene))
         off = np.abs(painted - np.asarray(figure.canvas.buffer_rgba())[..., :3]).max(axis=-1) > 60
         assert off[110:].sum() < 200
         # Above the map, the time is hinted in the figure and not in the picture.
         assert off[:110].sum() < 2500
     fresh = Painter(atlas, SCALE, Caption("test"))
-    np.testing.assert_array_equal(rgb(fresh.paint(scene, fresh.mark(scene))), painted)
+    np.testing.assert_array_equal(rgb(paint(fresh, scene)), painted)

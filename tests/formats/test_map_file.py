@@ -5,6 +5,7 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_array_equal
 from pyproj import CRS
 
@@ -96,3 +97,12 @@ def test_a_full_disk_is_an_error_wherever_it_strikes(path):
     ended = subprocess.run([sys.executable, "-c", FILLING, path], capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (0, "")
     assert ended.stdout.splitlines() == 40 * ["File too large"]
+
+
+@pytest.mark.parametrize("storage", [{"shuffle": False}, {"chunksizes": (2, 30, 20)}])
+def test_a_file_that_another_program_has_rewritten_reads_the_same(path, storage):
+    maps = xr.load_dataset(path)
+    maps["ipw"].encoding |= storage
+    maps.to_netcdf(path)
+    with MapReader(path) as reader:
+        np.testing.assert_array_equal([reader.read("ipw", n) for n in range(3)], VALUES)

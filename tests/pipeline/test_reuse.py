@@ -29,7 +29,7 @@ def calls(monkeypatch):
     count("pipeline.solve", "solve_day")
     count("pipeline.tables", "_finish")
     count("inputs.files", "recognise")
-    for stage in ("solve_stage", "map_stage", "_picture_stage"):
+    for stage in ("solve_stage", "map_stage", "picture_stage"):
         count("api.run", stage)
     return counts
 
@@ -119,10 +119,10 @@ def test_each_stage_is_done_only_if_it_is_new_or_its_settings_are(tmp_path, call
 
     gnssmet.solve(campaign(), tmp_path, settings=COARSE)
     first, done = stages()
-    assert done == ["map_stage", "_picture_stage"]
+    assert done == ["map_stage", "picture_stage"]
     slower = COARSE | {"pictures.frames_per_second": 2}
     run, done = stages(slower)
-    assert done == ["_picture_stage"]
+    assert done == ["picture_stage"]
     assert run.record["settings"]["pictures"]["frames_per_second"] == 2
     assert (run.record["files"], run.warnings) == (first.record["files"], first.warnings)
     written = (tmp_path / "run.json").stat().st_mtime_ns
