@@ -34,7 +34,10 @@ class Picture(NamedTuple):
 
 
 def encode_png(picture: Picture) -> bytes:
-    """Pillow's encoder takes six times as long for the same size, and holds the GIL."""
+    """Pillow's encoder takes five times as long for about the same size, and holds the GIL.
+
+    The same picture does not always give the same bytes.
+    """
     height, width = picture.pixels.shape
     rows = np.zeros((height, 1 + width), np.uint8)  # each starts with its filter: none
     rows[:, 1:] = picture.pixels

@@ -42,9 +42,9 @@ class Raster:
             artist.set_visible(False)
         canvas: Any = figure.canvas
         canvas.draw()
-        self._page = _colours_of(canvas.get_renderer()).copy()
-        height, width = self._page.shape
-        self._layers = [RendererAgg(width, height, figure.dpi) for _ in Marks._fields[1:]]
+        page = canvas.get_renderer()
+        self._page = _colours_of(page).copy()
+        self._layers = [RendererAgg(page.width, page.height, page.dpi) for _ in ("below", "above")]
         for layer in self._layers:
             _colours_of(layer).fill(0)
         for artist in overlay:

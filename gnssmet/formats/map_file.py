@@ -264,7 +264,7 @@ class MapReader:
         """A variable, or the part of it at a numpy index."""
         if name in self._packed and isinstance(index, int) and index >= 0:
             # Twice as fast as the library, and outside its lock. The library reports any damage.
-            with suppress(OSError, RuntimeError, ValueError, isal_zlib.error):
+            with suppress(Exception):
                 with LOCK:
                     _, chunk = self._packed[name].read_direct_chunk((index, 0, 0))
                 return unpacked_chunk(chunk).reshape(self._shape)

@@ -89,10 +89,11 @@ class _Task(NamedTuple):
 
 @dataclass
 class _Done:
-    """What a task gives back. Its PNGs are staged."""
+    """What a task gives back. Its PNGs are staged, and its GIF frames lie in the `reel`."""
 
     pieces: dict[str, Piece] = field(default_factory=dict)
-    gif_frames: dict[str, bytes] = field(default_factory=dict)
+    gif_frames: list[str] = field(default_factory=list)
+    reel: Path | None = None
     frames: Frames | None = None
     day: _Day | None = None
 
@@ -137,7 +138,10 @@ class Drawing:
         warn_of_missing_letters([self._record.name, *self._record.summary.stations])
         for done in self._run(staging, earlier):
             pieces.update(done.pieces)
-            yield from done.gif_frames.items()
+            if done.reel:
+                with done.reel.open("rb") as reel:
+                    yield from ((name, reel.read(pieces[name].size)) for name in done.gif_frames)
+                done.reel.unlink()
 
     def finish(self, staging: Path, pieces: dict[str, Piece]) -> dict[str, Any]:
         """After the frames: stage the sky plots, and return the report's content."""
@@ -211,11 +215,13 @@ def _work(task: _Task) -> _Done:
 
     def draw() -> None:
         if task.staging and task.earlier:
-            with unattended():
+            done.reel = task.staging / f"{secrets.token_hex()}.partial"
+            with unattended(), done.reel.open("wb") as reel:
                 for png, gif in shared.film.draw(atlas, task.frames, task.earlier.recall):
                     done.pieces[png.name] = _stage(task.staging, *png)
                     done.pieces[gif.name] = Piece.of(gif.key, gif.content)
-                    done.gif_frames[gif.name] = gif.content
+                    done.gif_frames.append(gif.name)
+                    reel.write(gif.content)
 
     def gather() -> None:
         done.frames = shared.plan.read(atlas, task.frames) if task.for_report else None

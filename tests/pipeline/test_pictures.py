@@ -36,7 +36,11 @@ def draw(folder, name=None, **pictures):
         record = picture_stage(update, record.model_copy(update=chosen), settings)
         staged = update.staged()
         commit_run(update, record, keep=[n for n in record.files if n.endswith((".nc", ".csv"))])
-    return {name: (folder / name).read_bytes() for name in staged}
+    return {name: content_of(folder / name) for name in staged}
+
+
+def content_of(path):
+    return pixels(path).astype(np.uint8).tobytes() if path.suffix == ".png" else path.read_bytes()
 
 
 def pixels(path):
@@ -73,7 +77,7 @@ def test_the_gif_shows_exactly_the_pngs_and_latest_is_the_last(tmp_path, monkeyp
     with Image.open(folder / "ipw.gif") as gif:
         for frame, png in zip(ImageSequence.Iterator(gif), pngs, strict=True):
             np.testing.assert_array_equal(frame.convert("RGB"), pixels(png))
-    assert files["latest.png"] == pngs[-1].read_bytes()
+    assert files["latest.png"] == content_of(pngs[-1])
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
 """Fields, grids and colour scales in the compact form that the report's script reads."""
 
 import base64
+import zlib
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
 
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.display.atlas import Ground
@@ -22,7 +22,8 @@ def pack(values: FloatArray, unit: float) -> str:
     counts = np.clip(np.round(values.ravel() / unit), MISSING + 1, -MISSING - 1)
     steps = np.diff(np.nan_to_num(counts, nan=MISSING).astype(np.int32), prepend=0).astype("<i2")
     planes = (steps << 1 ^ steps >> 15).view(np.uint8).reshape(-1, 2).T
-    return base64.b64encode(isal_zlib.compress(planes.tobytes(), 2)).decode()
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)  # a search for longer matches gains little
+    return base64.b64encode(packer.compress(planes.tobytes()) + packer.flush()).decode()
 
 
 def describe_scale(scale: Scale) -> dict[str, Any]:
