@@ -21,9 +21,8 @@ def generator(seed: int, *purpose: object) -> np.random.Generator:
 class Tile:
     """A field that is periodic in the plane, and bilinear between its nodes."""
 
-    corners: Float32Array
-    """For each cell, by north and then east: its south-west node and the step east from it, and
-    then the same from the north-west. One look-up finds them all."""
+    values: Float32Array
+    """On (north, east); the first row and column are repeated at the end."""
     step_km: float
 
     @classmethod
@@ -51,11 +50,7 @@ class Tile:
 
     @classmethod
     def _wrapped(cls, values: np.ndarray, step_km: float) -> "Tile":
-        south = values.astype(np.float32)
-        rows = [
-            (row, np.roll(row, -1, axis=1) - row) for row in (south, np.roll(south, -1, axis=0))
-        ]
-        return cls(np.stack([*rows[0], *rows[1]], axis=-1).reshape(-1, 4), step_km)
+        return cls(np.pad(values, (0, 1), "wrap").astype(np.float32), step_km)
 
     def __call__(self, east_km: np.ndarray, north_km: np.ndarray) -> np.ndarray:
         """The field at these places.
@@ -65,12 +60,13 @@ class Tile:
         """
         x, y = east_km / self.step_km, north_km / self.step_km
         column, row = np.floor(x), np.floor(y)
-        x -= column
-        y -= row
-        at = (row.astype(np.int32) & (SIZE - 1)) * SIZE + (column.astype(np.int32) & (SIZE - 1))
-        a, along, c, along_next = np.moveaxis(self.corners.take(at, axis=0), -1, 0)
-        south = a + x * along
-        return np.asarray(south + y * (c + x * along_next - south))
+        x, y = x - column, y - row
+        at = (row.astype(np.int64) & (SIZE - 1)) * (SIZE + 1) + (
+            column.astype(np.int64) & (SIZE - 1)
+        )
+        a, b, c, d = (self.values.ravel()[shift:].take(at) for shift in (0, 1, SIZE + 1, SIZE + 2))
+        south = a + x * (b - a)
+        return np.asarray(south + y * (c + x * (d - c) - south))
 
 
 def _wavenumbers() -> np.ndarray:

@@ -48,7 +48,7 @@ class World:
     def terrain(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Latitudes, longitudes, and heights above sea level on both."""
         lat_deg, lon_deg = self.land.grid_deg()
-        strips = np.array_split(lat_deg[:, None], len(lat_deg) // 32 + 1)
+        strips = np.array_split(lat_deg[:, None], len(lat_deg) // 16 + 1)
         places = [np.broadcast_arrays(lat, lon_deg) for lat in strips]
         heights = map_threaded(lambda place: self.land.altitude_m(*place), places)
         return lat_deg, lon_deg, np.vstack(list(heights))
