@@ -12,10 +12,6 @@ def main(scratch):
     first, again = gnssmet(*europe), gnssmet(*europe)
     report("europe-2020-001-002, with pictures", first.wall_s, "s")
     report("  a rerun's share of that", again.wall_s / first.wall_s, at_most=0.5)
-    renamed = gnssmet(*europe, "--set", "pictures.frames_per_second=5")
-    report(
-        "  and with a changed setting, which writes all files again", renamed.wall_s / first.wall_s
-    )
     costs = []
     for days in (1, 10):
         campaign, out = scratch / f"campaign{days}", scratch / f"run{days}"

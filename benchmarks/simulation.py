@@ -82,7 +82,7 @@ def scaling(folder):
         costs.append(gnssmet("solve", campaign, "--out", run))
         report(f"Solving a day of {stations} stations", costs[-1].wall_s, "s")
     few, many = costs
-    report("160 stations over 16", many.wall_s / few.wall_s, at_most=13)
+    report("160 stations over 16", many.wall_s / few.wall_s, at_most=11)
     report("160 stations over 16, CPU", many.cpu_s / few.cpu_s)
     report("160 stations, memory", many.peak_gb, "GB", at_most=4)
     zenith(open_run(run), open_campaign(campaign))

@@ -144,8 +144,11 @@ def find_network(network: PathLike) -> Path:
 
 def wanted_span(settings: Settings) -> Span:
     """The first and last time, or times beyond any data."""
-    first, last = settings.time.start or ALL_TIME[0], settings.time.end or ALL_TIME[1]
-    return np.datetime64(first, "ns"), np.datetime64(last, "ns")
+    start, end = settings.time.start, settings.time.end
+    return (
+        np.datetime64(start, "ns") if start else ALL_TIME[0],
+        np.datetime64(end, "ns") if end else ALL_TIME[1],
+    )
 
 
 def _input_path(file: Path, text: str) -> Path:
