@@ -104,9 +104,8 @@ class Painter:
         overlay = [*axes.images, *axes.collections, *axes.patches, *axes.lines, *axes.texts]
         overlay += axes.spines.values()
         overlay = sorted((a for a in overlay if a.zorder > style.FIELD), key=lambda a: a.zorder)
-        window, x_px, y_px = pixel_centres(
-            self._sheet.figure, axes.transData.transform(ground.edge_m)
-        )
+        edge_px = axes.transData.transform(ground.edge_m)
+        window, x_px, y_px = pixel_centres(self._sheet.figure, edge_px)
         self._raster = Raster(self._sheet.figure, overlay, scale, window)
         to_metres = axes.transData.inverted().transform
         x_m, y_m = (to_metres(np.column_stack([px, px]))[:, n] for n, px in enumerate([x_px, y_px]))
@@ -148,12 +147,10 @@ class Painter:
     def _time(self, time: str) -> Artist:
         """The sheet's own text would take a fifth of a frame's time."""
         label, axes = self._sheet.time, self._panel.axes
-        vertices, codes, width_pt = lettering.outline(time, float(label.get_fontsize()))
+        vertices, codes = lettering.outline(time, float(label.get_fontsize()))
+        shape = Path(vertices - [vertices[:, 0].max(), 0], codes)
         end_px = label.get_transform().transform([label.get_position()]).round()
-        shape, end_m = (
-            Path(vertices - [width_pt, 0], codes),
-            axes.transData.inverted().transform(end_px),
-        )
+        end_m = axes.transData.inverted().transform(end_px)
         drawn = lettering.draw_shapes(axes, [shape], end_m, np.array([to_rgb(style.INK)]))
         drawn.set_clip_on(False)
         return drawn

@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
-from itertools import accumulate
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from matplotlib.font_manager import FontProperties, findfont, fontManager
 from matplotlib.ft2font import FT2Font
 from matplotlib.patches import BoxStyle
 from matplotlib.path import Path
-from matplotlib.textpath import TextPath
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Transform
 
 from gnssmet.core.arrays import BoolArray, FloatArray
@@ -74,7 +73,7 @@ def _letters_of(file: str) -> frozenset[int]:
 @lru_cache(4096)
 def text_path(text: str, size_pt: float, weight: Weight = "normal") -> Path:
     """The outline of a text about its middle. Many of these draw far faster than texts."""
-    vertices, codes, _ = outline(text, size_pt, weight)
+    vertices, codes = outline(text, size_pt, weight)
     if not len(vertices):  # letters that have no shape
         return Path(np.zeros((1, 2)))
     middle = (vertices[:, 0].min() + vertices[:, 0].max()) / 2, 0.365 * size_pt
@@ -86,33 +85,32 @@ class Outline(NamedTuple):
 
     vertices: FloatArray
     codes: np.ndarray
-    advance_pt: float
 
 
 def outline(text: str, size_pt: float, weight: Weight = "normal") -> Outline:
     """Numbers and times are many, so they are put together from letters that are shaped once."""
-    numeric = re.fullmatch(r"[-−–0-9.: ]+(UTC)?", text)
-    parts = re.findall("UTC|.", text) if numeric else [text]
-    vertices, codes, advances_pt = zip(
-        *(_shape(part, size_pt, weight) for part in parts), strict=True
-    )
-    *starts_pt, end_pt = accumulate(advances_pt, initial=0.0)
-    moved = [np.add(own, (start_pt, 0)) for own, start_pt in zip(vertices, starts_pt, strict=True)]
-    return Outline(np.concatenate(moved), np.concatenate(codes), end_pt)
+    if not re.fullmatch(r"[-−–0-9.: ]+(UTC)?", text):
+        return _shape(text, size_pt, weight)
+    start_pt, vertices, codes = 0.0, [], []
+    for part in re.findall("UTC|.", text):
+        # How far the part moves a bar that follows it is how far it advances.
+        both, bar = _shape(f"{part}|", size_pt, weight), _shape("|", size_pt, weight)
+        end = -len(bar.codes)
+        vertices.append(np.add(both.vertices[:end], (start_pt, 0)))
+        codes.append(both.codes[:end])
+        start_pt += both.vertices[end, 0] - bar.vertices[0, 0]
+    return Outline(np.concatenate(vertices), np.concatenate(codes))
 
 
-@lru_cache(4096)
+@lru_cache(256)
 def _shape(text: str, size_pt: float, weight: Weight) -> Outline:
     font = FontProperties(family=font_families([text]), weight=weight)
     with warnings.catch_warnings(action="ignore"):  # warn_of_missing_letters says it once
-        # How far a bar after the text is moved shows how far the text advances.
-        path, bar = (
-            TextPath((0, 0), t.replace("$", r"\$") + "|", size_pt, font) for t in (text, "")
-        )
-    vertices, codes, end = np.array(path.vertices), np.asarray(path.codes), -len(bar)
-    advance_pt = vertices[end, 0] - np.asarray(bar.vertices)[0, 0]
+        points, kinds = text_to_path.get_text_path(font, text)
+    vertices = np.reshape(points, (-1, 2)) * (size_pt / text_to_path.FONT_SCALE)
+    codes = np.array(kinds, Path.code_type)
     vertices[codes == Path.CLOSEPOLY] = vertices[codes == Path.MOVETO]
-    return Outline(vertices[:end], codes[:end], float(advance_pt))
+    return Outline(vertices, codes)
 
 
 @lru_cache(4096)

@@ -14,7 +14,7 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from gnssmet.core.arrays import IntArray
+from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.display.encoding import Picture
 from gnssmet.display.style import Palette, Scale
 
@@ -87,7 +87,9 @@ class Raster:
         return Picture(pixels, self._palette.colours)
 
 
-def pixel_centres(figure: Figure, corners_px: np.ndarray) -> tuple[tuple[slice, slice], Any, Any]:
+def pixel_centres(
+    figure: Figure, corners_px: FloatArray
+) -> tuple[tuple[slice, slice], FloatArray, FloatArray]:
     """The window around some points, and the x and y of its columns' and rows' middles."""
     left, bottom = np.floor(corners_px.min(axis=0)).astype(int)
     right, top = np.ceil(corners_px.max(axis=0)).astype(int)

@@ -27,9 +27,13 @@ def test_a_name_is_never_taken_for_a_formula():
     assert text_path(r"$\x^$", 10, "normal").get_extents().width > 25
 
 
-@pytest.mark.parametrize("text", ["−17.5", "2024-12-31 23:30–24:00 UTC", "AVATAR"])
+@pytest.mark.parametrize("text", ["−17.5", "2024-12-31 23:30–24:00 UTC", "AVATAR", "חיפה 1"])
 def test_letters_that_are_put_together_stand_as_in_one_text(text):
     whole, joined = TextPath((0, 0), text, 10), outline(text, 10)
     np.testing.assert_array_equal(joined.codes, whole.codes)
     drawn = whole.codes != Path.CLOSEPOLY
     np.testing.assert_allclose(joined.vertices[drawn], whole.vertices[drawn], atol=0.25)
+
+
+def test_letters_without_a_shape_draw_nothing():
+    assert not text_path("\N{ZERO WIDTH SPACE}", 10).vertices.any()

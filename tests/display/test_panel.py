@@ -143,3 +143,11 @@ def test_the_painter_shows_what_the_figure_shows_and_nothing_of_the_frame_before
         assert off[:110].sum() < 2500
     fresh = Painter(atlas, SCALE, Caption("test"))
     np.testing.assert_array_equal(rgb(paint(fresh, scene)), painted)
+
+
+def test_a_frame_without_values_or_stations_shows_the_bare_map():
+    ground = network()
+    atlas = atlas_of(ground, [0], zenith_of(ground)[:0])
+    atlas.maps["ipw"][:] = np.nan
+    middle = rgb(paint(Painter(atlas, SCALE, Caption("test")), atlas.scene(0)))[400:700, 300:600]
+    assert np.median(middle, axis=(0, 1)) == pytest.approx([244, 243, 240], abs=3)
