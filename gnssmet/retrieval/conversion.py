@@ -233,8 +233,8 @@ def _zero_mean_values(
 
 
 def _graph(a: IntArray, b: IntArray, nodes: int) -> "csr_array":
+    """The graph with edges from `a` to `b`, in the 32-bit indices that csgraph works with."""
     from scipy.sparse import csr_array
 
-    """The graph with edges from `a` to `b`, in the 32-bit indices that csgraph works with."""
     ends = a.astype(np.int32), b.astype(np.int32)
     return csr_array((np.ones(len(a), bool), ends), (nodes, nodes))
