@@ -70,8 +70,7 @@ def map_large(
 ) -> Iterator[R]:
     """Like `map`, for tasks that pickle and are worth sending to any workers that there are.
 
-    Without workers they go to `otherwise`. Give `map` where one task fills the memory or the cores,
-    or reads netCDF while the caller holds such a file open.
+    Without workers they go to `otherwise`. Give `map` where one task fills the memory or the cores.
     """
     spread = _spread.get() if len(items) > 1 else None
     return _announcing(spread, function, items) if spread else otherwise(function, items)

@@ -14,7 +14,7 @@ import pandas as pd
 from gnssmet.core.arrays import FloatArray, IntArray
 from gnssmet.core.errors import InputError
 from gnssmet.formats.format import Format, Kind
-from gnssmet.formats.netcdf import create_netcdf, open_netcdf
+from gnssmet.formats.netcdf import create_netcdf, made_unlocked, open_netcdf
 from gnssmet.formats.source import Source
 
 FORMAT_VERSION = 2
@@ -101,7 +101,7 @@ def write_stacks(path: Path, stacks: Iterable[Stack]) -> None:
         file["date"].units = "days since 1970-01-01"
         file["cell"].comment = "360 * floor(elevation) + floor(azimuth), in degrees"
         rows, first = [], 0
-        for stack in stacks:
+        for stack in made_unlocked(stacks):
             for name, values in zip(CELLS, stack.stored_cells(), strict=True):
                 file[name][first:] = values
             first += len(stack.cell)

@@ -3,11 +3,11 @@
 import errno
 import io
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from isal import isal_zlib
@@ -16,6 +16,8 @@ from gnssmet.core.arrays import FloatArray
 from gnssmet.core.errors import InputError, LaterFormatError
 from gnssmet.core.version import __version__
 from gnssmet.formats.source import Source, is_own_fault
+
+T = TypeVar("T")
 
 LOCK = threading.RLock()
 """The netCDF library is not safe in threads: hold this while using it."""
@@ -54,6 +56,23 @@ def create_netcdf(path: Path, title: str, format_version: int) -> Iterator[Any]:
         if "NetCDF" not in str(error):
             raise
         raise OSError(errno.EIO, f"{error}; the disk may be full", str(path)) from None
+
+
+def made_unlocked(items: Iterable[T]) -> Iterator[T]:
+    """The items for a file that is being written, with its LOCK given up while each is made.
+
+    They may come from workers that are threads of this process, and read netCDF.
+    """
+    remaining = iter(items)
+    while True:
+        LOCK.release()
+        try:
+            item = next(remaining)
+        except StopIteration:
+            return
+        finally:
+            LOCK.acquire()
+        yield item
 
 
 def packed_chunk(values: np.ndarray) -> bytes:

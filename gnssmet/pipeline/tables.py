@@ -13,6 +13,7 @@ from gnssmet.core.record import Summary
 from gnssmet.core.solution import Water
 from gnssmet.core.threads import map_large
 from gnssmet.formats.csv_writer import csv_blocks
+from gnssmet.formats.netcdf import made_unlocked
 from gnssmet.pipeline.day import Solved
 from gnssmet.pipeline.multipath import Correction
 from gnssmet.pipeline.places import Names, renamed
@@ -67,9 +68,10 @@ def write_tables(
             figures.append(own)
             yield water
 
+    joined = _joined([task.day for task in tasks], waters())
     now: dict[str, Held] = {}
     with writing_tables(update, with_slants_csv) as tables:
-        for index, water in enumerate(_joined([task.day for task in tasks], waters())):
+        for index, water in enumerate(made_unlocked(joined)):
             task, place = tasks[index], None
             tables.append(replace(water, zenith=flag_zenith(water.zenith)))
             if task.csv and index in copied:

@@ -193,6 +193,22 @@ def test_dask_gives_the_same_numbers_and_survives_the_loss_of_a_worker(tmp_path)
             process.wait()
 
 
+IN_THREADS = f"""
+import sys, distributed, gnssmet
+
+local = {{"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}}
+with distributed.LocalCluster(processes=False, n_workers=1, **local) as cluster:
+    gnssmet.solve(*sys.argv[1:], settings={SETTINGS}, scheduler=cluster.scheduler_address)
+"""
+
+
+def test_dask_workers_may_be_threads_of_the_same_process(tmp_path):
+    pytest.importorskip("distributed")
+    command = [sys.executable, "-c", IN_THREADS, campaign(**DAYS).folder, tmp_path]
+    subprocess.run(command, check=True, timeout=300)  # a deadlock would outlast any test
+    assert_same(gnssmet.open_run(tmp_path), solved(SETTINGS, **DAYS))
+
+
 def test_a_span_of_time_keeps_just_that(tmp_path):
     run = gnssmet.solve(
         campaign(),
