@@ -9,13 +9,12 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, BinaryIO, TypedDict
 
 import numpy as np
 import pandas as pd
 from isal import isal_zlib
 
-from gnssmet.core.errors import InputError
 from gnssmet.core.solution import Water
 from gnssmet.formats.solution_file import read_attribute, read_table, write_water
 from gnssmet.formats.source import BLOCK_BYTES
@@ -24,6 +23,8 @@ from gnssmet.storage.commit import Update, read_json, replacing
 from gnssmet.storage.runs import SLANTS, SOLUTION
 
 _HELD = "days.json"
+_CRC_OF_SEALED = 0x2144DF1C
+"""The CRC-32 of any bytes that end in the CRC-32 of the rest."""
 _NANOSECOND = np.timedelta64(1, "ns")
 
 
@@ -59,12 +60,23 @@ class StoredDay:
 def store_day(series: Path, span: Span, water: Water, outcome: str) -> StoredDay:
     """Write a day under this name. The series come last, so they vouch for the paths."""
     paths = _own_paths(series)
-    with replacing(paths) as partial, write_water(partial) as file:
-        file.append(replace(water, stations=water.stations[:0], zenith=water.zenith[:0]))
+    _write_sealed(paths, replace(water, stations=water.stations[:0], zenith=water.zenith[:0]), {})
     none = {"slants": water.slants[:0], "double_differences": water.double_differences[:0]}
-    with replacing(series) as partial, write_water(partial, {"outcome": outcome}) as file:
-        file.append(replace(water, **none))
+    _write_sealed(series, replace(water, **none), {"outcome": outcome})
     return StoredDay(series, paths, span)
+
+
+def _write_sealed(path: Path, water: Water, attributes: Mapping[str, str]) -> None:
+    """With its checksum at the end, where netCDF does not look."""
+    with replacing(path) as partial:
+        with write_water(partial, attributes) as tables:
+            tables.append(water)
+        with partial.open("r+b") as file:
+            file.write(_crc(file).to_bytes(4, "little"))
+
+
+def _is_intact(sealed: Path) -> bool:
+    return (_checksum(sealed) or [None])[-1] == _CRC_OF_SEALED
 
 
 class KeptDays:
@@ -82,10 +94,11 @@ class KeptDays:
 
     def find(self, series: Path, span: Span) -> tuple[StoredDay, str] | None:
         """The day of this name, and the outcome that was stored with it."""
-        paths = self._solution if series.name in self.held else _own_paths(series)
-        with suppress(InputError):
-            read_attribute(paths, "title")
+        held = series.name in self.held
+        paths = self._solution if held else _own_paths(series)
+        if _is_intact(series) and (held or _is_intact(paths)):
             return StoredDay(series, paths, span), read_attribute(series, "outcome")
+        self.held.pop(series.name, None)  # solved again, its slants will not be the finished ones
         return None
 
     def forget_replaced(self, current: Mapping[str, Path]) -> None:
@@ -113,11 +126,16 @@ def note_held(update: Update, days: Mapping[str, Held]) -> None:
 def _checksum(path: Path) -> list[int] | None:
     """Size and CRC-32. Unlike the time of a file, they outlast copying the folder."""
     with suppress(OSError), path.open("rb", 0) as file:
-        crc = 0
-        while block := file.read(BLOCK_BYTES):
-            crc = isal_zlib.crc32(block, crc)
+        crc = _crc(file)
         return [file.tell(), crc]
     return None
+
+
+def _crc(file: BinaryIO) -> int:
+    crc = 0
+    while block := file.read(BLOCK_BYTES):
+        crc = isal_zlib.crc32(block, crc)
+    return crc
 
 
 def _own_paths(series: Path) -> Path:

@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 from importlib import import_module
+from unittest.mock import Mock
 
 import netCDF4
 import pandas as pd
@@ -86,6 +87,40 @@ def test_nothing_is_taken_from_a_table_that_was_changed(tmp_path, calls, name, d
     calls.clear()
     assert_same(gnssmet.solve(campaign(), out), solved())
     assert calls["solve_day"] == days
+
+
+def change_a_number(path, table, column):
+    """One bit of it, as a failing disk would."""
+    stored = read_table(path, table)[column].to_numpy()[:2].tobytes()
+    changed = stored[:6] + bytes([stored[6] ^ 1]) + stored[7:]
+    assert stored in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(stored, changed))
+
+
+@pytest.mark.parametrize("removed", [True, False])
+def test_a_day_whose_series_are_lost_is_solved_and_corrected_again(tmp_path, calls, removed):
+    whole = solved(SETTINGS, **DAYS)
+    out = shutil.copytree(whole.folder, tmp_path / "out", copy_function=shutil.copy)
+    (series,) = (out / ".gnssmet/cache").glob("2024-07-12-*")
+    if removed:
+        series.unlink()
+    else:
+        change_a_number(series, "zenith", "zwd_m")
+    calls.clear()
+    again = gnssmet.solve(campaign(**DAYS), out, settings=SETTINGS)
+    assert_same(again, whole)
+    pd.testing.assert_frame_equal(again.slants, whole.slants)
+    assert calls["solve_day"] == 1
+
+
+def test_damaged_paths_of_an_interrupted_run_are_not_used(tmp_path, monkeypatch):
+    monkeypatch.setattr("gnssmet.pipeline.solve.write_tables", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        gnssmet.solve(campaign(), tmp_path)
+    monkeypatch.undo()
+    (paths,) = (tmp_path / ".gnssmet/cache").glob("*.paths.nc")
+    change_a_number(paths, "slants", "swd_m")
+    assert_same(gnssmet.solve(campaign(), tmp_path), solved())
 
 
 def test_slants_csv_can_be_asked_for_later(tmp_path, calls):
