@@ -7,7 +7,7 @@ of the file as they are, through HDF5.
 
 import bisect
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -132,7 +132,7 @@ def append_frames(path: Path, frames: Iterable[Frame]) -> None:
             append_values(file["station_used"], used.T, axis=1)
 
 
-def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Iterator[Frame]:
+def read_frames(path: Path, start: np.datetime64, end: np.datetime64) -> Generator[Frame]:
     """Those that begin at `start` or later, and before `end`. They are not unpacked or checked."""
     import h5py
 

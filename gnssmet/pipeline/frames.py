@@ -8,7 +8,7 @@ import json
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import astuple, dataclass, field
 from functools import cached_property, partial
 from operator import call
@@ -137,7 +137,9 @@ def stage_frames(
         mapped = map_large(mapper.map_day, new, map)  # without workers, the frames share the cores
         for day in track("Mapping", days, len(days)):
             if day.key in figures:
-                append_frames(path, read_frames(earlier, day.midnight, day.midnight + DAY))
+                # The reader holds the netCDF lock, which a kept traceback must not keep.
+                with closing(read_frames(earlier, day.midnight, day.midnight + DAY)) as frames:
+                    append_frames(path, frames)
             elif found := next(mapped):
                 append_frames(path, mapper.take_frames(day, len(found.limits_mm)))
                 figures[day.key] = found

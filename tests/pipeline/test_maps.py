@@ -4,6 +4,8 @@ import os
 import pickle
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import netCDF4
 import numpy as np
@@ -15,6 +17,8 @@ from gnssmet.api.map_run import map_run
 from gnssmet.api.run import run
 from gnssmet.core.errors import InputError
 from gnssmet.core.threads import spreading
+from gnssmet.formats import map_file
+from gnssmet.formats.netcdf import LOCK
 from gnssmet.geodesy.frames import distance_km
 from gnssmet.pipeline import frames
 from gnssmet.pipeline import maps as mapping
@@ -221,6 +225,15 @@ def test_what_is_damaged_is_mapped_again(tmp_path, damage):
     assert first.record["map"]["offsets_mm"]["S002"] > 1
     damage(first.folder)
     xr.testing.assert_identical(maps_of(first.folder, frame_min=360)[1], maps)
+
+
+def test_an_interrupted_copy_leaves_netcdf_to_other_threads(tmp_path, monkeypatch):
+    first, _ = maps_of(four_days(tmp_path), frame_min=360)
+    monkeypatch.setattr(map_file, "append_chunk", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt) as kept:  # as a notebook keeps the last traceback
+        maps_of(first.folder, frame_min=360)
+    with ThreadPoolExecutor() as pool:
+        assert pool.submit(lambda: LOCK.acquire(False) and not LOCK.release()).result(), kept
 
 
 def test_workers_make_the_same_maps_from_pickled_tasks(tmp_path):
