@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from secrets import token_hex
 from typing import Any
 
 import pandas as pd
@@ -53,7 +54,8 @@ def write_tables(
     """
     tasks, copied = [], {}
     for index, (solved, change) in enumerate(zip(days, changes, strict=True)):
-        csv = update.staging.absolute() / f"{index}.partial" if with_slants_csv else None
+        # A new name each time, since a worker may still be busy for an interrupted run.
+        csv = update.staging.absolute() / f"{token_hex(8)}.partial" if with_slants_csv else None
         tasks.append(task := _Finishing(solved.stored, *change, csv))
         before = held.get(task.day.series.name)
         if before and before["key"] == task.key and (before["csv"] or not csv):

@@ -2,6 +2,7 @@
 
 import shutil
 from collections import Counter
+from functools import partial
 from importlib import import_module
 from unittest.mock import Mock
 
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 import gnssmet
+from gnssmet.core.threads import spreading
 from gnssmet.formats.solution_file import read_table
 from tests.pipeline.test_days import DAYS, SETTINGS, assert_same
 from tests.simulated import campaign, solved
@@ -121,6 +123,28 @@ def test_damaged_paths_of_an_interrupted_run_are_not_used(tmp_path, monkeypatch)
     (paths,) = (tmp_path / ".gnssmet/cache").glob("*.paths.nc")
     change_a_number(paths, "slants", "swd_m")
     assert_same(gnssmet.solve(campaign(), tmp_path), solved())
+
+
+def test_a_task_that_outlives_its_run_cannot_change_the_next(tmp_path):
+    """A Dask worker finishes what it has begun, though the command was interrupted."""
+    whole, late = solved(SETTINGS, **DAYS), []
+
+    def spread(function, items):
+        for item in items:
+            if hasattr(item, "csv") and not late:
+                late.append(partial(function, item))
+                raise KeyboardInterrupt
+            result = function(item)
+            if hasattr(item, "csv"):
+                late[0]()
+            yield result
+
+    with spreading(spread):
+        with pytest.raises(KeyboardInterrupt):
+            gnssmet.solve(
+                campaign(**DAYS), tmp_path, settings=SETTINGS | {"estimation.cutoff_deg": 12}
+            )
+        assert_same(gnssmet.solve(campaign(**DAYS), tmp_path, settings=SETTINGS), whole)
 
 
 def test_slants_csv_can_be_asked_for_later(tmp_path, calls):
