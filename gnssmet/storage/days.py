@@ -76,7 +76,8 @@ def _write_sealed(path: Path, water: Water, attributes: Mapping[str, str]) -> No
 
 
 def _is_intact(sealed: Path) -> bool:
-    return (_checksum(sealed) or [None])[-1] == _CRC_OF_SEALED
+    checksum = _checksum(sealed)
+    return checksum is not None and checksum[1] == _CRC_OF_SEALED
 
 
 class KeptDays:
