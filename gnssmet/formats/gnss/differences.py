@@ -31,18 +31,27 @@ class Differences:
     def __init__(self, lines: Lines, first: int, version_2: bool):
         self._lines, self._version_2 = lines, version_2
         mark, flag, listed = (b"&", 28, 32) if version_2 else (b">", 31, 41)
-        at, self.counts = _epoch_lines(lines, first, mark, flag)
+        if np.count_nonzero(np.frombuffer(lines.text, np.uint8) < BLANK) > len(lines):
+            raise ValueError("it holds a control character")
+        at, self.counts, events = _epoch_lines(lines, first, mark, flag)
         text = lines.cells(at, 0, listed + 3 * self.counts.max())
         whole = text[:, 0] == ord(mark)
         text = np.ascontiguousarray(_patched(text.T, whole).T)
         self.epochs = [row.tobytes() for row in text[:, : flag + 4]]
         """The start of each epoch's line, as plain RINEX has it."""
+        self.events = events
+        """The same of each event, whole. All of them bring only comments."""
         epoch, place = np.nonzero(np.arange(self.counts.max()) < self.counts[:, None])
         self.names = windows(text.tobytes(), epoch * text.shape[1] + listed + 3 * place, 3)
         """Each record's satellite."""
         self._line = at[epoch] + 2 + place
         # Records are successive if they are one apart in this count, which skips at a whole line.
         self._epoch = np.cumsum(whole + 1)[epoch]
+        # The clock is not used, but a record's line in its place would betray damage.
+        clock, _, _, rest, stop = self._decode(at + 1, whole, 1)
+        surplus = (rest < stop).any() and not lines.text.startswith(b"3.1")  # has picoseconds
+        if surplus or np.abs(clock).max() >= 10 ** (9 if version_2 else 12):
+            raise ValueError("a clock's line is damaged")
 
     def values(self, rows: IntArray, used: BoolArray) -> tuple[IntArray, IntArray, Characters]:
         """The records in order of satellite, and their values and loss-of-lock flags.
@@ -68,42 +77,51 @@ class Differences:
         self, line: IntArray, new: BoolArray, used: BoolArray
     ) -> tuple[IntArray, Characters]:
         """Of satellites' successive records, in which `new` marks each one's first."""
+        # Unused values are decoded too, since damage that shifts the others may show only in them.
+        values, present, text, start, stop = self._decode(line, new, len(used))
+        if not self._version_2 and (new & (stop - start != 2 * len(used))).any():
+            raise ValueError("a first record does not have all its flags")
+        at = start + 2 * np.flatnonzero(used)[:, None]
+        flags, present = text.take(at, mode="clip") * (at < stop), present[used]
+        if self._version_2:  # where a missing value has no flags
+            flags *= present
+        return values[used], _patched(flags, new | (self._version_2 & ~present))
+
+    def _decode(
+        self, line: IntArray, new: BoolArray, count: int
+    ) -> tuple[IntArray, BoolArray, Characters, IntArray, IntArray]:
+        """Values and their presence on (column, line); a text, and the flags' span in it."""
         # A copy of these lines stays in the cache. Each has a margin for `_last_digits`.
         length = self._lines.lengths(line)
-        if (width := MARGIN + int(length.max())) > MAX_WORD * (len(used) + 1):
+        if (width := MARGIN + int(length.max())) > MAX_WORD * (count + 1):
             raise ValueError("a line is too long")
         text = self._lines.cells(line, -MARGIN, width).ravel()
         begin = MARGIN + width * np.arange(len(line))
         stop, gaps = begin + length, np.append(np.flatnonzero(text == BLANK), len(text))
-        after = np.searchsorted(gaps, begin) + np.arange(len(used))[:, None]
+        after = np.searchsorted(gaps, begin) + np.arange(count)[:, None]
         end = np.minimum(gaps.take(after, mode="clip"), stop)
-        start = np.vstack([begin, end[:-1] + 1])
+        start, flags = np.vstack([begin, end[:-1] + 1]), end[-1] + 1
         present = end > start
         opens = (text.take(start + 1, mode="clip") == AMPERSAND) & present
         if (present & ~opens & (new | ~np.roll(present, 1, axis=1))).any():
             raise ValueError("a difference has no value before it")
 
-        at = end[-1] + 1 + 2 * np.flatnonzero(used)[:, None]
-        flags = text.take(at, mode="clip") * (at < stop)
-        present, opens = present[used], opens[used]
-        if self._version_2:  # where a missing value has no flags
-            flags *= present
-        flags = _patched(flags, new | (self._version_2 & ~present))
-
         words = np.flatnonzero(present)
-        start, end, opens = start[used].take(words), end[used].take(words), opens.take(words)
+        start, end, opens = start.take(words), end.take(words), opens.take(words)
         if (text[start[opens]] != ZERO + ORDER).any():
             raise ValueError("the differences are of another order")
         values = np.zeros(present.shape, np.int64)
         values.ravel()[words] = _summed(_integers(text, start + 2 * opens, end), opens)
-        if ((values <= VALUE_RANGE[0]) | (values >= VALUE_RANGE[1])).any():
+        if values.min() <= VALUE_RANGE[0] or values.max() >= VALUE_RANGE[1]:
             raise ValueError("a value is out of range")
-        return values, flags
+        return values, present, text, flags, stop
 
 
-def _epoch_lines(lines: Lines, index: int, mark: bytes, flag: int) -> tuple[IntArray, IntArray]:
-    """The line of each epoch, and its number of satellites."""
-    found, counts, digits, total = [], [], b"", len(lines)
+def _epoch_lines(
+    lines: Lines, index: int, mark: bytes, flag: int
+) -> tuple[IntArray, IntArray, list[bytes]]:
+    """The line of each epoch and its number of satellites; and each event's line."""
+    found, counts, events, digits, total = [], [], [], b"", len(lines)
     while index < total:
         line = lines[index]
         change = line[flag + 1 : flag + 4]
@@ -115,6 +133,7 @@ def _epoch_lines(lines: Lines, index: int, mark: bytes, flag: int) -> tuple[IntA
                     row[60:].strip() != b"COMMENT" for row in lines[first:index]
                 ):
                     raise ValueError("an event changes the header")
+                events.append(line[:1].replace(b"&", b" ") + line[1:].rstrip())
                 continue
         elif not line.startswith(b" "):
             raise ValueError("an epoch's line is missing")
@@ -130,7 +149,7 @@ def _epoch_lines(lines: Lines, index: int, mark: bytes, flag: int) -> tuple[IntA
         raise ValueError("the file is cut off")
     if len(counts) * max(counts) > 10 * total:
         raise ValueError("a table of the epochs would be mostly empty")
-    return np.array(found), np.array(counts)
+    return np.array(found), np.array(counts), events
 
 
 def _patched(changes: Characters, whole: BoolArray) -> Characters:

@@ -154,13 +154,19 @@ def _ordinary_compact(data: bytes, source: Source) -> Observations:
     lines = Lines(data)
     segment, first = _read_header(lines, compact.HEADER_LINES, source)
     header, version_2 = segment.header, segment.header.version < 3
-    if not data.startswith(b"1.0" if version_2 else (b"3.0", b"3.1")) or b"\0" in data:
-        raise ValueError("the versions do not match, or a block is lost")
+    if not data.startswith(b"1.0" if version_2 else (b"3.0", b"3.1")):
+        raise ValueError("the versions do not match")
+    labels = (lines[index][compact.LABEL_COLUMN :].rstrip() for index in (0, first - 1))
+    shifted = any(len(code) > 3 for codes in header.codes.values() for code in codes)
+    if tuple(labels) != (compact.LABEL, b"END OF HEADER") or shifted or header.version < 2:
+        raise ValueError("the header is damaged")
     if len(lines) * FIELD * (1 + max(map(len, header.codes.values()))) > split_limit().size:
         raise ValueError("it may be too large")
-    body = Differences(lines, first, version_2)
+    body, epoch = Differences(lines, first, version_2), EPOCH_V2 if version_2 else EPOCH_V3
+    if not all(map(epoch.fullmatch, body.events)):
+        raise ValueError("an event's line is damaged")
     for line in body.epochs:
-        found = (EPOCH_V2 if version_2 else EPOCH_V3).fullmatch(line)
+        found = epoch.fullmatch(line)
         if not found or int(found[2]) > POWER_FAILURE:
             raise ValueError("an epoch's line is damaged")
         segment.time.append(rinex.parse_epoch(found[1]))

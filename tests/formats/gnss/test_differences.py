@@ -99,6 +99,43 @@ def test_damage_is_reported(read, version, damage, notices):
 
 
 @pytest.mark.parametrize(
+    ("version", "sound", "damaged"),
+    [
+        (3.04, b" &7&7&7&7&7&7\n", b" &7&&7&7&7&7\n"),
+        (3.04, b"\n1000 1000 1000 ", b"\n1000 1000 99999999999999 "),
+        (2.11, b"\n1000 1000 1000 ", b"\n1000 1000 99999999999999 "),
+        (3.04, b"R03\n\n", b"R03\n3&99999999999999999\n"),
+        (2.11, b"R03\n\n", b"R03\n3&999999999999\n"),
+        (2.11, b"\n                3\n", b"\n   \t            3\n"),
+        (2.11, b"\n&          ", b"\n&      G   "),
+        (3.04, b"4  1\n", b"4  19\n"),
+        (3.04, b"R03\n\n", b"R03\n3&1      5\n"),
+        (3.04, b" END OF HEADER", b"END OF HEADER"),
+        (3.04, b"6 C1C", b"61C1C"),
+    ],
+)
+def test_what_crx2rnx_would_warn_of_is_left_to_it(read, version, sound, damaged):
+    plain = rinex(version, range(6), events={3: [(4, [("spliced", "COMMENT")])]})
+    packed = hatanaka.rnx2crx(plain)
+    read(packed)
+    before, _, after = packed.rpartition(sound)
+    with pytest.raises(AssertionError, match="it was expanded"):
+        read(before + damaged + after)
+
+
+@versions
+def test_clock_offsets_need_no_expansion(read, version):
+    lines = rinex(version, range(6)).split(b"\n")
+    epochs = [n for n, line in enumerate(lines) if line.startswith((b">", b" 21 "))]
+    for n in epochs[:2] + epochs[3:]:
+        offset_s = 1e-6 * (300 - n * n)
+        old, new = lines[n].ljust(68) + b"%12.9f" % offset_s, lines[n] + b"%21.12f" % offset_s
+        lines[n] = old if version < 3 else new
+    plain = b"\n".join(lines)
+    assert_same(read(hatanaka.rnx2crx(plain)), read(plain))
+
+
+@pytest.mark.parametrize(
     "name",
     [
         "netherlands-2021-001/zegv0010.21d",
