@@ -34,23 +34,27 @@ class Picture(NamedTuple):
 
 
 def encode_png(picture: Picture) -> bytes:
-    """Pillow's encoder takes five times as long for about the same size, and holds the GIL.
-
-    The same picture does not always give the same bytes.
-    """
+    """Pillow's encoder takes five times as long for about the same size, and holds the GIL."""
     height, width = picture.pixels.shape
     rows = np.zeros((height, 1 + width), np.uint8)  # each starts with its filter: none
     rows[:, 1:] = picture.pixels
     chunks = (
         b"IHDR" + struct.pack(">IIBB3x", width, height, 8, PNG_INDEXED),
         b"PLTE" + picture.palette,
-        b"IDAT" + isal_zlib.compress(rows.data, 2),
+        b"IDAT" + _deflated(rows.ravel().data),
         b"IEND",
     )
     return PNG_SIGNATURE + b"".join(
         struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", isal_zlib.crc32(chunk))
         for chunk in chunks
     )
+
+
+def _deflated(data: memoryview) -> bytes:
+    """A short start keeps ISA-L from hashing its own address, which makes the bytes vary."""
+    packer = isal_zlib.compressobj(2)
+    start = packer.compress(data[:8]) + packer.flush(isal_zlib.Z_SYNC_FLUSH)
+    return start + packer.compress(data[8:]) + packer.flush()
 
 
 def decode_png(content: bytes) -> Picture:

@@ -27,13 +27,6 @@ def draw(atlas, earlier=(), scale=SCALE):
     return {part.name: part for pair in pairs for part in pair}, taken
 
 
-def decoded(parts):
-    return {
-        name: (key, decode_png(data).pixels.tobytes() if name.startswith("maps") else data)
-        for name, key, data in parts.values()
-    }
-
-
 @pytest.fixture(scope="module")
 def drawn():
     return draw(atlas_of(GROUND, range(4)))[0]
@@ -55,14 +48,14 @@ def test_a_changed_frame_is_drawn_anew_and_so_is_the_gif_s_step_after_it(drawn):
     atlas = atlas_of(GROUND, range(4))
     atlas.maps["ipw"][1] += 0.3
     again, taken = draw(atlas_of(GROUND, range(4)), draw(atlas)[0])
-    assert decoded(again) == decoded(drawn)
+    assert again == drawn
     anew = {NAMES[1], f"ipw.gif#{NAMES[1]}", f"ipw.gif#{NAMES[2]}"}
     assert set(taken) == set(drawn) - anew
 
 
 def test_a_frame_that_becomes_the_first_is_whole_in_the_gif(drawn):
     atlas = atlas_of(GROUND, [1, 2])
-    assert decoded(draw(atlas, drawn)[0]) == decoded(draw(atlas)[0])
+    assert draw(atlas, drawn)[0] == draw(atlas)[0]
 
 
 def test_another_scale_is_drawn_anew(drawn):

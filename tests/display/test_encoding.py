@@ -20,6 +20,15 @@ def test_pillow_reads_the_png_and_finds_its_checksums_right():
     np.testing.assert_array_equal(Image.open(BytesIO(png)).convert("RGB"), rgb(picture))
 
 
+def test_a_png_s_bytes_do_not_depend_on_where_the_compressor_lies_in_memory():
+    """About one address in 16,000 would show it. The memory that is taken stays untouched."""
+    picture, taken, pngs = Picture(noise() % 4, PALETTE), [], set()
+    for _ in range(33_000):
+        taken.append(np.empty(2**16, np.uint8))
+        pngs.add(encode_png(picture))
+    assert len(pngs) == 1
+
+
 def test_a_gif_shows_each_picture_whether_all_some_or_nothing_changes(tmp_path):
     first, corner = noise(), noise()
     patched = first.copy()

@@ -10,9 +10,11 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
+from gnssmet.api.map_run import map_run
 from gnssmet.config.network import resolve_settings
 from gnssmet.core.threads import spreading
 from gnssmet.display import encoding, figures
+from gnssmet.display.sheet import Caption
 from gnssmet.pipeline import drawing
 from gnssmet.pipeline.pictures import picture_stage
 from gnssmet.storage.commit import updating
@@ -36,11 +38,7 @@ def draw(folder, name=None, **pictures):
         record = picture_stage(update, record.model_copy(update=chosen), settings)
         staged = update.staged()
         commit_run(update, record, keep=[n for n in record.files if n.endswith((".nc", ".csv"))])
-    return {name: content_of(folder / name) for name in staged}
-
-
-def content_of(path):
-    return pixels(path).astype(np.uint8).tobytes() if path.suffix == ".png" else path.read_bytes()
+    return {name: (folder / name).read_bytes() for name in staged}
 
 
 def pixels(path):
@@ -77,7 +75,7 @@ def test_the_gif_shows_exactly_the_pngs_and_latest_is_the_last(tmp_path, monkeyp
     with Image.open(folder / "ipw.gif") as gif:
         for frame, png in zip(ImageSequence.Iterator(gif), pngs, strict=True):
             np.testing.assert_array_equal(frame.convert("RGB"), pixels(png))
-    assert files["latest.png"] == content_of(pngs[-1])
+    assert files["latest.png"] == pngs[-1].read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -175,3 +173,12 @@ def test_without_the_extra_the_gif_is_made_and_a_warning_says_what_to_install(ru
     monkeypatch.setattr(encoding, "find_spec", lambda _: None)
     assert [name for name in draw(run, mp4=True) if name.startswith("ipw.")] == ["ipw.gif"]
     assert "gnssmet[mp4]" in read_record(run).warnings[-1].message
+
+
+def test_a_preset_for_the_maps_alone_is_warned_of_but_labels_no_solution(tmp_path):
+    folder = copy_of(tmp_path / "run")
+    map_run(folder, preset="luo2008", settings={"map.grid_km": 5}, pictures=False)
+    record = read_record(folder)
+    assert any("only its map settings apply" in w.message for w in record.warnings)
+    assert Caption.of_run(record).labels == ("simulated",)
+    assert "Method: linear" in Caption.of_run(record).note
