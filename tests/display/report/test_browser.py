@@ -205,6 +205,23 @@ def test_one_station_has_a_report_without_a_map(browser, tmp_path):
         expect(page.locator("#reading")).to_contain_text("2024-07-12 0")
 
 
+def test_the_series_axis_has_room_for_its_numbers(browser, run):
+    script = """async () => {
+      const { plot } = series, pen = document.createElement("canvas").getContext("2d");
+      plot.setScale("y", { min: 27.1, max: 27.3 });
+      await new Promise(requestAnimationFrame);
+      const axis = plot.axes[1];
+      pen.font = "11px system-ui, sans-serif";
+      const widest = Math.max(...axis._values.map((text) => pen.measureText(text).width));
+      return [axis._values.join(), axis._size - axis.ticks.size - axis.gap - widest];
+    }"""
+    with reading(browser, run) as page:
+        expect(page.locator("#time")).not_to_be_empty()
+        labels, spare_px = page.evaluate(script)
+        assert "27.15" in labels
+        assert spare_px >= 0
+
+
 def test_a_further_tab_can_use_the_scripts(browser, tmp_path, monkeypatch):
     script = "<script type='module'>extra.append(element('p', withMinus(-2)))</script>"
     tabs = [Tab("extra", "A & B", script)]

@@ -31,7 +31,7 @@ class SeriesView {
         scales: { x: { range: () => this.range } },
         axes: [
           { ...axis, size: 38, space: (_plot, _axis, low, high) => (high - low > 4 * 86400 ? 80 : 58), values: timeTicks },
-          { ...axis, size: 36 },
+          { ...axis, size: (_plot, labels) => Math.max(36, ...(labels ?? []).map((text) => 9 + 7 * text.length)) },
         ],
         series: [{}, edge, edge, { stroke: cssColour("--accent"), width: 2 }],
         bands: [{ series: [1, 2], fill: `${cssColour("--accent")}2b` }],
