@@ -37,6 +37,8 @@ class Differences:
         text = lines.cells(at, 0, listed + 3 * self.counts.max())
         whole = text[:, 0] == ord(mark)
         text = np.ascontiguousarray(_patched(text.T, whole).T)
+        if (text[:, np.r_[flag - 2 : flag, flag + 4 : listed]] != BLANK).any():
+            raise ValueError("an epoch's line has no gap around its flag and count")
         self.epochs = [row.tobytes() for row in text[:, : flag + 4]]
         """The start of each epoch's line, as plain RINEX has it."""
         self.events = events

@@ -108,6 +108,8 @@ def test_damage_is_reported(read, version, damage, notices):
         (2.11, b"R03\n\n", b"R03\n3&999999999999\n"),
         (2.11, b"\n                3\n", b"\n   \t            3\n"),
         (2.11, b"\n&          ", b"\n&      G   "),
+        (3.04, b"0  3      G01", b"0  39     G01"),
+        (3.04, b"0  0  3 ", b"03 0  3 "),
         (3.04, b"4  1\n", b"4  19\n"),
         (3.04, b"R03\n\n", b"R03\n3&1      5\n"),
         (3.04, b" END OF HEADER", b"END OF HEADER"),
