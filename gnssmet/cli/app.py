@@ -8,9 +8,9 @@ from typing import Annotated, NoReturn
 import typer
 
 from gnssmet.cli import export, models, networks, results, running, serving
-from gnssmet.cli.process import tune_process
 from gnssmet.cli.terminal import drop_unwritten_output
 from gnssmet.core.errors import InputError
+from gnssmet.core.process import tune_process
 from gnssmet.core.version import __version__
 from gnssmet.storage.faults import keeping_tracebacks
 

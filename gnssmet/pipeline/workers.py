@@ -12,6 +12,7 @@ from typing import Any
 
 from gnssmet.core.cache_key import CODE_HASH
 from gnssmet.core.errors import InputError
+from gnssmet.core.process import reuse_freed_memory, tune_process
 from gnssmet.core.threads import Spread, spreading
 
 WORKER_ERRORS = (BrokenExecutor, CancelledError)
@@ -60,7 +61,7 @@ def _in_order(submit: Callable[[Any], Any], items: Sequence[Any], workers: int) 
 @contextmanager
 def _processes(count: int) -> Iterator[Spread]:
     # A forked child would inherit the folder's lock and open netCDF files.
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
 
     def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         return _in_order(lambda item: pool.submit(function, item), items, count)
@@ -73,8 +74,9 @@ def _processes(count: int) -> Iterator[Spread]:
         pool.shutdown(cancel_futures=True)
 
 
-def _end_with_parent() -> None:
-    """Leave no worker behind when the run is killed."""
+def _start_worker() -> None:
+    """It ends with its parent, so that a run that is killed leaves none behind."""
+    tune_process()
 
     def wait() -> None:
         if parent := multiprocessing.parent_process():
@@ -132,4 +134,5 @@ class _Task:
     def __call__(self) -> Any:
         if self.code_hash != CODE_HASH:
             raise InputError("A worker has another version of gnssmet", "Install the same on all.")
+        reuse_freed_memory()
         return self.function(self.item)

@@ -1,4 +1,4 @@
-"""Settings of the whole process, which only a program may choose and a library may not."""
+"""Settings of the whole process, for the command and its workers. The library leaves them alone."""
 
 import ctypes
 import gc
@@ -20,8 +20,12 @@ def tune_process() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # After each call of numpy a thread waits this long for one that runs plain Python.
     sys.setswitchinterval(0.0005)
+    reuse_freed_memory()
+
+
+def reuse_freed_memory() -> None:
+    """Fresh pages cost more than filling an array. Dask's workers give back nearly every one."""
     if sys.platform == "linux":
-        # Freed arrays are reused by all threads, since fresh pages cost more than filling them.
         with suppress(AttributeError, OSError):
             for option, value in MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(option, value)
