@@ -10,11 +10,9 @@ import tempfile
 from filecmp import cmp
 from pathlib import Path
 
-import numpy as np
 import psutil
 import xarray as xr
 from distributed import Client, LocalCluster
-from imageio.v3 import imread
 
 from benchmarks.common import disk_bytes, gnssmet, report
 from gnssmet.api.demo import DEMO_NETWORK
@@ -49,9 +47,6 @@ def differing(first, second):
     for name in sorted(name for name in names if name.parts[0] != ".gnssmet"):
         if name.suffix == ".nc":
             if not xr.load_dataset(first / name).identical(xr.load_dataset(second / name)):
-                yield name
-        elif name.suffix == ".png":  # the compressor's bytes vary from run to run
-            if not np.array_equal(imread(first / name), imread(second / name)):
                 yield name
         elif name.suffix not in (".json", ".html") and not cmp(first / name, second / name, False):
             yield name

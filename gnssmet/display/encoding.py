@@ -12,6 +12,7 @@ import numpy as np
 from isal import isal_zlib
 from PIL import Image
 
+from gnssmet.core.compression import deflated
 from gnssmet.core.notices import warn
 
 UNCHANGED = 255
@@ -41,20 +42,13 @@ def encode_png(picture: Picture) -> bytes:
     chunks = (
         b"IHDR" + struct.pack(">IIBB3x", width, height, 8, PNG_INDEXED),
         b"PLTE" + picture.palette,
-        b"IDAT" + _deflated(rows.ravel().data),
+        b"IDAT" + deflated(rows.ravel().data),
         b"IEND",
     )
     return PNG_SIGNATURE + b"".join(
         struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", isal_zlib.crc32(chunk))
         for chunk in chunks
     )
-
-
-def _deflated(data: memoryview) -> bytes:
-    """A short start keeps ISA-L from hashing its own address, which makes the bytes vary."""
-    packer = isal_zlib.compressobj(2)
-    start = packer.compress(data[:8]) + packer.flush(isal_zlib.Z_SYNC_FLUSH)
-    return start + packer.compress(data[8:]) + packer.flush()
 
 
 def decode_png(content: bytes) -> Picture:

@@ -13,6 +13,7 @@ import numpy as np
 from isal import isal_zlib
 
 from gnssmet.core.arrays import FloatArray
+from gnssmet.core.compression import deflated
 from gnssmet.core.errors import InputError, LaterFormatError
 from gnssmet.core.version import __version__
 from gnssmet.formats.source import Source, is_own_fault
@@ -81,7 +82,7 @@ def packed_chunk(values: np.ndarray) -> bytes:
     shuffled = np.empty((values.itemsize, len(words)), np.uint8)
     for byte, row in enumerate(shuffled):
         row[:] = words >> 8 * byte
-    return isal_zlib.compress(shuffled.data, 2)
+    return deflated(shuffled.ravel().data)
 
 
 class _QuietFile(io.FileIO):
