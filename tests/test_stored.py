@@ -28,10 +28,11 @@ def test_the_tables_open_whole(stored):
     for table, name in ((run.zenith, "zenith.csv"), (run.slants, "slants.csv")):
         printed = pd.read_csv(run.folder / name)
         assert printed["station"].tolist() == table["station"].tolist()
-        numbers = printed.select_dtypes("float")
+        numbers = printed.drop(columns="flag", errors="ignore").select_dtypes("float")
         assert_allclose(table[numbers.columns], numbers, atol=0.0051)
     converted = gnssmet.to_zero_differences(run.double_differences, run.slants)
-    assert_allclose(converted["residual_m"], run.slants["residual_m"], atol=1e-12)
+    column = "converted_residual_m" if run.record["format_version"] > 1 else "residual_m"
+    assert_allclose(converted["residual_m"], run.slants[column], atol=1e-12)
     assert run.maps.sizes["time"] == run.record["map"]["frames"]
 
 
@@ -39,7 +40,9 @@ def test_the_tables_open_whole(stored):
 def test_it_can_be_mapped_sampled_validated_and_exported(stored, tmp_path):
     before = gnssmet.open_run(stored / "run")
     run = gnssmet.map_run(shutil.copytree(before, tmp_path / "run"))
-    assert run.record["map"]["surface"] == before.record["map"]["surface"]
+    for key in ("surface", "background"):
+        assert run.record["map"].get(key) == before.record["map"].get(key)
+    assert set(run.record["files"]) >= set(before.record["files"])
     assert abs(run.maps["ipw"] - before.maps["ipw"]).mean() < 0.5
     middle = run.zenith[["lat_deg", "lon_deg", "height_m", "time"]].mean().to_frame().T
     assert gnssmet.sample(run, middle.infer_objects())["ipw_mm"].item() == pytest.approx(
