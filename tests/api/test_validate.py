@@ -42,5 +42,5 @@ def test_a_fit_that_did_not_converge_is_named(tmp_path, gnssmet_cli, monkeypatch
     folder = solved_run(tmp_path / "run", zenith).folder
     commands = ("validate", folder), ("sample", folder, points)
     assert not any("converge" in gnssmet_cli(*command)[2] for command in commands)
-    monkeypatch.setattr("gnssmet.maps.kriging.MAX_FINAL_GRADIENT", 0)
+    monkeypatch.setattr("gnssmet.maps.hyperparameters.MAX_FINAL_GRADIENT", 0)
     assert all("converge" in gnssmet_cli(*command)[2] for command in commands)

@@ -87,7 +87,9 @@ def test_rays_agree_with_the_ray_equation_stepped_in_the_plane(apparent_deg):
 
     at_top.terminal, e = True, np.radians(apparent_deg)
     start = [0, earth_m, *(1 + index(earth_m)) * np.array([np.cos(e), np.sin(e)]), 0]
-    path = solve_ivp(slope, (0, 2e6), start, events=at_top, rtol=1e-12, atol=1e-10, method="DOP853")
+    # Steps across many of the spline's knots leave up to 0.2 mm, depending on the processor.
+    control = {"rtol": 1e-12, "atol": 1e-10, "max_step": 200, "method": "DOP853"}
+    path = solve_ivp(slope, (0, 2e6), start, events=at_top, **control)
     x_m, y_m, along, up, slowed_m = path.y[:, -1]
     leaving = np.arctan2(up, along)
     longer_m = path.t[-1] - x_m * np.cos(leaving) - (y_m - earth_m) * np.sin(leaving)
