@@ -79,8 +79,8 @@ def scaling(folder):
         gnssmet(
             "simulate", DEMO_NETWORK, "--out", campaign, f"--set=simulation.stations={stations}"
         )
-        costs.append(gnssmet("solve", campaign, "--out", run))
-        report(f"Solving a day of {stations} stations", costs[-1].wall_s, "s")
+        costs.append(gnssmet("run", campaign, "--out", run))
+        report(f"A day of {stations} stations, with pictures", costs[-1].wall_s, "s")
     few, many = costs
     report("160 stations over 16", many.wall_s / few.wall_s, at_most=11)
     report("160 stations over 16, CPU", many.cpu_s / few.cpu_s)
