@@ -85,6 +85,12 @@ def packed_chunk(values: np.ndarray) -> bytes:
     return deflated(shuffled.ravel().data)
 
 
+def unpacked_chunk(chunk: bytes) -> np.ndarray:
+    """The values of a `packed_chunk` of float32, in one row."""
+    shuffled = np.frombuffer(isal_zlib.decompress(chunk), np.uint8).reshape(4, -1)
+    return np.stack(list(shuffled), axis=1).view("<f4")[:, 0]
+
+
 class _QuietFile(io.FileIO):
     """Keeps a failure to write for later, since HDF5 may crash after it fails to close a file."""
 
@@ -105,12 +111,6 @@ class _QuietFile(io.FileIO):
         except OSError as error:
             self.failure = error
             return 0
-
-
-def unpacked_chunk(chunk: bytes) -> np.ndarray:
-    """The values of a `packed_chunk`, in one row."""
-    shuffled = np.frombuffer(isal_zlib.decompress(chunk), np.uint8).reshape(4, -1)
-    return np.stack(list(shuffled), axis=1).view("<f4")[:, 0]
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import chain
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from gnssmet.config.settings import Settings
@@ -23,6 +22,7 @@ from gnssmet.display.report.tomography import tomography_tab
 from gnssmet.pipeline.record import Stopwatch
 from gnssmet.storage.commit import Update, run_files
 from gnssmet.storage.pieces import Piece, Pieces, read_note, write_note
+from gnssmet.storage.pinned import file_identity
 from gnssmet.storage.runs import MAPS, SOLUTION, StoredRun
 
 _NOTE, ANIMATION = "pictures.note", "ipw.gif"
@@ -98,7 +98,7 @@ class _Stage:
         self._trusted = all(ours.issuperset(name.split("#")) for name in known)
         self._earlier = Pieces(update.folder.absolute(), known if self._trusted else {})
         self._files = [update.current(name).absolute() for name in (SOLUTION, MAPS)]
-        identities = [_identity(path) for path in self._files[: 1 + bool(record.map)]]
+        identities = [file_identity(path) for path in self._files[: 1 + bool(record.map)]]
         shown = record.model_dump(mode="json", include=_SHOWN), record.settings["preset"]
         self.source = cache_key(identities, shown)
         self.range_mm = list(fixed_mm) if (fixed_mm := self._settings.range_mm) else None
@@ -153,12 +153,6 @@ class _Stage:
                 self.pieces[name] = self.pieces[name]._replace(offset=gif.add(frame))
             gif.finish()
         (staging / "latest.png").write_bytes(png_of(name))
-
-
-def _identity(path: Path) -> tuple[int, int, int]:
-    """It outlasts the commit, which renames the file, and nothing that writes to it."""
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _write_report(update: Update, record: RunRecord, content: dict[str, Any]) -> None:

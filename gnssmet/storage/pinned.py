@@ -40,7 +40,7 @@ class PinnedFile:
         if os.name == "posix" and path.is_file():
             with suppress(OSError):
                 held = _held[self._key] = _Descriptor(path)
-        self._identity = _identity(held.number if held else path)
+        self._identity = file_identity(held.number if held else path)
         weakref.finalize(self, _held.pop, self._key, None)
         for oldest in list(_held)[:-MAX_HELD]:
             _held.pop(oldest, None)
@@ -50,7 +50,7 @@ class PinnedFile:
 
     def is_in_place(self) -> bool:
         """Whether the path still leads to it, unchanged."""
-        return _identity(self._path) == self._identity
+        return file_identity(self._path) == self._identity
 
     def open_netcdf(self, mode: Literal["r"] = "r") -> Any:
         """A netCDF4.Dataset. xarray passes the `mode`."""
@@ -66,7 +66,7 @@ class PinnedFile:
             if self.is_in_place():
                 raise
         held = _held.get(self._key)
-        if held is None or _identity(held.number) != self._identity:
+        if held is None or file_identity(held.number) != self._identity:
             cause = "it has been replaced or removed since it was opened"
             raise InputError(cause, "Open its folder again for what it holds now.", self)
         # HDF5 opens files by name only, and this one has none.
@@ -90,7 +90,8 @@ class PinnedFile:
         return dataset
 
 
-def _identity(file: Path | int) -> tuple[int, int, int] | None:
+def file_identity(file: Path | int) -> tuple[int, int, int] | None:
+    """It outlasts a commit, which renames the file, and nothing that writes to it."""
     try:
         status = os.stat(file)  # noqa: PTH116 - it may be a descriptor
     except OSError:
